@@ -1,0 +1,74 @@
+#pragma once
+
+#include <complex>
+#include <optional>
+#include <vector>
+
+// The names are those of the problem file. What is left out is chosen automatically.
+namespace hbvm {
+
+struct TimeOptions {
+  double start = 0;
+  double end = 0;                   ///< may lie before start
+  std::optional<double> step;       ///< the fixed step; with a tolerance, the first one
+  std::optional<double> tolerance;  ///< relative to the solution's size; 1e-8 without a step
+  std::optional<double> max_step;
+};
+
+struct MethodOptions {
+  std::optional<int> k;  ///< quadrature nodes, s to 128
+  std::optional<int> s;  ///< half the order, 1 to 32
+  bool gauss = false;    ///< k = s, whichever s is used
+};
+
+enum class Nonlinear { automatic, fixed_point, simplified_newton, newton_krylov };
+
+enum class MatrixEquation {
+  automatic,
+  direct,
+  polynomial_krylov,
+  extended_krylov,
+  rational_krylov,
+  adi,
+  blended
+};
+
+enum class Krylov { fgmres, gmres, bicgstab };
+
+/// The poles of a rational Krylov space.
+enum class Poles {
+  eigenvalues,  ///< 1/(hλ) for each eigenvalue λ of the small matrix
+  single,       ///< one real pole, repeated
+  adaptive      ///< each placed where the residual is largest
+};
+
+struct SolverOptions {
+  Nonlinear nonlinear = Nonlinear::automatic;
+  MatrixEquation matrix_equation = MatrixEquation::automatic;
+  Krylov krylov = Krylov::fgmres;
+
+  /// Stop at a residual of abs_tol + rel_tol * (first residual). Without either, at round-off.
+  std::optional<double> abs_tol;
+  std::optional<double> rel_tol;
+  std::optional<int> max_iterations;
+
+  std::optional<double> matrix_equation_tol;  ///< relative residual of the iterative solvers
+  std::optional<int> max_basis;               ///< vectors that a projection keeps before a restart
+  bool inverse_powers = false;                ///< polynomial Krylov in powers of G⁻¹, not of G
+  Poles poles = Poles::eigenvalues;
+  std::vector<std::complex<double>> pole_list;  ///< your own poles; conjugates are implied
+
+  /// Newton–Krylov only.
+  std::optional<double> forcing_max;  ///< the loosest relative residual of a linear solve
+  double forcing_gamma = 0.9;
+  bool warm_start = true;  ///< start from a few fixed-point iterations
+};
+
+struct Options {
+  TimeOptions time;
+  MethodOptions method;
+  SolverOptions solver;
+  int threads = 0;  ///< 0: as many as the machine offers
+};
+
+}  // namespace hbvm

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "hbvm/options.hpp"
+#include "hbvm/sparse_matrix.hpp"
+
+namespace hbvm {
+
+enum class Status { ok, failed, interrupted };
+
+/// Iterations per call of one solver.
+struct IterationCount {
+  double mean = 0;
+  int max = 0;
+};
+
+/// What a run did. The fields are those of summary.json.
+struct Summary {
+  struct Method {
+    int k = 0;
+    int s = 0;
+  };
+  struct Solver {
+    Nonlinear nonlinear = Nonlinear::automatic;
+    std::optional<MatrixEquation> matrix_equation;  ///< none under fixed-point iteration
+  };
+  struct Time {
+    double reached = 0;
+    std::int64_t steps = 0;
+    std::int64_t rejected = 0;
+  };
+  struct Energy {
+    double initial = 0;
+    double final = 0;
+    /// The largest over all steps, after the work of loads and damping. None if H depends on t.
+    std::optional<double> max_abs_error;
+    /// Over the largest |H|. None if that is at the round-off of H's terms.
+    std::optional<double> max_rel_error;
+  };
+  struct Iterations {
+    IterationCount nonlinear;        ///< per step
+    IterationCount krylov;           ///< per Newton iteration
+    IterationCount matrix_equation;  ///< per solve
+    IterationCount warm_start;       ///< per step
+    IterationCount refinement;       ///< per step of a linear problem
+  };
+
+  Status status = Status::ok;
+  std::string message;                ///< why the run did not finish
+  std::vector<std::string> warnings;  ///< what the user should know of a run that did
+  Index unknowns = 0;
+  Method method;
+  Solver solver;
+  Time time;
+  std::optional<Energy> energy;
+  Iterations iterations;
+  std::int64_t factorizations = 0;
+  int threads = 1;
+};
+
+}  // namespace hbvm

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace hbvm {
+
+struct FormulaNode;
+
+// An immutable, simplified expression in named variables. Copies are cheap.
+class Formula {
+ public:
+  Formula(double constant = 0);
+  static Formula variable(std::string_view name);
+
+  Formula derivative(std::string_view variable) const;
+  Formula substitute(std::string_view variable, const Formula& value) const;
+
+  bool depends_on(std::string_view variable) const;
+  std::optional<double> constant() const;  // its value, if it depends on nothing
+
+  // The total degree, if it is a polynomial in these variables.
+  std::optional<int> degree(const std::vector<std::string>& variables) const;
+
+  std::vector<Formula> terms() const;  // whose sum it is
+  std::string text() const;
+
+  friend Formula operator+(const Formula& a, const Formula& b);
+  friend Formula operator-(const Formula& a, const Formula& b);
+  friend Formula operator*(const Formula& a, const Formula& b);
+  friend Formula operator/(const Formula& a, const Formula& b);
+  friend Formula operator-(const Formula& a);
+
+ private:
+  std::shared_ptr<const FormulaNode> node_;
+};
+
+}  // namespace hbvm

@@ -1,0 +1,70 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "hbvm/options.hpp"
+#include "hbvm/summary.hpp"
+#include "stages/model.hpp"
+
+namespace hbvm {
+
+// One row of the history. The first describes the initial state, with h = 0.
+struct StepRecord {
+  double t = 0;
+  double h = 0;
+  std::optional<double> energy;
+  std::optional<double> energy_error;  // H − H(start) − work
+  int k = 0;
+  int nonlinear_iterations = 0;  // these four are totals of the step
+  int krylov_iterations = 0;
+  int matrix_equation_iterations = 0;
+  int warm_start_iterations = 0;
+};
+
+// What was chosen, known before any factorization.
+struct Plan {
+  int k = 0;
+  int s = 0;
+  Summary::Solver solver;
+  double bytes = 0;                  // an estimate of the integrator's memory
+  std::vector<std::string> reasons;  // a sentence for each choice
+};
+
+// Named arrays from which a run continues bit for bit. Readers ignore names they do not know.
+using Snapshot = std::map<std::string, std::vector<double>>;
+
+// The time loop, a step at a time. A state is y, or u followed by v.
+class Integrator {
+ public:
+  // Throws OptionError for bad options.
+  Integrator(Model& model, std::span<const double> initial, const Options& options);
+  ~Integrator();
+
+  const Plan& plan() const;
+  bool running() const;  // neither at the end nor failed
+
+  // Takes one accepted step. On failure returns false and keeps the last good state.
+  bool step();
+
+  const StepRecord& record() const;
+  void state(std::span<double> out) const;
+
+  // The state at a time within the last step, as accurate as a step and with the energy kept. It
+  // never changes the path of the run. On failure returns false, and the run has failed.
+  bool state_at(double t, std::span<double> out);
+
+  Summary summary() const;
+
+  Snapshot save() const;
+  void restore(const Snapshot& snapshot);  // of the same problem; the end time may be later
+
+ private:
+  class Run;
+  std::unique_ptr<Run> run_;
+};
+
+}  // namespace hbvm

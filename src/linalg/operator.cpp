@@ -1,0 +1,122 @@
+#include "linalg/operator.hpp"
+
+#include "linalg/simd.hpp"
+#include "linalg/threads.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "linalg/operator.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace hbvm::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+// a·b − fl(a·b), exactly.
+template <class D, class V>
+HWY_INLINE V product_error([[maybe_unused]] D d, V a, V b, V product) {
+#if HWY_NATIVE_FMA
+  return hn::MulSub(a, b, product);
+#else
+  const auto high = [d](V x) HWY_ATTR {  // Dekker's split
+    const V scaled = x * hn::Set(d, 134217729.0);
+    return scaled - (scaled - x);
+  };
+  const V a1 = high(a), b1 = high(b), a2 = a - a1, b2 = b - b1;
+  return ((a1 * b1 - product) + a1 * b2 + a2 * b1) + a2 * b2;
+#endif
+}
+
+// The lanes are columns of `in`, starting at `first`.
+template <int Cap>
+void accurate_product(const SparseMatrix& a, Index tile, ConstColumns in, int first, double* out) {
+  const hn::CappedTag<double, Cap> d;
+  const hn::RebindToSigned<decltype(d)> di;
+  const int lanes = std::min<int>(hn::Lanes(d), in.count - first);
+  HWY_ALIGN std::int64_t offsets[Cap];
+  for (int l = 0; l < Cap; ++l) offsets[l] = (first + std::min(l, lanes - 1)) * in.stride;
+  const auto index = hn::Load(di, offsets);
+  const Index* starts = a.row_starts().data() + tile * tile_rows;
+  const std::int32_t* columns = a.column_indices().data();
+  const double* values = a.values().data();
+  for (Index r = 0, rows = rows_in_tile(a.rows(), tile); r < rows; ++r) {
+    auto sum = hn::Zero(d), error = hn::Zero(d);
+    for (Index p = starts[r]; p < starts[r + 1]; ++p) {
+      const auto value = hn::Set(d, values[p]);
+      const auto x = Cap == 1 ? hn::Set(d, in.data[offsets[0] + columns[p]])
+                              : hn::GatherIndex(d, in.data + columns[p], index);
+      const auto product = value * x;
+      const auto next = sum + product;
+      const auto taken = next - sum;
+      error += ((sum - (next - taken)) + (product - taken)) + product_error(d, value, x, product);
+      sum = next;
+    }
+    HWY_ALIGN double result[Cap];
+    hn::Store(sum + error, d, result);
+    for (int l = 0; l < lanes; ++l) out[(first + l) * tile_rows + r] = result[l];
+  }
+}
+
+void sparse_tile_product(const SparseMatrix& a, Index tile, ConstColumns in, double* out) {
+  constexpr int native = HWY_LANES(double);
+  for (int first = 0; first < in.count; first += native) {
+    const int left = in.count - first;
+    if (left == 1) {
+      accurate_product<1>(a, tile, in, first, out);
+    } else if (left <= 4) {
+      accurate_product<4>(a, tile, in, first, out);
+    } else {
+      accurate_product<8>(a, tile, in, first, out);
+    }
+  }
+}
+
+void diagonal_tile_product(const SparseMatrix& a, Index tile, ConstColumns in, double* out) {
+  const double* HWY_RESTRICT diagonal = a.values().data() + tile * tile_rows;
+  const Index rows = rows_in_tile(a.rows(), tile);
+  for (int j = 0; j < in.count; ++j) {
+    const double* HWY_RESTRICT x = in.tile(tile, j);
+    for (Index r = 0; r < rows; ++r) out[j * tile_rows + r] = diagonal[r] * x[r];
+  }
+}
+
+}  // namespace hbvm::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace hbvm {
+HWY_EXPORT(sparse_tile_product);
+HWY_EXPORT(diagonal_tile_product);
+
+void Operator::apply(ConstColumns in, Columns out) const {
+  constexpr int batch = 8;
+  for_each_tile(out.rows, [&](Index tile) {
+    alignas(64) double buffer[batch * tile_rows];
+    for (int first = 0; first < in.count; first += batch) {
+      const int count = std::min(batch, in.count - first);
+      apply_tile(tile, in.slice(first, count), buffer);
+      for (int j = 0; j < count; ++j) {
+        std::copy_n(buffer + j * tile_rows, tile_rows, out.tile(tile, first + j));
+      }
+    }
+  });
+}
+
+SparseOperator::SparseOperator(SparseMatrix matrix)
+    : matrix_(std::move(matrix)), is_diagonal_(std::ssize(matrix_.values()) == matrix_.rows()) {
+  for (Index row = 0; row < matrix_.rows() && is_diagonal_; ++row) {
+    is_diagonal_ = matrix_.row_starts()[row] == row && matrix_.column_indices()[row] == row;
+  }
+}
+
+void SparseOperator::apply_tile(Index tile, ConstColumns in, double* out) const {
+  if (rows_in_tile(matrix_.rows(), tile) < tile_rows) std::fill_n(out, in.count * tile_rows, 0.0);
+  if (is_diagonal_) {
+    HWY_DYNAMIC_DISPATCH(diagonal_tile_product)(matrix_, tile, in, out);
+  } else {
+    HWY_DYNAMIC_DISPATCH(sparse_tile_product)(matrix_, tile, in, out);
+  }
+}
+
+}  // namespace hbvm
+#endif

@@ -1,0 +1,36 @@
+#pragma once
+
+#include "hbvm/sparse_matrix.hpp"
+#include "linalg/block.hpp"
+
+namespace hbvm {
+
+// A constant linear map whose product is known more accurately than its assembled matrix gives it.
+class Operator {
+ public:
+  virtual ~Operator() = default;
+
+  // The assembled matrix, for factorizations.
+  virtual const SparseMatrix& matrix() const = 0;
+
+  // One tile of A·in, into a tile buffer of in.count columns. Rows past the last come out as zero.
+  // Called from several threads at once.
+  virtual void apply_tile(Index tile, ConstColumns in, double* out) const = 0;
+
+  // out = A·in
+  void apply(ConstColumns in, Columns out) const;
+};
+
+// Sums each row in twice the working precision: a stiffness matrix's products cancel badly.
+class SparseOperator final : public Operator {
+ public:
+  explicit SparseOperator(SparseMatrix matrix);
+  const SparseMatrix& matrix() const override { return matrix_; }
+  void apply_tile(Index tile, ConstColumns in, double* out) const override;
+
+ private:
+  SparseMatrix matrix_;
+  bool is_diagonal_;
+};
+
+}  // namespace hbvm

@@ -1,0 +1,85 @@
+#include "linalg/threads.hpp"
+
+#include <omp.h>
+
+#include <exception>
+
+#if defined(__x86_64__)
+#include <xmmintrin.h>
+#endif
+
+namespace hbvm {
+namespace {
+
+thread_local int scope_threads = 1;
+
+#if defined(__x86_64__)
+constexpr std::uint64_t flush_bits = 0x8040;  // FTZ and DAZ
+std::uint64_t floating_point_mode() { return _mm_getcsr(); }
+void set_floating_point_mode(std::uint64_t mode) { _mm_setcsr(static_cast<unsigned>(mode)); }
+#elif defined(__aarch64__)
+constexpr std::uint64_t flush_bits = 1U << 24U;  // FZ
+std::uint64_t floating_point_mode() {
+  std::uint64_t mode = 0;
+  __asm__ volatile("mrs %0, fpcr" : "=r"(mode));
+  return mode;
+}
+void set_floating_point_mode(std::uint64_t mode) { __asm__ volatile("msr fpcr, %0" : : "r"(mode)); }
+#else
+constexpr std::uint64_t flush_bits = 0;
+std::uint64_t floating_point_mode() { return 0; }
+void set_floating_point_mode(std::uint64_t) {}
+#endif
+
+}  // namespace
+
+int available_threads() { return omp_get_max_threads(); }
+
+ComputeScope::ComputeScope(int threads)
+    : outer_threads_(scope_threads), outer_mode_(floating_point_mode()) {
+  scope_threads = threads;
+  set_floating_point_mode(outer_mode_ | flush_bits);
+}
+
+ComputeScope::~ComputeScope() {
+  scope_threads = outer_threads_;
+  set_floating_point_mode(outer_mode_);
+}
+
+void parallel_for(Index count, bool worthwhile, FunctionRef<void(Index)> task) {
+  if (!worthwhile || count < 2 || scope_threads < 2) {
+    for (Index i = 0; i < count; ++i) task(i);
+    return;
+  }
+  std::exception_ptr failure;
+#pragma omp parallel num_threads(scope_threads)
+  {
+    const ComputeScope serial(1);
+#pragma omp for schedule(static) nowait
+    for (Index i = 0; i < count; ++i) {
+      try {
+        task(i);
+      } catch (...) {
+#pragma omp critical(hbvm_failure)
+        failure = std::current_exception();
+      }
+    }
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+
+int part_count(Index rows) {
+  constexpr Index rows_per_part = 1024;
+  return static_cast<int>(
+      std::clamp<Index>(tile_count(rows) * tile_rows / rows_per_part, 1, max_parts));
+}
+
+void for_each_part(Index rows, FunctionRef<void(int, Index, Index)> task) {
+  const Index tiles = tile_count(rows);
+  const int parts = part_count(rows);
+  parallel_for(parts, rows >= parallel_rows, [&](Index part) {
+    task(static_cast<int>(part), tiles * part / parts, tiles * (part + 1) / parts);
+  });
+}
+
+}  // namespace hbvm

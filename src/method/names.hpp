@@ -1,0 +1,33 @@
+#pragma once
+
+#include <array>
+#include <string_view>
+
+#include "hbvm/summary.hpp"
+
+// The words for each choice, in the order of its enumerators.
+namespace hbvm {
+
+constexpr std::array<std::string_view, 4> names_of(Nonlinear) {
+  return {"auto", "fixed-point", "simplified-newton", "newton-krylov"};
+}
+constexpr std::array<std::string_view, 7> names_of(MatrixEquation) {
+  return {"auto", "direct", "polynomial-krylov", "extended-krylov", "rational-krylov",
+          "adi",  "blended"};
+}
+constexpr std::array<std::string_view, 3> names_of(Krylov) {
+  return {"fgmres", "gmres", "bicgstab"};
+}
+constexpr std::array<std::string_view, 3> names_of(Poles) {
+  return {"eigenvalues", "single", "adaptive"};
+}
+constexpr std::array<std::string_view, 3> names_of(Status) {
+  return {"ok", "failed", "interrupted"};
+}
+
+template <class Choice>
+constexpr std::string_view name_of(Choice choice) {
+  return names_of(choice)[static_cast<size_t>(choice)];
+}
+
+}  // namespace hbvm

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "formula/formula.hpp"
+#include "models/grid.hpp"
+#include "stages/model.hpp"
+
+namespace hbvm {
+
+// An initial field: a formula (of x, y, z on a grid, else of the 1-based index i), or its values.
+using Field = std::variant<Formula, std::vector<double>>;
+
+// The state as users see it: a table stored by columns, one for each field.
+struct Layout {
+  std::vector<std::string> fields;
+  Index rows = 1;
+  std::optional<Grid> grid;
+};
+
+// A model that is ready to integrate. Its builders throw OptionError with the key at fault.
+struct Setup {
+  std::unique_ptr<Model> model;
+  std::vector<double> initial;  // the integrator's state
+  Layout layout;
+  std::vector<std::string> notes;  // what was changed or assumed
+
+  // Turns the integrator's state at time t into the layout's table. Empty if they are the same.
+  std::function<void(double t, std::span<const double> state, std::span<double> table)> present;
+};
+
+}  // namespace hbvm

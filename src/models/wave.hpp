@@ -1,0 +1,21 @@
+#pragma once
+
+#include "models/setup.hpp"
+
+namespace hbvm {
+
+// u_tt + d u_t = div(c² grad u) − ∂V/∂u + source. The formulas may use the grid's coordinates.
+struct Wave {
+  Grid grid;
+  Formula speed = 1;
+  Formula potential;  // also of u, and in 1D of u_x
+  Formula damping;
+  Formula source;  // also of t
+  Formula boundary_value;
+  Field u;
+  Field v;
+};
+
+Setup build_wave(const Wave& wave);
+
+}  // namespace hbvm
