@@ -1,0 +1,56 @@
+#pragma once
+
+#include "linalg/block.hpp"
+#include "method/small_matrix.hpp"
+
+// Row-local operations and small reductions: all that the solvers do to tall data.
+namespace hbvm {
+
+void set_zero(Columns x);
+void copy(ConstColumns from, Columns to);
+
+// y = a·x + b·y. With b = 0, y is not read.
+void add(double a, ConstColumns x, double b, Columns y);
+
+// Multiplies row i by factors[i].
+void scale_rows(ConstColumns factors, Columns x);
+
+// y = x·c + b·y, where y does not overlap x. With b = 0, y is not read.
+void multiply(ConstColumns x, const SmallMatrix& c, double b, Columns y);
+
+// xᵀ y
+SmallMatrix inner_products(ConstColumns x, ConstColumns y);
+
+// In the Frobenius inner product.
+double dot(ConstColumns x, ConstColumns y);
+double norm(ConstColumns x);
+
+// Entries of ±1 that look random, and are the same on every run.
+void set_signs(Columns x);
+
+// S·x for a fixed random S with this many rows, which nearly keeps the norms within any small
+// subspace: each row of x is added, with a random sign, to one row of the result.
+constexpr int sketch_rows = 2 * tile_rows;
+SmallMatrix sketch(ConstColumns x);
+
+// A tile buffer seen as columns.
+inline Columns tile_columns(double* buffer, int count) {
+  return {buffer, tile_rows, count, tile_rows};
+}
+inline ConstColumns tile_columns(const double* buffer, int count) {
+  return {buffer, tile_rows, count, tile_rows};
+}
+template <class Value>
+BasicColumns<Value> tile_of(BasicColumns<Value> x, Index tile) {
+  return {x.tile(tile), tile_rows, x.count, x.stride};
+}
+
+// The same operations on a single tile.
+void add_tile(double a, ConstColumns x, double b, Columns y);
+void multiply_tile(ConstColumns x, const SmallMatrix& c, double b, Columns y);
+double dot_tile(ConstColumns x, ConstColumns y, const double* row_weights = nullptr);
+
+// Zeroes the rows of a tile from `rows` on.
+void clear_padding(Index rows, Columns tile);
+
+}  // namespace hbvm

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <vector>
+
+#include "hbvm/sparse_matrix.hpp"
+
+namespace hbvm {
+
+// The assembled terms of a pencil, as factorizations read them. The sum is never formed.
+struct MatrixSum {
+  struct Term {
+    int power = 0;
+    double scale = 1;
+    const SparseMatrix* matrix = nullptr;  // null: the identity
+  };
+
+  Index rows = 0;
+  std::vector<Term> terms;
+  bool symmetric = false;
+
+  // visit(column, power, value) for each stored entry of a row; a column can come several times.
+  template <class Visit>
+  void for_each_in_row(Index row, const Visit& visit) const {
+    for (const Term& term : terms) {
+      if (term.matrix == nullptr) {
+        visit(row, term.power, term.scale);
+        continue;
+      }
+      const auto starts = term.matrix->row_starts();
+      const auto columns = term.matrix->column_indices();
+      const auto values = term.matrix->values();
+      for (Index p = starts[row]; p < starts[row + 1]; ++p) {
+        visit(Index{columns[p]}, term.power, term.scale * values[p]);
+      }
+    }
+  }
+};
+
+// The places of a sum's entries, of their mirror images and of the diagonal, by sorted rows.
+struct Pattern {
+  explicit Pattern(const MatrixSum& sum);
+  Index rows() const { return std::ssize(starts) - 1; }
+  bool operator==(const Pattern&) const = default;
+
+  std::vector<Index> starts;
+  std::vector<Index> columns;
+};
+
+bool is_symmetric(const SparseMatrix& matrix);
+
+}  // namespace hbvm

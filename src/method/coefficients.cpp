@@ -1,0 +1,124 @@
+#include "method/coefficients.hpp"
+
+#include <fmt/core.h>
+
+#include <cmath>
+#include <limits>
+#include <map>
+#include <mutex>
+#include <numbers>
+
+#include "hbvm/error.hpp"
+#include "hbvm/tableau.hpp"
+
+namespace hbvm {
+namespace {
+
+using Wide = long double;
+
+// The classical Legendre polynomials L_0 … L_degree at x in [−1, 1].
+template <class Real>
+void legendre(Real x, int degree, Real* l) {
+  l[0] = 1;
+  if (degree > 0) l[1] = x;
+  for (int j = 1; j < degree; ++j) l[j + 1] = ((2 * j + 1) * x * l[j] - j * l[j - 1]) / (j + 1);
+}
+
+// ∫ P_j from 0 to (x + 1)/2, from the L_j at x.
+template <class Real>
+Real integral(const Real* l, int j) {
+  return j == 0 ? (l[1] + 1) / 2 : (l[j + 1] - l[j - 1]) / (2 * std::sqrt(Real(2 * j + 1)));
+}
+
+struct Node {
+  Wide x;       // in [−1, 0]
+  Wide weight;  // on [0, 1]
+};
+
+Node gauss_node(int k, int i) {
+  std::vector<Wide> l(k + 1);
+  Wide x = 2 * i + 1 == k ? 0 : -std::cos(std::numbers::pi * (i + 0.75) / (k + 0.5));
+  Wide slope = 0;
+  for (int iteration = 0; iteration < 10; ++iteration) {
+    legendre(x, k, l.data());
+    slope = k * (l[k - 1] - x * l[k]) / ((1 - x) * (1 + x));
+    const Wide change = l[k] / slope;
+    x -= change;
+    if (std::abs(change) <= std::numeric_limits<Wide>::epsilon()) break;
+  }
+  return {x, 1 / ((1 - x) * (1 + x) * slope * slope)};
+}
+
+double xi(int j) { return static_cast<double>(1 / (2 * std::sqrt(Wide(4) * j * j - 1))); }
+
+Coefficients compute(int k, int s) {
+  Coefficients method{k,      s,          std::vector<double>(k),    std::vector<double>(k), {k, s},
+                      {k, s}, {k, s + 1}, std::vector<double>(s + 2)};
+  for (int j = 1; j <= s + 1; ++j) method.xi[j] = xi(j);
+  std::vector<Wide> l(s + 1);
+  for (int i = 0; 2 * i < k; ++i) {
+    const int mirror = k - 1 - i;
+    const auto [x, weight] = gauss_node(k, i);
+    method.c[mirror] = static_cast<double>((1 - x) / 2);
+    method.c[i] = 1 - method.c[mirror];
+    method.b[i] = method.b[mirror] = static_cast<double>(weight);
+    legendre(x, s, l.data());
+    for (int j = 0; j <= s; ++j) {
+      const double parity = j % 2 == 0 ? 1 : -1;
+      const Wide value = std::sqrt(Wide(2 * j + 1)) * l[j];
+      method.weighted(i, j) = static_cast<double>(weight * value);
+      method.weighted(mirror, j) = parity * method.weighted(i, j);
+      if (j == s) break;
+      method.values(i, j) = static_cast<double>(value);
+      method.values(mirror, j) = parity * method.values(i, j);
+      method.integrals(i, j) = j == 0 ? method.c[i] : static_cast<double>(integral(l.data(), j));
+      method.integrals(mirror, j) = j == 0 ? method.c[mirror] : -parity * method.integrals(i, j);
+    }
+  }
+  return method;
+}
+
+}  // namespace
+
+const Coefficients& coefficients(int k, int s) {
+  static std::mutex mutex;
+  static std::map<std::pair<int, int>, Coefficients> known;
+  const std::scoped_lock lock(mutex);
+  const auto found = known.find({k, s});
+  return found != known.end() ? found->second : known[{k, s}] = compute(k, s);
+}
+
+SmallMatrix legendre_integration_matrix(int s) {
+  SmallMatrix x(s, s);
+  x(0, 0) = 0.5;
+  for (int j = 1; j < s; ++j) {
+    x(j, j - 1) = xi(j);
+    x(j - 1, j) = -xi(j);
+  }
+  return x;
+}
+
+void legendre_integrals(double x, int s, double* out) {
+  double l[max_s + 3];
+  legendre(2 * x - 1, s + 1, l);
+  for (int j = 0; j < s; ++j) out[j] = integral(l, j);
+}
+
+Tableau tableau(int k, int s) {
+  if (s < 1 || s > max_s || k < s || k > max_k) {
+    throw InputError(fmt::format(
+        "HBVM(k,s) needs 1 <= s <= {} and s <= k <= {}; got k = {}, s = {}", max_s, max_k, k, s));
+  }
+  const Coefficients& method = coefficients(k, s);
+  Tableau result{method.c, method.b, std::vector(k, std::vector<double>(k))};
+  for (int i = 0; i < k; ++i) {
+    for (int l = 0; l < k; ++l) {
+      Wide sum = 0;
+      for (int j = 0; j < s; ++j) sum += Wide(method.integrals(i, j)) * method.weighted(l, j);
+      result.A[i][l] = static_cast<double>(sum);
+    }
+  }
+  return result;
+}
+
+}  // namespace hbvm

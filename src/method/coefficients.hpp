@@ -1,0 +1,34 @@
+#pragma once
+
+#include <vector>
+
+#include "method/small_matrix.hpp"
+
+namespace hbvm {
+
+constexpr int max_s = 32;
+constexpr int max_k = 128;
+
+// HBVM(k,s) in the Legendre basis P_j, orthonormal on [0, 1]. Mirrored nodes have exactly mirrored
+// coefficients: rounding that broke the method's symmetry would make the energy drift.
+struct Coefficients {
+  int k = 0;
+  int s = 0;
+  std::vector<double> c;  // c_i + c_(k−1−i) = 1, exactly
+  std::vector<double> b;
+  SmallMatrix integrals;  // I_s, k × s: ∫ P_j from 0 to c_i
+  SmallMatrix values;     // W, k × s: P_j(c_i)
+  SmallMatrix weighted;  // B W, k × (s + 1): the last column gives the first neglected coefficient
+  std::vector<double> xi;  // ξ_0 … ξ_(s+1), with ξ_0 = 0
+};
+
+// Computed once and kept. Needs 1 ≤ s ≤ k; both may pass their limits a little, for estimates.
+const Coefficients& coefficients(int k, int s);
+
+// X = Wᵀ B I_s
+SmallMatrix legendre_integration_matrix(int s);
+
+// ∫ P_j from 0 to x, for j < s.
+void legendre_integrals(double x, int s, double* out);
+
+}  // namespace hbvm
