@@ -18,7 +18,8 @@ class Evaluator {
   Evaluator(const std::vector<Formula>& outputs, const std::vector<std::string>& inputs);
 
   // An array of `count` values for each input and output, of any alignment. An input that no
-  // formula uses may be null.
+  // formula uses may be null. Arrays must not overlap, but a lone output may be one of the inputs.
+  // A result has the same bits whatever its position and the count.
   void operator()(std::span<const double* const> inputs, std::span<double* const> outputs,
                   Index count) const;
 

@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 namespace hbvm {
@@ -25,6 +26,9 @@ class Formula {
   // The total degree, if it is a polynomial in these variables.
   std::optional<int> degree(const std::vector<std::string>& variables) const;
 
+  // Whether it is free of abs, min and max of these variables.
+  bool is_smooth(const std::vector<std::string>& variables) const;
+
   std::vector<Formula> terms() const;  // whose sum it is
   std::string text() const;
 
@@ -33,6 +37,10 @@ class Formula {
   friend Formula operator*(const Formula& a, const Formula& b);
   friend Formula operator/(const Formula& a, const Formula& b);
   friend Formula operator-(const Formula& a);
+
+  // For src/formula alone.
+  explicit Formula(std::shared_ptr<const FormulaNode> node) : node_(std::move(node)) {}
+  const FormulaNode* node() const { return node_.get(); }
 
  private:
   std::shared_ptr<const FormulaNode> node_;

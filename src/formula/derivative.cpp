@@ -1,0 +1,129 @@
+#include <unordered_map>
+
+#include "formula/simplify.hpp"
+
+namespace hbvm {
+namespace {
+
+using enum Operation;
+
+// outer · inner. Where min or max has switched `inner` off the product is zero, even if `outer` is
+// infinite there, as in sqrt(max(0, x)).
+Formula chain(const Formula& outer, const Formula& inner) {
+  const FormulaNode& node = *inner.node();
+  if (node.operation == if_positive || node.operation == unless_positive) {
+    return combine(node.operation, node.a, outer * node.b);
+  }
+  return outer * inner;
+}
+
+// The derivative of gᵖ by g.
+Formula power_slope(const Formula& g, const Formula& p) { return p * combine(power, g, p - 1); }
+
+// f′(a), for a function of one argument.
+Formula slope(const FormulaNode& node) {
+  const Formula f = node.formula();
+  const Formula& a = node.a;
+  switch (node.operation) {
+    case sin:
+      return combine(cos, a);
+    case cos:
+      return -combine(sin, a);
+    case tan:
+      return 1 + f * f;
+    case asin:
+      return combine(power, (1 - a) * (1 + a), -0.5);
+    case acos:
+      return -combine(power, (1 - a) * (1 + a), -0.5);
+    case atan:
+      return 1 / (1 + a * a);
+    case sinh:
+      return combine(cosh, a);
+    case cosh:
+      return combine(sinh, a);
+    case tanh:
+      return combine(power, combine(sech, a), 2);
+    case sech:
+      return -f * combine(tanh, a);
+    case exp:
+      return f;
+    case log:
+      return 1 / a;
+    case abs:
+      return combine(sign, a);
+    case gamma:
+      return f * combine(polygamma, 0, a);
+    default:
+      return 0;  // sign
+  }
+}
+
+class Differentiation {
+ public:
+  Differentiation(const Formula& formula, const Formula& variable) {
+    constexpr std::size_t limit = 100'000;  // each node gives rise to several
+    const VariableMask& mask = variable.node()->variables;
+    for (const FormulaNode* node : operands_first({&formula, 1}, &mask, limit)) {
+      derivatives_.emplace(node, node == variable.node() ? Formula(1) : rule(*node));
+    }
+  }
+
+  const Formula& of(const Formula& formula) const {
+    const auto found = derivatives_.find(formula.node());
+    return found == derivatives_.end() ? zero_ : found->second;
+  }
+
+ private:
+  Formula rule(const FormulaNode& node) const {
+    const Formula &a = node.a, &b = node.b, &da = of(a), &db = of(b);
+    const bool a_varies = da.constant() != 0, b_varies = db.constant() != 0;
+    if (!a_varies && !b_varies) return zero_;
+    switch (node.operation) {
+      case add:
+        return da + db;
+      case multiply:
+        return chain(b, da) + chain(a, db);
+      case divide:
+        return da / b + (b_varies ? through_divisor(node) : zero_);
+      case power:
+        return (a_varies ? chain(power_slope(a, b), da) : zero_) +
+               (b_varies ? chain(node.formula() * combine(log, a), db) : zero_);
+      case atan2:
+        return (b * da - a * db) / (a * a + b * b);
+      case min:
+      case max: {
+        // At a tie a constant operand wins, so that a contact force is off until it is pressed.
+        const Formula a_lead = node.operation == max ? a - b : b - a;
+        if (a.constant()) return combine(if_positive, -a_lead, db);
+        return combine(if_positive, a_lead, da) + combine(unless_positive, a_lead, db);
+      }
+      case if_positive:
+      case unless_positive:
+        return combine(node.operation, a, db);
+      case polygamma:
+        return chain(combine(polygamma, a + 1, b), db);
+      default:
+        return chain(slope(node), da);
+    }
+  }
+
+  // The part of (a/b)′ that comes from b. Taking a/gᵖ as a·g⁻ᵖ saves a division.
+  Formula through_divisor(const FormulaNode& node) const {
+    const FormulaNode& divisor = *node.b.node();
+    if (divisor.operation == power && divisor.b.constant()) {
+      return chain(node.a * power_slope(divisor.a, -divisor.b), of(divisor.a));
+    }
+    return chain(-(node.formula() / node.b), of(node.b));
+  }
+
+  Formula zero_;
+  std::unordered_map<const FormulaNode*, Formula> derivatives_;
+};
+
+}  // namespace
+
+Formula Formula::derivative(std::string_view variable) const {
+  return Differentiation(*this, Formula::variable(variable)).of(*this);
+}
+
+}  // namespace hbvm

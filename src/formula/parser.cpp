@@ -1,0 +1,329 @@
+#include "formula/parser.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <charconv>
+#include <cmath>
+#include <numbers>
+#include <set>
+
+#include "formula/lexer.hpp"
+#include "formula/simplify.hpp"
+#include "formula/spelling.hpp"
+
+namespace hbvm {
+namespace {
+
+using Kind = Token::Kind;
+
+constexpr std::size_t max_length = 500'000;  // bytes, with the definitions that are used
+constexpr int max_depth = 400;               // of brackets, powers and definitions together
+
+bool is_pi(std::string_view name) { return name == "pi" || name == "π"; }
+
+const NamedFunction* find_function(std::string_view name) {
+  const auto functions = named_functions();
+  const auto found = std::ranges::find(functions, name, &NamedFunction::name);
+  return found == functions.end() ? nullptr : &*found;
+}
+
+// Advice for what people write out of habit from other notations.
+std::string_view advice_for(std::string_view word) {
+  static const std::map<std::string_view, std::string_view> advice{
+      {"ln", "the natural logarithm is log"},
+      {"log10", "write log(x)/log(10)"},
+      {"log2", "write log(x)/log(2)"},
+      {"pow", "write a power as x^y"},
+      {"e", "for Euler's number write exp(1), and exp(x) for its powers"},
+      {"arcsin", "write asin"},
+      {"arccos", "write acos"},
+      {"arctan", "write atan"},
+      {"arctan2", "write atan2"},
+      {"np", "write functions and pi without a prefix"},
+      {"math", "write functions and pi without a prefix"},
+      {"[", "use round brackets"},
+      {"]", "use round brackets"},
+      {"{", "use round brackets"},
+      {"}", "use round brackets"},
+      {"|", "write abs(x)"},
+      {"²", "write ^2"},
+      {"³", "write ^3"},
+      {"√", "write sqrt(x)"},
+      {"=", "write only the right-hand side"},
+      {"!", "write gamma(n + 1)"},
+      {"<", "there are no comparisons: use min, max or abs"},
+      {">", "there are no comparisons: use min, max or abs"},
+      {"\\", "write names without a backslash"},
+      {";", "arguments are separated by commas"}};
+  const auto found = advice.find(word);
+  return found == advice.end() ? std::string_view() : found->second;
+}
+
+std::string with_advice(const std::string& cause, std::string_view word) {
+  const std::string_view advice = advice_for(word);
+  return advice.empty() ? cause : fmt::format("{}; {}", cause, advice);
+}
+
+// What a formula shares with the definitions that it uses.
+struct Context {
+  const std::vector<std::string>& variables;
+  const Scope& scope;
+  std::set<std::string_view> variable_set{variables.begin(), variables.end()};
+  std::map<std::string_view, Formula> parsed_definitions;
+  std::vector<std::string_view> open_definitions;
+  std::size_t length = 0;
+  int depth = 0;
+};
+
+// sum     = product {("+" | "-") product}
+// product = signed {("*" | "/") signed}
+// signed  = {"+" | "-"} atom ["^" signed]
+// atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
+class Parser {
+ public:
+  Parser(std::string_view text, std::string_view definition, Context& context)
+      : text_(text), definition_(definition), context_(context) {}
+
+  Formula parse() {
+    context_.length += text_.size();
+    if (context_.length > max_length) {
+      fail(token_,
+           fmt::format("the formula, with its definitions, is longer than the limit of {} bytes",
+                       max_length));
+    }
+    advance();
+    if (token_.kind == Kind::end) fail(token_, "the formula is empty");
+    Formula formula = sum();
+    if (token_.kind != Kind::end) fail_after_value();
+    return formula;
+  }
+
+ private:
+  [[noreturn]] void fail(const Token& place, const std::string& cause) const {
+    const std::string where =
+        definition_.empty() ? "" : fmt::format("in the definition of {}: ", quote(definition_));
+    throw FormulaError(fmt::format("{}{}\n{}", where, cause, point_at(text_, place.offset)),
+                       std::string(definition_));
+  }
+
+  bool at_decimal_comma() const {
+    const Token next = read_token(text_, token_.offset + token_.text.size());
+    return token_.symbol == ',' && previous_.kind == Kind::number && next.kind == Kind::number &&
+           next.offset == previous_.offset + previous_.text.size() + 1;
+  }
+
+  // A value has ended, and what follows cannot continue it.
+  [[noreturn]] void fail_after_value() const {
+    if (token_.symbol == ')') fail(token_, "this ')' has no '(' before it");
+    if (at_decimal_comma()) fail(token_, "write decimals with a point, not a comma");
+    if (token_.symbol == ',') fail(token_, "a comma belongs only between a function's arguments");
+    if (previous_.kind == Kind::number && token_.kind == Kind::number) {
+      fail(token_, "one number follows another, with no operator between them");
+    }
+    fail(token_, fmt::format("an operator is missing before {}; write a product with '*'",
+                             quote(token_.text)));
+  }
+
+  Token advance() {
+    previous_ = token_;
+    token_ = read_token(text_, token_.offset + token_.text.size());
+    if (token_.kind == Kind::unknown) {
+      const std::string_view word = token_.text == "." ? previous_.text : token_.text;
+      fail(token_, with_advice(fmt::format("unexpected character {}", quote(token_.text)), word));
+    }
+    return previous_;
+  }
+
+  Formula finite(const Token& place, Formula formula) const {
+    const double value = formula.constant().value_or(0);
+    if (std::isnan(value)) fail(place, fmt::format("{} has no real value here", quote(place.text)));
+    if (std::isinf(value))
+      fail(place, fmt::format("{} gives an infinite value here", quote(place.text)));
+    return formula;
+  }
+
+  Formula sum() {
+    Formula result = product();
+    while (token_.symbol == '+' || token_.symbol == '-') {
+      const Token sign = advance();
+      result = finite(sign, sign.symbol == '+' ? result + product() : result - product());
+    }
+    return result;
+  }
+
+  Formula product() {
+    Formula result = signed_power();
+    while (token_.symbol == '*' || token_.symbol == '/') {
+      const Token operation = advance();
+      const Formula right = signed_power();
+      if (operation.symbol == '/' && right.constant() == 0) fail(operation, "division by zero");
+      result = finite(operation, operation.symbol == '*' ? result * right : result / right);
+    }
+    return result;
+  }
+
+  Formula signed_power() {
+    if (++context_.depth > max_depth) {
+      fail(token_, fmt::format("brackets, powers and definitions nest deeper than the limit of {}",
+                               max_depth));
+    }
+    bool negative = false;
+    while (token_.symbol == '+' || token_.symbol == '-') negative ^= advance().symbol == '-';
+    Formula result = atom();
+    if (token_.symbol == '^') {
+      const Token operation = advance();
+      result = finite(operation, combine(Operation::power, result, signed_power()));
+    }
+    --context_.depth;
+    return negative ? -result : result;
+  }
+
+  Formula atom() {
+    if (token_.kind == Kind::end) fail(token_, "the formula ends where a value is expected");
+    const Token first = advance();
+    if (first.kind == Kind::number) return number(first);
+    if (first.kind == Kind::name)
+      return finite(first, token_.symbol == '(' ? call(first) : named_value(first));
+    if (first.symbol != '(')
+      fail(first, fmt::format("expected a number, a name or '(', not {}", quote(first.text)));
+    Formula inner = sum();
+    close(first);
+    return inner;
+  }
+
+  void close(const Token& opening) {
+    if (token_.kind == Kind::end) fail(opening, "this '(' is never closed");
+    if (token_.symbol != ')') fail_after_value();
+    advance();
+  }
+
+  double number(const Token& token) const {
+    std::string digits;
+    for (const char c : token.text) {  // the only character beyond ASCII is an exponent's minus
+      if ((c & 0xC0) != 0x80) digits += (c & 0x80) != 0 ? '-' : c;
+    }
+    double value = 0;
+    if (std::from_chars(digits.data(), digits.data() + digits.size(), value).ec != std::errc()) {
+      fail(token, fmt::format("{} is outside the range of double precision", quote(token.text)));
+    }
+    return value;
+  }
+
+  Formula call(const Token& name) {
+    const NamedFunction* function = find_function(name.text);
+    if (function == nullptr) fail_unknown_function(name);
+    const Token opening = advance();
+    std::vector<Formula> arguments{sum()};
+    while (token_.symbol == ',') {
+      if (function->arguments == 1 && at_decimal_comma()) fail_after_value();
+      advance();
+      arguments.push_back(sum());
+    }
+    close(opening);
+    if (std::ssize(arguments) != function->arguments) {
+      fail(name, fmt::format("{} takes {}, not {}", name.text,
+                             function->arguments == 1 ? "one argument" : "two arguments",
+                             arguments.size()));
+    }
+    if (function->operation == Operation::power) arguments.emplace_back(0.5);
+    return combine(function->operation, arguments[0],
+                   arguments.size() > 1 ? arguments[1] : no_operand());
+  }
+
+  Formula named_value(const Token& name) {
+    const auto parameter = context_.scope.parameters.find(name.text);
+    const auto definition = context_.scope.definitions.find(name.text);
+    const bool is_variable = context_.variable_set.contains(name.text);
+    const bool is_parameter = parameter != context_.scope.parameters.end();
+    const bool is_definition = definition != context_.scope.definitions.end();
+    if (is_variable + is_parameter + is_definition > 1) {
+      fail(name, fmt::format("{} is both a {} and a {}; rename one", quote(name.text),
+                             is_variable ? "variable" : "parameter",
+                             is_definition ? "definition" : "parameter"));
+    }
+    if (is_variable) return Formula::variable(name.text);
+    if (is_parameter) return parameter->second;
+    if (is_definition) return defined_value(name, definition->second);
+    if (is_pi(name.text)) return std::numbers::pi;
+    fail_unknown_name(name);
+  }
+
+  Formula defined_value(const Token& name, std::string_view text) {
+    auto& parsed = context_.parsed_definitions;
+    if (const auto found = parsed.find(name.text); found != parsed.end()) return found->second;
+    auto& open = context_.open_definitions;
+    if (auto link = std::ranges::find(open, name.text); link != open.end()) {
+      std::string cycle;
+      for (; link != open.end(); ++link) cycle += fmt::format("{} -> ", *link);
+      fail(name, fmt::format("{} is defined by itself: {}{}", quote(name.text), cycle, name.text));
+    }
+    open.push_back(name.text);
+    Formula value = Parser(text, name.text, context_).parse();
+    open.pop_back();
+    parsed.emplace(name.text, value);
+    return value;
+  }
+
+  std::vector<std::string> value_names() const {
+    std::vector<std::string> names = context_.variables;
+    for (const auto& entry : context_.scope.parameters) names.push_back(entry.first);
+    for (const auto& entry : context_.scope.definitions) names.push_back(entry.first);
+    names.emplace_back("pi");
+    return names;
+  }
+
+  [[noreturn]] void fail_unknown_function(const Token& name) const {
+    if (std::ranges::count(value_names(), name.text) > 0 || is_pi(name.text)) {
+      fail(token_, fmt::format("{} is not a function; write a product with '*'", quote(name.text)));
+    }
+    std::vector<std::string> known;
+    for (const NamedFunction& function : named_functions()) known.emplace_back(function.name);
+    const std::string cause = fmt::format("unknown function {}", quote(name.text));
+    const auto nearest = nearest_word(name.text, known);
+    if (!nearest || !advice_for(name.text).empty()) fail(name, with_advice(cause, name.text));
+    fail(name, fmt::format("{}; did you mean '{}'?", cause, *nearest));
+  }
+
+  [[noreturn]] void fail_unknown_name(const Token& name) const {
+    if (find_function(name.text) != nullptr) {
+      fail(name, fmt::format("{0} is a function and needs brackets, as in {0}(x)", name.text));
+    }
+    const std::string cause = fmt::format("unknown name {}", quote(name.text));
+    if (const auto nearest = nearest_word(name.text, value_names())) {
+      fail(name, fmt::format("{}; did you mean '{}'?", cause, *nearest));
+    }
+    if (!advice_for(name.text).empty()) fail(name, with_advice(cause, name.text));
+    if (context_.variables.empty()) fail(name, cause + "; this value must be a constant");
+    constexpr std::size_t most = 12;
+    std::string list = context_.variables[0];
+    for (std::size_t i = 1; i < std::min(context_.variables.size(), most); ++i)
+      list += ", " + context_.variables[i];
+    fail(name, fmt::format("{}; the variables here are {}{}", cause, list,
+                           context_.variables.size() > most ? ", ..." : ""));
+  }
+
+  std::string_view text_, definition_;
+  Context& context_;
+  Token token_, previous_;
+};
+
+}  // namespace
+
+Formula parse_formula(std::string_view text, const std::vector<std::string>& variables,
+                      const Scope& scope) {
+  Context context{.variables = variables, .scope = scope};
+  return Parser(text, {}, context).parse();
+}
+
+void check_name(std::string_view name) {
+  if (is_pi(name))
+    throw InputError(fmt::format("the name {} is taken by the number π", quote(name)));
+  const Token token = read_token(name, 0);
+  if (token.kind != Kind::name || token.text != name) {
+    throw InputError(fmt::format(
+        "{} cannot be a name: use a letter or '_', then letters, digits and '_'", quote(name)));
+  }
+}
+
+}  // namespace hbvm
