@@ -7,12 +7,12 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "formula/elementary_inl.hpp"
+
 HWY_BEFORE_NAMESPACE();
 namespace hbvm::HWY_NAMESPACE {
-namespace hn = hwy::HWY_NAMESPACE;
-using Tag = hn::CappedTag<double, kernel_group>;
-using Vector = hn::Vec<Tag>;
-constexpr Tag d;
+namespace formula_kernels {
+
 constexpr Index lanes = hn::MaxLanes(d);
 
 // out = f(in...). A Count other than 0 is the count, known when compiling.
@@ -23,16 +23,99 @@ HWY_INLINE void map(double* out, Index count, F f, const In*... in) {
   for (Index i = 0; i < count; i += lanes) hn::StoreU(f(hn::LoadU(d, in + i)...), d, out + i);
 }
 
+// The arrays of a function instruction. A function of one argument gets it twice.
+struct Call {
+  const Instruction& in;
+  const double *a, *b;
+  double* out;
+};
+
+HWY_INLINE void by_library(const Call& call, Index i) {
+  call.out[i] = call.in.k * compute(call.in.function, call.a[i], call.b[i]);
+}
+
+HWY_NOINLINE void store_partly(const Call& call, Index first, V values, V valid) {
+  HWY_ALIGN double value[lanes], is_valid[lanes];
+  hn::Store(values, d, value);
+  hn::Store(valid, d, is_valid);
+  for (Index l = 0; l < lanes; ++l) {
+    if (is_valid[l] != 0) {
+      call.out[first + l] = value[l];
+    } else {
+      by_library(call, first + l);
+    }
+  }
+}
+
+// out = k·f(a, b). The C library does the lanes that f cannot, each on its own.
+template <class F>
+HWY_NOINLINE void map_partial(const Call& call, Index count, F f) {
+  const V k = all(call.in.k);
+  const double *a = call.a, *b = call.b;
+  double* out = call.out;
+  for (Index i = 0; i < count; i += lanes) {
+    const Partial result = f(hn::LoadU(d, a + i), hn::LoadU(d, b + i));
+    if (HWY_LIKELY(hn::AllTrue(d, result.valid))) {
+      hn::StoreU(k * result.value, d, out + i);
+    } else {
+      store_partly(call, i, k * result.value, hn::IfThenElseZero(result.valid, all(1)));
+    }
+  }
+}
+
+HWY_INLINE Partial unless_nan(V value, V x, V y) {
+  return {value, hn::Not(hn::Or(hn::IsNaN(x), hn::IsNaN(y)))};
+}
+
+HWY_INLINE Partial signum(V x) {
+  return unless_nan(hn::IfThenZeroElse(x == all(0), hn::CopySignToAbs(all(1), x)), x, x);
+}
+
 HWY_NOINLINE void run_function(const Instruction& in, double* const* arrays, Index count) {
-  const double *a = arrays[in.a], *b = arrays[in.b];
-  for (Index i = 0; i < count; ++i) {
-    arrays[in.result][i] = in.k * compute(in.function, a[i], in.b == -1 ? 0 : b[i]);
+  const Call call{in, arrays[in.a], arrays[in.b == -1 ? in.a : in.b], arrays[in.result]};
+  const auto run = [&](auto f) HWY_ATTR { map_partial(call, count, f); };
+  switch (in.function) {
+#if HWY_NATIVE_FMA
+    case Operation::sin:
+      return run([](V x, V) HWY_ATTR { return sine(x, 0); });
+    case Operation::cos:
+      return run([](V x, V) HWY_ATTR { return sine(x, 1); });
+    case Operation::exp:
+      return run([](V x, V) HWY_ATTR { return exponential(x); });
+    case Operation::log:
+      return run([](V x, V) HWY_ATTR { return logarithm(x); });
+    case Operation::sinh:
+      return run([](V x, V) HWY_ATTR { return hyperbolic_sine(x); });
+    case Operation::cosh:
+      return run([](V x, V) HWY_ATTR { return hyperbolic_cosine(x); });
+    case Operation::tanh:
+      return run([](V x, V) HWY_ATTR { return hyperbolic_tangent(x); });
+    case Operation::sech:
+      return run([](V x, V) HWY_ATTR { return hyperbolic_secant(x); });
+    case Operation::power:
+      return run([](V x, V y) HWY_ATTR { return power(x, y); });
+#endif
+    case Operation::abs:
+      return run([](V x, V) HWY_ATTR { return unless_nan(hn::Abs(x), x, x); });
+    case Operation::sign:
+      return run([](V x, V) HWY_ATTR { return signum(x); });
+    case Operation::min:
+      return run([](V x, V y) HWY_ATTR { return unless_nan(hn::Min(x, y), x, y); });
+    case Operation::max:
+      return run([](V x, V y) HWY_ATTR { return unless_nan(hn::Max(x, y), x, y); });
+    case Operation::if_positive:
+      return run([](V x, V y)
+                     HWY_ATTR { return unless_nan(hn::IfThenElseZero(x > all(0), y), x, x); });
+    case Operation::unless_positive:
+      return run([](V x, V y)
+                     HWY_ATTR { return unless_nan(hn::IfThenZeroElse(x > all(0), y), x, x); });
+    default:
+      for (Index i = 0; i < count; ++i) by_library(call, i);
   }
 }
 
 template <Index Count>
 HWY_NOINLINE void run_code(std::span<const Instruction> code, double* const* arrays, Index count) {
-  using V = Vector;
   for (const Instruction& in : code) {
     double* const out = arrays[in.result];
     const double* const a = arrays[in.a];
@@ -105,16 +188,18 @@ void interpret(std::span<const Instruction> code, double* const* arrays, Index c
   }
 }
 
-Interpreter interpreter() { return interpret; }
+}  // namespace formula_kernels
+
+Interpreter formula_interpreter() { return formula_kernels::interpret; }
 
 }  // namespace hbvm::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace hbvm {
-HWY_EXPORT(interpreter);
+HWY_EXPORT(formula_interpreter);
 
-Interpreter best_interpreter() { return HWY_DYNAMIC_DISPATCH(interpreter)(); }
+Interpreter best_interpreter() { return HWY_DYNAMIC_DISPATCH(formula_interpreter)(); }
 
 }  // namespace hbvm
 #endif
