@@ -1,7 +1,7 @@
 #include <gtest/gtest.h>
 #include <hwy/targets.h>
 
-#include <bit>
+#include <algorithm>
 #include <cmath>
 #include <limits>
 #include <numbers>

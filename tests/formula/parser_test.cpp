@@ -115,9 +115,9 @@ TEST(Parser, RandomTextIsRefusedOrSurvivesPrinting) {
   std::mt19937 random(3);
   int accepted = 0;
   std::string text;
-  for (int trial = 0; trial < 3000; ++trial) {
+  for (int trial = 0; trial < 20000; ++trial) {
     // Growing only what parses reaches long formulas.
-    std::string next = trial % 150 == 0 ? text = "x" : text;
+    std::string next = trial % 500 == 0 ? text = "x" : text;
     for (int i = 0; i < 2 + trial % 2; ++i) {
       next.insert(random() % (next.size() + 1), pieces[random() % pieces.size()]);
     }
