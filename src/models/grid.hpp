@@ -17,10 +17,14 @@ struct Axis {
   double spacing() const { return (high - low) / static_cast<double>(cells); }
   Index points() const { return boundary == Boundary::dirichlet ? cells - 1 : cells; }
   double coordinate(Index point) const {
-    const double offset = boundary == Boundary::dirichlet ? 1
-                          : boundary == Boundary::neumann ? 0.5
-                                                          : 0;
-    return low + (static_cast<double>(point) + offset) * spacing();
+    return low + 0.5 * static_cast<double>(half_cells(point)) * spacing();
+  }
+
+  // A point's distance from `low` in half cells, a unit in which all midpoints are whole too.
+  Index half_cells(Index point) const {
+    return 2 * point + (boundary == Boundary::dirichlet ? 2
+                        : boundary == Boundary::neumann ? 1
+                                                        : 0);
   }
 };
 
@@ -34,6 +38,22 @@ struct Grid {
     for (const Axis& axis : axes) count *= axis.points();
     return count;
   }
+
+  // The distance in the numbering between neighbours along an axis.
+  Index stride(int axis) const {
+    Index count = 1;
+    for (size_t later = axis + 1; later < axes.size(); ++later) count *= axes[later].points();
+    return count;
+  }
+
+  double cell_volume() const {
+    double volume = 1;
+    for (const Axis& axis : axes) volume *= axis.spacing();
+    return volume;
+  }
 };
+
+// Throws OptionError for a grid that is malformed or has too many points to number.
+void check_grid(const Grid& grid);
 
 }  // namespace hbvm

@@ -25,6 +25,7 @@ struct Structure {
   std::vector<double> weights;
   Field u;
   Field v;
+  double start = 0;  // the time of u and v, at which massless unknowns balance the load
 };
 
 Setup build_structure(Structure structure);

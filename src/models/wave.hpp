@@ -14,6 +14,7 @@ struct Wave {
   Formula boundary_value;
   Field u;
   Field v;
+  double start = 0;  // the time of u and v
 };
 
 Setup build_wave(const Wave& wave);

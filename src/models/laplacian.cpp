@@ -1,0 +1,191 @@
+#include "models/laplacian.hpp"
+
+namespace hbvm {
+namespace {
+
+using Bonds = Laplacian::Bonds;
+
+// The part of a neighbour's value that comes from the walls.
+double wall_part(const Bonds& axis, Index row, const Neighbour& neighbour) {
+  const Index line = axis.stencil.line(row);
+  return neighbour.walls[0] * axis.walls[0][line] + neighbour.walls[1] * axis.walls[1][line];
+}
+
+// On an axis of at most `reach` cells, some bonds join a wall to a wall. Their energy is a
+// constant, without which a straight line between the walls would not have its exact energy.
+double wall_to_wall_energy(const Bonds& axis, Index row) {
+  const Stencil& stencil = axis.stencil;
+  const Index cells = stencil.points() + 1;
+  const double rise = axis.walls[1][stencil.line(row)] - axis.walls[0][stencil.line(row)];
+  const double coefficient = axis.weight(row, 0) / stencil.weight(0);
+  double energy = 0;
+  for (int crossings = 1; crossings * cells <= stencil.reach(); ++crossings) {
+    const double weight = stencil.weight(2 * static_cast<int>(crossings * cells - 1));
+    energy += 0.5 * coefficient * weight * (crossings * rise) * (crossings * rise);
+  }
+  return energy;
+}
+
+void add_run_energy(const Bonds& axis, Index tile, Index begin, const Stencil::Run& run,
+                    const double* u, TileEnergy& energy) {
+  const Index first = tile * tile_rows;
+  const bool at_walls = !run.interior && !axis.walls[0].empty();
+  for (int bond = 0; bond < axis.stencil.bonds(); ++bond) {
+    const Neighbour neighbour = run.neighbours[bond];
+    if (neighbour.share == 0) continue;
+    const auto add = [&](const auto& weight, const auto& wall) {
+      for (Index row = begin; row < run.end; ++row) {
+        const double difference = u[row] - neighbour.sign * u[row + neighbour.offset] - wall(row);
+        energy.add(row - first, 0.5 * neighbour.share * weight(row) * difference * difference);
+      }
+    };
+    const auto no_wall = [](Index) { return 0.0; };
+    if (at_walls) {
+      add([&](Index row) { return axis.weight(row, bond); },
+          [&](Index row) { return wall_part(axis, row, neighbour); });
+    } else if (axis.varying.columns() > 0) {
+      add([weights = axis.varying[bond]](Index row) { return weights[row]; }, no_wall);
+    } else {
+      add([weight = axis.weights[bond]](Index) { return weight; }, no_wall);
+    }
+  }
+  if (at_walls && axis.stencil.point(begin) == 0) {
+    for (Index row = begin; row < run.end; ++row) {
+      energy.add(row - first, wall_to_wall_energy(axis, row));
+    }
+  }
+}
+
+// One row of the matrix, kept in order of offset from the diagonal.
+struct Row {
+  static constexpr int capacity = 3 * 2 * max_reach + 1;
+  std::array<Index, capacity> offsets;
+  std::array<double, capacity> values;
+  int size = 0;
+
+  void add(Index offset, double value) {
+    int place = size;
+    while (place > 0 && offsets[place - 1] > offset) --place;
+    if (place > 0 && offsets[place - 1] == offset) {
+      values[place - 1] += value;
+      return;
+    }
+    for (int later = size++; later > place; --later) {
+      offsets[later] = offsets[later - 1];
+      values[later] = values[later - 1];
+    }
+    offsets[place] = offset;
+    values[place] = value;
+  }
+
+  // Bonds are added by length, and two of one length that end at one point as their sum. So the
+  // entries (i, j) and (j, i) are rounded alike.
+  void add_bonds(const Bonds& axis, Index row, const Neighbour* neighbours) {
+    for (int bond = 0; bond < axis.stencil.bonds(); bond += 2) {
+      std::array<double, 2> couplings{};
+      for (int side = 0; side < 2; ++side) {
+        const Neighbour& neighbour = neighbours[bond + side];
+        const double weight = axis.weight(row, bond + side);
+        add(0, neighbour.offset == 0 ? (1 - neighbour.sign) * weight : weight);
+        if (neighbour.offset != 0) couplings[side] = -neighbour.sign * weight;
+      }
+      if (neighbours[bond].offset == neighbours[bond + 1].offset) {
+        add(neighbours[bond].offset, couplings[0] + couplings[1]);
+      } else {
+        add(neighbours[bond].offset, couplings[0]);
+        add(neighbours[bond + 1].offset, couplings[1]);
+      }
+    }
+  }
+};
+
+}  // namespace
+
+Laplacian::Laplacian(const Grid& grid, double coefficient) : rows_(grid.points()) {
+  for (int a = 0; a < std::ssize(grid.axes); ++a) {
+    Bonds& axis = axes_.emplace_back(Bonds{Stencil(grid, a)});
+    for (int bond = 0; bond < axis.stencil.bonds(); ++bond) {
+      axis.weights[bond] = coefficient * axis.stencil.weight(bond);
+    }
+  }
+}
+
+Laplacian::Laplacian(const Grid& grid, std::vector<Block> coefficients) : Laplacian(grid, 1.0) {
+  for (size_t a = 0; a < axes_.size(); ++a) {
+    Bonds& axis = axes_[a];
+    axis.varying = std::move(coefficients[a]);
+    for (int bond = 0; bond < axis.stencil.bonds(); ++bond) {
+      for (double& weight : axis.varying[bond]) weight *= axis.weights[bond];
+    }
+  }
+}
+
+void Laplacian::set_walls(int axis, std::vector<double> low, std::vector<double> high) {
+  axes_[axis].walls = {std::move(low), std::move(high)};
+}
+
+const SparseMatrix& Laplacian::matrix() const {
+  std::call_once(assembled_, [this] { matrix_ = assemble(); });
+  return matrix_;
+}
+
+SparseMatrix Laplacian::assemble() const {
+  Index width = 1;
+  for (const Bonds& axis : axes_) {
+    width += std::min<Index>(axis.stencil.bonds(), axis.stencil.points() - 1);
+  }
+  std::vector<Index> starts(rows_ + 1);
+  std::vector<std::int32_t> columns(rows_ * width);
+  std::vector<double> values(rows_ * width);
+  const bool varying = axes_[0].varying.columns() > 0;
+  Index filled = 0;
+  for (Index row = 0; row < rows_;) {
+    Row entries;
+    Index end = varying ? row + 1 : rows_;  // of the rows that have these entries
+    for (const Bonds& axis : axes_) {
+      const Stencil::Run run = axis.stencil.run(row, end);
+      entries.add_bonds(axis, row, run.neighbours);
+      end = run.end;
+    }
+    for (; row < end; ++row) {
+      for (int e = 0; e < entries.size; ++e, ++filled) {
+        columns[filled] = static_cast<std::int32_t>(row + entries.offsets[e]);
+        values[filled] = entries.values[e];
+      }
+      starts[row + 1] = filled;
+    }
+  }
+  columns.resize(filled);
+  values.resize(filled);
+  return {rows_, rows_, std::move(starts), std::move(columns), std::move(values)};
+}
+
+Block Laplacian::wall_force() const {
+  Block force(rows_, 1);
+  for (const Bonds& axis : axes_) {
+    if (axis.walls[0].empty()) continue;
+    for (Index row = 0; row < rows_;) {
+      const Stencil::Run run = axis.stencil.run(row, rows_);
+      for (; !run.interior && row < run.end; ++row) {
+        for (int bond = 0; bond < axis.stencil.bonds(); ++bond) {
+          force[0][row] += axis.weight(row, bond) * wall_part(axis, row, run.neighbours[bond]);
+        }
+      }
+      row = run.end;
+    }
+  }
+  return force;
+}
+
+void Laplacian::add_energy(Index tile, ConstColumns u, TileEnergy& energy) const {
+  const Index end = tile * tile_rows + rows_in_tile(rows_, tile);
+  for (const Bonds& axis : axes_) {
+    for (Index row = tile * tile_rows; row < end;) {
+      const Stencil::Run run = axis.stencil.run(row, end);
+      add_run_energy(axis, tile, row, run, u.data, energy);
+      row = run.end;
+    }
+  }
+}
+
+}  // namespace hbvm

@@ -1,0 +1,68 @@
+#include "models/local_potential.hpp"
+
+#include <fmt/core.h>
+
+#include "formula/parser.hpp"
+#include "integrate/option_checks.hpp"
+#include "models/checks.hpp"
+
+namespace hbvm {
+
+LocalPotential::LocalPotential(const Formula& potential, const std::vector<std::string>& arguments,
+                               Sites sites)
+    : sites_(std::move(sites)), arguments_(arguments), values_(sites_, potential) {
+  const Formula absolute = parse_formula("abs(term)", {"term"});
+  Formula size;
+  for (const Formula& term : potential.terms()) size = size + absolute.substitute("term", term);
+  std::vector<Formula> forces, curvatures;
+  for (size_t a = 0; a < arguments.size(); ++a) {
+    const Formula slope = potential.derivative(arguments[a]);
+    forces.push_back(-slope);
+    for (size_t b = a; b < arguments.size(); ++b) {
+      curvatures.push_back(slope.derivative(arguments[b]));
+    }
+  }
+  energy_ = values_.compile({potential, size}, arguments);
+  force_ = values_.compile(forces, arguments);
+  curvature_ = values_.compile(curvatures, arguments);
+}
+
+void LocalPotential::add_energy(Index tile, Inputs arguments, TileEnergy& energy) const {
+  alignas(64) double value[tile_rows], size[tile_rows];
+  values_.evaluate(energy_, tile, 1, arguments, std::array{+value, +size});
+  for (Index r = 0, rows = rows_in_tile(sites(), tile); r < rows; ++r) {
+    energy.add(r, value[r], size[r]);
+  }
+}
+
+void LocalPotential::require_finite(const double* values, const char* what, Index tile,
+                                    Inputs arguments) const {
+  for (Index r = 0, rows = rows_in_tile(sites(), tile); r < rows; ++r) {
+    if (std::isfinite(values[r])) continue;
+    std::string state;
+    for (size_t a = 0; a < arguments.size(); ++a) {
+      state += fmt::format("{}{} = {:g}", a > 0 ? " and " : "", arguments_[a], arguments[a][r]);
+    }
+    throw OptionError("model.potential",
+                      fmt::format("{} {} at {}, where initially {}", what, non_finite(values[r]),
+                                  sites_.describe(tile * tile_rows + r), state));
+  }
+}
+
+void LocalPotential::check_value(Index tile, Inputs arguments) const {
+  alignas(64) double value[tile_rows], size[tile_rows];
+  values_.evaluate(energy_, tile, 1, arguments, std::array{+value, +size});
+  require_finite(value, "is", tile, arguments);
+}
+
+void LocalPotential::check(Index tile, Inputs arguments) const {
+  check_value(tile, arguments);
+  alignas(64) double buffer[2][tile_rows];
+  const std::array forces{+buffer[0], +buffer[1]};
+  force(tile, 1, arguments, {forces.data(), arguments.size()});
+  for (size_t a = 0; a < arguments.size(); ++a) {
+    require_finite(forces[a], "its derivative is", tile, arguments);
+  }
+}
+
+}  // namespace hbvm

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "hbvm/sparse_matrix.hpp"
+
+namespace hbvm {
+
+// Throws OptionError unless the symmetric matrix is positive semidefinite. Notes a singularity
+// that its zero rows do not explain.
+void check_mass(const SparseMatrix& mass, std::vector<std::string>& notes);
+
+}  // namespace hbvm

@@ -1,0 +1,245 @@
+#include "models/massless.hpp"
+
+#include <fmt/core.h>
+
+#include "integrate/option_checks.hpp"
+#include "linalg/block_ops.hpp"
+#include "linalg/matrix_sum.hpp"
+#include "method/dense.hpp"
+#include "models/sparse_algebra.hpp"
+
+namespace hbvm {
+namespace {
+
+using Force = SecondOrderModel::Force;
+
+constexpr int max_newton_iterations = 100;
+constexpr int max_halvings = 60;
+
+// After a Newton step of this relative size, the error that is left is its square.
+constexpr double last_step = 1e-10;
+
+double largest(std::span<const double> values) {
+  double size = 0;
+  for (const double value : values) size = std::max(size, std::abs(value));
+  return size;
+}
+
+void add_to_rows(double factor, std::span<const double> change, std::span<const Index> rows,
+                 std::span<double> x) {
+  for (size_t i = 0; i < rows.size(); ++i) x[rows[i]] += factor * change[i];
+}
+
+}  // namespace
+
+MasslessUnknowns::MasslessUnknowns(StructureModel& model, std::vector<Index> rows,
+                                   std::vector<Index> numbers)
+    : model_(model),
+      numbers_(std::move(numbers)),
+      all_{std::move(rows)},
+      state_(model.traits().rows, 2),
+      residual_(model.traits().rows, 1),
+      term_(model.traits().rows, 1) {
+  const Operator* damping = model.damping();
+  for (const Index row : all_.rows) {
+    const bool damped = damping != nullptr && !is_zero_row(damping->matrix(), row);
+    (damped ? damped_ : undamped_).rows.push_back(row);
+  }
+  if (damped_.rows.empty()) return;
+  const SparseMatrix own = submatrix(damping->matrix(), damped_.rows, damped_.rows);
+  const SparseMatrix others = submatrix(damping->matrix(), damped_.rows, undamped_.rows);
+  if (!is_symmetric(own) || largest(others.values()) > 0) return;
+  damped_.solver = std::make_unique<SymmetricSolver>(own);
+  if (!damped_.solver->positive_definite()) damped_.solver.reset();
+}
+
+bool MasslessUnknowns::lose_order() const { return model_.has_load() || !model_.traits().linear; }
+
+void MasslessUnknowns::take(std::span<const double> state) {
+  std::copy_n(state.begin(), u().size(), u().begin());
+  std::copy_n(state.begin() + state_.rows(), v().size(), v().begin());
+}
+
+void MasslessUnknowns::give(std::span<double> state) const {
+  std::copy(v().begin(), v().end(), std::copy(u().begin(), u().end(), state.begin()));
+}
+
+void MasslessUnknowns::subtract_product(const Operator& a, int column) {
+  a.apply(state_.slice(column, 1), term_);
+  add(-1, term_, 1, residual_);
+}
+
+// Leaves r in residual_, and returns its norm over the group.
+double MasslessUnknowns::residual(const Group& group, double t) {
+  model_.coupled_force({&t, 1}, state_.slice(0, 1), residual_);
+  if (const Block* b = model_.constant_force()) add(1, *b, 1, residual_);
+  if (model_.has_load()) {
+    model_.load({&t, 1}, term_);
+    add(1, term_, 1, residual_);
+  }
+  subtract_product(model_.stiffness(), 0);
+  if (&group != &undamped_ && !damped_.rows.empty()) subtract_product(*model_.damping(), 1);
+  double sum = 0;
+  for (const Index row : group.rows) sum += std::abs(residual_[0][row]);
+  return sum;
+}
+
+// The group's block of K + ∇²V. False unless it is positive definite.
+bool MasslessUnknowns::factor_tangent(Group& group) {
+  if (!group.solver || !model_.traits().linear) {
+    SparseMatrix tangent = submatrix(model_.stiffness().matrix(), group.rows, group.rows);
+    if (model_.force_kind() != Force::none) {
+      model_.potential_stiffness(state_.slice(0, 1), curvature_);
+      tangent = combine(1, tangent, 1, submatrix(curvature_, group.rows, group.rows));
+    }
+    group.solver = std::make_unique<SymmetricSolver>(tangent);
+  }
+  return group.solver->positive_definite();
+}
+
+// change_ = (the group's matrix)⁻¹ · (its rows of residual_)
+bool MasslessUnknowns::solve(const Group& group) {
+  change_.resize(group.rows.size());
+  for (size_t i = 0; i < change_.size(); ++i) change_[i] = residual_[0][group.rows[i]];
+  try {
+    group.solver->solve(change_);
+  } catch (const SingularMatrix&) {
+    return false;
+  }
+  return std::all_of(change_.begin(), change_.end(), [](double x) { return std::isfinite(x); });
+}
+
+// Newton's method on r = 0, with steps shortened until the residual falls.
+bool MasslessUnknowns::solve_displacements(Group& group, double t) {
+  if (group.rows.empty()) return true;
+  double size = 0;
+  double norm = residual(group, t);
+  for (int iteration = 0; iteration < max_newton_iterations; ++iteration) {
+    const bool stable = factor_tangent(group);
+    if (!solve(group)) return false;
+    add_to_rows(1, change_, group.rows, u());
+    if (largest(change_) <= last_step * std::max(size, largest(u()))) return stable;
+    const double before = norm;
+    norm = residual(group, t);
+    double length = 1;
+    for (int halving = 0; !model_.traits().linear && !(norm < before); ++halving) {
+      if (halving == max_halvings) return false;
+      length /= 2;
+      add_to_rows(-length, change_, group.rows, u());
+      norm = residual(group, t);
+    }
+    size = std::max(size, length * largest(change_));
+  }
+  return false;
+}
+
+// r' = load' − (K + ∇²V) v = 0, with the factors that solve_displacements() left. The second pass
+// refines the first.
+bool MasslessUnknowns::solve_velocities(Group& group, double t) {
+  for (int pass = 0; pass < 2 && !group.rows.empty(); ++pass) {
+    model_.force_derivative({&t, 1}, state_.slice(0, 1), state_.slice(1, 1), residual_);
+    if (model_.has_load()) {
+      model_.load_rate(t, term_);
+      add(1, term_, 1, residual_);
+    }
+    subtract_product(model_.stiffness(), 1);
+    if (!solve(group)) return false;
+    add_to_rows(1, change_, group.rows, v());
+  }
+  return true;
+}
+
+bool MasslessUnknowns::solve_damped_velocities(double t) {
+  if (!damped_.solver) return true;
+  residual(damped_, t);
+  if (!solve(damped_)) return false;
+  add_to_rows(1, change_, damped_.rows, v());
+  return true;
+}
+
+// Recomputes all that the constraints determine: the u of a damped unknown is a state of its own.
+bool MasslessUnknowns::settle(double t) {
+  return solve_displacements(undamped_, t) && solve_damped_velocities(t) &&
+         solve_velocities(undamped_, t);
+}
+
+// Starts damped unknowns without acceleration, which leaves them no fast transient to lose.
+bool MasslessUnknowns::replace_all(double t) {
+  for (const Index row : all_.rows) v()[row] = 0;
+  return solve_displacements(all_, t) && solve_velocities(all_, t) &&
+         solve_displacements(all_, t) && settle(t);
+}
+
+void MasslessUnknowns::make_consistent(double t, std::span<double> state,
+                                       std::vector<std::string>& notes) {
+  take(state);
+  const bool settled = (damped_.rows.empty() || damped_.solver) && settle(t);
+  const auto damped_rows_held = [&] {
+    const std::span<const double> given = state.last(state_.rows());
+    const double tolerance = 1e-12 * largest(given);
+    return std::all_of(damped_.rows.begin(), damped_.rows.end(),
+                       [&](Index row) { return std::abs(v()[row] - given[row]) <= tolerance; });
+  };
+  if (!settled || !damped_rows_held()) {
+    take(state);
+    if (damped_.rows.empty() || !replace_all(t)) {
+      take(state);
+      // An unknown that only a damper holds has no displacement to be given.
+      if (!settled || !settle(t)) refuse(t);
+    }
+  }
+  give(state);
+  all_.solver.reset();
+
+  notes.push_back(
+      all_.rows.size() == 1
+          ? fmt::format("Unknown {} is massless: it follows the others, and its initial "
+                        "u and v were made consistent with theirs.",
+                        numbers_[0])
+          : fmt::format("{} unknowns are massless: they follow the others, and their "
+                        "initial u and v were made consistent with the others'.",
+                        all_.rows.size()));
+  if (lose_order() && !damped_.rows.empty() && !damped_.solver) {
+    notes.emplace_back(
+        "The damping among the massless unknowns is singular or not symmetric, so their values are "
+        "not recomputed for output, and are less accurate than the others'.");
+  }
+}
+
+void MasslessUnknowns::refuse(double t) {
+  if (model_.has_load()) model_.load_rate(t, term_);
+  model_.potential_stiffness(state_.slice(0, 1), curvature_);
+  for (size_t i = 0; i < all_.rows.size(); ++i) {
+    const Index row = all_.rows[i];
+    if (model_.has_load() && !std::isfinite(term_[0][row])) {
+      throw OptionError(
+          "model.load",
+          fmt::format("has no finite time derivative at t = {}, which the velocity of "
+                      "the massless unknown {} needs",
+                      t, numbers_[i]));
+    }
+    if (model_.stiffness().matrix()(row, row) + curvature_(row, row) == 0 &&
+        std::binary_search(undamped_.rows.begin(), undamped_.rows.end(), row)) {
+      throw OptionError("model.stiffness",
+                        fmt::format("unknown {} has neither mass nor stiffness, so nothing "
+                                    "determines it; list it in model.fixed",
+                                    numbers_[i]));
+    }
+  }
+  if (model_.traits().linear) {
+    throw OptionError("model.stiffness",
+                      "is not positive definite on the massless unknowns: some of them can move "
+                      "together without any force; give them mass, or list them in model.fixed");
+  }
+  throw OptionError("initial.u",
+                    "no stable balance of forces on the massless unknowns was found near these "
+                    "values; start them closer to one, or give them mass");
+}
+
+ConstColumns MasslessUnknowns::recomputed(double t, std::span<const double> state) {
+  take(state);
+  if (!settle(t)) take(state);
+  return state_;
+}
+
+}  // namespace hbvm

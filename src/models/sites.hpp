@@ -1,0 +1,54 @@
+#pragma once
+
+#include "formula/evaluator.hpp"
+#include "linalg/block.hpp"
+#include "models/setup.hpp"
+
+namespace hbvm {
+
+// Numbered places at which formulas are evaluated, and the variables that tell them apart.
+struct Sites {
+  Index count = 0;
+  std::vector<std::string> variables;
+  std::function<void(int variable, Index first, std::span<double> values)> fill;
+  std::function<std::string(Index)> describe;  // for messages: "x = 0.5", "unknown 3"
+};
+
+// Evenly spaced places along an axis, in half cells from its low end.
+struct Positions {
+  Index first = 0;
+  Index step = 2;
+  Index count = 1;
+};
+
+// The points of a grid, with the variables x, y and z.
+Sites grid_sites(const Grid& grid);
+
+// The same, but with other places along one axis.
+Sites grid_sites(const Grid& grid, int axis, Positions positions);
+
+// Unknowns, with the variable i that counts them from 1.
+Sites index_sites(Index count);
+
+// A field's values at the sites. Throws OptionError unless they are as many, and finite.
+void sample(const Field& field, const Sites& sites, const std::string& key, std::span<double> out);
+std::vector<double> sample(const Field& field, const Sites& sites, const std::string& key);
+
+// The variables of the sites that one formula uses, stored for the step loop.
+class SiteValues {
+ public:
+  SiteValues(const Sites& sites, const Formula& formula);
+
+  // Compiles the formula, or others derived from it, as functions of the arguments and the site.
+  Evaluator compile(const std::vector<Formula>& outputs, std::vector<std::string> arguments) const;
+
+  // Each argument and output is a tile buffer of `stages` columns.
+  void evaluate(const Evaluator& evaluator, Index tile, int stages,
+                std::span<const double* const> arguments, std::span<double* const> outputs) const;
+
+ private:
+  std::vector<std::string> variables_;
+  Block values_;
+};
+
+}  // namespace hbvm
