@@ -29,24 +29,26 @@ double wall_to_wall_energy(const Bonds& axis, Index row) {
 void add_run_energy(const Bonds& axis, Index tile, Index begin, const Stencil::Run& run,
                     const double* u, TileEnergy& energy) {
   const Index first = tile * tile_rows;
+  const bool varying = axis.varying.columns() > 0;
   const bool at_walls = !run.interior && !axis.walls[0].empty();
   for (int bond = 0; bond < axis.stencil.bonds(); ++bond) {
-    const Neighbour neighbour = run.neighbours[bond];
+    const Neighbour& neighbour = run.neighbours[bond];
     if (neighbour.share == 0) continue;
-    const auto add = [&](const auto& weight, const auto& wall) {
-      for (Index row = begin; row < run.end; ++row) {
-        const double difference = u[row] - neighbour.sign * u[row + neighbour.offset] - wall(row);
-        energy.add(row - first, 0.5 * neighbour.share * weight(row) * difference * difference);
-      }
-    };
-    const auto no_wall = [](Index) { return 0.0; };
+    const double half_share = 0.5 * neighbour.share;
     if (at_walls) {
-      add([&](Index row) { return axis.weight(row, bond); },
-          [&](Index row) { return wall_part(axis, row, neighbour); });
-    } else if (axis.varying.columns() > 0) {
-      add([weights = axis.varying[bond]](Index row) { return weights[row]; }, no_wall);
+      for (Index row = begin; row < run.end; ++row) {
+        const double difference =
+            u[row] - neighbour.sign * u[row + neighbour.offset] - wall_part(axis, row, neighbour);
+        energy.add(row - first, half_share * axis.weight(row, bond) * difference * difference);
+      }
     } else {
-      add([weight = axis.weights[bond]](Index) { return weight; }, no_wall);
+      energy.add({.begin = begin - first,
+                  .end = run.end - first,
+                  .factor = varying ? half_share : half_share * axis.weights[bond],
+                  .weights = varying ? axis.varying.tile(tile, bond) : nullptr,
+                  .a = u + first,
+                  .sign = neighbour.sign,
+                  .b = u + first + neighbour.offset});
     }
   }
   if (at_walls && axis.stencil.point(begin) == 0) {

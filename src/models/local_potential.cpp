@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <cmath>
+
 #include "formula/parser.hpp"
 #include "integrate/option_checks.hpp"
 #include "models/checks.hpp"
@@ -28,11 +30,9 @@ LocalPotential::LocalPotential(const Formula& potential, const std::vector<std::
 }
 
 void LocalPotential::add_energy(Index tile, Inputs arguments, TileEnergy& energy) const {
-  alignas(64) double value[tile_rows], size[tile_rows];
-  values_.evaluate(energy_, tile, 1, arguments, std::array{+value, +size});
-  for (Index r = 0, rows = rows_in_tile(sites(), tile); r < rows; ++r) {
-    energy.add(r, value[r], size[r]);
-  }
+  TileEnergy::Rows terms;
+  values_.evaluate(energy_, tile, 1, arguments, std::array{+terms.values, +terms.sizes});
+  energy.add(terms, rows_in_tile(sites(), tile));
 }
 
 void LocalPotential::require_finite(const double* values, const char* what, Index tile,

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <cmath>
+
 #include "integrate/option_checks.hpp"
 #include "linalg/block_ops.hpp"
 #include "linalg/matrix_sum.hpp"

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <cmath>
+
 #include "integrate/option_checks.hpp"
 #include "models/checks.hpp"
 #include "models/mass_check.hpp"

@@ -1,24 +1,37 @@
 #pragma once
 
-#include <cmath>
-
 #include "stages/model.hpp"
 
 namespace hbvm {
 
 // The terms of an energy in one tile. A row's few terms are added plainly, the rows accurately.
+// Arrays start at the tile's first row.
 class TileEnergy {
  public:
-  void add(Index row, double term) { add(row, term, std::abs(term)); }
-  void add(Index row, double term, double size) {
-    values_[row] += term;
-    sizes_[row] += size;
-  }
+  // factor · weights_i · (a_i − sign · b_i)² for begin ≤ i < end. Null weights are ones.
+  struct Squares {
+    Index begin;
+    Index end;
+    double factor;
+    const double* weights;
+    const double* a;
+    double sign;
+    const double* b;
+  };
+
+  struct Rows {
+    alignas(64) double values[tile_rows];
+    alignas(64) double sizes[tile_rows];
+  };
+
+  TileEnergy();
+
+  void add(Index row, double term);
+  void add(const Rows& terms, Index count);
+  void add(const Squares& squares);
 
   // factor · a_i · b_i for each row
-  void add_products(double factor, const double* a, const double* b) {
-    for (Index row = 0; row < tile_rows; ++row) add(row, factor * a[row] * b[row]);
-  }
+  void add_products(double factor, const double* a, const double* b);
 
   // xᵀAx/2, where a null A is the identity.
   void add_quadratic(const Operator* a, Index tile, ConstColumns x);
@@ -26,8 +39,7 @@ class TileEnergy {
   Energy total() const;
 
  private:
-  alignas(64) double values_[tile_rows]{};
-  alignas(64) double sizes_[tile_rows]{};
+  Rows rows_;
 };
 
 Energy operator*(double factor, const Energy& energy);

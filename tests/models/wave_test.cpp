@@ -1,6 +1,7 @@
 #include "models/wave.hpp"
 
 #include <fmt/core.h>
+#include <hwy/targets.h>
 
 #include "linalg/symmetric_solver.hpp"
 #include "linalg/threads.hpp"
@@ -48,7 +49,14 @@ std::string slope(const Grid& grid) {
   return std::array{"(x)", "(x + y/2)", "(x + y/2 - z/3)"}[grid.axes.size() - 1];
 }
 
-TEST(Wave, ProductIsItsExactlySymmetricMatrix) {
+// Runs a test on the best instruction set, on at most AVX2, and on the baseline.
+class WaveKernels : public testing::TestWithParam<std::int64_t> {
+  void SetUp() override { hwy::DisableTargets(GetParam()); }
+  void TearDown() override { hwy::DisableTargets(0); }
+};
+INSTANTIATE_TEST_SUITE_P(Targets, WaveKernels, testing::Values(0, HWY_AVX3, HWY_AVX3 | HWY_AVX2));
+
+TEST_P(WaveKernels, ProductIsItsExactlySymmetricMatrix) {
   for (const Grid& grid : many_grids()) {
     for (const std::string& speed : {std::string("1.5"), "2 + sin(3 * " + slope(grid) + ")"}) {
       SCOPED_TRACE(describe(grid) + ", speed " + speed);
@@ -69,7 +77,7 @@ TEST(Wave, ProductIsItsExactlySymmetricMatrix) {
   }
 }
 
-TEST(Wave, ForceIsTheGradientOfTheEnergy) {
+TEST_P(WaveKernels, ForceIsTheGradientOfTheEnergy) {
   for (const Grid& grid : many_grids()) {
     SCOPED_TRACE(describe(grid));
     const std::string s = slope(grid);
@@ -185,7 +193,7 @@ TEST(Wave, SpeedIsTakenAtMidpointsAndMayVanishOnAWall) {
   EXPECT_EQ(Vector(k.values().begin(), k.values().end()), (Vector{1, -1, -1, 5, -4, -4, 4}));
 }
 
-TEST(Wave, EnergyIsAccurateOnFineGridsAndTheSameOnAnyThreads) {
+TEST_P(WaveKernels, EnergyIsAccurateOnFineGridsAndTheSameOnAnyThreads) {
   const Index cells = 200000;
   const Built setup = build_wave({.grid = {{{0, 2 * pi, cells, periodic}}},
                                   .potential = formula("u^4"),
