@@ -16,7 +16,7 @@ namespace {
 using Force = SecondOrderModel::Force;
 
 constexpr int max_newton_iterations = 100;
-constexpr int max_halvings = 60;
+constexpr int max_halvings = 40;
 
 // After a Newton step of this relative size, the error that is left is its square.
 constexpr double last_step = 1e-10;
@@ -71,8 +71,8 @@ void MasslessUnknowns::subtract_product(const Operator& a, int column) {
   add(-1, term_, 1, residual_);
 }
 
-// Leaves r in residual_, and returns its norm over the group.
-double MasslessUnknowns::residual(const Group& group, double t) {
+// residual_ = r, at least in the group's rows.
+void MasslessUnknowns::set_residual(const Group& group, double t) {
   model_.coupled_force({&t, 1}, state_.slice(0, 1), residual_);
   if (const Block* b = model_.constant_force()) add(1, *b, 1, residual_);
   if (model_.has_load()) {
@@ -81,9 +81,6 @@ double MasslessUnknowns::residual(const Group& group, double t) {
   }
   subtract_product(model_.stiffness(), 0);
   if (&group != &undamped_ && !damped_.rows.empty()) subtract_product(*model_.damping(), 1);
-  double sum = 0;
-  for (const Index row : group.rows) sum += std::abs(residual_[0][row]);
-  return sum;
 }
 
 // The group's block of K + ∇²V. False unless it is positive definite.
@@ -111,26 +108,27 @@ bool MasslessUnknowns::solve(const Group& group) {
   return std::all_of(change_.begin(), change_.end(), [](double x) { return std::isfinite(x); });
 }
 
-// Newton's method on r = 0, with steps shortened until the residual falls.
+// Newton's method on r = 0. A step is shortened until the next, with the same matrix, would be
+// smaller: unlike the residual, that measure is not drowned by the round-off of stiff rows.
 bool MasslessUnknowns::solve_displacements(Group& group, double t) {
   if (group.rows.empty()) return true;
-  double size = 0;
-  double norm = residual(group, t);
+  double least_size = 0;  // for a balance at u = 0
+  set_residual(group, t);
   for (int iteration = 0; iteration < max_newton_iterations; ++iteration) {
     const bool stable = factor_tangent(group);
     if (!solve(group)) return false;
-    add_to_rows(1, change_, group.rows, u());
-    if (largest(change_) <= last_step * std::max(size, largest(u()))) return stable;
-    const double before = norm;
-    norm = residual(group, t);
+    step_ = change_;
+    add_to_rows(1, step_, group.rows, u());
+    if (largest(step_) <= last_step * std::max(least_size, largest(u()))) return stable;
     double length = 1;
-    for (int halving = 0; !model_.traits().linear && !(norm < before); ++halving) {
+    for (int halving = 0;; ++halving) {
+      set_residual(group, t);
+      if (model_.traits().linear || (solve(group) && largest(change_) < largest(step_))) break;
       if (halving == max_halvings) return false;
       length /= 2;
-      add_to_rows(-length, change_, group.rows, u());
-      norm = residual(group, t);
+      add_to_rows(-length, step_, group.rows, u());
     }
-    size = std::max(size, length * largest(change_));
+    least_size = std::max(least_size, 1e-5 * length * largest(step_));
   }
   return false;
 }
@@ -153,7 +151,7 @@ bool MasslessUnknowns::solve_velocities(Group& group, double t) {
 
 bool MasslessUnknowns::solve_damped_velocities(double t) {
   if (!damped_.solver) return true;
-  residual(damped_, t);
+  set_residual(damped_, t);
   if (!solve(damped_)) return false;
   add_to_rows(1, change_, damped_.rows, v());
   return true;

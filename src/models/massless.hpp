@@ -35,7 +35,7 @@ class MasslessUnknowns {
   void give(std::span<double> state) const;
 
   void subtract_product(const Operator& a, int column);
-  double residual(const Group& group, double t);
+  void set_residual(const Group& group, double t);
   bool factor_tangent(Group& group);
   bool solve(const Group& group);
 
@@ -56,6 +56,7 @@ class MasslessUnknowns {
   Block term_;
   SparseMatrix curvature_;      // ∇²V; the model's own copy belongs to the integrator
   std::vector<double> change_;  // a value for each row of a group
+  std::vector<double> step_;
 };
 
 }  // namespace hbvm

@@ -155,10 +155,10 @@ void check_formulas(const Wave& wave, const std::vector<std::string>& coordinate
   check(wave.source, "model.source", {"t"});
 }
 
-// What the model and its assembled matrix take for each point.
+// For each point: the model, its assembled matrix, and the ten vectors that any run needs.
 double bytes_per_point(const Wave& wave) {
   const double bonds = static_cast<double>(wave.grid.axes.size()) * wave.grid.accuracy;
-  return 16 + 8 + 12 * (bonds + 1) + (wave.speed.constant() ? 0 : 8 * bonds) +
+  return 80 + 8 + 12 * (bonds + 1) + (wave.speed.constant() ? 0 : 8 * bonds) +
          (is_zero(wave.damping) ? 0 : 20) + (wave.potential.depends_on("u_x") ? 300 : 0);
 }
 

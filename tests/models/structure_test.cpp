@@ -147,6 +147,22 @@ TEST(Structure, MasslessUnknownsStartConsistent) {
   expect_middle(structure, 7, 3);
 }
 
+TEST(Structure, MasslessBalanceIsFoundBesideAPenaltySpringAndAtZero) {
+  // Two massless unknowns, tied together: 2u + 2u³ = 4.
+  const double tie = 1e11;
+  const Built tied =
+      build_structure({.stiffness = dense({{2, -1, -1}, {-1, 1 + tie, -tie}, {-1, -tie, 1 + tie}}),
+                       .mass = dense({{1, 0, 0}, {0, 0, 0}, {0, 0, 0}}),
+                       .potential = formula("u^4 / 4"),
+                       .u = Vector{2, 0.3, 7}});
+  EXPECT_LT(distance(tied.initial, Vector{2, 1, 1, 0, 0, 0}), 1e-14);
+
+  Structure structure = massless_middle();
+  structure.potential = formula("1000 * (exp(u) - u)");
+  structure.u = Vector{0, -3, 0};
+  EXPECT_NEAR(build_structure(structure).initial[1], 0, 1e-14);
+}
+
 TEST(Structure, PresentingLeavesTheIntegratorsTangentAlone) {
   Structure structure = massless_middle();
   structure.potential = formula("u^4 / 2");

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <hwy/targets.h>
 
+#include "linalg/memory.hpp"
 #include "linalg/symmetric_solver.hpp"
 #include "linalg/threads.hpp"
 #include "models/model_tools.hpp"
@@ -276,6 +277,10 @@ TEST(Wave, RefusesBadInput) {
   refuses({.grid = {{{0, 1, 4}, {0, 1, 1}}}}, "model.cells", "y axis needs at least 2");
   refuses({.grid = {{{0, 1, -3, periodic}}}}, "model.cells", "-3");
   refuses({.grid = {std::vector(3, Axis{0, 1, Index{1} << 40})}}, "model.cells", "limit");
+  if (available_memory() < 1e12) {
+    refuses({.grid = {std::vector(3, Axis{0, 1, 1250}), 8}, .speed = formula("1 + x")},
+            "model.cells", "GB of memory");
+  }
   refuses({.grid = {.accuracy = 3}}, "model.accuracy", "not 3");
   refuses({.speed = 0}, "model.speed", "positive");
   refuses({.speed = 1e200}, "model.speed", "too large");
