@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <unordered_map>
+#include <unordered_set>
 
 #include "formula/simplify.hpp"
 
@@ -28,6 +29,22 @@ std::vector<const FormulaNode*> dependent_nodes(const Formula& formula,
   return nodes;
 }
 
+using Replacements = std::unordered_map<const FormulaNode*, Formula>;
+
+// The formula with some nodes replaced, each of which depends on a variable in the mask.
+Formula replace(const Formula& formula, Replacements replacements, const VariableMask& mask) {
+  const auto replaced = [&](const Formula& part) {
+    const auto found = replacements.find(part.node());
+    return found == replacements.end() ? part : found->second;
+  };
+  for (const FormulaNode* node : operands_first({&formula, 1}, &mask)) {
+    if (replacements.contains(node->a.node()) || replacements.contains(node->b.node())) {
+      replacements.emplace(node, combine(node->operation, replaced(node->a), replaced(node->b)));
+    }
+  }
+  return replaced(formula);
+}
+
 }  // namespace
 
 std::optional<double> Formula::constant() const {
@@ -48,18 +65,34 @@ bool Formula::is_smooth(const std::vector<std::string>& variables) const {
 }
 
 Formula Formula::substitute(std::string_view variable, const Formula& value) const {
-  std::unordered_map<const FormulaNode*, Formula> replaced;
-  const auto replacement = [&](const Formula& formula) {
-    const auto found = replaced.find(formula.node());
-    return found == replaced.end() ? formula : found->second;
-  };
-  for (const FormulaNode* node : dependent_nodes(*this, {std::string(variable)})) {
-    replaced.emplace(node,
-                     node->operation == Operation::variable
-                         ? value
-                         : combine(node->operation, replacement(node->a), replacement(node->b)));
+  const Formula target = Formula::variable(variable);
+  return replace(*this, {{target.node(), value}}, target.node()->variables);
+}
+
+Formula Formula::extract(const std::vector<std::string>& variables, std::string_view prefix,
+                         std::size_t limit, std::vector<Formula>& parts) const {
+  std::unordered_set<const FormulaNode*> mixed;  // the nodes that depend on another variable
+  std::vector<Formula> largest;
+  for (const FormulaNode* node : operands_first({this, 1})) {
+    if (node->operation == Operation::variable
+            ? std::ranges::count(variables, node->name) == 0
+            : mixed.contains(node->a.node()) || mixed.contains(node->b.node())) {
+      mixed.insert(node);
+      largest.insert(largest.end(), {node->a, node->b});
+    }
   }
-  return replacement(*this);
+  largest.push_back(*this);
+
+  Replacements replacements;
+  for (const Formula& part : largest) {
+    const FormulaNode* node = part.node();
+    if (replacements.size() == limit) break;
+    if (node == nullptr || node->a.node() == nullptr || mixed.contains(node)) continue;
+    const auto position = std::ranges::find(parts, node, &Formula::node) - parts.begin();
+    if (position == std::ssize(parts)) parts.push_back(part);
+    replacements.emplace(node, Formula::variable(std::string(prefix) + std::to_string(position)));
+  }
+  return replace(*this, std::move(replacements), node_->variables);
 }
 
 std::optional<int> Formula::degree(const std::vector<std::string>& variables) const {

@@ -20,6 +20,12 @@ class Formula {
   Formula derivative(std::string_view variable) const;
   Formula substitute(std::string_view variable, const Formula& value) const;
 
+  // Replaces the largest subformulas that depend on these variables alone, at most `limit` of them,
+  // by new variables, so that they can be tabulated. Each is appended to `parts`, and its variable
+  // is named `prefix` followed by its position there. A part already there is used again.
+  Formula extract(const std::vector<std::string>& variables, std::string_view prefix,
+                  std::size_t limit, std::vector<Formula>& parts) const;
+
   bool depends_on(std::string_view variable) const;
   std::optional<double> constant() const;  // its value, if it depends on nothing
 

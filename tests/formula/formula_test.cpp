@@ -101,6 +101,17 @@ TEST(Formula, SplitsIntoTermsAndSubstitutes) {
   EXPECT_EQ(f.substitute("x", 3).constant(), 9);
 }
 
+TEST(Formula, ExtractsWhatDependsOnSomeVariablesAlone) {
+  const Formula f = parse_xy("exp(-x^2)*y^4 + x*y + sin(y + cos(x)*x)");
+  std::vector<Formula> parts;
+  EXPECT_EQ(f.extract({"x"}, "c", 1, parts).text(), "c0*y^4 + x*y + sin(y + cos(x)*x)");
+  EXPECT_EQ(f.extract({"x"}, "c", 5, parts).text(), "c0*y^4 + x*y + sin(y + c1)");
+  EXPECT_EQ(parse_xy("x^2").extract({"x"}, "c", 5, parts).text(), "c2");
+  ASSERT_EQ(parts.size(), 3);
+  EXPECT_EQ(parts[0].text(), "exp(-x^2)");
+  EXPECT_EQ(parts[1].text(), "cos(x)*x");
+}
+
 TEST(Formula, HandlesALongSumOfManyVariables) {
   std::vector<std::string> names;
   std::string text = "0";
