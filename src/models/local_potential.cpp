@@ -13,18 +13,19 @@ namespace hbvm {
 LocalPotential::LocalPotential(const Formula& potential, const std::vector<std::string>& arguments,
                                Sites sites)
     : sites_(std::move(sites)), arguments_(arguments), values_(sites_, potential) {
+  const Formula& phi = values_.formula();
   const Formula absolute = parse_formula("abs(term)", {"term"});
   Formula size;
-  for (const Formula& term : potential.terms()) size = size + absolute.substitute("term", term);
+  for (const Formula& term : phi.terms()) size = size + absolute.substitute("term", term);
   std::vector<Formula> forces, curvatures;
   for (size_t a = 0; a < arguments.size(); ++a) {
-    const Formula slope = potential.derivative(arguments[a]);
+    const Formula slope = phi.derivative(arguments[a]);
     forces.push_back(-slope);
     for (size_t b = a; b < arguments.size(); ++b) {
       curvatures.push_back(slope.derivative(arguments[b]));
     }
   }
-  energy_ = values_.compile({potential, size}, arguments);
+  energy_ = values_.compile({phi, size}, arguments);
   force_ = values_.compile(forces, arguments);
   curvature_ = values_.compile(curvatures, arguments);
 }

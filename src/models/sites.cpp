@@ -11,8 +11,8 @@
 namespace hbvm {
 namespace {
 
-constexpr int max_variables = 3;
-constexpr int max_arguments = 2;
+constexpr int max_site_parts = 4;  // each takes 8 bytes a site
+constexpr int max_tables = max_site_parts + 3;
 constexpr int max_outputs = 3;
 
 struct Ruler {
@@ -121,15 +121,16 @@ std::vector<double> sample(const Field& field, const Sites& sites, const std::st
 }
 
 SiteValues::SiteValues(const Sites& sites, const Formula& formula) {
-  std::vector<int> used;
-  for (int j = 0; j < std::ssize(sites.variables); ++j) {
-    if (formula.depends_on(sites.variables[j])) used.push_back(j);
+  std::vector<Formula> tables;
+  formula_ = formula.extract(sites.variables, "site_part", max_site_parts, tables);
+  for (size_t j = 0; j < tables.size(); ++j) variables_.push_back(fmt::format("site_part{}", j));
+  for (const std::string& name : sites.variables) {
+    if (!formula_.depends_on(name)) continue;
+    tables.push_back(Formula::variable(name));
+    variables_.push_back(name);
   }
-  values_ = Block(sites.count, static_cast<int>(used.size()));
-  for (int j = 0; j < values_.columns(); ++j) {
-    variables_.push_back(sites.variables[used[j]]);
-    sites.fill(used[j], 0, values_[j]);
-  }
+  values_ = Block(sites.count, static_cast<int>(tables.size()));
+  for (int j = 0; j < values_.columns(); ++j) evaluate_at(tables[j], sites, values_[j]);
 }
 
 Evaluator SiteValues::compile(const std::vector<Formula>& outputs,
@@ -142,7 +143,7 @@ void SiteValues::evaluate(const Evaluator& evaluator, Index tile, int stages,
                           std::span<const double* const> arguments,
                           std::span<double* const> outputs) const {
   if (variables_.empty()) return evaluator(arguments, outputs, stages * tile_rows);
-  std::array<const double*, max_arguments + max_variables> in{};
+  std::array<const double*, max_arguments + max_tables> in{};
   std::array<double*, max_outputs> out{};
   for (int j = 0; j < values_.columns(); ++j) in[arguments.size() + j] = values_.tile(tile, j);
   for (int stage = 0; stage < stages; ++stage) {

@@ -34,12 +34,18 @@ Sites index_sites(Index count);
 void sample(const Field& field, const Sites& sites, const std::string& key, std::span<double> out);
 std::vector<double> sample(const Field& field, const Sites& sites, const std::string& key);
 
-// The variables of the sites that one formula uses, stored for the step loop.
+// All that one formula takes from the sites, tabulated for the step loop: the exp(−x²) of
+// exp(−x²)·u⁴, and any of the sites' variables that are left.
 class SiteValues {
  public:
+  static constexpr int max_arguments = 4;
+
   SiteValues(const Sites& sites, const Formula& formula);
 
-  // Compiles the formula, or others derived from it, as functions of the arguments and the site.
+  // The formula in terms of the tables.
+  const Formula& formula() const { return formula_; }
+
+  // Compiles formula(), or others derived from it, as functions of the arguments and the site.
   Evaluator compile(const std::vector<Formula>& outputs, std::vector<std::string> arguments) const;
 
   // Each argument and output is a tile buffer of `stages` columns.
@@ -47,6 +53,7 @@ class SiteValues {
                 std::span<const double* const> arguments, std::span<double* const> outputs) const;
 
  private:
+  Formula formula_;
   std::vector<std::string> variables_;
   Block values_;
 };

@@ -6,6 +6,7 @@
 #include "linalg/threads.hpp"
 #include "models/checks.hpp"
 #include "models/potential_model.hpp"
+#include "models/source.hpp"
 #include "models/wave_speed.hpp"
 
 namespace hbvm {
@@ -64,8 +65,7 @@ class WaveModel final : public PotentialModel {
     }
     if (!is_zero(wave.source)) {
       sample(wave.source.substitute("t", wave.start), points, "model.source");
-      source_sites_ = std::make_unique<SiteValues>(points, wave.source);
-      source_ = source_sites_->compile({wave.source}, {"t"});
+      source_ = std::make_unique<Source>(wave.source, points);
     }
     set_potential(wave, points, notes);
   }
@@ -73,19 +73,8 @@ class WaveModel final : public PotentialModel {
   const Operator& stiffness() const override { return *laplacian_; }
   const Operator* damping() const override { return damping_ ? &*damping_ : nullptr; }
   const Block* constant_force() const override { return wall_force_ ? &*wall_force_ : nullptr; }
-  bool has_load() const override { return source_sites_ != nullptr; }
-
-  void load(std::span<const double> times, Columns out) override {
-    for_each_tile(out.rows, [&](Index tile) {
-      alignas(64) double time[tile_rows], source[tile_rows];
-      for (int j = 0; j < std::ssize(times); ++j) {
-        std::fill_n(time, tile_rows, times[j]);
-        source_sites_->evaluate(source_, tile, 1, std::array<const double*, 1>{time},
-                                std::array{+source});
-        std::copy_n(source, rows_in_tile(out.rows, tile), out.tile(tile, j));
-      }
-    });
-  }
+  bool has_load() const override { return source_ != nullptr; }
+  void load(std::span<const double> times, Columns out) override { source_->evaluate(times, out); }
 
   Energy energy(double /*t*/, ConstColumns state) override {
     const ConstColumns u = state.slice(0, 1), v = state.slice(1, 1);
@@ -139,8 +128,7 @@ class WaveModel final : public PotentialModel {
   std::unique_ptr<Laplacian> laplacian_;
   std::optional<Block> wall_force_;
   std::optional<SparseOperator> damping_;
-  std::unique_ptr<SiteValues> source_sites_;
-  Evaluator source_;
+  std::unique_ptr<Source> source_;
 };
 
 void check_formulas(const Wave& wave, const std::vector<std::string>& coordinates) {

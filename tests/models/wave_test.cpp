@@ -215,6 +215,32 @@ TEST(Wave, TermsCountWhatCancelsInsideThePotential) {
   EXPECT_NEAR(energy.terms, 10, 1e-12);
 }
 
+// More parts of position and of time than are tabulated.
+TEST(Wave, SourceAndPotentialMatchTheirFormulas) {
+  const Grid grid{{{0, 1, 13}, {1, 2, 9}}};
+  for (const char* text :
+       {"2", "t", "sin(t)", "x", "exp(-x*y)", "exp(-x^2) * sin(t) * y",
+        "sin(x)*cos(t) + cos(x)*sin(t) + exp(y)*t^2 + log(y)*exp(t) + x*y*atan(t) + "
+        "sqrt(y)*tanh(t) + sin(x - t)"}) {
+    SCOPED_TRACE(text);
+    const Formula f = formula(text), u = formula("u");
+    const Built setup =
+        build_wave({.grid = grid, .potential = u * f.substitute("t", u), .source = f});
+    const Vector at{0.3, -2};
+    const Block loads(grid.points(), 2), state(grid.points(), 2);
+    second_order(setup).load(at, loads);
+    for (int j = 0; j < 2; ++j) std::fill(state[j].begin(), state[j].end(), at[j]);
+    const Block force = potential_force(second_order(setup), state);
+    for (int j = 0; j < 2; ++j) {
+      const Formula slope = (formula("t") * f).derivative("t");
+      const Block exact = initial_state(build_wave(
+          {.grid = grid, .u = f.substitute("t", at[j]), .v = -slope.substitute("t", at[j])}));
+      EXPECT_LT(distance(loads[j], exact[0]), 1e-13);
+      EXPECT_LT(distance(force[j], exact[1]), 1e-13);
+    }
+  }
+}
+
 TEST(Wave, TraitsFollowThePotential) {
   using enum SecondOrderModel::Force;
   const std::vector<std::tuple<const char*, std::optional<int>, SecondOrderModel::Force>> cases = {
