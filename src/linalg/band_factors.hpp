@@ -1,0 +1,59 @@
+#pragma once
+
+#include <memory>
+
+#include "linalg/band_order.hpp"
+#include "linalg/pencil.hpp"
+
+namespace hbvm {
+
+// L D U of several complex band matrices of one pattern, a matrix in each SIMD lane. No pivoting.
+//
+// Rows are eliminated from both ends towards the middle, so two threads can share a solve at no
+// extra work. The halves meet in the last tile of the upper one.
+class BandFactors final : public ModalFactorization {
+ public:
+  // The matrices go with form.modes.
+  BandFactors(std::shared_ptr<const BandOrder> order, const MatrixSum& sum,
+              std::span<const Weights> matrices, const ModalForm& form);
+  void solve(TileSource right_side, TileSink solution) override;
+
+  // A cell is `lanes` real parts followed by as many imaginary parts. Each array holds one group
+  // of lanes after another, by rows, between `width` rows of zeros.
+  struct Data {
+    Index rows = 0;
+    Index split = 0;  // the first row of the lower half
+    int width = 0;
+    int lanes = 0;
+    int groups = 0;
+    bool symmetric = false;
+    std::shared_ptr<const BandOrder> order;
+    ZeroedArray inverse_pivots;
+    ZeroedArray upper;  // for each pivot, `width` cells towards the middle
+    ZeroedArray lower;  // unused if symmetric
+    ZeroedArray x;
+    SmallMatrix to_cells;  // column j: what entry j of a row adds to the cells of all groups
+    std::vector<Index> cell_of_column;  // where each modal column lies in x, from the row's cell
+    SmallMatrix from_modes;
+
+    Index cell(int group, Index row) const {
+      return (group * (rows + 2 * width) + width + row) * 2 * lanes;
+    }
+  };
+
+ private:
+  Data data_;
+};
+
+// One band matrix by itself.
+class BandFactorization final : public Factorization {
+ public:
+  BandFactorization(std::shared_ptr<const BandOrder> order, const MatrixSum& sum,
+                    const Weights& weights);
+  void solve(Columns x) override;
+
+ private:
+  BandFactors factors_;
+};
+
+}  // namespace hbvm

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <vector>
+
+#include "hbvm/options.hpp"
+#include "linalg/block.hpp"
+#include "linalg/function_ref.hpp"
+
+namespace hbvm {
+
+using LinearMap = FunctionRef<void(ConstColumns in, Columns out)>;
+
+struct KrylovReport {
+  int iterations = 0;
+  double residual = 0;  // relative to the right-hand side, by the method's own recurrence
+};
+
+// Solves A x = b from x = 0, preconditioned on the right. A whole block counts as one vector.
+class KrylovSolver {
+ public:
+  KrylovSolver(Krylov method, int restart) : method_(method), restart_(restart) {}
+
+  KrylovReport solve(LinearMap a, LinearMap preconditioner, ConstColumns b, Columns x,
+                     double tolerance, int max_iterations);
+
+ private:
+  KrylovReport gmres(LinearMap a, LinearMap preconditioner, ConstColumns b, Columns x,
+                     double tolerance, int max_iterations);
+  KrylovReport bicgstab(LinearMap a, LinearMap preconditioner, ConstColumns b, Columns x,
+                        double tolerance, int max_iterations);
+  Columns vector(int index, ConstColumns like);
+
+  Krylov method_;
+  int restart_;
+  std::vector<Block> vectors_;  // each made when first needed
+};
+
+}  // namespace hbvm

@@ -1,0 +1,134 @@
+#include "matrix_equation/basis.hpp"
+
+#include <cmath>
+
+#include "linalg/block_ops.hpp"
+#include "linalg/dense_pencil.hpp"
+#include "matrix_equation/direct.hpp"
+
+namespace hbvm {
+
+Basis::Basis(Equation& equation, int capacity)
+    : equation_(equation), capacity_(capacity), vectors_(equation.pencil().rows(), capacity) {}
+
+void Basis::clear(ConstColumns right, const Operator* energy) {
+  size_ = 0;
+  right_ = right;
+  energy_ = energy;
+  projected_ = {};
+  sketched_right_ = sketch(right);
+}
+
+// Gram–Schmidt within a block. Columns left shorter than `negligible` are dropped, and the others
+// move to the front.
+int Basis::orthonormalise(Columns x, double negligible) {
+  int kept = 0;
+  for (int j = 0; j < x.count; ++j) {
+    const Columns column = x.slice(j, 1);
+    if (kept > 0)
+      multiply(x.slice(0, kept), -1 * inner_products(x.slice(0, kept), column), 1, column);
+    const double length = norm(column);
+    if (length > negligible) add(1 / length, column, 0, x.slice(kept++, 1));
+  }
+  return kept;
+}
+
+int Basis::append(Columns candidates) {
+  for (int j = 0; j < candidates.count; ++j) {
+    const Columns column = candidates.slice(j, 1);
+    const double length = norm(column);
+    length > 0 && std::isfinite(length) ? add(1 / length, column, 0, column) : set_zero(column);
+  }
+  // The first pass deflates. What is short after a second was round-off of the old vectors; what
+  // lost much of its length needs a third.
+  int passes = 0;
+  for (bool settled = false; !settled && candidates.count > 0; ++passes) {
+    const SmallMatrix overlap = inner_products(vectors(), candidates);
+    if (size_ > 0) multiply(vectors(), -1 * overlap, 1, candidates);
+    const SmallMatrix gram =
+        inner_products(candidates, candidates) - SmallMatrix::identity(candidates.count);
+    settled = passes == 3 || (passes > 0 && gram.norm() < 0.1);
+    candidates.count = orthonormalise(candidates, passes == 0 ? 1e-14 : 1e-3);
+  }
+  const int added = std::min(candidates.count, capacity_ - size_);
+  if (added == 0) return 0;
+  copy(candidates.slice(0, added), vectors_.slice(size_, added));
+  size_ += added;
+  project(size_ - added);
+  return added;
+}
+
+void Basis::project(int first) {
+  Pencil& pencil = equation_.pencil();
+  const Index rows = pencil.rows();
+  const int added = size_ - first;
+  const Columns fresh = vectors_.slice(first, added);
+  if (energy_ != nullptr)
+    energy_->apply(fresh, tests_.reserve(rows, capacity_).slice(first, added));
+  const ConstColumns tests = (energy_ != nullptr ? tests_ : vectors_).slice(0, size_);
+  const ConstColumns fresh_tests = tests.slice(first, added);
+
+  for (int power = 0; power <= pencil.degree(); ++power) {
+    if (!pencil.has(power)) continue;
+    const bool symmetric = energy_ == nullptr ? pencil.symmetric() : power == 0;
+    const Columns images = symmetric ? scratch_.reserve(rows, added)
+                                     : images_[power].reserve(rows, capacity_).slice(first, added);
+    pencil.apply(power, fresh, images);
+    const SmallMatrix columns = inner_products(tests, images);
+    SmallMatrix& matrix = projected_[power] = projected_[power].part(0, 0, size_, size_);
+    matrix.set_part(0, first, columns);
+    matrix.set_part(first, 0,
+                    symmetric ? columns.transposed()
+                              : inner_products(fresh_tests, images_[power].slice(0, first)));
+    sketched_images_[power] = sketched_images_[power].part(0, 0, sketch_rows, size_);
+    sketched_images_[power].set_part(0, first, sketch(images));
+    // The energy is kept only if the projected matrix is exactly as symmetric as the large one.
+    for (int j = first; j < size_ && symmetric; ++j) {
+      for (int i = first; i < j; ++i) matrix(i, j) = matrix(j, i);
+    }
+  }
+  projected_right_ = projected_right_.part(0, 0, size_, right_.count);
+  projected_right_.set_part(first, 0, inner_products(fresh_tests, right_));
+}
+
+SmallMatrix Basis::solve_projected() const {
+  if (size_ == 0) return {0, right_.count};
+  DensePencil pencil(equation_.pencil().degree(), projected_);
+  const Block y(size_, right_.count);
+  copy(projected_right_, y);
+  DirectSolver(pencil, equation_.spectrum(), equation_.h(), true).solve(y, y, {});
+  return to_small_matrix(y);
+}
+
+SmallMatrix Basis::sketched_residual(const SmallMatrix& y) const {
+  SmallMatrix residual = sketched_right_;
+  for (int power = 0; power < 3; ++power) {
+    if (projected_[power].rows() == 0) continue;
+    residual = residual - sketched_images_[power] * (y * equation_.right_factor(power));
+  }
+  return residual;
+}
+
+void Basis::residual(const SmallMatrix& y, const SmallMatrix& directions, Columns out) {
+  multiply(right_, directions, 0, out);
+  if (size_ == 0) return;
+  // One pass over V serves all powers.
+  std::vector<int> powers;
+  SmallMatrix weights;
+  for (int power = 0; power < 3; ++power) {
+    if (projected_[power].rows() == 0) continue;
+    weights = weights.part(0, 0, size_, weights.columns() + out.count);
+    weights.set_part(0, weights.columns() - out.count,
+                     y * (equation_.right_factor(power) * directions));
+    powers.push_back(power);
+  }
+  const Columns scratch = scratch_.reserve(out.rows, weights.columns() + out.count);
+  multiply(vectors(), weights, 0, scratch.slice(0, weights.columns()));
+  const Columns image = scratch.slice(weights.columns(), out.count);
+  for (int i = 0; i < std::ssize(powers); ++i) {
+    equation_.pencil().apply(powers[i], scratch.slice(i * out.count, out.count), image);
+    add(-1, image, 1, out);
+  }
+}
+
+}  // namespace hbvm
