@@ -1,6 +1,5 @@
 #pragma once
 
-#include <map>
 #include <memory>
 #include <span>
 #include <string>
@@ -8,7 +7,7 @@
 
 #include "hbvm/options.hpp"
 #include "hbvm/summary.hpp"
-#include "stages/model.hpp"
+#include "stages/stepper.hpp"
 
 namespace hbvm {
 
@@ -33,9 +32,6 @@ struct Plan {
   double bytes = 0;                  // an estimate of the integrator's memory
   std::vector<std::string> reasons;  // a sentence for each choice
 };
-
-// Named arrays from which a run continues bit for bit. Readers ignore names they do not know.
-using Snapshot = std::map<std::string, std::vector<double>>;
 
 // The time loop, a step at a time. A state is y, or u followed by v.
 class Integrator {

@@ -1,23 +1,11 @@
 #pragma once
 
-#include <string>
-
-#include "hbvm/error.hpp"
 #include "hbvm/options.hpp"
+#include "method/option_error.hpp"
 
 namespace hbvm {
 
-// Bad input that one key is to blame for, so that a front end can point at its line.
-class OptionError : public InputError {
- public:
-  OptionError(std::string key, const std::string& cause)
-      : InputError(key + ": " + cause), key_(std::move(key)) {}
-  const std::string& key() const { return key_; }  // such as "method.k"
-
- private:
-  std::string key_;
-};
-
+// Throws OptionError.
 void check_options(const Options& options);
 
 }  // namespace hbvm

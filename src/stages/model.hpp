@@ -26,8 +26,9 @@ struct Energy {
 class Model {
  public:
   struct Traits {
-    Index rows = 0;       // of the state: n, or n/2 for a second-order system
-    bool linear = false;  // the Jacobian is constant, and jacobian() or force_stiffness() exact
+    Index rows = 0;           // of the state: n, or n/2 for a second-order system
+    bool linear = false;      // the Jacobian is constant, and jacobian() or force_stiffness() exact
+    bool hamiltonian = true;  // there is an energy to keep, even if the model cannot evaluate it
     bool has_energy = false;
     bool energy_depends_on_time = false;
     std::optional<int> degree;  // of H, if it is a polynomial in the state
@@ -91,7 +92,8 @@ class FirstOrderModel : public Model {
   virtual bool has_rest() const { return false; }
   virtual void rest(std::span<const double> /*times*/, ConstColumns /*y*/, Columns /*r*/) {}
 
-  // ∂r/∂y at the one column y, valid until the next call; null if unknown.
+  // ∂r/∂y at the one column y, valid until the next call.
+  virtual bool has_jacobian() const { return false; }
   virtual const SparseMatrix* jacobian(double /*t*/, ConstColumns /*y*/) { return nullptr; }
 
   // out = ∂r/∂y · direction at each stage; false if the model has no exact product.

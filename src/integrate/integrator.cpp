@@ -1,0 +1,327 @@
+#include "integrate/integrator.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "integrate/energy_ledger.hpp"
+#include "integrate/method_choice.hpp"
+#include "integrate/option_checks.hpp"
+#include "integrate/step_control.hpp"
+#include "linalg/threads.hpp"
+#include "method/coefficients.hpp"
+
+namespace hbvm {
+namespace {
+
+const char* cause_of(Failure failure) {
+  switch (failure) {
+    case Failure::not_finite:
+      return "a value became infinite or NaN: the solution blows up, or a formula left its domain";
+    case Failure::diverged:
+      return "the stage equations did not converge: the solution probably blows up or meets a "
+             "singularity";
+    case Failure::too_slow:
+      return "the stage equations did not converge within solver.max_iterations";
+    case Failure::singular:
+      return "a shifted matrix is singular";
+    case Failure::matrix_equation:
+      return "the solver of the matrix equation did not converge";
+    case Failure::krylov:
+      return "the Krylov iteration did not converge";
+    case Failure::none:
+      break;
+  }
+  return "the tolerance was not met: the solution probably blows up or meets a singularity, such "
+         "as a collision";
+}
+
+void copy_out(ConstColumns state, std::span<double> out) {
+  for (int j = 0; j < state.count; ++j)
+    std::copy_n(state[j].data(), state.rows, out.data() + j * state.rows);
+}
+
+}  // namespace
+
+class Integrator::Run {
+ public:
+  Run(Model& model, std::span<const double> initial, const Options& options)
+      : model_(model),
+        options_(options),
+        threads_(options.threads > 0 ? options.threads : available_threads()),
+        method_(choose_method(model, options)),
+        nodes_(method_),
+        stepper_(make_stepper(model, method_.s, options.solver)) {
+    const ComputeScope scope(threads_);
+    set_initial_state(initial);
+    const TimeOptions& time = options.time;
+    const double span = std::abs(time.end - time.start);
+    if (is_adaptive(time)) {
+      // A method of order 2s resolves about s radians in a step; start at a fraction of that.
+      const double reach =
+          method_.s * std::pow(time.tolerance.value_or(1e-8), 1.0 / (2 * method_.s + 1));
+      const double first = time.step
+                               ? *time.step
+                               : std::min(span / 4, 0.5 * reach * stepper_->time_scale(time.start));
+      control_ = make_adaptive_steps(time, method_.s, first, stepper_->factorizes());
+    } else {
+      control_ = make_fixed_steps(time);
+    }
+    const double h = span > 0 ? control_->propose().h : 1;
+    const SolverPlan solvers = stepper_->choose_solvers(time.start, h, span / std::abs(h));
+    plan = {method_.k, method_.s, solvers.solver, solvers.bytes, method_.reasons};
+    plan.reasons.insert(plan.reasons.end(), solvers.reasons.begin(), solvers.reasons.end());
+    fill_record(time.start, 0);
+  }
+
+  bool running() const { return message_.empty() && record.t != options_.time.end; }
+
+  bool step() {
+    const ComputeScope scope(threads_);
+    const SolverStatistics before = stepper_->statistics();
+    Failure failure = Failure::none;
+    while (!control_->exhausted()) {
+      const StepControl::Step step = control_->propose();
+      const Outcome outcome = attempt(step, failure);
+      if (outcome == Outcome::accepted) {
+        control_->accept();
+        ++steps_;
+        fill_record(step.end, step.h);
+        count_iterations(before);
+        return true;
+      }
+      if (outcome == Outcome::failed) {
+        control_->shorten();
+        last_failure_ = failure;
+        ++failures_;
+      }
+      if (outcome != Outcome::more_nodes) ++rejected_;
+    }
+    message_ = fmt::format("at t = {}, even with a step of {:.3g}, {}", record.t,
+                           std::abs(control_->propose().h), cause_of(failure));
+    return false;
+  }
+
+  // A step of its own from the start of the last one, by a second stepper.
+  bool state_at(double t, std::span<double> out) {
+    if (t == record.t) {
+      copy_out(stepper_->state(), out);
+      return true;
+    }
+    const ComputeScope scope(threads_);
+    const double from = previous_time_;
+    if (!side_ || side_->factorizes()) {  // made anew, so that no output depends on those before it
+      side_.reset();
+      side_ = make_stepper(model_, method_.s, options_.solver);
+    }
+    side_->branch_from(*stepper_);
+    side_->choose_solvers(from, record.h, 1);
+    Failure failure = Failure::none;
+    for (int pieces = 1; pieces <= 64; pieces *= 2) {
+      side_->branch_from(*stepper_);
+      const double h = (t - from) / pieces;
+      for (int piece = 0; piece < pieces && h != 0; ++piece) {
+        failure = side_->solve(record.k, from + piece * h, h);
+        if (failure != Failure::none) break;
+        side_->advance();
+        side_->accept();
+      }
+      if (failure != Failure::none) continue;
+      copy_out(side_->state(), out);
+      return true;
+    }
+    message_ = fmt::format("at the output time t = {}, {}", t, cause_of(failure));
+    return false;
+  }
+
+  void state(std::span<double> out) const { copy_out(stepper_->state(), out); }
+
+  Summary summary() const {
+    const SolverStatistics& statistics = stepper_->statistics();
+    const Model::Traits& traits = model_.traits();
+    Summary result{.status = message_.empty() ? Status::ok : Status::failed,
+                   .message = message_,
+                   .warnings = warnings(),
+                   .unknowns = stepper_->state().rows * stepper_->state().count,
+                   .method = {nodes_.k(), method_.s},
+                   .solver = statistics.solver,
+                   .time = {record.t, steps_, rejected_},
+                   .iterations = {statistics.nonlinear.summary(), statistics.krylov.summary(),
+                                  statistics.matrix_equation.summary(),
+                                  statistics.warm_start.summary(), statistics.refinement.summary()},
+                   .factorizations = statistics.factorizations,
+                   .threads = threads_};
+    if (traits.has_energy) result.energy = ledger_.summary(!traits.energy_depends_on_time);
+    return result;
+  }
+
+  void exchange(Archive& archive) {
+    const ComputeScope scope(threads_);
+    int last_failure = static_cast<int>(last_failure_);
+    archive.numbers("run", record.t, record.h, steps_, rejected_, failures_, last_failure);
+    last_failure_ =
+        static_cast<Failure>(std::clamp(last_failure, 0, static_cast<int>(Failure::krylov)));
+    stepper_->exchange(archive);
+    control_->exchange(archive);
+    nodes_.exchange(archive);
+    ledger_.exchange(archive);
+    if (!archive.reading()) return;
+    fill_record(record.t, record.h);
+    if ((options_.time.end - record.t) * (options_.time.end - options_.time.start) < 0) {
+      throw OptionError("time.end", fmt::format("the saved run is already at t = {}", record.t));
+    }
+  }
+
+  Plan plan;
+  StepRecord record;
+
+ private:
+  enum class Outcome { accepted, failed, inaccurate, more_nodes };
+
+  void set_initial_state(std::span<const double> initial) {
+    const ConstColumns state = stepper_->state();
+    if (std::ssize(initial) != state.rows * state.count) {
+      throw OptionError("initial", fmt::format("has {} values, but the system has {}",
+                                               initial.size(), state.rows * state.count));
+    }
+    const auto bad =
+        std::ranges::find_if_not(initial, [](double value) { return std::isfinite(value); });
+    if (bad != initial.end()) {
+      throw OptionError(
+          "initial", fmt::format("value {}, counted from 0, is {}", bad - initial.begin(), *bad));
+    }
+    stepper_->set_state(initial);
+    if (!model_.traits().has_energy) return;
+    ledger_.open(model_.energy(options_.time.start, state));
+    if (!std::isfinite(ledger_.value())) {
+      throw OptionError("initial", "the energy is not finite at the initial state");
+    }
+  }
+
+  Outcome attempt(const StepControl::Step& step, Failure& failure) {
+    failure = stepper_->solve(nodes_.k(), record.t, step.h);
+    if (failure != Failure::none) return Outcome::failed;
+    if (control_->needs_error() && !control_->approve(stepper_->local_error()))
+      return Outcome::inaccurate;
+
+    const bool has_energy = model_.traits().has_energy;
+    const double work = stepper_->advance();
+    const Energy energy = has_energy ? model_.energy(step.end, stepper_->state()) : Energy{};
+    if (!std::isfinite(energy.sum.value() + work)) {
+      stepper_->undo();
+      failure = Failure::not_finite;
+      return Outcome::failed;
+    }
+    // The energy is a free alarm, but only the quadrature's own error tells if k is to blame.
+    constexpr int spot_check_period = 8;
+    if (nodes_.active() &&
+        (!has_energy || steps_ % spot_check_period == 0 || ledger_.jumps(energy, work))) {
+      stepper_->undo();
+      if (!nodes_.approve(stepper_->quadrature_error())) return Outcome::more_nodes;
+      stepper_->advance();
+    }
+    stepper_->accept();
+    ledger_.enter(energy, work);
+    return Outcome::accepted;
+  }
+
+  void fill_record(double t, double h) {
+    previous_time_ = record.t;
+    record = {.t = t, .h = h, .k = nodes_.k()};
+    if (!model_.traits().has_energy) return;
+    record.energy = ledger_.value();
+    if (!model_.traits().energy_depends_on_time) record.energy_error = ledger_.error();
+  }
+
+  void count_iterations(const SolverStatistics& before) {
+    const SolverStatistics& now = stepper_->statistics();
+    record.nonlinear_iterations = static_cast<int>(now.nonlinear.total - before.nonlinear.total);
+    record.krylov_iterations = static_cast<int>(now.krylov.total - before.krylov.total);
+    record.matrix_equation_iterations =
+        static_cast<int>(now.matrix_equation.total - before.matrix_equation.total);
+    record.warm_start_iterations = static_cast<int>(now.warm_start.total - before.warm_start.total);
+  }
+
+  std::vector<std::string> warnings() const {
+    const SolverStatistics& statistics = stepper_->statistics();
+    const Model::Traits& traits = model_.traits();
+    std::vector<std::string> found;
+    if (failures_ > 0 && !control_->needs_error() && message_.empty()) {
+      found.push_back(fmt::format("The step was halved {} times, last because {}.", failures_,
+                                  last_failure_ == Failure::diverged
+                                      ? "the stage equations did not converge"
+                                      : cause_of(last_failure_)));
+    }
+    if (statistics.unconverged_solves > 0) {
+      found.push_back(
+          fmt::format("{} solves of the matrix equation stopped short of their tolerance; further "
+                      "iterations made up for it.",
+                      statistics.unconverged_solves));
+    }
+    if (statistics.high_floor > 0) {
+      found.push_back(
+          fmt::format("Rounding errors in the system's own functions stopped the stage equations "
+                      "at a relative accuracy of {:.1e}.",
+                      statistics.high_floor));
+    }
+    if (nodes_.capped()) {
+      found.push_back(
+          fmt::format("k reached its limit of {} and the energy is still not kept to round-off: H "
+                      "is not smooth, or the step is far too long.",
+                      max_k));
+    } else if (traits.has_energy && !traits.energy_depends_on_time && message_.empty() &&
+               ledger_.error_in_terms() > 1e-10 && !options_.method.gauss) {
+      const bool loose = options_.solver.abs_tol || options_.solver.rel_tol;
+      found.push_back(fmt::format("The energy is not kept to round-off{}.",
+                                  options_.method.k ? ": a larger method.k may help"
+                                  : loose           ? ": see solver.abs_tol and solver.rel_tol"
+                                                    : ""));
+    }
+    return found;
+  }
+
+  Model& model_;
+  Options options_;
+  int threads_;
+  MethodChoice method_;
+  NodeControl nodes_;
+  std::unique_ptr<Stepper> stepper_;
+  std::unique_ptr<Stepper> side_;
+  std::unique_ptr<StepControl> control_;
+  EnergyLedger ledger_;
+  double previous_time_ = 0;
+  std::int64_t steps_ = 0;
+  std::int64_t rejected_ = 0;
+  std::int64_t failures_ = 0;
+  Failure last_failure_ = Failure::none;
+  std::string message_;
+};
+
+Integrator::Integrator(Model& model, std::span<const double> initial, const Options& options) {
+  check_options(options);
+  run_ = std::make_unique<Run>(model, initial, options);
+}
+
+Integrator::~Integrator() = default;
+const Plan& Integrator::plan() const { return run_->plan; }
+bool Integrator::running() const { return run_->running(); }
+bool Integrator::step() { return run_->running() && run_->step(); }
+const StepRecord& Integrator::record() const { return run_->record; }
+void Integrator::state(std::span<double> out) const { run_->state(out); }
+bool Integrator::state_at(double t, std::span<double> out) { return run_->state_at(t, out); }
+Summary Integrator::summary() const { return run_->summary(); }
+
+Snapshot Integrator::save() const {
+  Snapshot snapshot;
+  Archive archive(snapshot);
+  run_->exchange(archive);
+  return snapshot;
+}
+
+void Integrator::restore(const Snapshot& snapshot) {
+  Archive archive(snapshot);
+  run_->exchange(archive);
+}
+
+}  // namespace hbvm

@@ -1,0 +1,77 @@
+#include "integrate/method_choice.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "method/coefficients.hpp"
+
+namespace hbvm {
+namespace {
+
+int choose_s(const Model& model, const Options& options, std::vector<std::string>& reasons) {
+  if (options.method.s) return *options.method.s;
+  int s = 4;
+  if (is_adaptive(options.time)) {
+    const double digits = -std::log10(options.time.tolerance.value_or(1e-8));
+    s = digits < 5 ? 4 : 8;
+    reasons.push_back(fmt::format("s = {} suits a tolerance of {:g}.", s, std::pow(10, -digits)));
+  } else {
+    reasons.push_back(fmt::format("s = {} is the default for a fixed step.", s));
+  }
+  if (options.method.k) {
+    const int exact = 2 * *options.method.k / std::max(2, model.traits().degree.value_or(2));
+    if (std::max(1, exact) < s) {
+      s = std::max(1, exact);
+      reasons.back() = fmt::format("s = {} is the most that k = {} serves.", s, *options.method.k);
+    }
+  }
+  return s;
+}
+
+}  // namespace
+
+MethodChoice choose_method(const Model& model, const Options& options) {
+  MethodChoice choice;
+  const Model::Traits& traits = model.traits();
+  const int s = choice.s = choose_s(model, options, choice.reasons);
+  if (options.method.k || options.method.gauss) {
+    choice.k = options.method.k.value_or(s);
+  } else if (traits.degree && *traits.degree <= 2 * max_k / s) {
+    choice.k = std::max(s, (*traits.degree * s + 1) / 2);
+    choice.reasons.push_back(
+        fmt::format("k = {} keeps an energy of degree {} exactly.", choice.k, *traits.degree));
+  } else if (traits.linear || !traits.hamiltonian || traits.energy_depends_on_time) {
+    choice.k = s;
+    choice.reasons.push_back(fmt::format(
+        "k = s = {}: {}.", s,
+        traits.linear ? "the problem is linear" : "there is no constant energy to keep"));
+  } else {
+    choice.k = std::max(s + 4, 3 * s / 2 + 2) / 2 * 2;
+    choice.raises_k = true;
+    choice.reasons.push_back(
+        fmt::format("k starts at {}, and rises until the energy is kept to round-off.", choice.k));
+  }
+  return choice;
+}
+
+bool NodeControl::approve(double error) {
+  const double before = before_raise_;
+  before_raise_ = 0;
+  if (!(error > allowed_)) return true;
+  // More nodes did not help and the error is tiny: it is the rounding of f, not the quadrature.
+  if (before > 0 && error > 0.3 * before && error < 1e4) {
+    allowed_ = 2 * std::max(error, before);
+    return true;
+  }
+  if (k_ == max_k) {
+    capped_ = true;
+    return true;
+  }
+  k_ = std::min(max_k, k_ + std::max(2, k_ / 8 * 2));
+  before_raise_ = error;
+  return false;
+}
+
+}  // namespace hbvm

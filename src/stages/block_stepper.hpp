@@ -1,0 +1,44 @@
+#pragma once
+
+#include "stages/iteration.hpp"
+#include "stages/local_error.hpp"
+
+namespace hbvm {
+
+// The stepper for large systems. It runs the chosen iteration, and when that fails tries a fresh
+// Jacobian and then, unless the user named the iteration, a stronger one.
+class BlockStepper final : public Stepper {
+ public:
+  BlockStepper(Model& model, int s, const SolverOptions& options);
+
+  SolverPlan choose_solvers(double t, double h, double steps) override;
+  double time_scale(double t) override;
+  bool factorizes() const override { return true; }
+  Failure solve(int k, double t, double h) override;
+  double local_error() override;
+  double quadrature_error() override { return error_.quadrature(); }
+  double advance() override;
+  void undo() override { stages_->undo(); }
+  void accept() override;
+  ConstColumns state() const override { return stages_->state(); }
+  void set_state(std::span<const double> values) override;
+  void branch_from(const Stepper& other) override;
+  void exchange(Archive& archive) override;
+
+ private:
+  Failure run(Nonlinear kind);
+
+  int s_;
+  SolverOptions options_;
+  std::unique_ptr<StageEquations> stages_;
+  Linearisation linearisation_;
+  Iteration iteration_;
+  LocalError error_;
+  const Coefficients* method_ = nullptr;
+  Nonlinear preferred_ = Nonlinear::simplified_newton;
+  Nonlinear current_ = Nonlinear::simplified_newton;
+  int steps_until_retry_ = 0;  // of the preferred iteration, after it failed
+  int iterations_ = 0;         // of this step, failed attempts included
+};
+
+}  // namespace hbvm

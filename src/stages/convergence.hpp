@@ -1,0 +1,48 @@
+#pragma once
+
+#include <cmath>
+#include <limits>
+
+namespace hbvm {
+
+constexpr double round_off = std::numeric_limits<double>::epsilon();
+
+// Why a step could not be taken.
+enum class Failure { none, not_finite, diverged, too_slow, singular, matrix_equation, krylov };
+
+// Decides from the sizes of an iteration's updates when it has reached round-off.
+class Convergence {
+ public:
+  enum class Verdict { going, converged, failed };
+
+  explicit Convergence(int max_iterations) : max_iterations_(max_iterations) {}
+
+  // `scale` is the size of the solution. `noise` is that of the terms whose rounding disturbs the
+  // equations; it is larger where a small velocity comes from a large position.
+  Verdict judge(double update, double scale, double noise);
+
+  Failure failure() const { return failure_; }
+  int iterations() const { return iterations_; }
+
+  // The relative size at which the updates stopped falling, if that was well above round-off.
+  double high_floor() const { return high_floor_; }
+
+  // The relative accuracy that the next update needs in order to be the last.
+  double needed_accuracy(double scale) const;
+
+ private:
+  Verdict fail(Failure failure);
+
+  int max_iterations_;
+  int iterations_ = 0;
+  int without_progress_ = 0;
+  double first_ = 0;
+  double last_ = 0;
+  double best_ = INFINITY;
+  double last_rate_ = 0;
+  double slowest_rate_ = 0;  // among those well above the noise
+  double high_floor_ = 0;
+  Failure failure_ = Failure::none;
+};
+
+}  // namespace hbvm

@@ -1,0 +1,140 @@
+#include "stages/iteration.hpp"
+
+#include "linalg/block_ops.hpp"
+#include "linalg/threads.hpp"
+
+namespace hbvm {
+
+Iteration::Iteration(StageEquations& stages, Linearisation& linearisation,
+                     const SolverOptions& options, SolverStatistics& statistics)
+    : stages_(stages),
+      linearisation_(linearisation),
+      options_(options),
+      statistics_(statistics),
+      krylov_(options.krylov, 30),
+      squares_(tile_count(stages.rows())) {}
+
+double Iteration::inner_tolerance() const {
+  return options_.matrix_equation_tol.value_or(stages_.model().traits().linear ? 1e-9 : 1e-5);
+}
+
+void Iteration::start() {
+  set_zero(stages_.unknowns());
+  const ConstColumns state = stages_.state();
+  position_norm_ = state.count == 2 ? stages_.weighted_norm(state.slice(0, 1)) : 0;
+  rate_norm_ = stages_.weighted_norm(state.slice(state.count - 1, 1));
+  unknowns_norm_ = 0;
+  count_ = 0;
+}
+
+void Iteration::subtract_tile(Index tile, ConstColumns delta) {
+  const Columns z = tile_of(stages_.unknowns(), tile);
+  add_tile(-1, delta, 1, z);
+  squares_[tile] = {dot_tile(delta, delta, stages_.weights(tile)),
+                    dot_tile(z, z, stages_.weights(tile))};
+}
+
+void Iteration::sum_squares() {
+  Squares total;
+  for (const Squares& part : squares_) {
+    total.update += part.update;
+    total.unknowns += part.unknowns;
+  }
+  update_norm_ = std::sqrt(total.update);
+  unknowns_norm_ = std::sqrt(total.unknowns);
+}
+
+void Iteration::subtract(ConstColumns delta) {
+  for_each_tile(delta.rows, [&](Index tile) { subtract_tile(tile, tile_of(delta, tile)); });
+  sum_squares();
+}
+
+// The root mean square of F for Φ, over all the entries of the first-order form.
+double Iteration::residual_measure() {
+  const Columns residual = residual_.reserve(stages_.rows(), stages_.method().s);
+  stages_.residual(residual);
+  const auto entries = static_cast<double>(stages_.order() * residual.rows * residual.count);
+  return norm(residual) / (std::abs(stages_.h()) * std::sqrt(entries));
+}
+
+Failure Iteration::iterate(int default_limit, FunctionRef<Failure(const Convergence&)> update) {
+  const bool linear = stages_.model().traits().linear;
+  Convergence convergence(options_.max_iterations.value_or(default_limit));
+  const auto meets_tolerance = [&] {
+    if (!has_tolerance() || (linear && count_ == 0 && !options_.rel_tol)) return false;
+    residual_now_ = residual_measure();
+    if (count_ == 0) residual_target_ = options_.rel_tol.value_or(0) * residual_now_;
+    return count_ > 0 && residual_now_ <= options_.abs_tol.value_or(0) + residual_target_;
+  };
+  residual_target_ = 0;
+  meets_tolerance();
+  while (true) {
+    ++count_;
+    if (const Failure failure = update(convergence); failure != Failure::none) return failure;
+    const auto verdict = convergence.judge(update_norm_, scale(), noise());
+    statistics_.high_floor = std::max(statistics_.high_floor, convergence.high_floor());
+    if (verdict == Convergence::Verdict::converged || meets_tolerance()) return Failure::none;
+    if (verdict == Convergence::Verdict::failed) return convergence.failure();
+  }
+}
+
+Failure Iteration::fixed_point() {
+  start();
+  const Columns delta = delta_.reserve(stages_.rows(), stages_.method().s);
+  return iterate(200, [&](const Convergence&) {
+    stages_.residual(delta);
+    linearisation_.solve_mass(delta);
+    subtract(delta);
+    return Failure::none;
+  });
+}
+
+// The residual flows through the solver into Z without ever being stored.
+Failure Iteration::newton_update(const SolveRequest& request, SolveReport& report) {
+  MatrixEquationSolver& solver = linearisation_.solver();
+  stages_.prepare();
+  const int s = stages_.method().s;
+  report = solver.solve_tiles(
+      [&](Index tile, double* values) { stages_.residual_tile(tile, values); },
+      [&](Index tile, const double* values) { subtract_tile(tile, tile_columns(values, s)); },
+      request);
+  sum_squares();
+  if (linearisation_.record(report, request.tolerance)) return Failure::none;
+  return std::isnan(report.residual) ? Failure::not_finite : Failure::matrix_equation;
+}
+
+Failure Iteration::simplified_newton() {
+  start();
+  const bool overshoots =
+      stages_.order() == 2 && std::abs(stages_.h()) * rate_norm_ > 3 * position_norm_;
+  return iterate(60, [&](const Convergence& convergence) {
+    const double tolerance = options_.matrix_equation_tol.value_or(
+        std::clamp(convergence.needed_accuracy(scale()), inner_tolerance(), 1e-2));
+    SolveReport report;
+    // Without a position, a frozen first update of zero would pass for convergence.
+    stages_.freeze(count_ == 1 && overshoots && position_norm_ > 0);
+    const Failure failure = newton_update({tolerance}, report);
+    if (count_ == 1 && overshoots && position_norm_ > 0)
+      update_norm_ = std::max(update_norm_, scale());
+    stages_.freeze(false);
+    return failure;
+  });
+}
+
+Failure Iteration::linear() {
+  start();
+  const bool projects =
+      linearisation_.kind() != MatrixEquation::direct && options_.matrix_equation_tol;
+  return iterate(30, [&](const Convergence& convergence) {
+    SolveRequest request = projects && count_ == 1 ? stages_.energy_request() : SolveRequest{};
+    request.tolerance = options_.matrix_equation_tol.value_or(
+        std::clamp(convergence.needed_accuracy(scale()), inner_tolerance(), 1e-2));
+    SolveReport report;
+    const Failure failure = newton_update(request, report);
+    // The user's tolerance is met and the energy kept: nothing is left to refine.
+    if (report.kept_energy && report.residual <= request.tolerance) update_norm_ *= 0;
+    return failure;
+  });
+}
+
+}  // namespace hbvm

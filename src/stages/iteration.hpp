@@ -1,0 +1,67 @@
+#pragma once
+
+#include <optional>
+
+#include "linalg/krylov.hpp"
+#include "stages/linearisation.hpp"
+
+namespace hbvm {
+
+// The ways to solve the posed stage equations. Each starts from Z = 0 and leaves its result in Z.
+class Iteration {
+ public:
+  Iteration(StageEquations& stages, Linearisation& linearisation, const SolverOptions& options,
+            SolverStatistics& statistics);
+
+  Failure fixed_point();
+  Failure simplified_newton();
+  Failure newton_krylov();
+
+  // One solve, then iterative refinement, which removes the solver's own rounding errors.
+  Failure linear();
+
+  int count() const { return count_; }  // of the last of those calls
+
+  // The sizes against which Z's errors are measured: see Convergence.
+  double scale() const { return std::hypot(rate_norm_, unknowns_norm_); }
+  double noise() const { return scale() + position_norm_ / std::abs(stages_.h()); }
+
+  // The relative residual asked of an iterative solver of the matrix equation.
+  double inner_tolerance() const;
+
+ private:
+  struct Squares {
+    double update = 0;
+    double unknowns = 0;
+  };
+
+  void start();
+  Failure iterate(int default_limit, FunctionRef<Failure(const Convergence&)> update);
+  Failure newton_update(const SolveRequest& request, SolveReport& report);
+  void subtract_tile(Index tile, ConstColumns delta);
+  void subtract(ConstColumns delta);
+  void sum_squares();
+  bool has_tolerance() const { return options_.abs_tol || options_.rel_tol; }
+  double residual_measure();
+  void warm_start();
+  void jacobian_action(ConstColumns direction, Columns out);
+
+  StageEquations& stages_;
+  Linearisation& linearisation_;
+  const SolverOptions& options_;
+  SolverStatistics& statistics_;
+  KrylovSolver krylov_;
+  std::vector<Squares> squares_;  // by tile, since solvers visit tiles in their own order
+  Block residual_;
+  Block delta_;
+  Block saved_;
+  int count_ = 0;
+  double position_norm_ = 0;  // of u; zero in first-order form
+  double rate_norm_ = 0;      // of v, or y
+  double unknowns_norm_ = 0;
+  double update_norm_ = 0;
+  double residual_target_ = 0;  // of the user's stop
+  double residual_now_ = 0;
+};
+
+}  // namespace hbvm

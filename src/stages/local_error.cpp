@@ -1,0 +1,104 @@
+#include "stages/local_error.hpp"
+
+#include "linalg/block_ops.hpp"
+#include "linalg/threads.hpp"
+
+namespace hbvm {
+
+void LocalError::solve(Columns x) {
+  if (explicit_solves_) return linearisation_.solve_mass(x);
+  linearisation_.solver().solve_tiles(
+      [&](Index tile, double* values) {
+        add_tile(1, tile_of(x, tile), 0, tile_columns(values, x.count));
+      },
+      [&](Index tile, const double* values) {
+        add_tile(1, tile_columns(values, x.count), 0, tile_of(x, tile));
+      },
+      {1e-3});
+}
+
+// x ← M⁻¹ x on the modes that the step resolves, and far less on stiff ones: the trailing corner of
+// the matrix equation's inverse is such a filter.
+void LocalError::filter(Columns x) {
+  const int s = stages_.method().s;
+  const Columns block = residual_.slice(0, s);
+  for (int first = 0; first < x.count; first += s) {
+    const int count = std::min(s, x.count - first);
+    set_zero(block.slice(0, s - count));
+    copy(x.slice(first, count), block.slice(s - count, count));
+    solve(block);
+    copy(block.slice(s - count, count), x.slice(first, count));
+  }
+}
+
+// One sweep of HBVM(k,s+1) from the solved step: first its new coefficient, then the change which
+// that makes in the others. The true residual is used, so a varying Jacobian is seen.
+double LocalError::truncation(bool explicit_solves) {
+  explicit_solves_ = explicit_solves;
+  const Coefficients& method = stages_.method();
+  const Coefficients& finer = coefficients(std::max(method.k, method.s + 1), method.s + 1);
+  const int s = method.s;
+  const int order = stages_.order();
+  const double t = stages_.t(), h = stages_.h();
+  const Columns residual = residual_.reserve(stages_.rows(), s + 1);
+  const Columns error = error_.reserve(stages_.rows(), 2 * order).slice(0, order);
+  const Columns other = error_.slice(order, order);
+
+  stages_.pose(finer, t, h);
+  const Columns added = stages_.unknowns().slice(s, 1);
+  set_zero(added);
+  stages_.residual(residual);
+  stages_.change_nodes(method);
+  filter(residual.slice(s, 1));
+  stages_.change_nodes(finer);
+  add(-1, residual.slice(s, 1), 0, added);
+  stages_.residual(residual);
+  stages_.pose(method, t, h);
+  solve(residual.slice(0, s));
+  add(-1, added, 0, residual.slice(s, 1));
+  stages_.increment_of(residual, error);
+
+  stages_.increment_of(stages_.unknowns(), other);
+  add(1, stages_.state(), 1, other);
+  if (order == 2) add(h, stages_.state().slice(1, 1), 1, other.slice(0, 1));
+  for (int field = 0; field < order; ++field) {
+    candidate_[field] =
+        std::max({largest_[field], stages_.weighted_norm(stages_.state().slice(field, 1)),
+                  stages_.weighted_norm(other.slice(field, 1))});
+  }
+  candidate_[order - 1] = std::max(candidate_[order - 1], iteration_.scale() / (4 * s));
+
+  // Relative errors, less what round-off alone would give, so that a state at rest passes.
+  for (int field = 0; field < order; ++field) {
+    add(candidate_[field] > 0 ? 1 / candidate_[field] : 0, error.slice(field, 1), 0,
+        error.slice(field, 1));
+  }
+  stages_.pencil().apply(0, error, other);
+  filter(other);
+  const double noise =
+      candidate_[order - 1] > 0 ? round_off * iteration_.noise() / candidate_[order - 1] : 0;
+  const double size = stages_.weighted_norm(other);
+  return size <= noise ? 0 : size;
+}
+
+double LocalError::quadrature() {
+  const Coefficients& method = stages_.method();
+  const Columns both = residual_.reserve(stages_.rows(), 2 * method.s);
+  const Columns change = both.slice(0, method.s);
+  stages_.residual(change);
+  stages_.change_nodes(coefficients(method.k - 2, method.s));
+  stages_.residual(both.slice(method.s, method.s));
+  stages_.change_nodes(method);
+  add(-1, both.slice(method.s, method.s), 1, change);
+  // The residual is a momentum: the masses turn it into a velocity.
+  const double square = sum_over_tiles<double>(change.rows, [&](Index tile) {
+    const double* masses = stages_.weights(tile);
+    alignas(64) double inverse[tile_rows];
+    for (Index r = 0; r < tile_rows; ++r)
+      inverse[r] = masses == nullptr ? 1 : masses[r] > 0 ? 1 / masses[r] : 0;
+    return dot_tile(tile_of(change, tile), tile_of(change, tile), inverse);
+  });
+  return square == 0 ? 0 : std::sqrt(square) / (round_off * iteration_.noise());
+}
+
+}  // namespace hbvm

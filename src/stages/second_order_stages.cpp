@@ -1,0 +1,225 @@
+#include <cmath>
+
+#include "linalg/block_ops.hpp"
+#include "linalg/sparse_pencil.hpp"
+#include "linalg/threads.hpp"
+#include "stages/stage_equations.hpp"
+
+namespace hbvm {
+namespace {
+
+using Force = SecondOrderModel::Force;
+
+std::vector<SparsePencil::Term> pencil_terms(const SecondOrderModel& model) {
+  std::vector<SparsePencil::Term> terms{{0, 1, model.mass()}, {2, 1, &model.stiffness()}};
+  if (model.damping() != nullptr) terms.push_back({1, 1, model.damping()});
+  return terms;
+}
+
+// With the velocity's coefficients V = v e_1ᵀ + Z Xᵀ and the stages U = u 1ᵀ + h V I_sᵀ,
+//   F = M Z + h (C V + K (u e_1ᵀ + h V Xᵀ) − b e_1ᵀ − (g(U) + load) B W).
+class SecondOrderStages final : public StageEquations {
+ public:
+  SecondOrderStages(SecondOrderModel& model, int s)
+      : StageEquations(model, 2, s), model_(model), pencil_(rows(), 2, pencil_terms(model)) {
+    if (model.has_load()) loads_ = Block(rows(), s + 1);
+    if (model.mass() == nullptr) return;
+    Block masses(rows(), 1);
+    pencil_.diagonal(0, masses);
+    use_weights(std::move(masses));
+  }
+
+  void prepare() override {
+    if (model_.force_kind() != Force::coupled) return;
+    const Columns stages = stages_.reserve(rows(), method().k);
+    for_each_tile(rows(), [&](Index tile) { stage_values(tile, tile_of(stages, tile)); });
+    model_.coupled_force(times(), stages, forces_.reserve(rows(), method().k));
+  }
+
+  void residual_tile(Index tile, double* out) const override {
+    const Columns result = tile_columns(out, method().s);
+    linear_tile(tile, state_and_unknowns(), result);
+    if (const Block* constant = model_.constant_force()) {
+      add_tile(-h(), tile_of(constant->view(), tile), 1, result.slice(0, 1));
+    }
+    if (model_.has_load()) add_tile(-h(), tile_of(loads_.view(), tile), 1, result);
+    if (model_.force_kind() == Force::coupled) {
+      project_tile(method(), -h(), tile_of(forces_.view(), tile), result);
+    } else if (model_.force_kind() == Force::pointwise) {
+      alignas(64) StageTile stages, forces;
+      if (frozen()) {
+        model_.pointwise_force(tile, 1, state().tile(tile), forces);
+        add_tile(-h(), tile_columns(forces, 1), 1, result.slice(0, 1));
+      } else {
+        stage_values(tile, tile_columns(stages, method().k));
+        model_.pointwise_force(tile, method().k, stages, forces);
+        project_tile(method(), -h(), tile_columns(forces, method().k), result);
+      }
+    }
+    clear_padding(rows_in_tile(rows(), tile), result);
+  }
+
+  bool jacobian_product(ConstColumns direction, Columns out) override {
+    const int k = method().k;
+    // A change of Z is a step from a state of zero.
+    const Columns change = change_.reserve(rows(), 2 + direction.count);
+    copy(direction, change.slice(2, direction.count));
+    if (model_.force_kind() == Force::coupled) {
+      const Columns moved = stage_changes_.reserve(rows(), 2 * k).slice(0, k);
+      for_each_tile(rows(),
+                    [&](Index tile) { expand(tile_of(change, tile), tile_of(moved, tile)); });
+      if (!model_.force_derivative(times(), stages_.slice(0, k), moved, stage_changes_.slice(k, k)))
+        return false;
+    }
+    for_each_tile(rows(), [&](Index tile) {
+      alignas(64) CoefficientTile values;
+      const Columns result = tile_columns(values, direction.count);
+      linear_tile(tile, change, result);
+      if (model_.force_kind() == Force::coupled) {
+        project_tile(method(), -h(), tile_of(stage_changes_.slice(k, k), tile), result);
+      } else if (model_.force_kind() == Force::pointwise) {
+        alignas(64) StageTile stages, slopes;
+        stage_values(tile, tile_columns(stages, k));
+        model_.pointwise_stiffness(tile, k, stages, slopes);
+        expand(tile_of(change, tile), tile_columns(stages, k));
+        for (Index i = 0; i < k * tile_rows; ++i) slopes[i] *= stages[i];
+        project_tile(method(), h(), tile_columns(slopes, k), result);
+      }
+      clear_padding(rows_in_tile(rows(), tile), result);
+      add_tile(1, result, 0, tile_of(out, tile));
+    });
+    return true;
+  }
+
+  Pencil& pencil() override { return pencil_; }
+
+  bool linearise(double t, ConstColumns state) override {
+    if (model_.force_kind() == Force::pointwise) {
+      pencil_.set_jacobian(1, SparseMatrix::diagonal(pointwise_stiffness(state)[0]));
+      return true;
+    }
+    const SparseMatrix* stiffness = model_.force_kind() == Force::coupled
+                                        ? model_.force_stiffness(t, state.slice(0, 1))
+                                        : nullptr;
+    if (stiffness != nullptr) pencil_.set_jacobian(1, *stiffness);
+    return stiffness != nullptr;
+  }
+
+  // A frozen Jacobian that moves with the solution is soon worse than none.
+  bool is_weakly_nonlinear(double h) override {
+    if (model_.force_kind() != Force::pointwise) return model_.force_kind() == Force::none;
+    const Block stiffness = pointwise_stiffness(state());
+    for (Index i = 0; i < rows(); ++i) {
+      const double mass = weights(0) == nullptr ? 1 : weights(0)[i];
+      if (!(h * h * std::abs(stiffness[0][i]) <= 4 * mass)) return false;
+    }
+    return true;
+  }
+
+  double fastest_rate() override {
+    return std::sqrt(pencil_.spectral_bound(2)) + (pencil_.has(1) ? pencil_.spectral_bound(1) : 0);
+  }
+
+  SolveRequest energy_request() override { return {.anchor = state().slice(1, 1)}; }
+
+  void increment_of(ConstColumns z, Columns out) const override {
+    add(0.5 * h(), z.slice(0, 1), 0, out.slice(0, 1));
+    if (z.count > 1) add(-method().xi[1] * h(), z.slice(1, 1), 1, out.slice(0, 1));
+    copy(z.slice(0, 1), out.slice(1, 1));
+  }
+
+  // h Σ v_jᵀ (l_j − C v_j)
+  double work() const override {
+    if (!model_.has_load() && model_.damping() == nullptr) return 0;
+    const int s = method().s;
+    const double power = sum_over_tiles<AccurateSum>(rows(), [&](Index tile) {
+                           alignas(64) CoefficientTile velocity, friction;
+                           integrate_tile(method(), state().tile(tile, 1), 1,
+                                          tile_of(unknowns(), tile), tile_columns(velocity, s));
+                           double sum = model_.has_load() ? dot_tile(tile_columns(velocity, s),
+                                                                     tile_of(loads_.view(), tile))
+                                                          : 0;
+                           if (model_.damping() != nullptr) {
+                             damping_tile(tile, state_and_unknowns(), tile_columns(friction, s));
+                             sum -= dot_tile(tile_columns(velocity, s), tile_columns(friction, s));
+                           }
+                           return sum;
+                         }).value();
+    return h() * power * model_.traits().energy_weight;
+  }
+
+ private:
+  void project_loads() override {
+    if (!model_.has_load()) return;
+    const Columns values = forces_.reserve(rows(), method().k);
+    model_.load(times(), values);
+    const Columns loads = loads_.slice(0, method().s);
+    set_zero(loads);
+    for_each_tile(rows(), [&](Index tile) {
+      project_tile(method(), 1, tile_of(values, tile), tile_of(loads, tile));
+      clear_padding(rows_in_tile(rows(), tile), tile_of(loads, tile));
+    });
+  }
+
+  // U from a tile of (u, v, Z).
+  void expand(ConstColumns x, Columns out) const {
+    alignas(64) CoefficientTile velocity;
+    const int s = method().s;
+    integrate_tile(method(), x[1].data(), 1, x.slice(2, s), tile_columns(velocity, s));
+    expand_tile(method(), x[0].data(), h(), tile_columns(velocity, s), out);
+  }
+
+  void stage_values(Index tile, Columns out) const {
+    if (!frozen()) return expand(tile_of(state_and_unknowns(), tile), out);
+    for (int i = 0; i < out.count; ++i) std::copy_n(state().tile(tile), tile_rows, out[i].data());
+  }
+
+  // C V from (u, v, Z).
+  void damping_tile(Index tile, ConstColumns x, Columns out) const {
+    alignas(64) CoefficientTile product;
+    model_.damping()->apply_tile(tile, x.slice(1, 1 + out.count), product);
+    integrate_tile(method(), product, 1, tile_columns(product + tile_rows, out.count), out);
+  }
+
+  // The terms of F in M, C and K, from (u, v, Z). Each matrix is applied first, to the stored
+  // columns, so that a tile needs nothing that its neighbours compute.
+  void linear_tile(Index tile, ConstColumns x, Columns out) const {
+    alignas(64) CoefficientTile product, rate;
+    const int s = out.count;
+    model_.stiffness().apply_tile(tile, x, product);
+    integrate_tile(method(), product + tile_rows, 1, tile_columns(product + 2 * tile_rows, s),
+                   tile_columns(rate, s));
+    integrate_tile(method(), product, h(), tile_columns(rate, s), out);
+    if (model_.damping() != nullptr) {
+      damping_tile(tile, x, tile_columns(rate, s));
+      add_tile(1, tile_columns(rate, s), 1, out);
+    }
+    if (model_.mass() == nullptr) return add_tile(1, tile_of(x.slice(2, s), tile), h(), out);
+    model_.mass()->apply_tile(tile, x.slice(2, s), product);
+    add_tile(1, tile_columns(product, s), h(), out);
+  }
+
+  Block pointwise_stiffness(ConstColumns state) const {
+    Block stiffness(rows(), 1);
+    for_each_tile(rows(), [&](Index tile) {
+      model_.pointwise_stiffness(tile, 1, state.tile(tile), stiffness.tile(tile));
+    });
+    return stiffness;
+  }
+
+  SecondOrderModel& model_;
+  SparsePencil pencil_;
+  Block loads_;
+  Block stages_;  // these two only if the force couples the rows
+  Block forces_;
+  Block change_;  // and these only for Jacobian products
+  Block stage_changes_;
+};
+
+}  // namespace
+
+std::unique_ptr<StageEquations> make_second_order_stages(SecondOrderModel& model, int s) {
+  return std::make_unique<SecondOrderStages>(model, s);
+}
+
+}  // namespace hbvm

@@ -1,0 +1,110 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "linalg/pencil.hpp"
+#include "matrix_equation/solver.hpp"
+#include "stages/model.hpp"
+#include "stages/stage_kernels.hpp"
+
+namespace hbvm {
+
+// The state (y, or u and v) and the stage equations F(Z) = 0 of one step from it. The unknown is
+// Z = hΦ, or hΓ in second-order form, so that its first column is the increment of y or v.
+class StageEquations {
+ public:
+  virtual ~StageEquations() = default;
+
+  Model& model() const { return model_; }
+  Index rows() const { return block_.rows(); }
+  int order() const { return order_; }
+  const Coefficients& method() const { return *method_; }
+  double t() const { return t_; }
+  double h() const { return h_; }
+
+  Columns state() const { return block_.slice(0, order_); }
+  Columns unknowns() const { return block_.slice(order_, method_->s); }
+
+  // Weights of the rows in all norms, so that no choice of units changes them. Null: all ones.
+  const double* weights(Index tile) const {
+    return weights_.columns() > 0 ? weights_.tile(tile) : nullptr;
+  }
+  double weighted_norm(ConstColumns x) const;
+
+  // Poses a step. The method may have one more coefficient than the equations were made for.
+  void pose(const Coefficients& method, double t, double h);
+
+  // Other nodes for the nonlinear term alone.
+  void change_nodes(const Coefficients& method);
+
+  // While set, the nonlinear term is taken at the state. That makes a safe first iteration: the
+  // straight line from a stiff state leaves the solution far behind.
+  void freeze(bool frozen) { frozen_ = frozen; }
+
+  // F(Z), tile by tile. After a change of Z, prepare() comes first.
+  virtual void prepare() = 0;
+  virtual void residual_tile(Index tile, double* out) const = 0;
+  void residual(Columns out);
+
+  // F'(Z) · direction, after prepare(); false if the model has no exact product.
+  virtual bool jacobian_product(ConstColumns direction, Columns out) = 0;
+
+  // F' with the nonlinear term's Jacobian frozen, or at first left out.
+  virtual Pencil& pencil() = 0;
+
+  // Takes the Jacobian at this state; false if the model has none.
+  virtual bool linearise(double t, ConstColumns state) = 0;
+
+  // Whether a step of this size can do without the nonlinear term's Jacobian.
+  virtual bool is_weakly_nonlinear(double /*h*/) { return false; }
+
+  // About the largest frequency, or rate, of the pencil.
+  virtual double fastest_rate() = 0;
+
+  // What a projection needs in order to keep a quadratic energy.
+  virtual SolveRequest energy_request() = 0;
+
+  // The change of state that Z stands for, less the drift h·v: y or v in the last column.
+  virtual void increment_of(ConstColumns z, Columns out) const = 0;
+
+  // Of loads and damping over the step.
+  virtual double work() const { return 0; }
+
+  // Moves the state to the end of the step, with compensated sums; undo() takes that back.
+  void advance();
+  void undo();
+
+  // The state followed by its carry, now and before the last advance().
+  Columns carry() const { return history_.slice(0, order_); }
+  Columns previous_state() const { return history_.slice(order_, order_); }
+  Columns previous_carry() const { return history_.slice(2 * order_, order_); }
+
+ protected:
+  StageEquations(Model& model, int order, int s);
+
+  virtual void project_loads() {}
+  ConstColumns state_and_unknowns() const { return block_.slice(0, order_ + method_->s); }
+  std::span<const double> times() const { return {times_.data(), static_cast<size_t>(method_->k)}; }
+  bool frozen() const { return frozen_; }
+  void use_weights(Block weights) { weights_ = std::move(weights); }
+
+ private:
+  Model& model_;
+  int order_;
+  Block block_;  // the state and Z side by side, so that one product serves both
+  Block history_;
+  Block weights_;
+  const Coefficients* method_;
+  double t_ = 0;
+  double h_ = 0;
+  std::array<double, max_k + 1> times_{};
+  bool frozen_ = false;
+};
+
+// `assembled` asks for a pencil that can be factorized, even from finite differences.
+std::unique_ptr<StageEquations> make_first_order_stages(FirstOrderModel& model, int s,
+                                                        bool assembled);
+std::unique_ptr<StageEquations> make_second_order_stages(SecondOrderModel& model, int s);
+
+}  // namespace hbvm
