@@ -1,0 +1,308 @@
+#include "io/files/table.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <span>
+
+#include "io/files/bytes.hpp"
+#include "io/files/text.hpp"
+
+namespace hbvm::io {
+namespace {
+
+constexpr size_t npos = std::string_view::npos;
+
+bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
+bool is_comment(std::string_view line) {
+  if (!line.starts_with('#')) return line.starts_with('%') || line.starts_with("```");
+  constexpr std::array spreadsheet_errors{"#N/A", "#DIV/0!", "#NUM!", "#VALUE!", "#REF!", "#NAME?"};
+  return std::ranges::none_of(spreadsheet_errors,
+                              [&](auto word) { return line.starts_with(word); });
+}
+
+// Whether the marks part thousands, as in 12,345,678.
+bool groups_thousands(std::string_view whole, char mark) {
+  if (whole.starts_with('-') || whole.starts_with('+')) whole.remove_prefix(1);
+  const size_t first = whole.find(mark);
+  if (first < 1 || first > 3 || whole[0] == '0' || (whole.size() - first) % 4 != 0) return false;
+  for (size_t i = 0; i < whole.size(); ++i) {
+    if ((whole.size() - i) % 4 == 0 ? whole[i] != mark : !is_digit(whole[i])) return false;
+  }
+  return true;
+}
+
+// With a decimal point, and nothing between the thousands.
+std::string plain_spelling(std::string_view cell, char decimal_mark) {
+  const size_t mark = std::min(cell.find(decimal_mark), cell.size());
+  std::string plain(cell.substr(0, mark));
+  for (const char group : {decimal_mark == ',' ? '.' : ',', ' ', '\''}) {
+    if (groups_thousands(plain, group)) std::erase(plain, group);
+  }
+  if (mark < cell.size()) plain.append(".").append(cell.substr(mark + 1));
+  return plain;
+}
+
+bool reads_with(std::string_view cell, char decimal_mark) {
+  const std::string plain = plain_spelling(cell, decimal_mark);
+  const bool stray_point = decimal_mark == ',' && cell.find(',') == npos && plain.find('.') != npos;
+  return !stray_point && parse_number(plain).has_value();
+}
+
+bool is_number(std::string_view cell) { return reads_with(cell, '.') || reads_with(cell, ','); }
+
+// Such as "n/a", "1.o" or "about 0.5". At the top of a column it must not pass for a header.
+bool is_spoilt_number(std::string_view cell) {
+  constexpr std::array missing{"-", "?", "na", "n/a", "none", "null"};
+  const std::vector<std::string_view> words = split_words(cell);
+  if (words.empty()) return false;
+  return std::ranges::count(missing, lower_case(cell)) > 0 || cell[0] == '#' ||
+         (words.size() == 1 && is_number(cell.substr(0, cell.find_first_of("0123456789") + 1))) ||
+         (words.size() == 2 && is_number(words[1]) && words[1].find_first_of(".,") != npos);
+}
+
+// The last lines of a file are data, whatever stands above them.
+char detect_separator(std::string_view text) {
+  constexpr size_t sample_bytes = 1 << 16;
+  std::vector<std::string> sample;
+  size_t start = text.size() > sample_bytes ? text.rfind('\n', text.size() - sample_bytes) : 0;
+  std::string unquoted;
+  bool quoted = false;
+  for (Lines lines(text.substr(start == npos ? 0 : start)); !lines.done();) {
+    const std::string_view line = trim(lines.take());
+    if (!quoted && is_comment(line)) continue;
+    for (size_t i = 0; i < line.size(); ++i) {
+      const bool may_open = i == 0 || std::string_view(",;|\t \"").find(line[i - 1]) != npos;
+      if (line[i] == '"' && (quoted || may_open)) quoted = !quoted;
+      if (!quoted || is_digit(line[i])) unquoted += line[i];
+    }
+    if (quoted) continue;
+    if (std::ranges::any_of(unquoted, is_digit)) sample.push_back(unquoted);
+    unquoted.clear();
+  }
+  for (const char separator : {';', '\t', '|', ',', ' '}) {
+    const auto holds = [&](const std::string& line) { return line.find(separator) != npos; };
+    if (!sample.empty() && holds(sample.back()) &&
+        2 * std::ranges::count_if(sample, holds) >= std::ssize(sample)) {
+      return separator;
+    }
+  }
+  return '\t';  // one column; in which a comma can only be a decimal mark
+}
+
+std::string without_unit(std::string_view name) {
+  return lower_case(trim(name.substr(0, name.find_first_of("(["))));
+}
+
+}  // namespace
+
+Table::Table(std::string text) : text_(std::move(text)) {
+  require_memory(4.0 * static_cast<double>(text_.size()), "the table");
+  const bool declared = lower_case(text_.substr(0, 4)) == "sep=" && text_.find('\n') == 5;  // Excel
+  separator_ = declared ? text_[4] : detect_separator(text_);
+  split(declared ? 5 : 0);
+  find_header();
+
+  // A header of one name above "0,5" and "1,25": the commas are decimal marks.
+  const auto is_one_number = [&](const Row& row) {
+    return row.width == 1 || is_number(fmt::format("{},{}", cell(row, 0), cell(row, 1)));
+  };
+  if (separator_ == ',' && !declared && header_.size() == 1 && columns_ == 2 &&
+      split_words(without_unit(header_[0])).size() == 1 && text_.find('"') == npos &&
+      std::ranges::all_of(rows_, is_one_number)) {
+    separator_ = ';';
+    split(0);
+    find_header();
+  }
+  if (header_.size() == 1 && columns_ > 1) header_.clear();  // it was a title
+  if (!header_.empty()) columns_ = std::ssize(header_);
+  for (const Row& row : rows_) {
+    if (row.width > columns_) {
+      throw ContentError(row.line, fmt::format("this row has {} cells, but the header has {}{}",
+                                               row.width, columns_,
+                                               separator_ == ',' ? "; with decimal commas, put "
+                                                                   "semicolons between cells"
+                                                                 : ""));
+    }
+  }
+  find_decimal_mark();
+}
+
+// Quoted cells are unescaped in place.
+void Table::split(size_t start) {
+  cells_.clear();
+  rows_.clear();
+  const std::string_view text = text_;
+  const size_t end = text.size();
+  Index line = 1;
+  size_t at = start;
+  const auto skip_spaces = [&] {
+    while (at < end && (text[at] == ' ' || (text[at] == '\t' && separator_ != '\t'))) ++at;
+  };
+  const auto take_quoted = [&] {
+    const Index opened = line;
+    const size_t first = ++at;
+    size_t kept = first;
+    for (;; ++at) {
+      if (at == end) throw ContentError(opened, "a quotation mark is never closed");
+      if (text[at] == '"') {
+        ++at;
+        if (at == end || text[at] != '"') break;
+      }
+      line += text[at] == '\n';
+      text_[kept++] = text[at];
+    }
+    return text.substr(first, kept - first);
+  };
+  const auto take_plain = [&] {
+    const size_t first = at;
+    while (at < end && text[at] != separator_ && text[at] != '\n') ++at;
+    return text.substr(first, at - first);
+  };
+
+  for (; at < end; ++at, ++line) {
+    skip_spaces();
+    if (is_comment(text.substr(at))) {
+      const std::string_view comment = Lines(text.substr(at)).take();
+      if (rows_.empty()) leading_comment_ = comment.substr(1);
+      at += comment.size();
+      continue;
+    }
+    Row row{.line = line, .first = std::ssize(cells_)};
+    for (bool more = true; more; at += more) {
+      skip_spaces();
+      const bool quoted = at < end && text[at] == '"';
+      cells_.push_back(trim(quoted ? take_quoted() : take_plain()));
+      if (quoted && !trim(take_plain()).empty()) {
+        throw ContentError(line, "there is text after a closing quotation mark");
+      }
+      if (!cells_.back().empty()) row.width = std::ssize(cells_) - row.first;
+      more = at < end && text[at] == separator_;
+    }
+    cells_.resize(row.first + row.width);
+    if (row.width > 0) rows_.push_back(row);
+  }
+}
+
+// The header is the row of words just above the data. Whatever stands above it is a title.
+void Table::find_header() {
+  const auto cells = [&](const Row& row) {
+    return std::span(cells_).subspan(row.first, row.width);
+  };
+  const auto numbers = [&](const Row& row) { return std::ranges::count_if(cells(row), is_number); };
+  const auto last = std::ranges::find_if(rows_.rbegin(), rows_.rend(), numbers);
+  if (last == rows_.rend()) throw ContentError("the file holds no numbers");
+
+  const Index full = numbers(*last);
+  auto first = std::ranges::find_if(rows_, [&](const Row& row) { return numbers(row) >= full; });
+  const auto is_data = [&](const Row& row) {
+    if (cell(row, 0).empty() && cell(row, 1) == "0") return false;  // pandas's header ",0,1"
+    return numbers(row) > 0 || (last->width == 1 && is_spoilt_number(cell(row, 0)));
+  };
+  while (first != rows_.begin() && is_data(first[-1])) --first;
+  columns_ = std::ranges::max_element(first, rows_.end(), {}, &Row::width)->width;
+
+  header_.clear();
+  upper_header_.clear();
+  if (first != rows_.begin()) {
+    header_.assign(cells(first[-1]).begin(), cells(first[-1]).end());
+    if (first - 1 != rows_.begin() && first[-2].width == columns_) {
+      upper_header_.assign(cells(first[-2]).begin(), cells(first[-2]).end());
+      header_.resize(std::max(header_.size(), upper_header_.size()));
+    }
+  } else if (columns_ > 1) {  // NumPy writes the header as a comment
+    std::string names(trim(leading_comment_));
+    std::ranges::replace(names, separator_, '\n');
+    for (Lines lines(names); !lines.done();) header_.emplace_back(trim(lines.take()));
+    if (std::ssize(header_) != columns_) header_.clear();
+  }
+  rows_.erase(rows_.begin(), first);
+}
+
+// "1,234" reads with either mark, so the other cells must settle which it is.
+void Table::find_decimal_mark() {
+  struct Witness {
+    std::string_view cell;
+    Index line = 0;
+  } point, comma, either;
+  const bool any_comma = std::ranges::any_of(cells_, [](auto c) { return c.find(',') != npos; });
+  if (!any_comma && separator_ != ';') return;
+
+  for (const Row& row : rows_) {
+    for (Index column = 0; column < row.width; ++column) {
+      const std::string_view text = cell(row, column);
+      if (text.find_first_of(".,") == npos) continue;
+      const bool by_point = reads_with(text, '.');
+      const bool by_comma = reads_with(text, ',');
+      Witness& witness = by_point && by_comma ? either : by_point ? point : comma;
+      if ((by_point || by_comma) && witness.line == 0) witness = {text, row.line};
+    }
+  }
+  if (point.line > 0 && comma.line > 0) {
+    throw ContentError(comma.line,
+                       fmt::format("{} has a decimal comma, but {} on line {} has a decimal point",
+                                   excerpt(comma.cell), excerpt(point.cell), point.line));
+  }
+  if (point.line > 0) return;
+  if (comma.line > 0 || (separator_ == ';' && either.cell.find(',') != npos)) {
+    decimal_mark_ = ',';
+  } else if (either.line > 0) {
+    throw ContentError(either.line,
+                       fmt::format("{} may be a decimal or have a mark between thousands; add a "
+                                   "zero to a decimal, or remove the mark",
+                                   excerpt(either.cell)));
+  }
+}
+
+std::string_view Table::cell(const Row& row, Index column) const {
+  return column < row.width ? cells_[row.first + column] : std::string_view();
+}
+
+std::optional<Index> Table::find_column(std::string_view name) const {
+  for (const auto* names : {&header_, &upper_header_}) {
+    for (const bool exact : {true, false}) {
+      const auto matches = [&](const std::string& title) {
+        return exact ? title == name : without_unit(title) == lower_case(name);
+      };
+      const auto found = std::ranges::find_if(*names, matches);
+      if (found == names->end()) continue;
+      if (std::any_of(found + 1, names->end(), matches)) {
+        throw ContentError(fmt::format("two columns are named {}", excerpt(name)));
+      }
+      return found - names->begin();
+    }
+  }
+  return {};
+}
+
+Index Table::column(std::string_view name) const {
+  if (const std::optional<Index> found = find_column(name)) return *found;
+  throw ContentError(fmt::format("there is no column {}: {}", excerpt(name),
+                                 header_.empty()
+                                     ? "the file has no header"
+                                     : "the header has " + excerpt(join(header_, ", "))));
+}
+
+std::vector<double> Table::numbers(Index column) const {
+  std::vector<double> values;
+  values.reserve(rows_.size());
+  for (const Row& row : rows_) {
+    const std::string_view text = cell(row, column);
+    if (text.empty()) throw ContentError(row.line, fmt::format("cell {} is empty", column + 1));
+    const bool plain = decimal_mark_ == '.' && text.find_first_of(", '") == npos;
+    values.push_back(plain || !reads_with(text, decimal_mark_)
+                         ? finite_number(text, row.line)
+                         : finite_number(plain_spelling(text, decimal_mark_), row.line));
+  }
+  return values;
+}
+
+std::vector<std::string> Table::words(Index column) const {
+  std::vector<std::string> words;
+  for (const Row& row : rows_) require_decoded(words.emplace_back(cell(row, column)), row.line);
+  return words;
+}
+
+}  // namespace hbvm::io

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "hbvm/sparse_matrix.hpp"
+
+namespace hbvm::io {
+
+// CSV as people save it: cells apart by commas, semicolons, tabs, bars or spaces; decimal points
+// or commas; quotes; and a title, comments and empty rows. All methods throw ContentError.
+class Table {
+ public:
+  explicit Table(std::string text);  // from decode_text
+  Table(const Table&) = delete;      // the cells point into the text
+  Table& operator=(const Table&) = delete;
+
+  Index rows() const { return std::ssize(rows_); }
+  Index columns() const { return columns_; }
+
+  const std::vector<std::string>& header() const { return header_; }  // empty if there is none
+
+  // By its exact name, or else in any letter case and without a unit, as in "Mass (kg)".
+  std::optional<Index> find_column(std::string_view name) const;
+  Index column(std::string_view name) const;
+
+  std::vector<double> numbers(Index column) const;
+  std::vector<std::string> words(Index column) const;
+
+ private:
+  struct Row {
+    Index line = 0;
+    Index first = 0;  // in cells_
+    Index width = 0;  // up to the last cell that is not empty
+  };
+
+  void split(size_t start);
+  void find_header();
+  void find_decimal_mark();
+  std::string_view cell(const Row& row, Index column) const;
+
+  std::string text_;
+  char separator_ = ',';
+  char decimal_mark_ = '.';
+  std::vector<std::string_view> cells_;
+  std::vector<Row> rows_;
+  std::string_view leading_comment_;
+  Index columns_ = 0;
+  std::vector<std::string> header_;
+  std::vector<std::string> upper_header_;  // has the names if header_ is a row of units
+};
+
+}  // namespace hbvm::io

@@ -1,0 +1,125 @@
+#include "io/files/triplets.hpp"
+
+#include <fmt/core.h>
+#include <sys/mman.h>
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <memory>
+#include <numeric>
+
+#include "io/files/bytes.hpp"
+
+namespace hbvm::io {
+namespace {
+
+constexpr Index max_side = std::numeric_limits<std::int32_t>::max();
+
+// No run takes less for each unknown, so a header that claims more cannot be of use.
+constexpr double bytes_per_unknown = 100;
+
+// Page faults are otherwise a quarter of the time to read a large matrix.
+template <class Item>
+void reserve_in_huge_pages(std::vector<Item>& items, size_t count) {
+  items.reserve(count);
+#ifdef MADV_HUGEPAGE
+  constexpr size_t huge_page = size_t{2} << 20;
+  void* start = items.data();
+  size_t bytes = count * sizeof(Item);
+  if (std::align(huge_page, huge_page, start, bytes)) madvise(start, bytes, MADV_HUGEPAGE);
+#endif
+}
+
+}  // namespace
+
+Triplets::Triplets(Index rows, Index columns, Symmetry symmetry, Index line)
+    : rows_(rows), columns_(columns), symmetry_(symmetry) {
+  const std::string matrix = fmt::format("a {} x {} matrix", rows, columns);
+  if (std::min(rows, columns) < 1 || std::max(rows, columns) > max_side) {
+    throw ContentError(line, fmt::format("{}: each side must be from 1 to {}", matrix, max_side));
+  }
+  if (symmetry != Symmetry::general && rows != columns) {
+    throw ContentError(line, matrix + " is not square, so it cannot be symmetric");
+  }
+  require_memory(bytes_per_unknown * static_cast<double>(std::max(rows, columns)),
+                 "a run with " + matrix);
+}
+
+void Triplets::reserve(Index entries) {
+  const double bytes_per_entry = symmetry_ == Symmetry::general ? 28 : 40;
+  require_memory(bytes_per_entry * static_cast<double>(entries),
+                 fmt::format("a matrix of {} entries", entries));
+  reserve_in_huge_pages(row_, entries);
+  reserve_in_huge_pages(column_, entries);
+  reserve_in_huge_pages(value_, entries);
+}
+
+void Triplets::refuse(Index row, Index column, Index line) const {
+  std::string cause = "is not zero, but lies on the diagonal of a skew-symmetric matrix";
+  if (row == 0 || column == 0) {
+    cause = "has an index 0: the file seems to be zero-based, and indices must count from 1";
+  } else if (row < 0 || column < 0 || row > rows_ || column > columns_) {
+    cause = fmt::format("lies outside the {} x {} matrix", rows_, columns_);
+  }
+  throw ContentError(line, fmt::format("entry ({}, {}) {}", row, column, cause));
+}
+
+// Mirroring a matrix that is already whole would silently double it.
+void Triplets::require_one_triangle() const {
+  bool lower = false;
+  bool upper = false;
+  for (size_t e = 0; e < row_.size(); ++e) {
+    lower |= row_[e] > column_[e];
+    upper |= row_[e] < column_[e];
+  }
+  if (!lower || !upper) return;
+  const SparseMatrix stored = compress(false);
+  for (size_t e = 0; e < row_.size(); ++e) {
+    if (row_[e] != column_[e] && value_[e] != 0 && stored(column_[e], row_[e]) != 0) {
+      throw ContentError(fmt::format(
+          "the header says that one triangle is stored, but both ({0}, {1}) and ({1}, {0}) are "
+          "given; for a whole matrix, write 'general'",
+          row_[e] + 1, column_[e] + 1));
+    }
+  }
+}
+
+SparseMatrix Triplets::compress(bool mirrored) const {
+  // starts[i + 1] is first where row i begins, and moves to its end as the row is filled.
+  std::vector<Index> starts(rows_ + 2, 0);
+  for (size_t e = 0; e < row_.size(); ++e) {
+    ++starts[Index{row_[e]} + 2];
+    if (mirrored && row_[e] != column_[e]) ++starts[Index{column_[e]} + 2];
+  }
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  std::vector<std::int32_t> columns;
+  std::vector<double> values;
+  reserve_in_huge_pages(columns, starts.back());
+  reserve_in_huge_pages(values, starts.back());
+  columns.resize(starts.back());
+  values.resize(starts.back());
+  const auto place = [&](Index row, std::int32_t column, double value) {
+    const Index p = starts[row + 1]++;
+    columns[p] = column;
+    values[p] = value;
+  };
+  const double sign = symmetry_ == Symmetry::skew ? -1 : 1;
+  for (size_t e = 0; e < row_.size(); ++e) {
+    place(row_[e], column_[e], value_[e]);
+    if (mirrored && row_[e] != column_[e]) place(column_[e], row_[e], sign * value_[e]);
+  }
+  starts.pop_back();
+  return {rows_, columns_, std::move(starts), std::move(columns), std::move(values)};
+}
+
+SparseMatrix Triplets::assemble() && {
+  if (symmetry_ != Symmetry::general) require_one_triangle();
+  SparseMatrix matrix = compress(symmetry_ != Symmetry::general);
+  if (!std::ranges::all_of(matrix.values(), [](double value) { return std::isfinite(value); })) {
+    throw ContentError("entries at one place add up to infinity");
+  }
+  return matrix;
+}
+
+}  // namespace hbvm::io

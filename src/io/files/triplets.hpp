@@ -1,0 +1,51 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "hbvm/sparse_matrix.hpp"
+
+namespace hbvm::io {
+
+enum class Symmetry { general, symmetric, skew };
+
+// A matrix as a file stores it. Every format is checked and assembled here.
+class Triplets {
+ public:
+  // Refuses a shape that is impossible or too large for the memory. `line` is the header's.
+  Triplets(Index rows, Index columns, Symmetry symmetry, Index line = 0);
+
+  Index rows() const { return rows_; }
+  Index columns() const { return columns_; }
+
+  // For a count that the file's own size has confirmed.
+  void reserve(Index entries);
+
+  // Indices count from 1.
+  void add(Index row, Index column, double value, Index line = 0) {
+    if (row < 1 || row > rows_ || column < 1 || column > columns_ ||
+        (symmetry_ == Symmetry::skew && row == column && value != 0)) {
+      refuse(row, column, line);
+    }
+    row_.push_back(static_cast<std::int32_t>(row - 1));
+    column_.push_back(static_cast<std::int32_t>(column - 1));
+    value_.push_back(value);
+  }
+
+  // Fills in the other triangle, and sums duplicates.
+  SparseMatrix assemble() &&;
+
+ private:
+  [[noreturn]] void refuse(Index row, Index column, Index line) const;
+  void require_one_triangle() const;
+  SparseMatrix compress(bool mirrored) const;
+
+  Index rows_;
+  Index columns_;
+  Symmetry symmetry_;
+  std::vector<std::int32_t> row_;
+  std::vector<std::int32_t> column_;
+  std::vector<double> value_;
+};
+
+}  // namespace hbvm::io
