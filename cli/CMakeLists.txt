@@ -1,0 +1,15 @@
+find_package(CLI11 REQUIRED)
+find_package(fmt REQUIRED)
+
+# A library, so that the Python package can offer the same command.
+add_library(hbvm_command STATIC arguments.cpp command.cpp describe.cpp progress.cpp signals.cpp)
+target_include_directories(hbvm_command PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_compile_definitions(hbvm_command PRIVATE HBVM_VERSION="${PROJECT_VERSION}")
+target_compile_options(hbvm_command PRIVATE $<$<CONFIG:Release>:-O1>)
+target_link_libraries(hbvm_command PRIVATE hbvm_io CLI11::CLI11)
+set_source_files_properties(arguments.cpp PROPERTIES COMPILE_OPTIONS -O0)  # CLI11 is slow to compile
+
+add_executable(hbvm_cli main.cpp)
+target_link_libraries(hbvm_cli PRIVATE hbvm_command)
+set_target_properties(hbvm_cli PROPERTIES OUTPUT_NAME hbvm
+                      RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

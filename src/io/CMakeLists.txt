@@ -1,0 +1,14 @@
+find_package(fmt REQUIRED)
+find_package(nlohmann_json REQUIRED)
+find_package(ZLIB REQUIRED)
+# As headers: the packaged library is built without Unicode in bare keys.
+find_path(TOMLPLUSPLUS_INCLUDE_DIR toml++/toml.h REQUIRED)
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+add_library(hbvm_io STATIC ${sources})
+target_include_directories(hbvm_io SYSTEM PRIVATE ${TOMLPLUSPLUS_INCLUDE_DIR})
+target_link_libraries(hbvm_io PUBLIC hbvm_internal PRIVATE nlohmann_json::nlohmann_json ZLIB::ZLIB)
+
+# These handle a few lines a run, and compile in half the time with less optimisation.
+file(GLOB cold_sources CONFIGURE_DEPENDS problem/*.cpp results/json.cpp)
+set_source_files_properties(${cold_sources} PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)

@@ -1,0 +1,122 @@
+#include "command.hpp"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <cstdio>
+#include <filesystem>
+#include <optional>
+
+#include "arguments.hpp"
+#include "describe.hpp"
+#include "io/results/json.hpp"
+#include "io/results/output_file.hpp"
+#include "io/results/result_files.hpp"
+#include "progress.hpp"
+#include "signals.hpp"
+
+namespace hbvm::cli {
+namespace {
+
+enum ExitStatus { done = 0, internal_error = 1, bad_input = 2, failed = 3, unwritable = 4 };
+
+void print(const std::string& text) {
+  if (std::fputs(text.c_str(), stdout) < 0 || std::fflush(stdout) != 0) {
+    throw io::cannot("write to", "standard output");
+  }
+}
+
+void tell(const char* kind, const char* message) {
+  std::fprintf(stderr, "%s: %s\n", kind, message);
+}
+
+io::Problem load_problem(const Arguments& arguments) {
+  io::Document document = io::read_document(arguments.problem);
+  for (const std::string& assignment : arguments.overrides) io::override_key(document, assignment);
+  io::Problem problem = io::read_problem(std::move(document));
+  problem.options.threads = arguments.threads;
+  return problem;
+}
+
+std::string folder_path(const Arguments& arguments) {
+  if (!arguments.out.empty()) return arguments.out;
+  const std::string name = std::filesystem::path(arguments.problem).stem();
+  return arguments.force ? name : io::Folder::create_new(name);
+}
+
+int run(const Arguments& arguments) {
+  const SignalGuard signals;
+  const io::Clock::time_point started = io::Clock::now();
+  io::Problem problem = load_problem(arguments);
+  const std::unique_ptr<Integrator> integrator = io::make_integrator(problem);
+  const io::Folder folder(folder_path(arguments), arguments.force);
+  if (!arguments.quiet) {
+    for (const std::string& note : problem.setup.notes) tell("note", note.c_str());
+  }
+
+  std::optional<ProgressBar> bar;
+  std::vector<io::Observer*> observers;
+  if (!arguments.quiet && isatty(STDERR_FILENO)) {
+    observers.push_back(&bar.emplace(problem.options.time));
+  }
+  const io::Outcome outcome =
+      io::run_into(folder, problem, *integrator, observers, signals.interrupted(), started);
+  bar.reset();
+
+  const Summary& summary = outcome.summary;
+  for (const std::string& warning : summary.warnings) tell("warning", warning.c_str());
+  if (summary.status != Status::ok) {
+    tell(summary.status == Status::failed ? "error" : "note",
+         fmt::format("{}\nThe last good state is in {}", summary.message, folder.file("final.csv"))
+             .c_str());
+  }
+  if (arguments.json) {
+    print(io::to_json(outcome));
+  } else if (!arguments.quiet) {
+    print(describe_outcome(outcome, folder.path()));
+  }
+  if (summary.status == Status::interrupted) return signals.exit_status();
+  return summary.status == Status::ok ? done : failed;
+}
+
+int act(const Arguments& arguments) {
+  switch (arguments.action) {
+    case Arguments::Action::run:
+      return run(arguments);
+    case Arguments::Action::check: {
+      io::Problem problem = load_problem(arguments);
+      print(describe_plan(problem, io::make_integrator(problem)->plan()));
+      break;
+    }
+    case Arguments::Action::tableau: {
+      const Tableau method = tableau(arguments.k, arguments.s);
+      print(arguments.json ? io::to_json(method) : describe_tableau(method));
+      break;
+    }
+    case Arguments::Action::print:
+      print(arguments.text);
+  }
+  return done;
+}
+
+}  // namespace
+
+int run_command(const std::vector<std::string>& words) {
+  try {
+    return act(parse_arguments(words));
+  } catch (const InputError& error) {
+    tell("error", error.what());
+    return bad_input;
+  } catch (const io::OutputError& error) {
+    tell("error", error.what());
+    return unwritable;
+  } catch (const std::bad_alloc&) {
+    tell("error", "out of memory: the problem is too large for this machine");
+    return bad_input;
+  } catch (const std::exception& error) {
+    tell("internal error", error.what());
+    return internal_error;
+  }
+}
+
+}  // namespace hbvm::cli

@@ -1,0 +1,110 @@
+#include "describe.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "io/files/bytes.hpp"
+#include "method/names.hpp"
+
+namespace hbvm::cli {
+namespace {
+
+std::string aligned(const io::Facts& facts) {
+  size_t width = 0;
+  for (const io::Fact& fact : facts) width = std::max(width, fact.label.size());
+  std::string text;
+  for (const auto& [label, value] : facts) {
+    text += fmt::format("  {:{}}  {}\n", label, width, value);
+  }
+  return text;
+}
+
+std::string counted(std::int64_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
+std::string method_text(int k, int s) { return fmt::format("HBVM({},{}), order {}", k, s, 2 * s); }
+
+std::string solver_text(const Summary::Solver& solver) {
+  if (!solver.matrix_equation) return std::string(name_of(solver.nonlinear));
+  return fmt::format("{}, {}", name_of(solver.nonlinear), name_of(*solver.matrix_equation));
+}
+
+std::string time_text(const TimeOptions& time) {
+  std::string text = fmt::format("{:g} to {:g}", time.start, time.end);
+  if (time.tolerance) text += fmt::format(", tolerance {:g}", *time.tolerance);
+  if (time.step) {
+    text += fmt::format(", {} {:g}", time.tolerance ? "first step" : "in steps of", *time.step);
+  }
+  if (!time.step && !time.tolerance) text += ", at the default tolerance";
+  if (time.max_step) text += fmt::format(", no step over {:g}", *time.max_step);
+  return text;
+}
+
+std::string energy_text(const Summary::Energy& energy) {
+  const std::string initial = fmt::format("{:.12g}", energy.initial);
+  const std::string final = fmt::format("{:.12g}", energy.final);
+  const std::string values = initial == final ? initial : initial + " to " + final;
+  if (energy.max_rel_error) {
+    return fmt::format("{}, largest relative error {:.1e}", values, *energy.max_rel_error);
+  }
+  if (energy.max_abs_error) {
+    return fmt::format("{}, largest absolute error {:.1e}", values, *energy.max_abs_error);
+  }
+  return values + "; it depends on t, so it is not constant";
+}
+
+}  // namespace
+
+std::string describe_plan(const io::Problem& problem, const Plan& plan) {
+  io::Facts facts = problem.facts;
+  facts.push_back({"unknowns", std::to_string(problem.setup.initial.size())});
+  facts.push_back({"time", time_text(problem.options.time)});
+  facts.push_back({"method", method_text(plan.k, plan.s)});
+  facts.push_back({"solver", solver_text(plan.solver)});
+  facts.push_back({"memory", "about " + io::format_bytes(plan.bytes)});
+  for (const std::string& reason : plan.reasons) facts.push_back({"why", reason});
+  for (const std::string& note : problem.setup.notes) facts.push_back({"note", note});
+  return problem.document.name + '\n' + aligned(facts);
+}
+
+std::string describe_outcome(const io::Outcome& outcome, const std::string& folder) {
+  const Summary& summary = outcome.summary;
+  io::Facts facts{{"unknowns", std::to_string(summary.unknowns)},
+                  {"method", method_text(summary.method.k, summary.method.s)}};
+  std::string steps = std::to_string(summary.time.steps);
+  if (summary.time.rejected > 0) steps += fmt::format(", and {} rejected", summary.time.rejected);
+  facts.push_back({"steps", steps});
+  std::string solver = solver_text(summary.solver) + ": ";
+  if (summary.iterations.nonlinear.max > 0) {
+    solver += fmt::format("{:.1f} iterations a step, ", summary.iterations.nonlinear.mean);
+  }
+  facts.push_back({"solver", solver + counted(summary.factorizations, "factorization")});
+  if (summary.energy) facts.push_back({"energy", energy_text(*summary.energy)});
+  facts.push_back({"results", folder});
+  return fmt::format("{} t = {:g} in {} on {}\n{}",
+                     summary.status == Status::ok ? "Reached" : "Stopped at", summary.time.reached,
+                     format_seconds(outcome.seconds.integrate), counted(summary.threads, "thread"),
+                     aligned(facts));
+}
+
+std::string describe_tableau(const Tableau& tableau) {
+  const auto row = [](const std::vector<double>& values) {
+    std::string text;
+    for (const double value : values) text += fmt::format(" {: .16e}", value);
+    return text + '\n';
+  };
+  std::string text = "c\n" + row(tableau.c) + "b\n" + row(tableau.b) + "A\n";
+  for (const std::vector<double>& values : tableau.A) text += row(values);
+  return text;
+}
+
+std::string format_seconds(double seconds) {
+  if (seconds < 0.9995) return fmt::format("{:.3g} ms", 1000 * seconds);
+  if (seconds < 120) return fmt::format("{:.3g} s", seconds);
+  if (seconds < 7200) return fmt::format("{:.0f} min", seconds / 60);
+  return fmt::format("{:.1f} h", seconds / 3600);
+}
+
+}  // namespace hbvm::cli

@@ -1,0 +1,81 @@
+#include "io/problem/document.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <filesystem>
+
+#include "io/files/bytes.hpp"
+#include "io/files/text.hpp"
+
+namespace hbvm::io {
+namespace {
+
+void mark_from_command_line(Value& value) {
+  value.line = Value::from_command_line;
+  if (auto* members = std::get_if<Value::Members>(&value.data)) {
+    for (Value::Member& member : *members) mark_from_command_line(member.value);
+  } else if (auto* list = std::get_if<Value::List>(&value.data)) {
+    for (Value& item : *list) mark_from_command_line(item);
+  }
+}
+
+Value toml_or_string(std::string_view text) {
+  try {
+    Value root = parse_toml(fmt::format("value = {}", text));
+    auto& members = std::get<Value::Members>(root.data);
+    if (members.size() == 1) return std::move(members[0].value);
+  } catch (const ContentError&) {
+    return {std::string(text)};
+  }
+  return {std::string(text)};
+}
+
+// In these tables the keys are the user's own names, and m is not M.
+bool holds_names(std::string_view table) {
+  const std::string name = lower_case(table);
+  return name == "parameters" || name == "definitions";
+}
+
+Value& find_or_add(Value::Members& members, std::string_view key, bool any_case) {
+  auto found = std::ranges::find(members, key, &Value::Member::key);
+  if (found == members.end() && any_case) {
+    found = std::ranges::find(members, lower_case(key),
+                              [](const Value::Member& member) { return lower_case(member.key); });
+  }
+  if (found != members.end()) return found->value;
+  members.push_back({std::string(key), {.line = Value::from_command_line}});
+  return members.back().value;
+}
+
+}  // namespace
+
+Document read_document(const std::string& path) {
+  return {.name = path,
+          .folder = std::filesystem::path(path).parent_path(),
+          .root = parse_file(path, parse_toml)};
+}
+
+void override_key(Document& document, std::string_view assignment) {
+  const auto refuse = [&](std::string_view cause) {
+    throw InputError(fmt::format("--set {}: {}", excerpt(assignment), cause));
+  };
+  const size_t equals = assignment.find('=');
+  std::string path(assignment.substr(0, equals));
+  std::ranges::replace(path, '.', ' ');
+  const std::vector<std::string_view> keys = split_words(path);
+  if (equals == std::string_view::npos || keys.empty() || keys.size() > 8) {
+    refuse("expected KEY=VALUE, such as time.step=0.01");
+  }
+
+  Value* target = &document.root;
+  for (const std::string_view key : keys) {
+    auto* members = std::get_if<Value::Members>(&target->data);
+    if (!members) refuse(fmt::format("the key before {} is not a table", excerpt(key)));
+    target = &find_or_add(*members, key, target == &document.root || !holds_names(keys[0]));
+  }
+  *target = toml_or_string(trim(assignment.substr(equals + 1)));
+  mark_from_command_line(*target);
+}
+
+}  // namespace hbvm::io

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "hbvm/options.hpp"
+#include "io/problem/setting.hpp"
+
+namespace hbvm::io {
+
+// [time], [method] and [solver]. Ranges are left to check_options.
+Options read_options(const Setting& root);
+
+}  // namespace hbvm::io

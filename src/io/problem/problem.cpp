@@ -1,0 +1,99 @@
+#include "io/problem/problem.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <filesystem>
+
+#include "formula/spelling.hpp"
+#include "io/problem/kinds.hpp"
+#include "io/problem/options.hpp"
+
+namespace hbvm::io {
+namespace {
+
+struct Kind {
+  std::string_view name;
+  std::string_view equation;
+  Setup (*read)(const ModelInput& input, Facts& facts);
+};
+
+constexpr std::array kinds{
+    Kind{"wave", "u_tt + d u_t = div(c^2 grad u) - dV/du + source", read_wave},
+    Kind{"structure", "M u'' + C u' + K u + grad V(u) = load(t)", read_structure},
+    Kind{"linear", "y' = G y", read_linear},
+};
+
+const Kind& read_kind(const Setting& model) {
+  if (!model["kind"]) {
+    for (const Setting& key : model.members()) {
+      if (nearest_word(key.name(), {"kind"})) key.fail("unknown key; did you mean 'kind'?");
+    }
+  }
+  std::array<std::string_view, kinds.size()> names;
+  std::ranges::transform(kinds, names.begin(), &Kind::name);
+  return kinds[model["kind"].choice(names)];
+}
+
+// `root` reads its formulas in `scope`, so each name is usable as soon as it is entered.
+void read_names(const Setting& root, Scope& scope) {
+  const std::vector<Setting> parameters = root["parameters"].members();
+  const auto enter = [&](const Setting& setting) {
+    try {
+      check_name(setting.name());
+    } catch (const InputError& error) {
+      setting.fail(error.what());
+    }
+    if (scope.parameters.contains(setting.name()) || scope.definitions.contains(setting.name())) {
+      setting.fail("this name is also a parameter");
+    }
+    if (setting.get_if<std::string>()) {
+      scope.definitions[setting.name()] = setting.text();
+    } else {
+      scope.parameters[setting.name()] = setting.number();
+    }
+  };
+  // A parameter that is a formula starts as a definition, so that their order does not matter.
+  std::ranges::for_each(parameters, enter);
+  std::ranges::for_each(root["definitions"].members(), enter);
+  for (const Setting& parameter : parameters) {
+    const double value = parameter.number();
+    scope.definitions.erase(parameter.name());
+    scope.parameters[parameter.name()] = value;
+  }
+}
+
+}  // namespace
+
+Problem read_problem(Document document) {
+  Problem problem{.document = std::move(document)};
+  Scope scope;
+  const Setting root(problem.document, scope);
+  root.with_keys({"model", "initial", "time", "method", "solver", "parameters", "definitions"});
+  read_names(root, scope);
+  const Kind& kind = read_kind(root["model"]);
+  problem.facts.push_back({"model", fmt::format("{}: {}", kind.name, kind.equation)});
+  problem.options = read_options(root);
+  try {
+    check_options(problem.options);
+    problem.setup =
+        kind.read({root["model"], root["initial"], problem.options.time.start}, problem.facts);
+  } catch (const OptionError& error) {
+    rethrow_with_place(error, problem.document);
+  }
+  return problem;
+}
+
+void rethrow_with_place(const OptionError& error, const Document& document) {
+  const Scope scope;
+  const Setting setting = Setting(document, scope).nearest(error.key());
+  const std::string_view cause = std::string_view(error.what()).substr(error.key().size() + 2);
+  std::error_code unused;
+  const std::string path = setting.path();
+  setting.fail_as(error.key(), std::filesystem::is_regular_file(path, unused)
+                                   ? fmt::format("{}: {}", path, cause)
+                                   : std::string(cause));
+}
+
+}  // namespace hbvm::io

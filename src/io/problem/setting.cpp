@@ -1,0 +1,224 @@
+#include "io/problem/setting.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <filesystem>
+#include <limits>
+
+#include "formula/spelling.hpp"
+#include "io/files/text.hpp"
+
+namespace hbvm::io {
+namespace {
+
+// Letter case does not matter in keys and words, nor whether - or _ joins their parts.
+std::string folded(std::string_view word) {
+  std::string plain = lower_case(trim(word));
+  std::ranges::replace(plain, '-', '_');
+  return plain;
+}
+
+std::string suggestion(std::string_view word, const Names& known) {
+  const auto nearest = nearest_word(lower_case(word), known);
+  const std::string all = fmt::format("expected one of {}", join(known, ", "));
+  return nearest ? fmt::format("did you mean '{}'? ({})", *nearest, all) : all;
+}
+
+struct Description {
+  std::string operator()(const Value::Members&) const { return "a table"; }
+  std::string operator()(const Value::List& list) const {
+    return fmt::format("a list of {}", list.size());
+  }
+  std::string operator()(const std::string& text) const { return excerpt(text); }
+  std::string operator()(const Value::InMemory&) const { return "an array"; }
+  std::string operator()(const auto& scalar) const { return fmt::format("{}", scalar); }
+};
+
+}  // namespace
+
+Setting::Setting(const Document& document, const Scope& scope)
+    : document_(&document), scope_(&scope), value_(&document.root) {}
+
+Setting Setting::child(const Value* value, std::string name, std::string key) const {
+  Setting child(*document_, *scope_);
+  child.value_ = value;
+  child.line_ = value ? value->line : line_;
+  child.name_ = std::move(name);
+  child.key_ = std::move(key);
+  return child;
+}
+
+std::vector<Setting> Setting::members() const {
+  std::vector<Setting> members;
+  if (!value_) return members;
+  if (!get_if<Value::Members>()) expected("a table");
+  for (const auto& [name, value] : *get_if<Value::Members>()) {
+    members.push_back(child(&value, name, key_.empty() ? name : key_ + "." + name));
+  }
+  return members;
+}
+
+Setting Setting::with_keys(Names keys) const {
+  for (const Setting& member : members()) {
+    if (std::ranges::count(keys, folded(member.name_), folded) == 0) {
+      member.fail(keys.empty() ? "this table takes no keys"
+                               : "unknown key; " + suggestion(member.name_, keys));
+    }
+  }
+  Setting table = *this;
+  table.known_keys_ = std::move(keys);
+  return table;
+}
+
+Setting Setting::operator[](std::string_view key) const {
+  const std::string name(key);
+  Setting found = child(nullptr, name, key_.empty() ? name : key_ + "." + name);
+  for (const Setting& member : members()) {
+    const bool is_another_key = std::ranges::count(known_keys_, member.name_) > 0;
+    if (member.name_ != key && (is_another_key || folded(member.name_) != folded(key))) continue;
+    if (found) member.fail(fmt::format("'{}' is given twice", key));
+    found = child(member.value_, name, found.key_);
+  }
+  return found;
+}
+
+std::vector<Setting> Setting::list() const {
+  if (!get_if<Value::List>()) expected("a list");
+  std::vector<Setting> items;
+  for (const Value& item : *get_if<Value::List>()) {
+    items.push_back(child(&item, name_, fmt::format("{}[{}]", key_, items.size() + 1)));
+  }
+  return items;
+}
+
+std::vector<Setting> Setting::list(size_t length) const {
+  const auto* items = get_if<Value::List>();
+  if (!items || items->size() != length) expected(fmt::format("a list of {}", length));
+  return list();
+}
+
+std::vector<Setting> Setting::one_or_list() const {
+  return get_if<Value::List>() ? list() : std::vector{*this};
+}
+
+bool Setting::boolean() const {
+  if (!get_if<bool>()) expected("true or false");
+  return *get_if<bool>();
+}
+
+double Setting::number() const {
+  double number = 0;
+  if (const auto* integer = get_if<std::int64_t>()) {
+    number = static_cast<double>(*integer);
+  } else if (const auto* real = get_if<double>()) {
+    number = *real;
+  } else if (get_if<std::string>()) {
+    number = formula({}).constant().value_or(std::numeric_limits<double>::quiet_NaN());
+  } else {
+    expected("a number");
+  }
+  if (!std::isfinite(number)) {
+    fail(fmt::format("the value is {}, not a finite number",
+                     std::isnan(number) ? "NaN" : "infinite"));
+  }
+  return number;
+}
+
+Index Setting::integer() const {
+  const double value = number();
+  if (std::abs(value) > 0x1p53) fail(fmt::format("{} is too large", value));
+  if (value != std::floor(value)) fail(fmt::format("expected a whole number, not {}", value));
+  return static_cast<Index>(value);
+}
+
+int Setting::small_integer() const {
+  const Index value = integer();
+  if (std::abs(value) > std::numeric_limits<int>::max())
+    fail(fmt::format("{} is too large", value));
+  return static_cast<int>(value);
+}
+
+const std::string& Setting::text() const {
+  if (!get_if<std::string>()) expected("text in quotation marks");
+  return *get_if<std::string>();
+}
+
+Formula Setting::formula(const Names& variables) const {
+  if (get_if<std::int64_t>() || get_if<double>()) return number();
+  if (!get_if<std::string>()) expected("a number or a formula");
+  try {
+    return parse_formula(text(), variables, *scope_);
+  } catch (const FormulaError& error) {
+    const Setting root(*document_, *scope_);
+    for (const char* table : {"definitions", "parameters"}) {
+      for (const Setting& member : root[table].members()) {
+        if (member.name_ != error.definition()) continue;
+        member.fail_as(
+            member.key_ == key_ ? key_ : fmt::format("{} (used by {})", member.key_, key_),
+            error.what());
+      }
+    }
+    fail(error.what());
+  } catch (const InputError& error) {
+    fail(error.what());
+  }
+}
+
+size_t Setting::choice(std::span<const std::string_view> words) const {
+  if (!get_if<std::string>()) expected("one of " + join(words, ", "));
+  const auto found = std::ranges::find(words, folded(text()), folded);
+  if (found == words.end()) {
+    fail(fmt::format("unknown word {}; {}", excerpt(text()),
+                     suggestion(text(), Names(words.begin(), words.end()))));
+  }
+  return found - words.begin();
+}
+
+std::string Setting::path() const {
+  if (get_if<Value::Members>()) return (*this)["file"].path();
+  if (!get_if<std::string>()) return {};
+  std::string written = text();
+  const std::filesystem::path folder = document_->folder;
+  std::error_code unused;
+  if (!std::filesystem::exists(folder / written, unused)) {
+    std::ranges::replace(written, '\\', '/');  // from Windows
+  }
+  return written.empty() ? written : (folder / written).string();
+}
+
+Setting Setting::nearest(std::string_view key) const {
+  std::string parts(key);
+  std::ranges::replace_if(
+      parts, [](char c) { return c == '.' || c == '[' || c == ']'; }, ' ');
+  Setting deepest = *this;
+  for (const std::string_view part : split_words(parts)) {
+    if (const auto* items = deepest.get_if<Value::List>()) {
+      const double place = parse_number(part).value_or(0);
+      if (!(place >= 1 && place <= static_cast<double>(items->size()))) break;
+      deepest = deepest.list()[static_cast<size_t>(place) - 1];
+    } else if (deepest.get_if<Value::Members>() && deepest[part]) {
+      deepest = deepest[part];
+    } else {
+      break;
+    }
+  }
+  return deepest;
+}
+
+void Setting::fail(std::string_view cause) const { fail_as(key_, cause); }
+
+void Setting::fail_as(std::string_view key, std::string_view cause) const {
+  const std::string place = line_ == Value::from_command_line ? ": --set"
+                            : line_ > 0                       ? fmt::format(":{}:", line_)
+                                                              : ":";
+  throw InputError(fmt::format("{}{} {}: {}", document_->name, place, key, cause));
+}
+
+void Setting::expected(std::string_view what) const {
+  if (!value_) fail(fmt::format("this key is missing; expected {}", what));
+  fail(fmt::format("expected {}, not {}", what, std::visit(Description(), value_->data)));
+}
+
+}  // namespace hbvm::io

@@ -1,0 +1,65 @@
+#include "io/results/json.hpp"
+
+#include <nlohmann/json.hpp>
+
+#include "method/names.hpp"
+
+namespace hbvm::io {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+constexpr int summary_format = 1;
+
+Json or_null(const std::optional<double>& value) { return value ? Json(*value) : Json(); }
+
+Json counts(const IterationCount& count) { return {{"mean", count.mean}, {"max", count.max}}; }
+
+std::string text(const Json& json) {
+  return json.dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
+}
+
+}  // namespace
+
+std::string to_json(const Outcome& outcome) {
+  const Summary& summary = outcome.summary;
+  Json json;
+  json["format"] = summary_format;
+  json["status"] = name_of(summary.status);
+  json["message"] = summary.message;
+  json["notes"] = outcome.notes;
+  json["warnings"] = summary.warnings;
+  json["unknowns"] = summary.unknowns;
+  json["method"] = {{"k", summary.method.k}, {"s", summary.method.s}};
+  const auto& matrix_equation = summary.solver.matrix_equation;
+  json["solver"] = {
+      {"nonlinear", name_of(summary.solver.nonlinear)},
+      {"matrix_equation", matrix_equation ? Json(name_of(*matrix_equation)) : Json()}};
+  json["time"] = {{"reached", summary.time.reached},
+                  {"steps", summary.time.steps},
+                  {"rejected", summary.time.rejected}};
+  const auto& energy = summary.energy;
+  json["energy"] = !energy ? Json()
+                           : Json{{"initial", energy->initial},
+                                  {"final", energy->final},
+                                  {"max_abs_error", or_null(energy->max_abs_error)},
+                                  {"max_rel_error", or_null(energy->max_rel_error)}};
+  json["iterations"] = {{"nonlinear", counts(summary.iterations.nonlinear)},
+                        {"krylov", counts(summary.iterations.krylov)},
+                        {"matrix_equation", counts(summary.iterations.matrix_equation)},
+                        {"warm_start", counts(summary.iterations.warm_start)},
+                        {"refinement", counts(summary.iterations.refinement)}};
+  json["factorizations"] = summary.factorizations;
+  json["seconds"] = {{"setup", outcome.seconds.setup},
+                     {"integrate", outcome.seconds.integrate},
+                     {"output", outcome.seconds.output}};
+  json["threads"] = summary.threads;
+  json["ranks"] = 1;
+  return text(json);
+}
+
+std::string to_json(const Tableau& tableau) {
+  return text({{"c", tableau.c}, {"b", tableau.b}, {"A", tableau.A}});
+}
+
+}  // namespace hbvm::io

@@ -1,0 +1,13 @@
+#pragma once
+
+#include <string>
+
+#include "hbvm/tableau.hpp"
+#include "io/results/run.hpp"
+
+namespace hbvm::io {
+
+std::string to_json(const Outcome& outcome);  // summary.json
+std::string to_json(const Tableau& tableau);
+
+}  // namespace hbvm::io

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "integrate/integrator.hpp"
+#include "io/problem/problem.hpp"
+
+namespace hbvm::io {
+
+using Clock = std::chrono::steady_clock;
+
+inline double seconds_since(Clock::time_point start) {
+  return std::chrono::duration<double>(Clock::now() - start).count();
+}
+
+struct Outcome {
+  struct Seconds {
+    double setup = 0;
+    double integrate = 0;
+    double output = 0;
+  };
+
+  Summary summary;
+  std::vector<std::string> notes;   // what the model changed or assumed
+  std::vector<double> final_table;  // the last good state, in the problem's layout
+  Seconds seconds;
+};
+
+// Whatever watches a run: a file, a progress bar, a store of states.
+class Observer {
+ public:
+  virtual ~Observer() = default;
+
+  // Sees the initial state and every accepted step. A step may take a microsecond.
+  virtual void observe(Integrator& /*integrator*/) {}
+
+  // Called once, whether the run finished, failed or was interrupted.
+  virtual void finish(const Outcome& /*outcome*/) {}
+};
+
+// Throws InputError with the place of the key at fault.
+std::unique_ptr<Integrator> make_integrator(Problem& problem);
+
+// Steps until the end, a failure, or `interrupted`. The set-up is timed from `started`.
+Outcome run(const Problem& problem, Integrator& integrator, std::span<Observer* const> observers,
+            const std::atomic<bool>& interrupted, Clock::time_point started);
+
+}  // namespace hbvm::io

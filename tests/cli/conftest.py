@@ -1,0 +1,107 @@
+"""Drives the built command. HBVM_COMMAND names another build of it."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).absolute().parents[2]
+COMMAND = Path(os.environ.get("HBVM_COMMAND", ROOT / "build" / "hbvm")).absolute()
+
+WAVE = """\
+[model]
+kind = "wave"
+domain = [[-1, 1]]
+cells = [32]
+potential = "10/3 * u^3"
+
+[initial]
+u = "exp(-20 * x^2)"
+
+[time]
+end = 1
+step = 0.125
+
+[method]
+k = 6
+s = 4
+"""
+
+STRUCTURE = """\
+[model]
+kind = "structure"
+stiffness = "K.mtx"
+
+[initial]
+u = "i"
+
+[time]
+end = 1
+step = 0.125
+
+[method]
+s = 6
+"""
+
+STIFFNESS = "%%MatrixMarket matrix coordinate real symmetric\n2 2 3\n1 1 2\n2 1 -1\n2 2 2\n"
+
+
+class Command:
+    """Runs hbvm in a scratch folder that holds wave.toml and structure.toml."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.write("wave.toml", WAVE)
+        self.write("structure.toml", STRUCTURE)
+        self.write("K.mtx", STIFFNESS)
+
+    def write(self, name, text):
+        (self.folder / name).write_text(text, encoding="utf-8")
+
+    def edit(self, name, old, new):
+        text = (self.folder / name).read_text(encoding="utf-8")
+        assert old in text
+        self.write(name, text.replace(old, new))
+
+    def start(self, *words, **options):
+        options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options}
+        return subprocess.Popen([COMMAND, *words], cwd=self.folder, encoding="utf-8", **options)
+
+    def __call__(self, *words, status=0, **options):
+        with self.start(*words, **options) as process:
+            try:
+                stdout, stderr = process.communicate(timeout=120)
+            finally:
+                process.kill()
+        assert process.returncode == status, stderr
+        return subprocess.CompletedProcess(words, status, stdout, stderr)
+
+    def run(self, problem, *settings, status=0):
+        """Returns the summary, and leaves the results in out/."""
+        words = [word for setting in settings for word in ("--set", setting)]
+        result = self("run", problem, "--out", "out", "--force", "--json", *words, status=status)
+        return json.loads(result.stdout)
+
+    def table(self, path="out/final.csv"):
+        return np.atleast_1d(np.genfromtxt(self.folder / path, delimiter=",", names=True))
+
+
+@pytest.fixture
+def hbvm(tmp_path):
+    return Command(tmp_path)
+
+
+@pytest.fixture
+def shared():
+    folder = ROOT.parent / "shared"
+    if not (folder / "reference").is_dir():
+        pytest.skip(f"the reference data is not in {folder}")
+    return folder
+
+
+@pytest.fixture(params=sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.stem)
+def example(request):
+    return request.param

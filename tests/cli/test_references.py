@@ -1,0 +1,99 @@
+"""Results against values from outside the code."""
+
+import json
+
+import numpy as np
+import pytest
+import scipy.linalg
+
+# The largest difference in a field, over that field's largest value.
+LIMITS = {
+    "structure_loaded": 1e-9,
+    "structure_lund": 1e-9,
+    "structure_massless": 1e-9,
+    "wave_long_steps": 1e-9,
+    "wave_paper": 1e-9,
+    "wave_sine_gordon_2d": 1e-9,
+    "wave_two_layers": 1e-9,
+}
+
+
+@pytest.mark.parametrize("name", LIMITS)
+def test_reference(hbvm, shared, name):
+    summary = hbvm.run(shared / "problems" / f"{name}.toml")
+    got, expected = hbvm.table(), hbvm.table(shared / "reference" / f"{name}.csv")
+    assert got.dtype.names == expected.dtype.names
+    columns = list(got.dtype.names)
+    named_variables = len(expected) == 1
+    for field in [columns] if named_variables else [[column] for column in columns]:
+        a, b = (np.array(table[field].tolist()) for table in (got, expected))
+        assert np.abs(a - b).max() <= LIMITS[name] * np.abs(b).max(), field
+    if name.startswith("wave"):
+        assert summary["energy"]["max_rel_error"] <= 1e-13
+
+
+def test_tableaux(hbvm, shared):
+    tableaux = json.loads((shared / "reference" / "tableaux.json").read_text())["tableaux"]
+    assert tableaux
+    for name, expected in tableaux.items():
+        got = json.loads(hbvm("tableau", *name.split(","), "--json").stdout)
+        for part in "cbA":
+            assert np.abs(got[part] - np.array(expected[part], dtype=float)).max() < 5e-16
+
+
+def test_tableau_as_text_is_the_midpoint_rule(hbvm):
+    words = hbvm("tableau", "1", "1").stdout.split()
+    assert words[::2] == ["c", "b", "A"]
+    assert [float(word) for word in words[1::2]] == [0.5, 1, 0.5]
+
+
+def test_example_keeps_its_energy(hbvm, example):
+    assert hbvm.run(example)["energy"]["max_rel_error"] <= 1e-13
+
+
+def test_linear_model_matches_the_matrix_exponential(hbvm):
+    matrix = np.random.default_rng(1).normal(size=(4, 4))
+    hbvm.write("linear.toml", f'[model]\nkind = "linear"\nmatrix = {matrix.tolist()}')
+    summary = hbvm.run("linear.toml", "initial.y=1/i", "time={end=-1, step=0.1}", "method.s=6")
+    expected = scipy.linalg.expm(-matrix) @ (1 / np.arange(1, 5))
+    np.testing.assert_allclose(hbvm.table()["y"], expected, atol=1e-13)
+    assert summary["energy"] is None
+    assert np.isnan(hbvm.table("out/history.csv")["energy"]).all()
+
+
+def test_every_structure_key_reaches_the_model(hbvm):
+    """With unknown 1 fixed at 1, and V = w (u2 - u1)^2 / 2, unknown 2 is a damped oscillator."""
+    hbvm.run(
+        "structure.toml",
+        "model.mass=[[1, 0], [0, 2]]",
+        "model.damping=[[0, 0], [0, 0.3]]",
+        "model.rayleigh=[0.1, 0.05]",
+        "model.fixed=[1]",
+        'model.load=[{vector = [0, 3], amplitude = "t"}]',
+        "model.potential=u^2/2",
+        "model.sampling=[[-1, 1]]",
+        "model.weights=[5]",
+        "initial.v=[0, 0.5]",
+        "time.start=0.25",
+    )
+    # 2 u'' + 0.6 u' + 7 u = 6 + 3 t, as a linear system in (u, v, t, 1).
+    system = np.array([[0, 1, 0, 0], [-3.5, -0.3, 1.5, 3], [0, 0, 0, 1], [0, 0, 0, 0]])
+    u, v, _, _ = scipy.linalg.expm(0.75 * system) @ [2, 0.5, 0.25, 1]
+    np.testing.assert_allclose(hbvm.table().tolist(), [(1, 0), (u, v)], atol=1e-13)
+
+
+def test_every_wave_key_reaches_the_model(hbvm):
+    """The differences are exact for u = 1 + x + (1 - x^2) t, which the source makes a solution."""
+    hbvm.run(
+        "wave.toml",
+        "definitions.exact=1 + x + (1 - x^2) * t",
+        "parameters={c = 'sqrt(c2)', c2 = 3}",
+        "model.speed=c",
+        "model.damping=2 + x",
+        "model.potential=u^3/3 + u_x^2/2",
+        "model.source=(2 + x) * (1 - x^2) + 2 * (c2 + 1) * t + exact^2",
+        "model.boundary_value=1 + x",
+        "initial={u = '1 + x', v = '1 - x^2'}",
+    )
+    final = hbvm.table()
+    np.testing.assert_allclose(final["u"], 2 + final["x"] - final["x"] ** 2, atol=1e-12)
