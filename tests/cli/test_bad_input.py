@@ -29,7 +29,7 @@ EDITS = [
     ("wave.toml", "[32]", "[1e12]", ["wave.toml:4: model.cells", "too large"]),
     ("wave.toml", "[[-1, 1]]", "[[1, -1]]", ["wave.toml:3: model.domain", "increasing"]),
     ("wave.toml", "s = 4", "s = 4\n[parameters]\na = 'b'\nb = 'a'", ["wave.toml:1", "parameters."]),
-    ("wave.toml", "s = 4", "s = 4\n[parameters]\nsin = 1", ["wave.toml:18: parameters.sin"]),
+    ("wave.toml", "s = 4", "s = 4\n[parameters]\npi = 3", ["wave.toml:18: parameters.pi"]),
     ("wave.toml", "s = 4", "s = 'a'\n[definitions]\na = '1 +'", ["wave.toml:18: definitions.a"]),
     ("structure.toml", "K.mtx", "L.mtx", ["structure.toml:3:", "L.mtx", "No such file"]),
     ("structure.toml", '"i"', "[1, 2, 3]", ["structure.toml:6: initial.u", "3 values"]),

@@ -11,7 +11,8 @@ import time
 import numpy as np
 import pytest
 
-ENDLESS = "run", "wave.toml", "--out", "out", "--set", "time.end=1e9"
+BOUNDED = "model.potential=u^4"
+ENDLESS = "run", "wave.toml", "--out", "out", "--set", "time.end=1e7", "--set", BOUNDED
 
 
 def files(hbvm, folder="out"):
@@ -131,7 +132,7 @@ def test_signal_keeps_the_last_step(hbvm, number):
     stopped = files(hbvm)
     summary = json.loads(stopped["summary.json"])
     assert summary["status"] == "interrupted"
-    hbvm.run("wave.toml", f"time.end={summary['time']['reached']}")
+    hbvm.run("wave.toml", BOUNDED, f"time.end={summary['time']['reached']}")
     assert files(hbvm)["final.csv"] == stopped["final.csv"]
 
 
