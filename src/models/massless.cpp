@@ -55,8 +55,6 @@ MasslessUnknowns::MasslessUnknowns(StructureModel& model, std::vector<Index> row
   if (!damped_.solver->positive_definite()) damped_.solver.reset();
 }
 
-bool MasslessUnknowns::lose_order() const { return model_.has_load() || !model_.traits().linear; }
-
 void MasslessUnknowns::take(std::span<const double> state) {
   std::copy_n(state.begin(), u().size(), u().begin());
   std::copy_n(state.begin() + state_.rows(), v().size(), v().begin());
@@ -199,7 +197,7 @@ void MasslessUnknowns::make_consistent(double t, std::span<double> state,
           : fmt::format("{} unknowns are massless: they follow the others, and their "
                         "initial u and v were made consistent with the others'.",
                         all_.rows.size()));
-  if (lose_order() && !damped_.rows.empty() && !damped_.solver) {
+  if (!damped_.rows.empty() && !damped_.solver) {
     notes.emplace_back(
         "The damping among the massless unknowns is singular or not symmetric, so their values are "
         "not recomputed for output, and are less accurate than the others'.");

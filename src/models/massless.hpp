@@ -16,11 +16,9 @@ class MasslessUnknowns {
   // Replaces their values in a state, u followed by v. Throws OptionError if none are consistent.
   void make_consistent(double t, std::span<double> state, std::vector<std::string>& notes);
 
-  // The integrator keeps constraints that are linear and constant exactly, but not others.
-  bool lose_order() const;
-
   // The state with their values recomputed from the constraints, valid until the next call. Where
-  // a potential makes those singular, it is the state as given.
+  // a potential makes those singular, it is the state as given. As integrated, they lose order
+  // under a load or a potential, and in any case their velocities gather round-off step by step.
   ConstColumns recomputed(double t, std::span<const double> state);
 
  private:

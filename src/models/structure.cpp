@@ -125,7 +125,7 @@ std::shared_ptr<MasslessUnknowns> find_massless(StructureModel& model, const Unk
 // From the integrator's state to the table of all unknowns.
 struct Presenter {
   Unknowns unknowns;
-  std::shared_ptr<MasslessUnknowns> massless;  // null if they need no recomputing
+  std::shared_ptr<MasslessUnknowns> massless;  // null if there are none
 
   void operator()(double t, std::span<const double> state, std::span<double> table) const {
     const Index rows = std::ssize(unknowns.free), size = std::ssize(table) / 2;
@@ -166,10 +166,7 @@ Setup build_structure(Structure structure) {
   auto model = std::make_unique<StructureModel>(std::move(structure), unknowns);
   model->check_potential(std::span(setup.initial).first(unknowns.free.size()));
   std::shared_ptr<MasslessUnknowns> massless = find_massless(*model, unknowns);
-  if (massless) {
-    massless->make_consistent(start, setup.initial, setup.notes);
-    if (!massless->lose_order()) massless.reset();
-  }
+  if (massless) massless->make_consistent(start, setup.initial, setup.notes);
   if (massless || !unknowns.fixed.empty()) {
     setup.present = Presenter{std::move(unknowns), std::move(massless)};
   }

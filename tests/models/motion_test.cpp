@@ -160,6 +160,15 @@ TEST(StructureMotion, MasslessUnknownUnderALoadKeepsTheOrder) {
   }
 }
 
+TEST(StructureMotion, MasslessVelocityGathersNoRoundOff) {
+  const Vector state =
+      run(build_structure(
+              {.stiffness = dense({{1, -1}, {-1, 3}}), .mass = dense({{1, 0}, {0, 0}}), .u = 1.0}),
+          2, 2000, 3, 3)
+          .table;
+  EXPECT_NEAR(state[3], state[2] / 3, 1e-15);
+}
+
 TEST(StructureMotion, MasslessUnknownBetweenDampedSprings) {
   // Two unit springs in series: u'' + 0.2 u' + u = 0 for a mass of 1/2, and the joint is at u/2.
   const std::string u = "exp(-t/10) * (cos(sqrt(0.99)*t) + sin(sqrt(0.99)*t) / sqrt(99))";
