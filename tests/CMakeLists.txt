@@ -1,7 +1,7 @@
 find_package(GTest REQUIRED)
 
 # One program for each folder of src/.
-foreach(folder method linalg matrix_equation stages integrate formula models io)
+foreach(folder method linalg matrix_equation stages integrate formula models api io)
   file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
   if(NOT sources OR (folder STREQUAL "io" AND NOT HBVM_BUILD_COMMAND))
     continue()

@@ -242,9 +242,9 @@ double dot(ConstColumns x, ConstColumns y) {
 
 double norm(ConstColumns x) { return std::sqrt(dot(x, x)); }
 
-void set_signs(Columns x) {
+void set_random(Columns x) {
   for (int j = 0; j < x.count; ++j) {
-    for (Index i = 0; i < x.rows; ++i) x[j][i] = (scrambled(~(i * x.count + j)) & 1U) != 0 ? 1 : -1;
+    for (Index i = 0; i < x.rows; ++i) x[j][i] = std::ldexp(static_cast<std::int64_t>(scrambled(~(i * x.count + j))), -62);
   }
 }
 

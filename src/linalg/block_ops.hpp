@@ -25,8 +25,8 @@ SmallMatrix inner_products(ConstColumns x, ConstColumns y);
 double dot(ConstColumns x, ConstColumns y);
 double norm(ConstColumns x);
 
-// Entries of ±1 that look random, and are the same on every run.
-void set_signs(Columns x);
+// Entries in (−2, 2) that look random, and are the same on every run.
+void set_random(Columns x);
 
 // S·x for a fixed random S with this many rows, which nearly keeps the norms within any small
 // subspace: each row of x is added, with a random sign, to one row of the result.

@@ -174,7 +174,7 @@ std::unique_ptr<Factorization> SparsePencil::factor_one(const Weights& weights) 
 bool SparsePencil::solves_accurately(Factorization& factors, const Weights& weights) {
   const Block b(rows_, 2);
   const Block x(rows_, 2);
-  set_signs(b);
+  set_random(b);
   copy(b, x);
   factors.solve(x);
   return is_solution(sum(), weights, x, b);

@@ -26,7 +26,7 @@ Block inverse_masses(const Equation& equation) {
 
 bool is_nearly_singular(Pencil& pencil, Factorization& factors) {
   const Block probe(pencil.rows(), 2);
-  set_signs(probe.slice(0, 1));
+  set_random(probe.slice(0, 1));
   pencil.apply(pencil.degree(), probe.slice(0, 1), probe.slice(1, 1));
   factors.solve(probe.slice(0, 1));
   const double condition =

@@ -84,7 +84,7 @@ SparseMatrix MatrixFreePencil::assemble_jacobian() {
 double spectral_radius(Pencil& pencil) {
   const Block x(pencil.rows(), 1);
   const Block image(pencil.rows(), 1);
-  set_signs(x);
+  set_random(x);
   double growth = norm(x);
   for (int i = 0; i < 8 && growth > 0; ++i) {
     add(1 / growth, x, 0, x);

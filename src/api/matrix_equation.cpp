@@ -1,0 +1,87 @@
+#include "hbvm/matrix_equation.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "hbvm/error.hpp"
+#include "integrate/option_checks.hpp"
+#include "linalg/block_ops.hpp"
+#include "linalg/sparse_pencil.hpp"
+#include "linalg/threads.hpp"
+#include "matrix_equation/solver.hpp"
+#include "method/coefficients.hpp"
+#include "method/dense.hpp"
+
+namespace hbvm {
+namespace {
+
+void check_finite(const char* name, std::span<const double> values) {
+  const auto bad =
+      std::ranges::find_if_not(values, [](double value) { return std::isfinite(value); });
+  if (bad != values.end()) throw InputError(fmt::format("{} holds {}", name, *bad));
+}
+
+void check_arguments(const SparseMatrix& g, const DenseMatrix& x, double h, const DenseMatrix& r) {
+  if (g.empty() || g.rows() != g.columns() || x.rows != x.columns || x.rows < 1 || x.rows > max_s ||
+      r.rows != g.rows() || r.columns != x.rows) {
+    throw InputError(
+        fmt::format("G must be n x n, X s x s with s from 1 to {}, and R n x s; they are {} x {}, "
+                    "{} x {} and {} x {}",
+                    max_s, g.rows(), g.columns(), x.rows, x.columns, r.rows, r.columns));
+  }
+  for (const auto& [name, matrix] : {std::pair{"X", &x}, {"R", &r}}) {
+    if (std::ssize(matrix->values) != matrix->rows * matrix->columns) {
+      throw InputError(fmt::format("{} is {} x {}, but has {} values", name, matrix->rows,
+                                   matrix->columns, matrix->values.size()));
+    }
+    check_finite(name, matrix->values);
+  }
+  check_finite("G", g.values());
+  check_finite("h", {&h, 1});
+}
+
+}  // namespace
+
+MatrixEquationResult solve_matrix_equation(const SparseMatrix& G, const DenseMatrix& X, double h,
+                                           const DenseMatrix& R, const SolverOptions& options) {
+  check_arguments(G, X, h, R);
+  check_options({.solver = options});
+  const ComputeScope scope(available_threads());
+  const int s = static_cast<int>(X.rows);
+  const double tolerance = options.matrix_equation_tol.value_or(1e-10);
+  const SparseOperator large(G);
+  SparsePencil pencil(G.rows(), 1, {{0, 1, nullptr}, {1, -1, &large}});
+  SmallMatrix small(s, s);
+  std::ranges::copy(X.values, small.data());
+
+  const Block right(R.rows, s), delta(R.rows, s), left(R.rows, s), correction(R.rows, s);
+  for (int j = 0; j < s; ++j) std::copy_n(R.values.begin() + j * R.rows, R.rows, right[j].begin());
+  copy(right, left);
+  const double scale = norm(right);
+  MatrixEquationResult result{R, false, scale > 0 ? 1.0 : 0.0};
+  try {
+    const Spectrum spectrum(small);
+    const auto solver = make_solver(options.matrix_equation, options, pencil, spectrum, h);
+    // The direct solver is refined for as long as that helps; the others only until they suffice.
+    const bool direct = options.matrix_equation <= MatrixEquation::direct;
+    for (int pass = 0; pass < 4 && result.residual > (direct ? 0 : tolerance); ++pass) {
+      const SolveReport report = solver->solve(left, correction, {tolerance / result.residual});
+      result.iterations += report.iterations;
+      add(1, correction, 1, delta);
+      solver->equation().residual(right, delta, left);
+      const double before = std::exchange(result.residual, norm(left) / scale);
+      if (!(result.residual < 0.1 * before)) break;
+    }
+  } catch (const SingularMatrix&) {
+    result.residual = INFINITY;
+  }
+  result.converged = result.residual <= tolerance;
+  for (int j = 0; j < s; ++j)
+    std::ranges::copy(delta[j], result.solution.values.begin() + j * R.rows);
+  return result;
+}
+
+}  // namespace hbvm
