@@ -45,7 +45,7 @@ std::optional<ModalForm> diagonal_form(const RealSchur& schur, const std::vector
     for (int i = 0; i < s; ++i) vectors(i, j + 1) = -vectors(i, j + 1);
   }
   try {
-    constexpr double worst_condition = 2e9;  // HBVM's X passes up to s = 16
+    constexpr double worst_condition = 6e8;  // HBVM's X passes up to s = 16
     const SmallMatrix inverted = inverse(vectors);
     if (!(inverted.norm() * vectors.norm() <= worst_condition)) return std::nullopt;
     return ModalForm{inverted.transposed(), vectors.transposed(), form, modes};
@@ -57,11 +57,11 @@ std::optional<ModalForm> diagonal_form(const RealSchur& schur, const std::vector
 // From s = 28 or so, rounding can split a conjugate pair into two real eigenvalues, which would cost
 // a factorization more. Any neighbour of X within round-off serves, so take one where it does not.
 Spectrum paired_spectrum(int s) {
-  SmallMatrix x = legendre_integration_matrix(s);
   for (int attempt = 0;; ++attempt) {
+    SmallMatrix x = legendre_integration_matrix(s);
+    if (attempt > 0) x(0, s - 1) = (attempt % 2 == 0 ? 1e-17 : -1e-17) * attempt;
     Spectrum spectrum(x);
-    if (std::ssize(spectrum.schur.modes) == (s + 1) / 2 || attempt == s - 1) return spectrum;
-    x(attempt + 1, attempt) = std::nextafter(x(attempt + 1, attempt), 1.0);
+    if (std::ssize(spectrum.schur.modes) == (s + 1) / 2 || attempt == 100) return spectrum;
   }
 }
 
