@@ -5,6 +5,7 @@
 #include <optional>
 #include <span>
 
+#include "hbvm/output.hpp"
 #include "hbvm/sparse_matrix.hpp"
 
 // Systems given by callbacks. These run on the calling thread, with subnormals flushed to zero, and
@@ -46,5 +47,11 @@ struct SecondOrderSystem {
   std::function<double(In u)> potential;  ///< V, with g = −∇V, to report the energy
   std::optional<int> degree;              ///< of V, if it is a polynomial; it gives k
 };
+
+/// Bad input throws InputError. A failed integration does not: see Result::summary.
+Result integrate(const FirstOrderSystem& system, const std::vector<double>& y,
+                 const Options& options, const Output& output = {});
+Result integrate(const SecondOrderSystem& system, const std::vector<double>& u,
+                 const std::vector<double>& v, const Options& options, const Output& output = {});
 
 }  // namespace hbvm

@@ -75,7 +75,7 @@ class Integrator::Run {
     fill_record(time.start, 0);
   }
 
-  bool running() const { return message_.empty() && record.t != options_.time.end; }
+  bool running() const { return message_.empty() && !stopped_ && record.t != options_.time.end; }
 
   bool step() {
     const ComputeScope scope(threads_);
@@ -105,6 +105,7 @@ class Integrator::Run {
 
   // A step of its own from the start of the last one, by a second stepper.
   bool state_at(double t, std::span<double> out) {
+    output_ = {t, t == record.t ? stepper_.get() : nullptr};
     if (t == record.t) {
       copy_out(stepper_->state(), out);
       return true;
@@ -129,6 +130,7 @@ class Integrator::Run {
       }
       if (failure != Failure::none) continue;
       copy_out(side_->state(), out);
+      output_.second = side_.get();
       return true;
     }
     message_ = fmt::format("at the output time t = {}, {}", t, cause_of(failure));
@@ -136,6 +138,39 @@ class Integrator::Run {
   }
 
   void state(std::span<double> out) const { copy_out(stepper_->state(), out); }
+
+  std::optional<double> output_energy() const {
+    if (!model_.traits().has_energy || output_.second == nullptr) return std::nullopt;
+    const ComputeScope scope(threads_);
+    return model_.energy(output_.first, output_.second->state()).sum.value();
+  }
+
+  void interpolate(double t, std::span<double> out) const {
+    stepper_->interpolate((t - previous_time_) / record.h, out);
+  }
+
+  // The last step is taken again, shorter.
+  void stop_at(double t) {
+    stopped_ = true;
+    if (t == record.t) return;
+    const ComputeScope scope(threads_);
+    const SolverStatistics before = stepper_->statistics();
+    stepper_->undo();
+    ledger_ = ledger_before_step_;
+    record.t = previous_time_;
+    Failure failure = stepper_->solve(nodes_.k(), record.t, t - record.t);
+    if (failure != Failure::none) {
+      fill_record(record.t, 0);
+      return fail(fmt::format("on the way to the event at t = {}, {}", t, cause_of(failure)));
+    }
+    const double work = stepper_->advance();
+    stepper_->accept();
+    if (model_.traits().has_energy) ledger_.enter(model_.energy(t, stepper_->state()), work);
+    fill_record(t, t - record.t);
+    count_iterations(before);
+  }
+
+  void fail(std::string message) { message_ = std::move(message); }
 
   Summary summary() const {
     const SolverStatistics& statistics = stepper_->statistics();
@@ -159,7 +194,8 @@ class Integrator::Run {
   void exchange(Archive& archive) {
     const ComputeScope scope(threads_);
     int last_failure = static_cast<int>(last_failure_);
-    archive.numbers("run", record.t, record.h, steps_, rejected_, failures_, last_failure);
+    archive.numbers("run", record.t, record.h, steps_, rejected_, failures_, last_failure,
+                    stopped_);
     last_failure_ =
         static_cast<Failure>(std::clamp(last_failure, 0, static_cast<int>(Failure::krylov)));
     stepper_->exchange(archive);
@@ -222,6 +258,7 @@ class Integrator::Run {
       stepper_->advance();
     }
     stepper_->accept();
+    ledger_before_step_ = ledger_;
     ledger_.enter(energy, work);
     return Outcome::accepted;
   }
@@ -290,6 +327,9 @@ class Integrator::Run {
   std::unique_ptr<Stepper> side_;
   std::unique_ptr<StepControl> control_;
   EnergyLedger ledger_;
+  EnergyLedger ledger_before_step_;
+  std::pair<double, const Stepper*> output_{};  // the last state that was asked for
+  bool stopped_ = false;
   double previous_time_ = 0;
   std::int64_t steps_ = 0;
   std::int64_t rejected_ = 0;
@@ -310,6 +350,10 @@ bool Integrator::step() { return run_->running() && run_->step(); }
 const StepRecord& Integrator::record() const { return run_->record; }
 void Integrator::state(std::span<double> out) const { run_->state(out); }
 bool Integrator::state_at(double t, std::span<double> out) { return run_->state_at(t, out); }
+std::optional<double> Integrator::output_energy() const { return run_->output_energy(); }
+void Integrator::interpolate(double t, std::span<double> out) const { run_->interpolate(t, out); }
+void Integrator::stop_at(double t) { run_->stop_at(t); }
+void Integrator::fail(std::string message) { run_->fail(std::move(message)); }
 Summary Integrator::summary() const { return run_->summary(); }
 
 Snapshot Integrator::save() const {

@@ -53,6 +53,16 @@ class Integrator {
   // never changes the path of the run. On failure returns false, and the run has failed.
   bool state_at(double t, std::span<double> out);
 
+  // H at the state that state_at() last gave.
+  std::optional<double> output_energy() const;
+
+  // The step's polynomial: cheap, but only of order s + 1.
+  void interpolate(double t, std::span<double> out) const;
+
+  // Ends the run: well, at a time within the last step; or as a failure, where it is.
+  void stop_at(double t);
+  void fail(std::string message);
+
   Summary summary() const;
 
   Snapshot save() const;

@@ -54,12 +54,13 @@ std::optional<ModalForm> diagonal_form(const RealSchur& schur, const std::vector
   }
 }
 
-// From s = 28 or so, rounding can split a conjugate pair into two real eigenvalues, which would cost
-// a factorization more. Any neighbour of X within round-off serves, so take one where it does not.
+// From s = 28 or so, rounding can split a conjugate pair into two real eigenvalues, which would
+// cost a factorization more. Any neighbour of X within round-off serves, so take one where it does
+// not.
 Spectrum paired_spectrum(int s) {
   for (int attempt = 0;; ++attempt) {
     SmallMatrix x = legendre_integration_matrix(s);
-    if (attempt > 0) x(0, s - 1) = (attempt % 2 == 0 ? 1e-17 : -1e-17) * attempt;
+    if (attempt > 0) x(s - 1, 0) = (attempt % 2 == 0 ? 1e-17 : -1e-17) * attempt;
     Spectrum spectrum(x);
     if (std::ssize(spectrum.schur.modes) == (s + 1) / 2 || attempt == 100) return spectrum;
   }

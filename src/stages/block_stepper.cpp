@@ -129,6 +129,25 @@ double BlockStepper::advance() {
   return work;
 }
 
+void BlockStepper::interpolate(double fraction, std::span<double> out) const {
+  const ConstColumns start = stages_->previous_state();
+  const ConstColumns z = stages_->unknowns();
+  SmallMatrix integrals(s_, 1);
+  legendre_integrals(fraction, s_, integrals.data());
+  const auto add_polynomial = [&](const SmallMatrix& weights, double* field) {
+    for (int j = 0; j < s_; ++j) {
+      for (Index i = 0; i < z.rows; ++i) field[i] += weights(j, 0) * z[j][i];
+    }
+  };
+  for (int field = 0; field < start.count; ++field)
+    std::ranges::copy(start[field], &out[field * z.rows]);
+  add_polynomial(integrals, &out[(start.count - 1) * z.rows]);
+  if (start.count == 1) return;
+  for (Index i = 0; i < z.rows; ++i) out[i] += fraction * stages_->h() * start[1][i];
+  add_polynomial(stages_->h() * (legendre_spectrum(s_).matrix.transposed() * integrals),
+                 out.data());
+}
+
 void BlockStepper::set_state(std::span<const double> values) {
   const Columns state = stages_->state();
   for (int j = 0; j < state.count; ++j)

@@ -102,6 +102,10 @@ class Stepper {
   virtual void accept() = 0;
 
   virtual ConstColumns state() const = 0;
+
+  // The last step's polynomial at a fraction of that step.
+  virtual void interpolate(double fraction, std::span<double> out) const = 0;
+
   virtual void set_state(std::span<const double> values) = 0;
 
   // Takes the state that a stepper of the same kind had before its last advance().

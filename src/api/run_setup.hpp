@@ -1,0 +1,11 @@
+#pragma once
+
+#include "hbvm/output.hpp"
+#include "models/setup.hpp"
+
+namespace hbvm {
+
+// Integrates in memory. Callbacks and the result see the state as the setup presents it.
+Result run_setup(Setup setup, const Options& options, const Output& output);
+
+}  // namespace hbvm
