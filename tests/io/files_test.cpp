@@ -103,6 +103,7 @@ TEST(Files, ReadsEveryFormOfMatrix) {
       {market + "array real symmetric\n2 2\n1\n2\n3\n", {1, 2, 2, 3}},
       {market + "array real skew-symmetric\n2 2\n5\n", {0, -5, 5, 0}},
       {"%%MatrixMarket vector coordinate real general\n3 1\n2 7\n", {0, 7, 0}},
+      {general + std::string(2000, '\n') + "1 1 1\r1 1 \u22122\r", {-2}},
       {harwell_boeing, {-1, -2, 0, 3e-100}},
       {npz(sparse_members("csr", "3,")), {1, 2, 0, 3}},
       {npz(sparse_members("csc", "3,")), {1, 0, 2, 3}},

@@ -69,6 +69,15 @@ Array parse_array(std::string_view bytes, const Selection& selection) {
   if (bytes.starts_with("\x93NUMPY")) return parse_npy(bytes);
   if (bytes.starts_with("PK\3\4")) return parse_npz(bytes, selection);
   refuse_known_foreign_format(bytes);
+  // Large matrices are plain ASCII, so do not spend a pass on making sure. Any byte that decoding
+  // would change in the data makes the parser fail.
+  if (is_matrix_market(bytes) && !needs_decoding(bytes.substr(0, 1000))) {
+    try {
+      return parse_matrix_market(bytes);
+    } catch (const ContentError&) {
+      if (!needs_decoding(bytes)) throw;
+    }
+  }
   std::string decoded;
   const std::string_view text = needs_decoding(bytes) ? decoded = decode_text(bytes) : bytes;
   if (is_matrix_market(text)) return parse_matrix_market(text);

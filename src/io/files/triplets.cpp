@@ -1,12 +1,10 @@
 #include "io/files/triplets.hpp"
 
 #include <fmt/core.h>
-#include <sys/mman.h>
 
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <memory>
 #include <numeric>
 
 #include "io/files/bytes.hpp"
@@ -18,18 +16,6 @@ constexpr Index max_side = std::numeric_limits<std::int32_t>::max();
 
 // No run takes less for each unknown, so a header that claims more cannot be of use.
 constexpr double bytes_per_unknown = 100;
-
-// Page faults are otherwise a quarter of the time to read a large matrix.
-template <class Item>
-void reserve_in_huge_pages(std::vector<Item>& items, size_t count) {
-  items.reserve(count);
-#ifdef MADV_HUGEPAGE
-  constexpr size_t huge_page = size_t{2} << 20;
-  void* start = items.data();
-  size_t bytes = count * sizeof(Item);
-  if (std::align(huge_page, huge_page, start, bytes)) madvise(start, bytes, MADV_HUGEPAGE);
-#endif
-}
 
 }  // namespace
 
@@ -50,9 +36,9 @@ void Triplets::reserve(Index entries) {
   const double bytes_per_entry = symmetry_ == Symmetry::general ? 28 : 40;
   require_memory(bytes_per_entry * static_cast<double>(entries),
                  fmt::format("a matrix of {} entries", entries));
-  reserve_in_huge_pages(row_, entries);
-  reserve_in_huge_pages(column_, entries);
-  reserve_in_huge_pages(value_, entries);
+  row_.reserve(entries);
+  column_.reserve(entries);
+  value_.reserve(entries);
 }
 
 void Triplets::refuse(Index row, Index column, Index line) const {
@@ -93,12 +79,8 @@ SparseMatrix Triplets::compress(bool mirrored) const {
     if (mirrored && row_[e] != column_[e]) ++starts[Index{column_[e]} + 2];
   }
   std::partial_sum(starts.begin(), starts.end(), starts.begin());
-  std::vector<std::int32_t> columns;
-  std::vector<double> values;
-  reserve_in_huge_pages(columns, starts.back());
-  reserve_in_huge_pages(values, starts.back());
-  columns.resize(starts.back());
-  values.resize(starts.back());
+  std::vector<std::int32_t> columns(starts.back());
+  std::vector<double> values(starts.back());
   const auto place = [&](Index row, std::int32_t column, double value) {
     const Index p = starts[row + 1]++;
     columns[p] = column;
