@@ -66,6 +66,7 @@ bool take_plain_entry(Lines& lines, std::span<Index> indices, double* value) {
   const char* const first = lines.rest().data();
   const char* const end = first + lines.rest().size();
   const char* next = first;
+  __builtin_prefetch(first + std::min<Index>(2048, end - first));  // the hardware stops at a page
   const auto skip_blanks = [&] {
     const char* const before = next;
     while (next != end && (*next == ' ' || *next == '\t')) ++next;

@@ -98,7 +98,9 @@ SparseMatrix Triplets::compress(bool mirrored) const {
 SparseMatrix Triplets::assemble() && {
   if (symmetry_ != Symmetry::general) require_one_triangle();
   SparseMatrix matrix = compress(symmetry_ != Symmetry::general);
-  if (!std::ranges::all_of(matrix.values(), [](double value) { return std::isfinite(value); })) {
+  const bool may_have_sums = symmetry_ != Symmetry::general || matrix.values().size() < row_.size();
+  if (may_have_sums &&
+      !std::ranges::all_of(matrix.values(), [](double value) { return std::isfinite(value); })) {
     throw ContentError("entries at one place add up to infinity");
   }
   return matrix;
