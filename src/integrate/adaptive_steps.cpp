@@ -13,7 +13,7 @@ class AdaptiveSteps final : public StepControl {
   AdaptiveSteps(const TimeOptions& time, int s, double first_step, bool reluctant)
       : start_(time.start),
         end_(time.end),
-        tolerance_(time.tolerance.value_or(1e-8)),
+        tolerance_(tolerance_of(time)),
         longest_(time.max_step.value_or(INFINITY)),
         exponent_(1.0 / (2 * s + 1)),
         reluctant_(reluctant),

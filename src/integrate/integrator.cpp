@@ -60,7 +60,7 @@ class Integrator::Run {
     if (is_adaptive(time)) {
       // A method of order 2s resolves about s radians in a step; start at a fraction of that.
       const double reach =
-          method_.s * std::pow(time.tolerance.value_or(1e-8), 1.0 / (2 * method_.s + 1));
+          method_.s * std::pow(tolerance_of(time), 1.0 / (2 * method_.s + 1));
       const double first = time.step
                                ? *time.step
                                : std::min(span / 4, 0.5 * reach * stepper_->time_scale(time.start));
@@ -115,9 +115,9 @@ class Integrator::Run {
     if (!side_ || side_->factorizes()) {  // made anew, so that no output depends on those before it
       side_.reset();
       side_ = make_stepper(model_, method_.s, options_.solver);
+      side_->branch_from(*stepper_);
+      side_->choose_solvers(from, record.h, 1);
     }
-    side_->branch_from(*stepper_);
-    side_->choose_solvers(from, record.h, 1);
     Failure failure = Failure::none;
     for (int pieces = 1; pieces <= 64; pieces *= 2) {
       side_->branch_from(*stepper_);
@@ -238,7 +238,7 @@ class Integrator::Run {
   Outcome attempt(const StepControl::Step& step, Failure& failure) {
     failure = stepper_->solve(nodes_.k(), record.t, step.h);
     if (failure != Failure::none) return Outcome::failed;
-    if (control_->needs_error() && !control_->approve(stepper_->local_error()))
+    if (control_->needs_error() && !control_->approve(stepper_->local_error(tolerance_of(options_.time))))
       return Outcome::inaccurate;
 
     const bool has_energy = model_.traits().has_energy;

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "integrate/step_control.hpp"
 #include "method/coefficients.hpp"
 
 namespace hbvm {
@@ -14,7 +15,7 @@ int choose_s(const Model& model, const Options& options, std::vector<std::string
   if (options.method.s) return *options.method.s;
   int s = 4;
   if (is_adaptive(options.time)) {
-    const double digits = -std::log10(options.time.tolerance.value_or(1e-8));
+    const double digits = -std::log10(tolerance_of(options.time));
     s = digits < 5 ? 4 : 8;
     reasons.push_back(fmt::format("s = {} suits a tolerance of {:g}.", s, std::pow(10, -digits)));
   } else {

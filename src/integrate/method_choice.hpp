@@ -8,7 +8,6 @@
 
 namespace hbvm {
 
-inline bool is_adaptive(const TimeOptions& time) { return time.tolerance || !time.step; }
 
 struct MethodChoice {
   int k = 0;

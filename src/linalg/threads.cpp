@@ -3,6 +3,7 @@
 #include <omp.h>
 
 #include <exception>
+#include <utility>
 
 #if defined(__x86_64__)
 #include <xmmintrin.h>
@@ -12,6 +13,16 @@ namespace hbvm {
 namespace {
 
 thread_local int scope_threads = 1;
+thread_local double serial_until = 0;
+thread_local double time_lost = 0;
+
+// On a busy machine every barrier can wait a whole time slice for a thread that is not running,
+// which makes threads fifty times slower than none. So once waiting outweighs the work, work alone
+// for a while. The results are the same either way.
+void note_wait(double waited, double worked) {
+  time_lost = std::max(0.0, time_lost + waited - worked);
+  if (time_lost > 2e-3) serial_until = omp_get_wtime() + 20 * std::exchange(time_lost, 0);
+}
 
 #if defined(__x86_64__)
 constexpr std::uint64_t flush_bits = 0x8040;  // FTZ and DAZ
@@ -47,13 +58,16 @@ ComputeScope::~ComputeScope() {
 }
 
 void parallel_for(Index count, bool worthwhile, FunctionRef<void(Index)> task) {
-  if (!worthwhile || count < 2 || scope_threads < 2) {
+  if (!worthwhile || count < 2 || scope_threads < 2 || omp_get_wtime() < serial_until) {
     for (Index i = 0; i < count; ++i) task(i);
     return;
   }
   std::exception_ptr failure;
-#pragma omp parallel num_threads(scope_threads)
+  const double start = omp_get_wtime();
+  double busiest = 0;
+#pragma omp parallel num_threads(scope_threads) reduction(max : busiest)
   {
+    const double began = omp_get_wtime();
     const ComputeScope serial(1);
 #pragma omp for schedule(static) nowait
     for (Index i = 0; i < count; ++i) {
@@ -64,7 +78,9 @@ void parallel_for(Index count, bool worthwhile, FunctionRef<void(Index)> task) {
         failure = std::current_exception();
       }
     }
+    busiest = omp_get_wtime() - began;
   }
+  note_wait(omp_get_wtime() - start - busiest, busiest);
   if (failure) std::rethrow_exception(failure);
 }
 

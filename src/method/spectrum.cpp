@@ -60,7 +60,10 @@ std::optional<ModalForm> diagonal_form(const RealSchur& schur, const std::vector
 Spectrum paired_spectrum(int s) {
   for (int attempt = 0;; ++attempt) {
     SmallMatrix x = legendre_integration_matrix(s);
-    if (attempt > 0) x(s - 1, 0) = (attempt % 2 == 0 ? 1e-17 : -1e-17) * attempt;
+    for (int j = 1; j < s; ++j) {
+      const bool moved = ((attempt * 0x9e3779b9U >> j) & 1U) != 0;
+      if (moved) x(j, j - 1) = std::nextafter(x(j, j - 1), j % 2);
+    }
     Spectrum spectrum(x);
     if (std::ssize(spectrum.schur.modes) == (s + 1) / 2 || attempt == 100) return spectrum;
   }

@@ -2,6 +2,7 @@
 
 #include "linalg/block_ops.hpp"
 #include "method/dense.hpp"
+#include "stages/small/small_stages.hpp"
 #include "stages/solver_choice.hpp"
 
 namespace hbvm {
@@ -24,7 +25,8 @@ std::unique_ptr<StageEquations> make_stages(Model& model, int s, const SolverOpt
 BlockStepper::BlockStepper(Model& model, int s, const SolverOptions& options)
     : s_(s),
       options_(options),
-      stages_(make_stages(model, s, options)),
+      view_(dynamic_cast<SmallModel*>(&model) != nullptr ? as_first_order(static_cast<SmallModel&>(model), s) : nullptr),
+ stages_(make_stages(view_ ? *view_ : model, s, options)),
       linearisation_(*stages_, options_, statistics_),
       iteration_(*stages_, linearisation_, options_, statistics_),
       error_(*stages_, linearisation_, iteration_) {}
@@ -108,7 +110,7 @@ Failure BlockStepper::solve(int k, double t, double h) {
   }
 }
 
-double BlockStepper::local_error() {
+double BlockStepper::local_error(double) {
   try {
     return error_.truncation(current_ == Nonlinear::fixed_point);
   } catch (const SingularMatrix&) {

@@ -15,7 +15,7 @@ class BlockStepper final : public Stepper {
   double time_scale(double t) override;
   bool factorizes() const override { return true; }
   Failure solve(int k, double t, double h) override;
-  double local_error() override;
+  double local_error(double tolerance) override;
   double quadrature_error() override { return error_.quadrature(); }
   double advance() override;
   void undo() override { stages_->undo(); }
@@ -31,6 +31,7 @@ class BlockStepper final : public Stepper {
 
   int s_;
   SolverOptions options_;
+  std::unique_ptr<Model> view_;  // of a small model
   std::unique_ptr<StageEquations> stages_;
   Linearisation linearisation_;
   Iteration iteration_;

@@ -81,15 +81,17 @@ double LocalError::truncation(bool explicit_solves) {
   return size <= noise ? 0 : size;
 }
 
+// Higher coefficients have larger errors, but meet only small ones of ∇H in the energy.
 double LocalError::quadrature() {
   const Coefficients& method = stages_.method();
-  const Columns both = residual_.reserve(stages_.rows(), 2 * method.s);
-  const Columns change = both.slice(0, method.s);
+  const int count = std::min(2, method.s);
+  const Columns both = residual_.reserve(stages_.rows(), 2 * count);
+  const Columns change = both.slice(0, count);
   stages_.residual(change);
   stages_.change_nodes(coefficients(method.k - 2, method.s));
-  stages_.residual(both.slice(method.s, method.s));
+  stages_.residual(both.slice(count, count));
   stages_.change_nodes(method);
-  add(-1, both.slice(method.s, method.s), 1, change);
+  add(-1, both.slice(count, count), 1, change);
   // The residual is a momentum: the masses turn it into a velocity.
   const double square = sum_over_tiles<double>(change.rows, [&](Index tile) {
     const double* masses = stages_.weights(tile);

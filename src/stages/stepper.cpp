@@ -4,6 +4,7 @@
 
 #include "hbvm/error.hpp"
 #include "stages/block_stepper.hpp"
+#include "stages/small/small_stepper.hpp"
 
 namespace hbvm {
 
@@ -43,6 +44,10 @@ void SolverStatistics::exchange(Archive& archive) {
 }
 
 std::unique_ptr<Stepper> make_stepper(Model& model, int s, const SolverOptions& options) {
+  auto* small = dynamic_cast<SmallModel*>(&model);
+  if (small != nullptr && options.nonlinear != Nonlinear::newton_krylov && options.matrix_equation <= MatrixEquation::direct) {
+    return std::make_unique<SmallStepper>(*small, s, options);
+  }
   return std::make_unique<BlockStepper>(model, s, options);
 }
 

@@ -89,8 +89,9 @@ class Stepper {
 
   virtual Failure solve(int k, double t, double h) = 0;
 
-  // Of the solved step: the difference from HBVM(k,s+1), relative to the solution's size.
-  virtual double local_error() = 0;
+  // Of the solved step: the difference from HBVM(k,s+1), relative to the solution's size. It
+  // need not be accurate far below the tolerance.
+  virtual double local_error(double tolerance) = 0;
 
   // Of the solved step: what two nodes fewer would change, in units of the state's round-off.
   virtual double quadrature_error() = 0;

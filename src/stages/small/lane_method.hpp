@@ -1,0 +1,49 @@
+#pragma once
+
+#include <span>
+
+#include "linalg/block.hpp"
+#include "method/coefficients.hpp"
+
+// The transforms of a step for a small system. A row holds one variable: at all stages, or all its
+// coefficients.
+namespace hbvm {
+
+constexpr int whole_vectors(int count) { return (count + 7) / 8 * 8; }
+
+// HBVM(k,s) in rows of whole SIMD vectors. Spare stages repeat the last; spare coefficients are 0.
+struct LaneMethod {
+  LaneMethod(int k, int s, int coefficient_stride);
+
+  int k;
+  int s;
+  int stage_stride;
+  int coefficient_stride;
+  const double* xi;
+  ZeroedArray nodes;
+  ZeroedArray weighted;   // row l: b_l P_j(c_l)
+  ZeroedArray integrals;  // row j: ∫ P_j to each node
+  ZeroedArray values;     // row j: P_j at each node
+};
+
+struct RowRange {
+  int first = 0;
+  int end = 0;
+};
+
+// stages = y + (carry + Z · I_sᵀ)
+void expand_rows(const LaneMethod& method, RowRange rows, const double* y, const double* carry,
+                 const double* z, double* stages);
+
+// stages = Z · Wᵀ
+void evaluate_rows(const LaneMethod& method, RowRange rows, const double* z, double* stages);
+
+// Z ← h · rates · B W. Returns Σ (change / size)², where a row's size is floor + |z_0| + |z_1|.
+double project_rows(const LaneMethod& method, RowRange rows, double h, const double* rates,
+                    const double* floor, double* z);
+
+// rates = the first `terms` terms of Z's polynomial at origin + ratio · c, in its own step.
+void extrapolate_rows(const LaneMethod& method, RowRange rows, const double* z, int terms,
+                      double origin, double ratio, double* rates);
+
+}  // namespace hbvm

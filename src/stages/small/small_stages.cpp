@@ -1,0 +1,141 @@
+#include "stages/small/small_stages.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace hbvm {
+
+SmallStages::SmallStages(SmallModel& model, int s)
+    : model_(model),
+      size_(static_cast<int>(model.traits().rows)),
+      split_(model.split()),
+      poisson_(model.is_poisson()),
+      stride_(whole_vectors(s + 1)),
+      gradient_coefficients_(make_unknowns()),
+      ones_(size_, 1.0) {}
+
+void SmallStages::reserve(int stage_stride) {
+  if (stage_stride <= reserved_) return;
+  reserved_ = stage_stride;
+  times_ = ZeroedArray(stage_stride);
+  for (ZeroedArray* rows : {&stages_, &rates_, &gradients_}) *rows = ZeroedArray(Index{size_} * stage_stride);
+}
+
+void SmallStages::pose(int k, int s, double t, double h) {
+  const auto found = std::ranges::find_if(methods_, [&](const LaneMethod& known) { return known.k == k && known.s == s; });
+  method_ = found != methods_.end() ? &*found : &methods_.emplace_front(k, s, stride_);
+  reserve(method_->stage_stride);
+  h_ = h;
+  for (int l = 0; l < method_->stage_stride; ++l) times_.data()[l] = t + method_->nodes.data()[l] * h;
+}
+
+// PHBVM applies S to the polynomial part of ∇H. That keeps S's skewness in the discrete equations.
+void SmallStages::evaluate(int half, const Stages& at, bool projected) {
+  if (!poisson_ || !projected) return model_.rates(half, at, rates_.data());
+  model_.gradient(at, gradients_.data());
+  project_rows(*method_, {0, size_}, 1, gradients_.data(), ones_.data(), gradient_coefficients_.data());
+  evaluate_rows(*method_, {0, size_}, gradient_coefficients_.data(), gradients_.data());
+  model_.apply_structure(at, gradients_.data(), rates_.data());
+}
+
+double SmallStages::sweep(const Start& start, double* z, bool in_turn) {
+  const LaneMethod& method = *method_;
+  const Stages at{times_.data(), stages_.data(), method.k, method.stage_stride};
+  const auto expand = [&](RowRange rows) { expand_rows(method, rows, start.y, start.carry, z, stages_.data()); };
+  const auto project = [&](RowRange rows) { return project_rows(method, rows, h_, rates_.data(), start.floor, z); };
+  if (split_ > 0 && in_turn) {
+    expand({0, split_});
+    evaluate(1, at, false);
+    const double second = project({split_, size_});
+    expand({split_, size_});
+    evaluate(0, at, false);
+    return std::sqrt(second + project({0, split_}));
+  }
+  expand({0, size_});
+  evaluate(0, at, true);
+  if (split_ > 0) evaluate(1, at, false);
+  return std::sqrt(project({0, size_}));
+}
+
+void SmallStages::predict(const double* old_z, int terms, double old_h, double origin, const double* floor, double* z) {
+  extrapolate_rows(*method_, {0, size_}, old_z, terms, origin, h_ / old_h, rates_.data());
+  project_rows(*method_, {0, size_}, h_ / old_h, rates_.data(), floor, z);
+}
+
+void SmallStages::rates(std::span<const double> times, ConstColumns y, Columns f) {
+  const int stride = whole_vectors(y.count);
+  reserve(stride);
+  alignas(64) double lane_times[whole_vectors(max_k + 1)];
+  for (int l = 0; l < stride; ++l) {
+    const int column = std::min(l, y.count - 1);
+    lane_times[l] = times[column];
+    for (int i = 0; i < size_; ++i) stages_.data()[i * stride + l] = y[column][i];
+  }
+  const Stages at{lane_times, stages_.data(), y.count, stride};
+  evaluate(0, at, method_ != nullptr && method_->k == y.count && y.count > 1);
+  if (split_ > 0) evaluate(1, at, false);
+  for (int l = 0; l < y.count; ++l) {
+    for (int i = 0; i < size_; ++i) f[l][i] = rates_.data()[i * stride + l];
+  }
+}
+
+SmallMatrix SmallStages::jacobian(double t, std::span<const double> y, std::span<const double> sizes) {
+  SmallMatrix g(size_, size_);
+  if (!model_.jacobian(t, y, g)) {
+    const Block point(size_, 1), f(size_, 2);
+    std::ranges::copy(y, point[0].begin());
+    rates({&t, 1}, point, f.slice(0, 1));
+    for (int j = 0; j < size_; ++j) {
+      const double size = std::max(std::abs(y[j]), sizes[j]);
+      point[0][j] += 2e-8 * (size > 0 ? size : 1);
+      rates({&t, 1}, point, f.slice(1, 1));
+      for (int i = 0; i < size_; ++i) g(i, j) = (f[1][i] - f[0][i]) / (point[0][j] - y[j]);
+      point[0][j] = y[j];
+    }
+  }
+  // At the edge of f's domain a derivative can be infinite; the iteration may manage without it.
+  std::replace_if(g.data(), g.data() + Index{size_} * size_, [](double x) { return !std::isfinite(x); }, 0.0);
+  return g;
+}
+
+namespace {
+
+class FirstOrderView final : public FirstOrderModel {
+ public:
+  FirstOrderView(SmallModel& model, int s) : s_(s), stages_(model, s), sizes_(model.traits().rows) {
+    traits_ = model.traits();
+  }
+
+  bool has_rest() const override { return true; }
+  void rest(std::span<const double> times, ConstColumns y, Columns r) override {
+    if (y.count >= s_) stages_.pose(y.count, s_, 0, 0);
+    stages_.rates(times, y, r);
+  }
+
+  bool has_jacobian() const override { return true; }
+  const SparseMatrix* jacobian(double t, ConstColumns y) override {
+    const SmallMatrix g = stages_.jacobian(t, y[0], sizes_);
+    std::vector<Entry> entries;
+    for (int j = 0; j < g.columns(); ++j) {
+      for (int i = 0; i < g.rows(); ++i) {
+        if (g(i, j) != 0) entries.push_back({i, j, g(i, j)});
+      }
+    }
+    jacobian_ = SparseMatrix(g.rows(), g.rows(), entries);
+    return &jacobian_;
+  }
+
+ private:
+  int s_;
+  SmallStages stages_;
+  std::vector<double> sizes_;
+  SparseMatrix jacobian_;
+};
+
+}  // namespace
+
+std::unique_ptr<FirstOrderModel> as_first_order(SmallModel& model, int s) {
+  return std::make_unique<FirstOrderView>(model, s);
+}
+
+}  // namespace hbvm

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <list>
+#include <vector>
+
+#include "stages/small/lane_method.hpp"
+#include "stages/small_model.hpp"
+
+namespace hbvm {
+
+// The fixed-point map of a small system's stage equations: Z ↦ h f(y 1ᵀ + Z I_sᵀ) B W.
+class SmallStages {
+ public:
+  SmallStages(SmallModel& model, int s);
+
+  int size() const { return size_; }
+  int stride() const { return stride_; }  // between the rows of a Z
+  ZeroedArray make_unknowns() const { return ZeroedArray(Index{size_} * stride_); }
+
+  void pose(int k, int s, double t, double h);
+  const LaneMethod& method() const { return *method_; }
+
+  struct Start {
+    const double* y;
+    const double* carry;
+    const double* floor;  // of each variable's size
+  };
+
+  // Replaces Z by its image, and returns the relative change. `in_turn` lets the second half of a
+  // split system use the new first half.
+  double sweep(const Start& start, double* z, bool in_turn);
+
+  // Z from the first terms of another step's, of size `old_h`; this step starts at `origin` in it.
+  void predict(const double* old_z, int terms, double old_h, double origin, const double* floor, double* z);
+
+  // The rates at stages given as columns.
+  void rates(std::span<const double> times, ConstColumns y, Columns f);
+
+  // ∂f/∂y, from the model or by differences that move each variable by a little of its size.
+  SmallMatrix jacobian(double t, std::span<const double> y, std::span<const double> sizes);
+
+ private:
+  void reserve(int stage_stride);
+  void evaluate(int half, const Stages& at, bool projected);
+
+  SmallModel& model_;
+  int size_;
+  int split_;
+  bool poisson_;
+  int stride_;
+  double h_ = 0;
+  std::list<LaneMethod> methods_;
+  const LaneMethod* method_ = nullptr;
+  int reserved_ = 0;
+  ZeroedArray times_;
+  ZeroedArray stages_;
+  ZeroedArray rates_;
+  ZeroedArray gradients_;  // these two for a Poisson system
+  ZeroedArray gradient_coefficients_;
+  std::vector<double> ones_;
+};
+
+// A small model as the solvers for large systems see it, for a user who names one of those.
+std::unique_ptr<FirstOrderModel> as_first_order(SmallModel& model, int s);
+
+}  // namespace hbvm

@@ -1,0 +1,287 @@
+#include "stages/small/small_stepper.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <tuple>
+#include <utility>
+
+#include "method/dense.hpp"
+
+namespace hbvm {
+namespace {
+
+constexpr int largest_dense_jacobian = 1200;
+
+}  // namespace
+
+SmallStepper::SmallStepper(SmallModel& model, int s, const SolverOptions& options)
+    : model_(model),
+      s_(s),
+      options_(options),
+      stages_(model, s),
+      sizes_(model),
+      states_(stages_.size(), 4),
+      z_(stages_.make_unknowns()),
+      trial_(stages_.make_unknowns()),
+      image_(stages_.make_unknowns()),
+      floor_(stages_.size()),
+      known_z_(stages_.make_unknowns()),
+      newton_sizes_(stages_.size()) {}
+
+bool SmallStepper::refresh_jacobian(double t, double h) {
+  if (stages_.size() > largest_dense_jacobian && options_.nonlinear != Nonlinear::simplified_newton) return false;
+  const bool stale = jacobian_time_ != t;
+  if (stale) {
+    jacobian_ = stages_.jacobian(t, y(), sizes_.largest());
+    jacobian_time_ = t;
+    rate_ = fastest_rate(jacobian_);
+  }
+  sizes_.couple(jacobian_, rate_, h);
+  for (int i = 0; i < stages_.size(); ++i) newton_sizes_[i] = sizes_.reach(i);
+  newton_ = {};
+  return stale;
+}
+
+double SmallStepper::time_scale(double t) {
+  refresh_jacobian(t, 0);
+  return 1 / rate_;
+}
+
+SolverPlan SmallStepper::choose_solvers(double t, double h, double) {
+  refresh_jacobian(t, h);
+  SolverPlan plan{.bytes = 8.0 * stages_.size() * (3 * max_k + 4 * stages_.stride() + jacobian_.rows())};
+  const bool automatic = options_.nonlinear == Nonlinear::automatic;
+  uses_newton_ = automatic ? stiffness(h) > 1 || options_.matrix_equation == MatrixEquation::direct
+                           : options_.nonlinear == Nonlinear::simplified_newton;
+  if (automatic && options_.matrix_equation == MatrixEquation::automatic) {
+    plan.reasons.push_back(fmt::format("The system is small, and a step spans about {:.2g} radians of its fastest motion: {}.",
+                                       std::abs(h) * rate_,
+                                       uses_newton_ ? "too many for fixed-point iteration, so dense Newton"
+                                                    : "fixed-point iteration, with dense Newton if that fails"));
+  }
+  plan.solver = uses_newton_ ? Summary::Solver{Nonlinear::simplified_newton, MatrixEquation::direct}
+                             : Summary::Solver{Nonlinear::fixed_point};
+  statistics_.solver = plan.solver;
+  return plan;
+}
+
+void SmallStepper::set_floor() {
+  for (int i = 0; i < stages_.size(); ++i) floor_[i] = std::abs(y()[i]) + 1e-3 * sizes_.reach(i) + 1e-300;
+}
+
+// Outside its own step the Legendre series is asymptotic: cut it at its smallest term.
+void SmallStepper::predict() {
+  const double x = 2 * (known_origin_ + h_ / known_h_) - 1;
+  const double growth = x > 1 ? 0.8 * (x + std::sqrt(x * x - 1)) : 1;
+  double sizes[max_s + 1] = {};
+  for (int i = 0; i < stages_.size(); ++i) {
+    const double* row = known_z_.data() + Index{i} * stages_.stride();
+    const double weight = 1 / (floor_[i] + std::abs(row[0]) + std::abs(row[1]));
+    for (int j = 0; j < s_; ++j) sizes[j] += weight * std::abs(row[j]);
+  }
+  int terms = 1;
+  double smallest = INFINITY, power = 1;
+  for (int j = 1; j < s_; ++j) {
+    const double term = (sizes[j] * growth + sizes[j - 1] * 0.3) * power;
+    power *= growth;
+    if (term <= smallest) std::tie(smallest, terms) = std::pair(term, j + 1);
+  }
+  stages_.predict(known_z_.data(), terms, known_h_, known_origin_, floor_.data(), z_.data());
+}
+
+double SmallStepper::improve(double* z, bool newton, int s) {
+  const SmallStages::Start start{y().data(), carry().data(), floor_.data()};
+  if (!newton) return stages_.sweep(start, z, true);
+  std::unique_ptr<DenseNewton>& solver = newton_[s == s_ ? 0 : 1];
+  try {
+    if (!solver || solver->h() != h_) {
+      solver = std::make_unique<DenseNewton>(jacobian_, newton_sizes_, s, h_);
+      statistics_.factorizations += (s + 1) / 2;
+    }
+  } catch (const SingularMatrix&) {
+    return NAN;
+  }
+  std::copy_n(z, all_of(image_).size(), image_.data());
+  stages_.sweep(start, image_.data(), false);
+  return solver->correct(z, image_.data(), stages_.stride(), floor_);
+}
+
+Failure SmallStepper::iterate(bool newton) {
+  set_floor();
+  const bool predicted = known_h_ != 0 && (!newton || stiffness(h_) < 1);
+  predicted ? predict() : (void)std::ranges::fill(all_of(z_), 0.0);
+  Convergence convergence(options_.max_iterations.value_or(newton ? 50 : 100));
+  // The update stands in for the residual in the user's stop.
+  const bool has_tolerance = options_.abs_tol || options_.rel_tol;
+  double target = 0;
+  for (int count = 0;; ++count) {
+    if (has_tolerance) std::ranges::copy(all_of(z_), trial_.data());
+    const double update = improve(z_.data(), newton, s_);
+    ++iterations_;
+    if (has_tolerance) {
+      double squares = 0;
+      for (size_t i = 0; i < all_of(z_).size(); ++i) squares += std::pow(z_.data()[i] - trial_.data()[i], 2);
+      const double residual = std::sqrt(squares / (stages_.size() * s_)) / std::abs(h_);
+      if (count == 0) target = options_.abs_tol.value_or(0) + options_.rel_tol.value_or(0) * residual;
+      if (residual <= target) return Failure::none;
+    }
+    // From zero, motion reaches one more link of a chain with each sweep; that is no divergence.
+    if (!predicted && update > 0.5 && count < std::min(stages_.size(), 50) && !options_.max_iterations) continue;
+    const auto verdict = convergence.judge(update, 1, 1);
+    if (verdict == Convergence::Verdict::going) continue;
+    statistics_.high_floor = std::max(statistics_.high_floor, convergence.high_floor());
+    return convergence.failure();
+  }
+}
+
+Failure SmallStepper::solve(int k, double t, double h) {
+  constexpr int patience = 16;
+  const bool automatic = options_.nonlinear == Nonlinear::automatic && options_.matrix_equation == MatrixEquation::automatic;
+  const bool slow = uses_newton_ && iterations_ > 12;
+  k_ = k;
+  t_ = t;
+  h_ = h;
+  iterations_ = 0;
+  // A rejection may come from a variable whose size is out of date.
+  if (slow || (retrying_ && !model_.halves_share_units())) refresh_jacobian(t, h);
+  retrying_ = true;
+  stages_.pose(k, s_, t, h);
+  if (automatic && uses_newton_ && --steps_until_retry_ <= 0) {
+    steps_until_retry_ = 0;
+    uses_newton_ = stiffness(h) > 0.5;
+  }
+  Failure failure = iterate(uses_newton_);
+  if (failure == Failure::none || options_.nonlinear == Nonlinear::fixed_point) return failure;
+  const bool fresh = refresh_jacobian(t, h);
+  if (jacobian_.rows() == 0 || (uses_newton_ && !fresh) || iterate(true) != Failure::none) return failure;
+  uses_newton_ = true;
+  steps_until_retry_ = patience;
+  statistics_.solver = {Nonlinear::simplified_newton, MatrixEquation::direct};
+  return Failure::none;
+}
+
+// HBVM(k,s+1) from the solved step, iterated only until its first coefficient has settled.
+double SmallStepper::local_error(double tolerance) {
+  const int s = s_ < max_s ? s_ + 1 : s_ - 1;
+  const int stride = stages_.stride();
+  stages_.pose(std::max(k_, s), s, t_, h_);
+  std::ranges::copy(all_of(z_), trial_.data());
+  for (int i = 0; i < stages_.size() && s < s_; ++i) trial_.data()[i * stride + s] = 0;
+  double error = 0;
+  for (int count = 0; count < 50; ++count) {
+    const double update = improve(trial_.data(), uses_newton_, s);
+    if (!std::isfinite(update)) return INFINITY;
+    const double before = std::exchange(error, 0);
+    for (int i = 0; i < stages_.size(); ++i) {
+      const double* row = z_.data() + Index{i} * stride;
+      const double size = std::max({sizes_.for_tolerance(i), std::abs(y()[i] + row[0]), 0.25 * std::abs(row[1])});
+      const double difference = std::abs(trial_.data()[Index{i} * stride] - row[0]);
+      const double noise = 2 * round_off * std::max(std::abs(row[0]) + std::abs(row[1]), sizes_.reach(i) - sizes_.largest()[i]);
+      if (difference > noise) error = std::max(error, difference / (size + 1e-300));
+    }
+    // A change moves one coefficient down in each half sweep, so the first is the last to feel it.
+    const bool arrived = uses_newton_ || (count + 1) * (model_.split() > 0 ? 2 : 1) > s;
+    if (update < 0.03 * tolerance || (arrived && count > 0 && std::abs(error - before) < 0.2 * std::max(error, 0.03 * tolerance))) break;
+  }
+  return error;
+}
+
+// Higher coefficients have larger errors, but meet only small ones of ∇H in the energy.
+double SmallStepper::quadrature_error() {
+  stages_.pose(k_ - 2, s_, t_, h_);
+  std::ranges::copy(all_of(z_), trial_.data());
+  const SmallStages::Start start{y().data(), carry().data(), floor_.data()};
+  stages_.sweep(start, trial_.data(), false);
+  const double* reference = z_.data();
+  if (uses_newton_) {  // a stiff sweep magnifies Z's round-off, so compare two of them
+    stages_.pose(k_, s_, t_, h_);
+    std::ranges::copy(all_of(z_), image_.data());
+    stages_.sweep(start, image_.data(), false);
+    reference = image_.data();
+  }
+  double error = 0;
+  for (int i = 0; i < stages_.size(); ++i) {
+    const Index at = Index{i} * stages_.stride();
+    const double* row = reference + at;
+    const double change = std::abs(trial_.data()[at] - row[0]) + 0.25 * std::abs(trial_.data()[at + 1] - row[1]);
+    error = std::max(error, change / (floor_[i] + std::abs(row[0]) + std::abs(row[1]) + 0.1 * sizes_.reach(i)));
+  }
+  return error / round_off;
+}
+
+void SmallStepper::move_state(int from, int to) {
+  for (int j = 0; j < 2; ++j) std::ranges::copy(states_[from + j], states_[to + j].begin());
+}
+
+double SmallStepper::advance() {
+  move_state(0, 2);
+  for (int i = 0; i < stages_.size(); ++i) {
+    AccurateSum sum{y()[i], carry()[i]};
+    sum += z_.data()[Index{i} * stages_.stride()];
+    y()[i] = sum.value();
+    carry()[i] = sum.error - (y()[i] - sum.rounded);
+  }
+  return 0;
+}
+
+void SmallStepper::undo() {
+  move_state(2, 0);
+  if (!retrying_) known_origin_ = 0;  // an accepted step is being taken again
+}
+
+void SmallStepper::accept() {
+  statistics_.nonlinear.add(iterations_);
+  sizes_.include(y());
+  std::ranges::copy(all_of(z_), known_z_.data());
+  known_h_ = h_;
+  known_origin_ = 1;
+  retrying_ = false;
+}
+
+void SmallStepper::interpolate(double fraction, std::span<double> out) const {
+  double integrals[max_s];
+  legendre_integrals(fraction, s_, integrals);
+  for (int i = 0; i < stages_.size(); ++i) {
+    out[i] = states_[2][i];
+    for (int j = 0; j < s_; ++j) out[i] += integrals[j] * known_z_.data()[Index{i} * stages_.stride() + j];
+  }
+}
+
+void SmallStepper::set_state(std::span<const double> values) {
+  std::ranges::copy(values, y().begin());
+  sizes_.include(values);
+}
+
+void SmallStepper::branch_from(const Stepper& other) {
+  const auto& source = dynamic_cast<const SmallStepper&>(other);
+  for (int j = 0; j < 2; ++j) std::ranges::copy(source.states_[2 + j], states_[j].begin());
+  std::ranges::copy(all_of(source.known_z_), known_z_.data());
+  known_h_ = source.known_h_;
+  known_origin_ = 0;
+  sizes_ = source.sizes_;
+  uses_newton_ = source.uses_newton_;
+  steps_until_retry_ = 2;
+  iterations_ = 0;
+  retrying_ = false;
+  jacobian_time_ = NAN;
+  rate_ = source.rate_;
+  if (!uses_newton_) return;
+  jacobian_ = source.jacobian_;
+  newton_sizes_ = source.newton_sizes_;
+  newton_ = {};
+}
+
+void SmallStepper::exchange(Archive& archive) {
+  archive.columns("state", states_.slice(0, 1));
+  archive.columns("carry", states_.slice(1, 1));
+  archive.array("predictor", all_of(known_z_));
+  archive.array("jacobian.values", {jacobian_.data(), static_cast<size_t>(jacobian_.rows()) * jacobian_.rows()});
+  archive.array("jacobian.sizes", newton_sizes_);
+  archive.numbers("small_stepper", known_h_, known_origin_, iterations_, jacobian_time_, rate_, uses_newton_, steps_until_retry_);
+  sizes_.exchange(archive);
+  statistics_.exchange(archive);
+  if (archive.reading()) newton_ = {};
+}
+
+}  // namespace hbvm
