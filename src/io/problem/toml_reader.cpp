@@ -1,17 +1,11 @@
-#define TOML_ENABLE_UNRELEASED_FEATURES 1  // Greek letters in bare keys
-#define TOML_ENABLE_FORMATTERS 0
-#define TOML_MAX_NESTED_VALUES 32
-// toml++ asserts, or assumes, things of malformed input that it goes on to refuse properly.
-#undef NDEBUG
-#define TOML_ASSERT(expression) static_cast<void>(0)
 #include <fmt/core.h>
-#include <toml++/toml.h>
 
 #include <algorithm>
 
 #include "io/files/bytes.hpp"
 #include "io/files/text.hpp"
 #include "io/problem/document.hpp"
+#include "io/problem/toml_library.hpp"
 
 namespace hbvm::io {
 namespace {
