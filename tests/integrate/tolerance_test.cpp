@@ -1,0 +1,156 @@
+#include <gtest/gtest.h>
+
+#include "hbvm/error.hpp"
+#include "integrate/integrator.hpp"
+#include "support/systems.hpp"
+
+namespace hbvm {
+namespace {
+
+Options to_tolerance(double end, double tolerance) {
+  return {.time = {.end = end, .tolerance = tolerance}};
+}
+
+TEST(Tolerance, BoundsTheErrorAndNeverTheEnergy) {
+  const std::vector<double> exact =
+      run_wave(line_wave(256), {.time = {.end = 1, .step = 0.02}, .method = {.s = 10}}).final;
+  for (int digits = 4; digits <= 12; digits += 2) {
+    const double tolerance = std::pow(10, -digits);
+    const Result orbit = integrate(kepler(), kepler_state(0.6, 0), to_tolerance(20, tolerance));
+    EXPECT_LE(relative_difference(orbit.final, kepler_state(0.6, 20)), 100 * tolerance);
+    EXPECT_LE(energy_error(orbit), 1e-13);
+    const Result wave = run_wave(line_wave(256), to_tolerance(1, tolerance));
+    EXPECT_LE(relative_difference(wave.final, exact), 20 * tolerance);
+    EXPECT_LE(energy_error(wave), 1e-13);
+  }
+}
+
+TEST(Tolerance, CostsStepsAtTheMethodsRealOrder) {
+  const auto steps = [](double tolerance) {
+    Options options = to_tolerance(20, tolerance);
+    options.method.s = 3;
+    return static_cast<double>(
+        integrate(kepler(), kepler_state(0.6, 0), options).summary.time.steps);
+  };
+  EXPECT_NEAR(steps(1e-13) / steps(1e-6), 10, 2);
+}
+
+TEST(Tolerance, IgnoresStiffModesThatHoldNoEnergy) {
+  const Summary smooth = run_wave(line_wave(16384), to_tolerance(1, 1e-8)).summary;
+  const Summary stiff =
+      run_wave(line_wave(16384, "10/3 * u^3", "exp(-100 * x^2) + 1e-10 * sin(4096 * pi * x)"),
+               to_tolerance(1, 1e-8))
+          .summary;
+  EXPECT_LE(smooth.time.steps, 14);
+  EXPECT_LE(stiff.time.steps, smooth.time.steps + 2);
+  EXPECT_LE(smooth.factorizations, 3 * ((smooth.method.s + 1) / 2));
+}
+
+// u'' + u = t^5 from rest: at first the state has no size to measure an error against.
+TEST(Tolerance, StartsFromRestUnderALoad) {
+  const double t = 3, u = std::pow(t, 5) - 20 * std::pow(t, 3) + 120 * (t - std::sin(t));
+  const SecondOrderSystem second{.stiffness = {1, 1, {{0, 0, 1}}},
+                                 .load = [](double t, Out f) { f[0] = std::pow(t, 5); }};
+  const FirstOrderSystem first{.rhs = [](double t, In y, Out f) {
+    f[0] = y[1];
+    f[1] = std::pow(t, 5) - y[0];
+  }};
+  for (const int s : {1, 2, 6}) {
+    Options options = to_tolerance(t, 1e-8);
+    options.method.s = s;
+    EXPECT_NEAR(integrate(second, {0}, {0}, options).final[0], u, 1e-4 * u) << s;
+    EXPECT_NEAR(integrate(first, {0, 0}, options).final[0], u, 1e-4 * u) << s;
+  }
+}
+
+// A mass on a stiff spring to a slowly moving point follows it, at steps of a thousand periods.
+TEST(SmallSystems, UseNewtonWhenStiff) {
+  const FirstOrderSystem system{.rhs = [](double t, In y, Out f) {
+    f[0] = y[1];
+    f[1] = -1e10 * (y[0] - std::sin(t)) - std::sin(t);
+  }};
+  const Result result =
+      integrate(system, {0, 1}, {.time = {.end = 1, .step = 0.1}, .method = {.s = 6}});
+  EXPECT_EQ(result.summary.solver.nonlinear, Nonlinear::simplified_newton);
+  EXPECT_EQ(result.summary.time.steps, 10);
+  EXPECT_NEAR(result.final[0], std::sin(1), 1e-8);
+}
+
+TEST(Output, IsAsAccurateAsTheStepsAndLeavesThePathAlone) {
+  const Options options = to_tolerance(10, 1e-10);
+  const Result result = integrate(kepler(), kepler_state(0.6, 0), options, {.every = 0.3});
+  EXPECT_EQ(result.final, integrate(kepler(), kepler_state(0.6, 0), options).final);
+  ASSERT_EQ(result.t.size(), 35U);
+  for (size_t i = 0; i < result.t.size(); ++i) {
+    EXPECT_LE(relative_difference(result.y[i], kepler_state(0.6, result.t[i])), 1e-8);
+    EXPECT_NEAR(result.energy[i], -0.5, 1e-14);
+  }
+  const Result wave = run_wave(line_wave(256), to_tolerance(1, 1e-9), {.times = {0, 0.123, 1}});
+  EXPECT_LE(
+      relative_difference(wave.y[1], run_wave(line_wave(256), to_tolerance(0.123, 1e-12)).final),
+      1e-8);
+  EXPECT_NEAR(wave.energy[1], wave.energy[0], 1e-14);
+  EXPECT_THROW(run_wave(line_wave(8), options, {.times = {2, 1}}), InputError);
+}
+
+TEST(Events, AreLocatedToTheToleranceInBothDirectionsOfTime) {
+  const auto height = [](double, In y) { return y[1]; };
+  for (const double sign : {1, -1}) {
+    const Result result = integrate(kepler(), kepler_state(0.6, 0), to_tolerance(sign * 20, 1e-11),
+                                    {.events = {{"any", height}, {"rising", height, 1}}});
+    ASSERT_EQ(result.events.size(), 9U);
+    for (const Occurrence& event : result.events)
+      EXPECT_NEAR(std::remainder(event.t, two_pi / 2), 0, 1e-9);
+  }
+}
+
+TEST(Events, FindTwoZerosInOneStepAndStopTheRun) {
+  const SecondOrderSystem spring{.stiffness = {1, 1, {{0, 0, 1}}}};
+  const Options options{.time = {.end = 9, .step = 3}, .method = {.s = 8}};
+  const auto near_top = [](double, In y) { return y[0] - 0.95; };
+  const Result both = integrate(spring, {0}, {1}, options, {.events = {{"top", near_top}}});
+  ASSERT_EQ(both.events.size(), 4U);
+  EXPECT_NEAR(both.events[0].t, std::asin(0.95), 1e-10);
+  const Result stopped =
+      integrate(spring, {0}, {1}, options, {.events = {{"top", near_top, -1, true}}});
+  EXPECT_EQ(stopped.summary.status, Status::ok);
+  EXPECT_NEAR(stopped.summary.time.reached, two_pi / 2 - std::asin(0.95), 1e-10);
+  EXPECT_NEAR(stopped.final[0], 0.95, 1e-14);
+}
+
+TEST(Snapshots, ContinueBitForBitFromAnyStep) {
+  for (const Options& options :
+       {to_tolerance(1, 1e-6), Options{.time = {.end = 1, .step = 0.15}}}) {
+    const hbvm::Setup setup = build_wave(line_wave(64, "300 * (1 - cos(u))", "3 * exp(-20 * x^2)"));
+    Integrator whole(*setup.model, setup.initial, options);
+    std::vector<Snapshot> snapshots;
+    while (whole.step()) snapshots.push_back(whole.save());
+    for (const Snapshot& snapshot : snapshots) {
+      Integrator resumed(*setup.model, setup.initial, options);
+      resumed.restore(snapshot);
+      while (resumed.step()) {
+      }
+      EXPECT_EQ(resumed.save()["state.1"], snapshots.back()["state.1"]);
+      EXPECT_EQ(resumed.summary().iterations.nonlinear.mean,
+                whole.summary().iterations.nonlinear.mean);
+    }
+  }
+}
+
+TEST(Options, AreRefusedWithTheKeyAndTheValue) {
+  const auto message = [](const Options& options,
+                          const std::vector<double>& y = {1, 0, 0, 1}) -> std::string {
+    try {
+      return integrate(kepler(), y, options).summary.message;
+    } catch (const InputError& error) {
+      return error.what();
+    }
+  };
+  EXPECT_EQ(message({.method = {.k = 2, .s = 3}}), "method.k: must be at least s = 3, but is 2");
+  EXPECT_EQ(message({.time = {.end = NAN}}), "time.end: must be finite, but is nan");
+  EXPECT_EQ(message({}, {1, 0, INFINITY, 0}), "initial: value 2, counted from 0, is inf");
+  EXPECT_EQ(message({}, {0, 0, 0, 0}), "initial: the energy is not finite at the initial state");
+}
+
+}  // namespace
+}  // namespace hbvm
