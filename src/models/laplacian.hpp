@@ -26,7 +26,8 @@ class Laplacian final : public Operator {
     }
   };
 
-  Laplacian(const Grid& grid, double coefficient);
+  // It acts on each of `components` interleaved fields.
+  Laplacian(const Grid& grid, double coefficient, int components = 1);
 
   // For each axis, a at each row's bonds. The two ends of a bond must agree exactly.
   Laplacian(const Grid& grid, std::vector<Block> coefficients);

@@ -4,9 +4,9 @@
 
 #include <cmath>
 
-#include "formula/parser.hpp"
 #include "integrate/option_checks.hpp"
 #include "models/checks.hpp"
+#include "models/state_formulas.hpp"
 
 namespace hbvm {
 
@@ -14,9 +14,6 @@ LocalPotential::LocalPotential(const Formula& potential, const std::vector<std::
                                Sites sites)
     : sites_(std::move(sites)), arguments_(arguments), values_(sites_, potential) {
   const Formula& phi = values_.formula();
-  const Formula absolute = parse_formula("abs(term)", {"term"});
-  Formula size;
-  for (const Formula& term : phi.terms()) size = size + absolute.substitute("term", term);
   std::vector<Formula> forces, curvatures;
   for (size_t a = 0; a < arguments.size(); ++a) {
     const Formula slope = phi.derivative(arguments[a]);
@@ -25,7 +22,7 @@ LocalPotential::LocalPotential(const Formula& potential, const std::vector<std::
       curvatures.push_back(slope.derivative(arguments[b]));
     }
   }
-  energy_ = values_.compile({phi, size}, arguments);
+  energy_ = values_.compile({phi, size_of_terms(phi)}, arguments);
   force_ = values_.compile(forces, arguments);
   curvature_ = values_.compile(curvatures, arguments);
 }

@@ -22,6 +22,17 @@ struct Layout {
   std::vector<std::string> fields;
   Index rows = 1;
   std::optional<Grid> grid;
+  bool named = false;  // one row, whose fields are the user's own variables
+
+  // Where the rows are bodies.
+  std::vector<std::string> names;
+  std::vector<double> masses;
+};
+
+// A quantity to track beside the energy. See Observables for what its formula may use.
+struct Invariant {
+  std::string name;
+  Formula formula;
 };
 
 // A model that is ready to integrate. Its builders throw OptionError with the key at fault.
@@ -30,6 +41,7 @@ struct Setup {
   std::vector<double> initial;  // the integrator's state
   Layout layout;
   std::vector<std::string> notes;  // what was changed or assumed
+  std::vector<Invariant> invariants;  // the model's own
 
   // Turns the integrator's state at time t into the layout's table. Empty if they are the same.
   std::function<void(double t, std::span<const double> state, std::span<double> table)> present;

@@ -38,10 +38,10 @@ Neighbour find_neighbour(const Axis& axis, Index stride, Index point, int step) 
 
 }  // namespace
 
-Stencil::Stencil(const Grid& grid, int axis)
+Stencil::Stencil(const Grid& grid, int axis, int components)
     : reach_(grid.accuracy / 2),
       points_(grid.axes[axis].points()),
-      stride_(grid.stride(axis)),
+      stride_(components * grid.stride(axis)),
       kinds_(std::min<Index>(points_, 2 * reach_ + 1)) {
   const double spacing = grid.axes[axis].spacing();
   for (int d = 0; d < reach_; ++d) {

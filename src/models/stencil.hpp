@@ -33,7 +33,8 @@ class Stencil {
     bool interior;                // no bond meets a wall or wraps around
   };
 
-  Stencil(const Grid& grid, int axis);
+  // Each point has `components` consecutive rows, which the differences keep apart.
+  Stencil(const Grid& grid, int axis, int components = 1);
 
   int reach() const { return reach_; }
   int bonds() const { return 2 * reach_; }
