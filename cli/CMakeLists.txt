@@ -2,7 +2,7 @@ find_package(CLI11 REQUIRED)
 find_package(fmt REQUIRED)
 
 # A library, so that the Python package can offer the same command.
-add_library(hbvm_command STATIC arguments.cpp command.cpp describe.cpp progress.cpp signals.cpp)
+add_library(hbvm_command STATIC arguments.cpp command.cpp converge.cpp describe.cpp progress.cpp signals.cpp)
 target_include_directories(hbvm_command PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_compile_definitions(hbvm_command PRIVATE HBVM_VERSION="${PROJECT_VERSION}")
 target_compile_options(hbvm_command PRIVATE $<$<CONFIG:Release>:-O1>)

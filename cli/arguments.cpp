@@ -25,7 +25,9 @@ Arguments parse_arguments(const std::vector<std::string>& words) {
   CLI::App* run = add_command("run", Action::run, "Integrate a problem and write its results");
   CLI::App* check =
       add_command("check", Action::check, "Say what is understood and would be chosen");
-  for (CLI::App* command : {run, check}) {
+  CLI::App* converge =
+      add_command("converge", Action::converge, "Halve the step, and print errors and orders");
+  for (CLI::App* command : {run, check, converge}) {
     command->add_option("PROBLEM", arguments.problem, "The problem file, in TOML")->required();
     command->add_option("--set", arguments.overrides, "Override a key, as in time.step=0.01")
         ->type_name("KEY=VALUE")
@@ -39,6 +41,11 @@ Arguments parse_arguments(const std::vector<std::string>& words) {
   run->add_flag("--force", arguments.force, "Overwrite the results that the folder holds");
   run->add_flag("--json", arguments.json, "Print the summary as JSON, and nothing else");
   run->add_flag("--quiet", arguments.quiet, "Print only warnings and errors");
+
+  converge->add_option("--halvings", arguments.halvings, "Halve at most so often (default: 4)")
+      ->type_name("N")
+      ->check(CLI::Range(1, 20).description(""));
+  converge->add_flag("--json", arguments.json, "Print JSON");
 
   CLI::App* tableau = add_command("tableau", Action::tableau, "Print c, b and A of HBVM(K,S)");
   tableau->add_option("K", arguments.k, "Quadrature nodes, S to 128")->required();

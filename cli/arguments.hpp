@@ -6,7 +6,7 @@
 namespace hbvm::cli {
 
 struct Arguments {
-  enum class Action { print, run, check, tableau };
+  enum class Action { print, run, check, converge, tableau };
 
   Action action = Action::print;
   std::string text;  // to print: the help or the version
@@ -15,6 +15,7 @@ struct Arguments {
   std::vector<std::string> overrides;
   std::string out;
   int threads = 0;
+  int halvings = 4;
   bool json = false;
   bool force = false;
   bool quiet = false;

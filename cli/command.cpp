@@ -8,6 +8,7 @@
 #include <optional>
 
 #include "arguments.hpp"
+#include "converge.hpp"
 #include "describe.hpp"
 #include "io/results/json.hpp"
 #include "io/results/output_file.hpp"
@@ -87,6 +88,13 @@ int act(const Arguments& arguments) {
       io::Problem problem = load_problem(arguments);
       print(describe_plan(problem, io::make_integrator(problem)->plan()));
       break;
+    }
+    case Arguments::Action::converge: {
+      const io::Convergence study = io::converge(load_problem(arguments), arguments.halvings);
+      print(arguments.json ? io::to_json(study) : describe_convergence(study));
+      if (study.status == Status::ok) break;
+      tell("error", study.message.c_str());
+      return failed;
     }
     case Arguments::Action::tableau: {
       const Tableau method = tableau(arguments.k, arguments.s);

@@ -82,6 +82,15 @@ std::string describe_outcome(const io::Outcome& outcome, const std::string& fold
   }
   facts.push_back({"solver", solver + counted(summary.factorizations, "factorization")});
   if (summary.energy) facts.push_back({"energy", energy_text(*summary.energy)});
+  for (const io::Drift& drift : outcome.invariants) {
+    facts.push_back({"invariant", fmt::format("{} = {:.12g}, largest drift {:.1e}", drift.name,
+                                              drift.initial, drift.max_abs_drift)});
+  }
+  if (outcome.events) {
+    const bool stopped = summary.status == Status::ok && !summary.message.empty();
+    facts.push_back(
+        {"events", fmt::format("{}{}", *outcome.events, stopped ? "; " + summary.message : "")});
+  }
   facts.push_back({"results", folder});
   return fmt::format("{} t = {:g} in {} on {}\n{}",
                      summary.status == Status::ok ? "Reached" : "Stopped at", summary.time.reached,

@@ -32,8 +32,7 @@ FormulaModel::FormulaModel(std::vector<std::string> variables, std::vector<Formu
   halves_[1] = StateFormulas({middle, rates_.end()}, variables_);
 
   const auto is_affine = [&](const Formula& rate) {
-    return rate.degree(variables_).value_or(2) <= 1 &&
-           rate.derivative("t").degree(variables_) == 0;
+    return rate.degree(variables_).value_or(2) <= 1 && rate.derivative("t").degree(variables_) == 0;
   };
   traits_ = {.rows = std::ssize(variables_),
              .linear = std::ranges::all_of(rates_, is_affine),

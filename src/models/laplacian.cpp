@@ -103,7 +103,8 @@ struct Row {
 
 }  // namespace
 
-Laplacian::Laplacian(const Grid& grid, double coefficient, int components) : rows_(components * grid.points()) {
+Laplacian::Laplacian(const Grid& grid, double coefficient, int components)
+    : rows_(components * grid.points()) {
   for (int a = 0; a < std::ssize(grid.axes); ++a) {
     Bonds& axis = axes_.emplace_back(Bonds{Stencil(grid, a, components)});
     for (int bond = 0; bond < axis.stencil.bonds(); ++bond) {

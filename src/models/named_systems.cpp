@@ -58,7 +58,8 @@ Setup finish(std::unique_ptr<FormulaModel> model, const NamedState& initial,
   return setup;
 }
 
-// Formulas that are equal need not look alike, so they are compared at and around the initial state.
+// Formulas that are equal need not look alike, so they are compared at and around the initial
+// state.
 bool are_opposite(const Formula& a, const Formula& b, NamedState state) {
   if ((a + b).constant() == 0.0) return true;
   StateFormulas formulas({a + b, size_of_terms(a) + size_of_terms(b)}, state.variables);
@@ -140,9 +141,9 @@ Setup build_hamiltonian(const Formula& energy, const NamedState& initial) {
     rates.push_back(-slope);
     separable = separable && slope.degree(p) == 0;
   }
-  return finish(
-      std::make_unique<FormulaModel>(initial.variables, std::move(rates), energy, separable ? n : 0),
-      initial, energy, "model.H");
+  return finish(std::make_unique<FormulaModel>(initial.variables, std::move(rates), energy,
+                                               separable ? n : 0),
+                initial, energy, "model.H");
 }
 
 Setup build_poisson(const std::vector<std::vector<Formula>>& structure, const Formula& energy,

@@ -61,7 +61,8 @@ Observables::Observables(const Setup& setup, const std::vector<Invariant>& formu
   std::map<std::string, Input> known{{"t", {From::time}}};
   for (const auto& [name, place] : names.entries) known.insert({name, {From::entry, place}});
   for (Index c = 0, sites = std::ssize(sites_.variables); c < std::ssize(names.columns); ++c) {
-    known.insert({names.columns[c], c < sites ? Input{From::site, c} : Input{From::field, c - sites}});
+    known.insert(
+        {names.columns[c], c < sites ? Input{From::site, c} : Input{From::field, c - sites}});
   }
   for (const auto& [name, formula] : formulas) {
     Compiled compiled;

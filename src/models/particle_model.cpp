@@ -48,7 +48,8 @@ void ParticleModel::for_each_range(Index lanes, const Task& task) const {
     pairs.count = left * lanes <= scratch_values ? left : scratch_values / lanes;
     task(pairs);
     left -= pairs.count;
-    for (pairs.j += pairs.count; left > 0 && pairs.j >= bodies_;) pairs.j -= bodies_ - ++pairs.i - 1;
+    for (pairs.j += pairs.count; left > 0 && pairs.j >= bodies_;)
+      pairs.j -= bodies_ - ++pairs.i - 1;
   }
 }
 

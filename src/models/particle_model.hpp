@@ -46,7 +46,7 @@ class ParticleModel final : public SmallModel {
   Formula pull_formula_;
   bool uses_masses_;
   Evaluator pull_;
-  Evaluator energy_;  // φ, and the size of its terms
+  Evaluator energy_;                    // φ, and the size of its terms
   std::optional<Evaluator> curvature_;  // the pull, and its derivative by s
   Block scratch_;
 };

@@ -29,8 +29,8 @@ void check_bodies(const Particles& particles) {
       refuse(fmt::format("the mass of '{}' is {}, but must be positive", name, mass));
     }
     if (mass == 0 && !is_proportional_to_masses(particles.pair)) {
-      refuse(fmt::format("the mass of '{}' is 0, which needs a model.pair of the form m1 * m2 * f(r)",
-                         name));
+      refuse(fmt::format(
+          "the mass of '{}' is 0, which needs a model.pair of the form m1 * m2 * f(r)", name));
     }
     for (size_t field = 0; field < body_fields.size(); ++field) {
       const double value = particles.state[field * count + i];

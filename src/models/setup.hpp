@@ -40,7 +40,7 @@ struct Setup {
   std::unique_ptr<Model> model;
   std::vector<double> initial;  // the integrator's state
   Layout layout;
-  std::vector<std::string> notes;  // what was changed or assumed
+  std::vector<std::string> notes;     // what was changed or assumed
   std::vector<Invariant> invariants;  // the model's own
 
   // Turns the integrator's state at time t into the layout's table. Empty if they are the same.

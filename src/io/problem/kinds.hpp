@@ -15,6 +15,11 @@ struct ModelInput {
 Setup read_wave(const ModelInput& input, Facts& facts);
 Setup read_structure(const ModelInput& input, Facts& facts);
 Setup read_linear(const ModelInput& input, Facts& facts);
+Setup read_schrodinger(const ModelInput& input, Facts& facts);
+Setup read_hamiltonian(const ModelInput& input, Facts& facts);
+Setup read_particles(const ModelInput& input, Facts& facts);
+Setup read_poisson(const ModelInput& input, Facts& facts);
+Setup read_ode(const ModelInput& input, Facts& facts);
 
 // What several kinds share.
 Names and_grid_keys(Names keys);

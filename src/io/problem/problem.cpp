@@ -9,6 +9,7 @@
 #include "formula/spelling.hpp"
 #include "io/problem/kinds.hpp"
 #include "io/problem/options.hpp"
+#include "io/problem/watched.hpp"
 
 namespace hbvm::io {
 namespace {
@@ -23,6 +24,11 @@ constexpr std::array kinds{
     Kind{"wave", "u_tt + d u_t = div(c^2 grad u) - dV/du + source", read_wave},
     Kind{"structure", "M u'' + C u' + K u + grad V(u) = load(t)", read_structure},
     Kind{"linear", "y' = G y", read_linear},
+    Kind{"schrodinger", "i psi_t = -a lap psi + (dW/drho) psi", read_schrodinger},
+    Kind{"hamiltonian", "q' = dH/dp, p' = -dH/dq", read_hamiltonian},
+    Kind{"particles", "H = sum of m |v|^2 / 2, and of pair over all pairs", read_particles},
+    Kind{"poisson", "y' = S(y) grad H", read_poisson},
+    Kind{"ode", "y' = f(t, y)", read_ode},
 };
 
 const Kind& read_kind(const Setting& model) {
@@ -70,7 +76,8 @@ Problem read_problem(Document document) {
   Problem problem{.document = std::move(document)};
   Scope scope;
   const Setting root(problem.document, scope);
-  root.with_keys({"model", "initial", "time", "method", "solver", "parameters", "definitions"});
+  root.with_keys({"model", "initial", "time", "method", "solver", "parameters", "definitions",
+                  "invariants", "events"});
   read_names(root, scope);
   const Kind& kind = read_kind(root["model"]);
   problem.facts.push_back({"model", fmt::format("{}: {}", kind.name, kind.equation)});
@@ -82,6 +89,7 @@ Problem read_problem(Document document) {
   } catch (const OptionError& error) {
     rethrow_with_place(error, problem.document);
   }
+  read_watched(root, scope, problem);
   return problem;
 }
 

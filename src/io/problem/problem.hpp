@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "hbvm/options.hpp"
+#include "hbvm/output.hpp"
 #include "integrate/option_checks.hpp"
 #include "io/problem/document.hpp"
 #include "models/setup.hpp"
@@ -21,7 +22,8 @@ struct Problem {
   Document document;
   Options options;
   Setup setup;
-  Facts facts;  // the model as it was understood
+  std::vector<Event> events;  // functions of the integrator's state
+  Facts facts;                // the model as it was understood
 };
 
 // Throws InputError, with the file, the line, the key and the cause.

@@ -17,7 +17,7 @@ namespace hbvm::io {
 namespace {
 
 // The summary is written last and removed first, so it vouches for the others.
-constexpr std::array result_files{"summary.json", "final.csv", "history.csv"};
+constexpr std::array result_files{"summary.json", "final.csv", "history.csv", "events.csv"};
 
 }  // namespace
 

@@ -44,6 +44,12 @@ std::string to_json(const Outcome& outcome) {
                                   {"final", energy->final},
                                   {"max_abs_error", or_null(energy->max_abs_error)},
                                   {"max_rel_error", or_null(energy->max_rel_error)}};
+  json["invariants"] = Json::object();
+  for (const Drift& drift : outcome.invariants) {
+    json["invariants"][drift.name] = {
+        {"initial", drift.initial}, {"final", drift.final}, {"max_abs_drift", drift.max_abs_drift}};
+  }
+  json["events"] = outcome.events ? Json(*outcome.events) : Json();
   json["iterations"] = {{"nonlinear", counts(summary.iterations.nonlinear)},
                         {"krylov", counts(summary.iterations.krylov)},
                         {"matrix_equation", counts(summary.iterations.matrix_equation)},
@@ -56,6 +62,27 @@ std::string to_json(const Outcome& outcome) {
   json["threads"] = summary.threads;
   json["ranks"] = 1;
   return text(json);
+}
+
+std::string to_json(const Convergence& study) {
+  Json runs = Json::array();
+  for (const Convergence::Run& run : study.runs) {
+    runs.push_back({{"step", run.step},
+                    {"steps", run.steps},
+                    {"rejected", run.rejected},
+                    {"k", run.k},
+                    {"error", or_null(run.error)},
+                    {"order", or_null(run.order)},
+                    {"round_off", run.round_off},
+                    {"energy_error", or_null(run.energy_error)}});
+  }
+  return text({{"format", summary_format},
+               {"status", name_of(study.status)},
+               {"message", study.message},
+               {"notes", study.notes},
+               {"s", study.s},
+               {"expected_order", 2 * study.s},
+               {"runs", runs}});
 }
 
 std::string to_json(const Tableau& tableau) {

@@ -2,20 +2,81 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <cmath>
+
+#include "integrate/events.hpp"
+
 namespace hbvm::io {
 namespace {
 
 std::vector<double> current_table(const Setup& setup, const Integrator& integrator) {
   std::vector<double> state(setup.initial.size());
   integrator.state(state);
-  if (!setup.present) return state;
-  std::vector<double> table(setup.layout.rows * setup.layout.fields.size());
-  setup.present(integrator.record().t, state, table);
-  return table;
+  return table_of(setup, integrator.record().t, std::move(state));
 }
 
-Summary integrate(Integrator& integrator, std::span<Observer* const> observers,
-                  const std::atomic<bool>& interrupted) {
+// A problem's events and invariants, followed for the observers.
+class Watch {
+ public:
+  Watch(const Problem& problem, Integrator& integrator, std::span<Observer* const> observers)
+      : problem_(problem),
+        integrator_(integrator),
+        observers_(observers),
+        finder_(problem.events, integrator),
+        log_(problem.setup, problem.options.time.start) {}
+
+  // An event may cut the step short, so they are found before anything sees it.
+  bool step() {
+    if (!integrator_.step()) return false;
+    if (problem_.events.empty()) return true;
+    for (const Occurrence& found : finder_.after_step()) {
+      const Occurrence event{found.name, found.t, table_of(problem_.setup, found.t, found.y)};
+      for (Observer* observer : observers_) observer->note_event(event);
+      ++occurrences_;
+      const auto stops = [&](const Event& wanted) {
+        return wanted.stop && wanted.name == found.name;
+      };
+      if (std::ranges::any_of(problem_.events, stops)) stopped_by_ = found.name;
+    }
+    return true;
+  }
+
+  void observe() {
+    const std::span<const double> values = log_.enter(integrator_);
+    for (Observer* observer : observers_) {
+      if (!values.empty()) observer->note_invariants(values);
+      observer->observe(integrator_);
+    }
+  }
+
+  void conclude(Outcome& outcome) const {
+    Summary& summary = outcome.summary;
+    if (!problem_.events.empty()) outcome.events = occurrences_;
+    if (stopped_by_ && summary.status == Status::ok &&
+        summary.time.reached != problem_.options.time.end) {
+      summary.message = fmt::format("the event \"{}\" stopped the run at t = {}", *stopped_by_,
+                                    summary.time.reached);
+    }
+    outcome.invariants = log_.drifts();
+    for (const Drift& drift : outcome.invariants) {
+      if (std::isfinite(drift.max_abs_drift)) continue;
+      summary.warnings.push_back(
+          fmt::format("The invariant \"{}\" became infinite or NaN.", drift.name));
+    }
+  }
+
+ private:
+  const Problem& problem_;
+  Integrator& integrator_;
+  std::span<Observer* const> observers_;
+  EventFinder finder_;
+  InvariantLog log_;
+  std::int64_t occurrences_ = 0;
+  std::optional<std::string> stopped_by_;
+};
+
+Summary integrate(Integrator& integrator, Watch& watch, const std::atomic<bool>& interrupted) {
   const auto stopped = [&](Status status, std::string_view how) {
     Summary summary = integrator.summary();
     summary.status = status;
@@ -24,12 +85,12 @@ Summary integrate(Integrator& integrator, std::span<Observer* const> observers,
   };
   try {
     do {
-      for (Observer* observer : observers) observer->observe(integrator);
+      watch.observe();
       if (!integrator.running()) break;
       if (interrupted.load(std::memory_order_relaxed)) {
         return stopped(Status::interrupted, "interrupted");
       }
-    } while (integrator.step());
+    } while (watch.step());
   } catch (const std::bad_alloc&) {
     return stopped(Status::failed, "out of memory");
   }
@@ -37,6 +98,13 @@ Summary integrate(Integrator& integrator, std::span<Observer* const> observers,
 }
 
 }  // namespace
+
+std::vector<double> table_of(const Setup& setup, double t, std::vector<double> state) {
+  if (!setup.present) return state;
+  std::vector<double> table(setup.layout.rows * setup.layout.fields.size());
+  setup.present(t, state, table);
+  return table;
+}
 
 std::unique_ptr<Integrator> make_integrator(Problem& problem) {
   try {
@@ -56,7 +124,9 @@ Outcome run(const Problem& problem, Integrator& integrator, std::span<Observer* 
 
   started = Clock::now();
   try {
-    outcome.summary = integrate(integrator, observers, interrupted);
+    Watch watch(problem, integrator, observers);
+    outcome.summary = integrate(integrator, watch, interrupted);
+    watch.conclude(outcome);
   } catch (const OptionError& error) {
     rethrow_with_place(error, problem.document);
   }

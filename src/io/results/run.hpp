@@ -8,6 +8,7 @@
 
 #include "integrate/integrator.hpp"
 #include "io/problem/problem.hpp"
+#include "io/results/invariant_log.hpp"
 
 namespace hbvm::io {
 
@@ -27,6 +28,8 @@ struct Outcome {
   Summary summary;
   std::vector<std::string> notes;   // what the model changed or assumed
   std::vector<double> final_table;  // the last good state, in the problem's layout
+  std::vector<Drift> invariants;
+  std::optional<std::int64_t> events;  // how many occurred, if any were asked for
   Seconds seconds;
 };
 
@@ -35,12 +38,19 @@ class Observer {
  public:
   virtual ~Observer() = default;
 
+  // Before observe(): each event of the step, in the problem's layout, then the invariants.
+  virtual void note_event(const Occurrence& /*event*/) {}
+  virtual void note_invariants(std::span<const double> /*values*/) {}
+
   // Sees the initial state and every accepted step. A step may take a microsecond.
   virtual void observe(Integrator& /*integrator*/) {}
 
   // Called once, whether the run finished, failed or was interrupted.
   virtual void finish(const Outcome& /*outcome*/) {}
 };
+
+// The integrator's state in the setup's layout.
+std::vector<double> table_of(const Setup& setup, double t, std::vector<double> state);
 
 // Throws InputError with the place of the key at fault.
 std::unique_ptr<Integrator> make_integrator(Problem& problem);

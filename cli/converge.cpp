@@ -1,0 +1,29 @@
+#include "converge.hpp"
+
+#include <fmt/core.h>
+
+namespace hbvm::cli {
+
+std::string describe_convergence(const io::Convergence& study) {
+  if (study.runs.empty()) return "";
+  const auto row = [](const auto&... cells) {
+    return fmt::format("{:>12} {:>10} {:>4} {:>10} {:>10} {:>13}\n", cells...);
+  };
+  const auto small = [](std::optional<double> value) {
+    return value ? fmt::format("{:.2e}", *value) : "-";
+  };
+  std::string text = fmt::format("s = {}, so the order should be {}\n", study.s, 2 * study.s) +
+                     row("step", "steps", "k", "error", "order", "energy error");
+  for (const io::Convergence::Run& run : study.runs) {
+    const std::string order = run.order       ? fmt::format("{:.2f}", *run.order)
+                              : run.round_off ? "round-off"
+                                              : "-";
+    text += row(fmt::format("{:g}", run.step), run.steps, run.k, small(run.error), order,
+                small(run.energy_error));
+  }
+  text += "Each error is the relative distance from the next run's last state.\n";
+  for (const std::string& note : study.notes) text += note + '\n';
+  return text;
+}
+
+}  // namespace hbvm::cli

@@ -1,0 +1,113 @@
+#include "io/results/convergence.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace hbvm::io {
+namespace {
+
+Outcome run_alone(Problem& problem) {
+  const std::atomic<bool> never = false;
+  return run(problem, *make_integrator(problem), {}, never, Clock::now());
+}
+
+double largest(std::span<const double> values) {
+  double size = 0;
+  for (const double value : values) size = std::max(size, std::abs(value));
+  return size;
+}
+
+// The largest difference over the largest value, at the start or the end. Positions and
+// velocities, which have different units, are measured apart.
+double distance(const Layout& layout, std::span<const double> start, std::span<const double> a,
+                std::span<const double> b) {
+  const bool has_halves = !layout.names.empty() || (!layout.named && layout.fields.back() == "v");
+  const size_t length = has_halves ? a.size() / 2 : a.size();
+  double result = 0;
+  for (size_t first = 0; first < a.size(); first += length) {
+    double difference = 0;
+    for (size_t i = first; i < first + length; ++i) {
+      difference = std::max(difference, std::abs(a[i] - b[i]));
+    }
+    if (difference == 0) continue;
+    result = std::max(result, difference / std::max({largest(start.subspan(first, length)),
+                                                     largest(a.subspan(first, length)),
+                                                     largest(b.subspan(first, length))}));
+  }
+  return result;
+}
+
+// Rounding is certain at a few units for each √steps, and likely where a small error stops falling.
+void judge(Convergence::Run& run, std::optional<double> before) {
+  const double error = run.error.value_or(0);
+  const double noise =
+      10 * std::numeric_limits<double>::epsilon() * std::sqrt(static_cast<double>(run.steps));
+  run.round_off = error <= noise || (before && error < 1e4 * noise && error > 0.5 * *before);
+  if (before && !run.round_off) run.order = std::log2(*before / error);
+}
+
+bool failed(const Summary& summary, const std::string& which, Convergence& study) {
+  if (summary.status == Status::ok) return false;
+  study.status = summary.status;
+  study.message = fmt::format("{}: {}", which, summary.message);
+  return true;
+}
+
+}  // namespace
+
+Convergence converge(Problem problem, int halvings) {
+  Convergence study;
+  if (!problem.events.empty()) study.notes.emplace_back("Events are left out.");
+  problem.events.clear();
+  problem.setup.invariants.clear();
+
+  TimeOptions& time = problem.options.time;
+  const double span = std::abs(time.end - time.start);
+  if (span == 0) {
+    rethrow_with_place({"time.end", "equals time.start, so there is no step to halve"},
+                       problem.document);
+  }
+  study.s = make_integrator(problem)->plan().s;
+  problem.options.method.s = study.s;
+  double step = std::min({time.step.value_or(span), time.max_step.value_or(span), span});
+  if (time.tolerance || !time.step) {
+    const Summary summary = run_alone(problem).summary;
+    if (failed(summary, "with the problem's tolerance", study)) return study;
+    step = span / std::ceil(0.5 * static_cast<double>(summary.time.steps));
+    study.notes.emplace_back("The first step is twice the mean step that the tolerance gives.");
+  }
+  time = {.start = time.start, .end = time.end};
+
+  const std::vector<double> start = table_of(problem.setup, time.start, problem.setup.initial);
+  std::vector<double> last;
+  for (int level = 0; level <= halvings; ++level, step /= 2) {
+    time.step = step;
+    Outcome outcome = run_alone(problem);
+    const Summary& summary = outcome.summary;
+    if (failed(summary, fmt::format("with a step of {:g}", step), study)) return study;
+    study.runs.push_back({step, summary.time.steps, summary.time.rejected, summary.method.k,
+                          summary.energy ? summary.energy->max_rel_error : std::nullopt});
+    if (summary.time.rejected > 0) {
+      study.notes.push_back(fmt::format(
+          "Some steps of {:g} had to be halved, which distorts the orders beside them.", step));
+    }
+    if (level > 0) {
+      Convergence::Run& coarser = study.runs[level - 1];
+      coarser.error = distance(problem.setup.layout, start, last, outcome.final_table);
+      judge(coarser, level > 1 ? study.runs[level - 2].error : std::nullopt);
+      if (coarser.round_off) {
+        study.notes.push_back(fmt::format(
+            "Round-off is reached at a step of {:g}.{}", coarser.step,
+            level > 2 ? "" : " A longer time.step or a lower method.s would show the order."));
+        break;
+      }
+    }
+    last = std::move(outcome.final_table);
+  }
+  return study;
+}
+
+}  // namespace hbvm::io

@@ -1,0 +1,30 @@
+#include "io/results/invariant_log.hpp"
+
+#include <cmath>
+
+namespace hbvm::io {
+
+InvariantLog::InvariantLog(const Setup& setup, double start)
+    : invariants_(setup, setup.invariants) {
+  if (setup.invariants.empty()) return;
+  state_.resize(setup.initial.size());
+  const std::span<const double> values = invariants_(start, setup.initial);
+  for (size_t i = 0; i < values.size(); ++i) {
+    drifts_.push_back({setup.invariants[i].name, values[i], values[i]});
+  }
+}
+
+std::span<const double> InvariantLog::enter(const Integrator& integrator) {
+  if (drifts_.empty()) return {};
+  integrator.state(state_);
+  const std::span<const double> values = invariants_(integrator.record().t, state_);
+  for (size_t i = 0; i < values.size(); ++i) {
+    Drift& drift = drifts_[i];
+    drift.final = values[i];
+    const double change = std::abs(values[i] - drift.initial);
+    if (change > drift.max_abs_drift || std::isnan(change)) drift.max_abs_drift = change;
+  }
+  return values;
+}
+
+}  // namespace hbvm::io
