@@ -22,7 +22,7 @@ Formula power_slope(const Formula& g, const Formula& p) { return p * combine(pow
 
 // f′(a), for a function of one argument.
 Formula slope(const FormulaNode& node) {
-  const Formula f = node.formula();
+  Formula f = node.formula();
   const Formula& a = node.a;
   switch (node.operation) {
     case sin:
