@@ -1,0 +1,1 @@
+"""Benchmarks of hbvm against other solvers. See docs/benchmarks.md."""
