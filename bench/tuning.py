@@ -65,9 +65,9 @@ def least_effort(solver: Solver, variant: Variant, target: float, limit: float) 
 
 
 def best_of_several(solver: Solver, settings: Settings, budget: float) -> Outcome:
-    """The fastest of 2 to 15 runs, as many as fit in `budget` seconds."""
+    """The fastest of 1 to 15 runs, as many as fit in `budget` seconds."""
     outcomes: list[Outcome] = []
-    while len(outcomes) < 2 or (len(outcomes) < 15 and sum(o.seconds for o in outcomes) < budget):
+    while len(outcomes) < 15 and sum(outcome.seconds for outcome in outcomes) < budget:
         outcomes.append(solver.run(settings, LONGEST_RUN))
     return min(outcomes, key=lambda outcome: outcome.seconds)
 
@@ -75,7 +75,8 @@ def best_of_several(solver: Solver, settings: Settings, budget: float) -> Outcom
 def search(solver: Solver, target: float) -> Settings:
     best, least_seconds = None, LONGEST_RUN / HOPELESS
     for variant in solver.variants:
-        settings = least_effort(solver, variant, target, HOPELESS * least_seconds)
+        limit = max(HOPELESS * least_seconds, 0.5)  # shorter times are too noisy to judge by
+        settings = least_effort(solver, variant, target, limit)
         if settings is None:
             print(f"{solver.name} {variant.fixed}: failed or too slow", file=sys.stderr)
             continue
@@ -97,7 +98,7 @@ def measure(options: Options, case: str, solver: Solver, target: float) -> tuple
     ):
         tuned[solver.name] = search(solver, target)
         path.write_text(json.dumps(tuned, indent=2, sort_keys=True) + "\n", encoding="utf-8")
-    outcome = best_of_several(solver, tuned[solver.name], budget=1.0)
+    outcome = best_of_several(solver, tuned[solver.name], budget=1.2)
     if not outcome.error <= target:
         raise RunFailed(
             f"{solver.name} has an error of {outcome.error:.3g}, above {target}; "
