@@ -139,6 +139,10 @@ class BandKernel {
     }
   }
 
+  Index factor_offset(Index tile) const {
+    return (band_.factors_of_tile[tile] - tile) * tile_rows * cell_size;
+  }
+
   // The nearest row comes last and from registers: it alone is on the critical path.
   template <int Direction>
   void forward(int group, Index tile) const {
@@ -146,7 +150,7 @@ class BandKernel {
     const Index rows = rows_in_tile(band_.rows, tile), width = band_.width;
     const Index at = band_.cell(group, tile * tile_rows + (Direction > 0 ? 0 : rows - 1));
     double* x = band_.x.data() + at;
-    const double* lower = lower_ + at * width;
+    const double* lower = lower_ + (at + factor_offset(tile)) * width;
     Cell previous = get(x - step);
     for (Index r = 0; r < rows; ++r, x += step, lower += step * width) {
       Cell value = get(x);
@@ -165,8 +169,8 @@ class BandKernel {
     const Index rows = rows_in_tile(band_.rows, tile), width = band_.width;
     const Index at = band_.cell(group, tile * tile_rows + (Direction > 0 ? rows - 1 : 0));
     double* x = band_.x.data() + at;
-    const double* inverse = band_.inverse_pivots.data() + at;
-    const double* upper = band_.upper.data() + at * width;
+    const double* inverse = band_.inverse_pivots.data() + at + factor_offset(tile);
+    const double* upper = band_.upper.data() + (at + factor_offset(tile)) * width;
     Cell previous = get(x + step);
     for (Index r = 0; r < rows; ++r, x -= step, inverse -= step, upper -= step * width) {
       Cell value = times(get(inverse), get(x));
@@ -311,6 +315,35 @@ BandFactors::BandFactors(std::shared_ptr<const BandOrder> order, const MatrixSum
     }
   }
   HWY_DYNAMIC_DISPATCH(band_factor)(band, sum, matrices);
+
+  const Index tiles = tile_count(band.rows);
+  for (Index tile = 0; tile < tiles; ++tile) {
+    const bool inner = tile > 1 && tile + 2 < tiles && std::abs(tile - band.split / tile_rows) > 2;
+    const bool repeated = inner && repeats(tile, band.factors_of_tile.back());
+    band.factors_of_tile.push_back(repeated ? band.factors_of_tile.back() : tile);
+  }
+}
+
+// To a few roundings, and with the rows that a sweep reads on either side.
+bool BandFactors::repeats(Index tile, Index earlier) const {
+  const Data& band = data_;
+  const auto same = [&](const ZeroedArray& cells, Index per_row) {
+    for (int group = 0; group < band.groups && cells.data() != nullptr; ++group) {
+      const double* a = cells.data() + band.cell(group, tile * tile_rows - band.width) * per_row;
+      const double* b = cells.data() + band.cell(group, earlier * tile_rows - band.width) * per_row;
+      for (Index cell = 0; cell < (tile_rows + 2 * band.width) * per_row;
+           ++cell, a += 2 * band.lanes, b += 2 * band.lanes) {
+        for (int re = 0, im = band.lanes; re < band.lanes; ++re, ++im) {
+          if (std::abs(a[re] - b[re]) + std::abs(a[im] - b[im]) >
+              2e-14 * (std::abs(b[re]) + std::abs(b[im])))
+            return false;
+        }
+      }
+    }
+    return true;
+  };
+  return same(band.inverse_pivots, 1) && same(band.upper, band.width) &&
+         same(band.lower, band.width);
 }
 
 void BandFactors::solve(TileSource right_side, TileSink solution) {

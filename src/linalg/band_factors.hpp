@@ -36,12 +36,18 @@ class BandFactors final : public ModalFactorization {
     std::vector<Index> cell_of_column;  // where each modal column lies in x, from the row's cell
     SmallMatrix from_modes;
 
+    // Where coefficients are constant the factors soon are too. A tile then reads those of an
+    // earlier one, which are still in the cache.
+    std::vector<Index> factors_of_tile;
+
     Index cell(int group, Index row) const {
       return (group * (rows + 2 * width) + width + row) * 2 * lanes;
     }
   };
 
  private:
+  bool repeats(Index tile, Index earlier) const;
+
   Data data_;
 };
 

@@ -1,5 +1,7 @@
 #include "linalg/block.hpp"
 
+#include <sys/mman.h>
+
 #include <new>
 
 namespace hbvm {
@@ -11,6 +13,14 @@ ZeroedArray::ZeroedArray(Index size) {
   memory_.reset(std::calloc(space, 1));
   void* start = memory_.get();
   if (start == nullptr) throw std::bad_alloc();
+#ifdef MADV_HUGEPAGE
+  // Large pages are filled several times faster. They are only advice, and only for whole ones.
+  constexpr size_t large_page = size_t{2} << 20U;
+  void* pages = start;
+  size_t room = bytes;
+  if (std::align(large_page, large_page, pages, room) != nullptr)
+    madvise(pages, room / large_page * large_page, MADV_HUGEPAGE);
+#endif
   data_ = static_cast<double*>(std::align(alignment, bytes, start, space));
 }
 

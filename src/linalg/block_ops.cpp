@@ -20,7 +20,7 @@ constexpr D d;
 constexpr Index lanes = HWY_LANES(double);
 constexpr int unroll = 4;
 
-void add_kernel(double a, ConstColumns x, double b, Columns y) {
+void add_kernel(double a, const ConstColumns& x, double b, const Columns& y) {
   const V va = hn::Set(d, a), vb = hn::Set(d, b);
   for (int j = 0; j < y.count; ++j) {
     const double* in = x.data + j * x.stride;
@@ -37,7 +37,8 @@ void add_kernel(double a, ConstColumns x, double b, Columns y) {
 
 // `Width` columns of the product, from column j, held in registers.
 template <int Width>
-HWY_INLINE void multiply_columns(ConstColumns x, const SmallMatrix& c, int j, double b, Columns y) {
+HWY_INLINE void multiply_columns(const ConstColumns& x, const SmallMatrix& c, int j, double b,
+                                 const Columns& y) {
   for (Index r = 0; r < tile_rows; r += unroll * lanes) {
     V sum[Width][unroll];
     HBVM_UNROLLED for (int w = 0; w < Width; ++w) {
@@ -62,7 +63,7 @@ HWY_INLINE void multiply_columns(ConstColumns x, const SmallMatrix& c, int j, do
   }
 }
 
-void multiply_kernel(ConstColumns x, const SmallMatrix& c, double b, Columns y) {
+void multiply_kernel(const ConstColumns& x, const SmallMatrix& c, double b, const Columns& y) {
   int j = 0;
   if (lanes == 8) {
     for (; j + 4 <= y.count; j += 4) multiply_columns<4>(x, c, j, b, y);
@@ -71,7 +72,7 @@ void multiply_kernel(ConstColumns x, const SmallMatrix& c, double b, Columns y) 
   if (j < y.count) multiply_columns<1>(x, c, j, b, y);
 }
 
-double dot_kernel(ConstColumns x, ConstColumns y, const double* row_weights) {
+double dot_kernel(const ConstColumns& x, const ConstColumns& y, const double* row_weights) {
   V total = hn::Zero(d);
   for (Index r = 0; r < tile_rows; r += unroll * lanes) {
     V sum[unroll];
@@ -180,19 +181,19 @@ SmallMatrix sum_over_parts(Index tall_rows, int rows, int columns,
 
 }  // namespace
 
-void add_tile(double a, ConstColumns x, double b, Columns y) {
+void add_tile(double a, const ConstColumns& x, double b, const Columns& y) {
   HWY_DYNAMIC_DISPATCH(add_kernel)(a, x, b, y);
 }
 
-void multiply_tile(ConstColumns x, const SmallMatrix& c, double b, Columns y) {
+void multiply_tile(const ConstColumns& x, const SmallMatrix& c, double b, const Columns& y) {
   HWY_DYNAMIC_DISPATCH(multiply_kernel)(x, c, b, y);
 }
 
-double dot_tile(ConstColumns x, ConstColumns y, const double* row_weights) {
+double dot_tile(const ConstColumns& x, const ConstColumns& y, const double* row_weights) {
   return HWY_DYNAMIC_DISPATCH(dot_kernel)(x, y, row_weights);
 }
 
-void clear_padding(Index rows, Columns tile) {
+void clear_padding(Index rows, const Columns& tile) {
   if (rows == tile_rows) return;
   for (int j = 0; j < tile.count; ++j) std::fill(tile[j].begin() + rows, tile[j].end(), 0.0);
 }
@@ -244,7 +245,9 @@ double norm(ConstColumns x) { return std::sqrt(dot(x, x)); }
 
 void set_random(Columns x) {
   for (int j = 0; j < x.count; ++j) {
-    for (Index i = 0; i < x.rows; ++i) x[j][i] = std::ldexp(static_cast<std::int64_t>(scrambled(~(i * x.count + j))), -62);
+    for (Index i = 0; i < x.rows; ++i)
+      x[j][i] =
+          0x1p-62 * static_cast<double>(static_cast<std::int64_t>(scrambled(~(i * x.count + j))));
   }
 }
 

@@ -45,12 +45,12 @@ BasicColumns<Value> tile_of(BasicColumns<Value> x, Index tile) {
   return {x.tile(tile), tile_rows, x.count, x.stride};
 }
 
-// The same operations on a single tile.
-void add_tile(double a, ConstColumns x, double b, Columns y);
-void multiply_tile(ConstColumns x, const SmallMatrix& c, double b, Columns y);
-double dot_tile(ConstColumns x, ConstColumns y, const double* row_weights = nullptr);
+// The same operations on a single tile. At this size, copying the views would show.
+void add_tile(double a, const ConstColumns& x, double b, const Columns& y);
+void multiply_tile(const ConstColumns& x, const SmallMatrix& c, double b, const Columns& y);
+double dot_tile(const ConstColumns& x, const ConstColumns& y, const double* row_weights = nullptr);
 
 // Zeroes the rows of a tile from `rows` on.
-void clear_padding(Index rows, Columns tile);
+void clear_padding(Index rows, const Columns& tile);
 
 }  // namespace hbvm

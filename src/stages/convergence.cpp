@@ -3,14 +3,6 @@
 #include <algorithm>
 
 namespace hbvm {
-namespace {
-
-// What an iteration leaves undone has the same sign at every step, so it must lie well below the
-// rounding errors, which cancel.
-constexpr double remainder = round_off / 32;
-
-}  // namespace
-
 Convergence::Verdict Convergence::fail(Failure failure) {
   failure_ = failure;
   return Verdict::failed;
@@ -19,7 +11,7 @@ Convergence::Verdict Convergence::fail(Failure failure) {
 Convergence::Verdict Convergence::judge(double update, double scale, double noise) {
   ++iterations_;
   if (!std::isfinite(update + scale)) return fail(Failure::not_finite);
-  if (update <= remainder * scale) return Verdict::converged;
+  if (update <= remainder_ * scale) return Verdict::converged;
   const double near_round_off = 1e3 * round_off * std::max(noise, scale);
   if (iterations_ == 1) {
     first_ = last_ = best_ = update;
@@ -29,7 +21,7 @@ Convergence::Verdict Convergence::judge(double update, double scale, double nois
   // The first rate can flatter: the first update holds all that the linear part got exactly right.
   const double rate = update / last_;
   const double expected = iterations_ == 2 ? 100 * rate : std::max(rate, last_rate_);
-  if (expected < 1 && update * expected <= remainder * scale * (1 - expected))
+  if (expected < 1 && update * expected <= remainder_ * scale * (1 - expected))
     return Verdict::converged;
 
   // A fast iteration that slows down has met the noise. A slow one may only be oscillating.
@@ -55,7 +47,7 @@ Convergence::Verdict Convergence::judge(double update, double scale, double nois
 }
 
 double Convergence::needed_accuracy(double scale) const {
-  return iterations_ < 2 ? 0 : remainder * scale / (last_ * std::min(1.0, last_rate_));
+  return iterations_ < 2 ? 0 : remainder_ * scale / (last_ * std::min(1.0, last_rate_));
 }
 
 }  // namespace hbvm

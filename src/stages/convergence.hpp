@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cmath>
+#include <cstdint>
 #include <limits>
 
 namespace hbvm {
@@ -15,14 +16,17 @@ class Convergence {
  public:
   enum class Verdict { going, converged, failed };
 
-  explicit Convergence(int max_iterations) : max_iterations_(max_iterations) {}
+  // What an iteration leaves undone has the same sign at every step. To add up no faster than the
+  // rounding errors, which walk like √steps, it must shrink like 1/√steps.
+  Convergence(int max_iterations, std::int64_t steps_taken)
+      : max_iterations_(max_iterations),
+        remainder_(round_off / std::sqrt(static_cast<double>(steps_taken + 1))) {}
 
   // `scale` is the size of the solution. `noise` is that of the terms whose rounding disturbs the
   // equations; it is larger where a small velocity comes from a large position.
   Verdict judge(double update, double scale, double noise);
 
   Failure failure() const { return failure_; }
-  int iterations() const { return iterations_; }
 
   // The relative size at which the updates stopped falling, if that was well above round-off.
   double high_floor() const { return high_floor_; }
@@ -34,6 +38,7 @@ class Convergence {
   Verdict fail(Failure failure);
 
   int max_iterations_;
+  double remainder_;
   int iterations_ = 0;
   int without_progress_ = 0;
   double first_ = 0;

@@ -27,11 +27,13 @@ void Iteration::start() {
   count_ = 0;
 }
 
-void Iteration::subtract_tile(Index tile, ConstColumns delta) {
+void Iteration::subtract_tile(Index tile, const ConstColumns& delta) {
   const Columns z = tile_of(stages_.unknowns(), tile);
   add_tile(-1, delta, 1, z);
-  squares_[tile] = {dot_tile(delta, delta, stages_.weights(tile)),
-                    dot_tile(z, z, stages_.weights(tile))};
+  squares_[tile].update = dot_tile(delta, delta, stages_.weights(tile));
+  // Z's size is only a scale, and stays once the updates are small.
+  if (count_ == 1 || !(update_norm_ < 0.01 * unknowns_norm_))
+    squares_[tile].unknowns = dot_tile(z, z, stages_.weights(tile));
 }
 
 void Iteration::sum_squares() {
@@ -59,7 +61,8 @@ double Iteration::residual_measure() {
 
 Failure Iteration::iterate(int default_limit, FunctionRef<Failure(const Convergence&)> update) {
   const bool linear = stages_.model().traits().linear;
-  Convergence convergence(options_.max_iterations.value_or(default_limit));
+  Convergence convergence(options_.max_iterations.value_or(default_limit),
+                          statistics_.nonlinear.calls);
   const auto meets_tolerance = [&] {
     if (!has_tolerance() || (linear && count_ == 0 && !options_.rel_tol)) return false;
     residual_now_ = residual_measure();

@@ -162,20 +162,20 @@ class SecondOrderStages final : public StageEquations {
   }
 
   // U from a tile of (u, v, Z).
-  void expand(ConstColumns x, Columns out) const {
+  void expand(const ConstColumns& x, const Columns& out) const {
     alignas(64) CoefficientTile velocity;
     const int s = method().s;
     integrate_tile(method(), x[1].data(), 1, x.slice(2, s), tile_columns(velocity, s));
     expand_tile(method(), x[0].data(), h(), tile_columns(velocity, s), out);
   }
 
-  void stage_values(Index tile, Columns out) const {
+  void stage_values(Index tile, const Columns& out) const {
     if (!frozen()) return expand(tile_of(state_and_unknowns(), tile), out);
     for (int i = 0; i < out.count; ++i) std::copy_n(state().tile(tile), tile_rows, out[i].data());
   }
 
   // C V from (u, v, Z).
-  void damping_tile(Index tile, ConstColumns x, Columns out) const {
+  void damping_tile(Index tile, const ConstColumns& x, const Columns& out) const {
     alignas(64) CoefficientTile product;
     model_.damping()->apply_tile(tile, x.slice(1, 1 + out.count), product);
     integrate_tile(method(), product, 1, tile_columns(product + tile_rows, out.count), out);
@@ -183,20 +183,16 @@ class SecondOrderStages final : public StageEquations {
 
   // The terms of F in M, C and K, from (u, v, Z). Each matrix is applied first, to the stored
   // columns, so that a tile needs nothing that its neighbours compute.
-  void linear_tile(Index tile, ConstColumns x, Columns out) const {
-    alignas(64) CoefficientTile product, rate;
+  void linear_tile(Index tile, const ConstColumns& x, const Columns& out) const {
+    alignas(64) CoefficientTile product;
     const int s = out.count;
+    if (model_.mass() != nullptr) model_.mass()->apply_tile(tile, x.slice(2, s), out.data);
     model_.stiffness().apply_tile(tile, x, product);
-    integrate_tile(method(), product + tile_rows, 1, tile_columns(product + 2 * tile_rows, s),
-                   tile_columns(rate, s));
-    integrate_tile(method(), product, h(), tile_columns(rate, s), out);
-    if (model_.damping() != nullptr) {
-      damping_tile(tile, x, tile_columns(rate, s));
-      add_tile(1, tile_columns(rate, s), 1, out);
-    }
-    if (model_.mass() == nullptr) return add_tile(1, tile_of(x.slice(2, s), tile), h(), out);
-    model_.mass()->apply_tile(tile, x.slice(2, s), product);
-    add_tile(1, tile_columns(product, s), h(), out);
+    stiffness_tile(method(), h(), product,
+                   model_.mass() != nullptr ? out : tile_of(x.slice(2, s), tile), out);
+    if (model_.damping() == nullptr) return;
+    damping_tile(tile, x, tile_columns(product, s));
+    add_tile(h(), tile_columns(product, s), 1, out);
   }
 
   Block pointwise_stiffness(ConstColumns state) const {

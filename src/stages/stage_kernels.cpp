@@ -19,8 +19,8 @@ constexpr Index run = unroll * lanes;
 
 #define HBVM_EACH_VECTOR HBVM_UNROLLED for (Index u = 0, at = r; u < unroll; ++u, at += lanes)
 
-void integrate_kernel(const Coefficients& method, const double* start, double h, ConstColumns rates,
-                      Columns out) {
+void integrate_kernel(const Coefficients& method, const double* start, double h,
+                      const ConstColumns& rates, const Columns& out) {
   const V step = hn::Set(d, h);
   for (Index r = 0; r < tile_rows; r += run) {
     for (int j = 0; j < method.s; ++j) {
@@ -39,9 +39,45 @@ void integrate_kernel(const Coefficients& method, const double* start, double h,
   }
 }
 
+// The two products by X run down the columns together, so the first is never stored.
+void stiffness_kernel(const Coefficients& method, double h, const double* products,
+                      const ConstColumns& inertia, const Columns& out) {
+  constexpr int held = unroll / 2;
+  const int s = method.s;
+  const V step = hn::Set(d, h);
+  const auto lower = [&](int j) HWY_ATTR { return hn::Set(d, j == 0 ? 0.5 : method.xi[j]); };
+  const auto upper = [&](int j) HWY_ATTR { return hn::Set(d, j + 1 < s ? method.xi[j + 1] : 0); };
+  const auto z = [&](int j)
+                     HWY_ATTR { return products + (2 + std::clamp(j, 0, s - 1)) * tile_rows; };
+  for (Index r = 0; r < tile_rows; r += held * lanes) {
+    V before[held], now[held];  // columns j − 1 and j of K V
+    HBVM_UNROLLED for (int u = 0; u < held; ++u) {
+      const Index at = r + u * lanes;
+      before[u] = now[u] =
+          hn::Load(d, products + tile_rows + at) +
+          hn::NegMulAdd(upper(0), hn::Load(d, z(1) + at), lower(0) * hn::Load(d, z(0) + at));
+    }
+    for (int j = 0; j < s; ++j) {
+      const V a = lower(j), b = upper(j), next_a = lower(j + 1), next_b = upper(j + 1);
+      const double *below = z(j), *above = z(j + 2), *mass = inertia.data + j * inertia.stride;
+      double* result = out.data + j * out.stride;
+      HBVM_UNROLLED for (int u = 0; u < held; ++u) {
+        const Index at = r + u * lanes;
+        const V next =
+            hn::NegMulAdd(next_b, hn::Load(d, above + at), next_a * hn::Load(d, below + at));
+        const V force = hn::MulAdd(step, hn::NegMulAdd(b, next, a * before[u]),
+                                   j == 0 ? hn::Load(d, products + at) : hn::Zero(d));
+        hn::Store(hn::MulAdd(step, force, hn::Load(d, mass + at)), d, result + at);
+        before[u] = now[u];
+        now[u] = next;
+      }
+    }
+  }
+}
+
 // Mirrored nodes share the part that is even about the midpoint, and have opposite odd parts.
-void expand_kernel(const Coefficients& method, const double* start, double h, ConstColumns rates,
-                   Columns out) {
+void expand_kernel(const Coefficients& method, const double* start, double h,
+                   const ConstColumns& rates, const Columns& out) {
   const V step = hn::Set(d, h);
   for (Index r = 0; r < tile_rows; r += run) {
     for (int i = 0; 2 * i < method.k; ++i) {
@@ -72,7 +108,8 @@ void expand_kernel(const Coefficients& method, const double* start, double h, Co
 }
 
 // Even polynomials see only the sums of mirrored values, and odd ones their differences.
-void project_kernel(const Coefficients& method, double scale, ConstColumns values, Columns out) {
+void project_kernel(const Coefficients& method, double scale, const ConstColumns& values,
+                    const Columns& out) {
   alignas(64) double folded[2][(max_k / 2 + 1) * run];
   const int pairs = (method.k + 1) / 2;
   for (Index r = 0; r < tile_rows; r += run) {
@@ -120,21 +157,28 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace hbvm {
 HWY_EXPORT(integrate_kernel);
+HWY_EXPORT(stiffness_kernel);
 HWY_EXPORT(expand_kernel);
 HWY_EXPORT(project_kernel);
 HWY_EXPORT(accumulate_kernel);
 
-void integrate_tile(const Coefficients& method, const double* start, double h, ConstColumns rates,
-                    Columns out) {
+void integrate_tile(const Coefficients& method, const double* start, double h,
+                    const ConstColumns& rates, const Columns& out) {
   HWY_DYNAMIC_DISPATCH(integrate_kernel)(method, start, h, rates, out);
 }
 
-void expand_tile(const Coefficients& method, const double* start, double h, ConstColumns rates,
-                 Columns out) {
+void stiffness_tile(const Coefficients& method, double h, const double* products,
+                    const ConstColumns& inertia, const Columns& out) {
+  HWY_DYNAMIC_DISPATCH(stiffness_kernel)(method, h, products, inertia, out);
+}
+
+void expand_tile(const Coefficients& method, const double* start, double h,
+                 const ConstColumns& rates, const Columns& out) {
   HWY_DYNAMIC_DISPATCH(expand_kernel)(method, start, h, rates, out);
 }
 
-void project_tile(const Coefficients& method, double scale, ConstColumns values, Columns out) {
+void project_tile(const Coefficients& method, double scale, const ConstColumns& values,
+                  const Columns& out) {
   HWY_DYNAMIC_DISPATCH(project_kernel)(method, scale, values, out);
 }
 

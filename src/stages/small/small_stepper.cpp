@@ -30,7 +30,8 @@ SmallStepper::SmallStepper(SmallModel& model, int s, const SolverOptions& option
       newton_sizes_(stages_.size()) {}
 
 bool SmallStepper::refresh_jacobian(double t, double h) {
-  if (stages_.size() > largest_dense_jacobian && options_.nonlinear != Nonlinear::simplified_newton) return false;
+  if (stages_.size() > largest_dense_jacobian && options_.nonlinear != Nonlinear::simplified_newton)
+    return false;
   const bool stale = jacobian_time_ != t;
   if (stale) {
     jacobian_ = stages_.jacobian(t, y(), sizes_.largest());
@@ -50,15 +51,17 @@ double SmallStepper::time_scale(double t) {
 
 SolverPlan SmallStepper::choose_solvers(double t, double h, double) {
   refresh_jacobian(t, h);
-  SolverPlan plan{.bytes = 8.0 * stages_.size() * (3 * max_k + 4 * stages_.stride() + jacobian_.rows())};
+  SolverPlan plan{.bytes =
+                      8.0 * stages_.size() * (3 * max_k + 4 * stages_.stride() + jacobian_.rows())};
   const bool automatic = options_.nonlinear == Nonlinear::automatic;
   uses_newton_ = automatic ? stiffness(h) > 1 || options_.matrix_equation == MatrixEquation::direct
                            : options_.nonlinear == Nonlinear::simplified_newton;
   if (automatic && options_.matrix_equation == MatrixEquation::automatic) {
-    plan.reasons.push_back(fmt::format("The system is small, and a step spans about {:.2g} radians of its fastest motion: {}.",
-                                       std::abs(h) * rate_,
-                                       uses_newton_ ? "too many for fixed-point iteration, so dense Newton"
-                                                    : "fixed-point iteration, with dense Newton if that fails"));
+    plan.reasons.push_back(fmt::format(
+        "The system is small, and a step spans about {:.2g} radians of its fastest motion: {}.",
+        std::abs(h) * rate_,
+        uses_newton_ ? "too many for fixed-point iteration, so dense Newton"
+                     : "fixed-point iteration, with dense Newton if that fails"));
   }
   plan.solver = uses_newton_ ? Summary::Solver{Nonlinear::simplified_newton, MatrixEquation::direct}
                              : Summary::Solver{Nonlinear::fixed_point};
@@ -67,7 +70,8 @@ SolverPlan SmallStepper::choose_solvers(double t, double h, double) {
 }
 
 void SmallStepper::set_floor() {
-  for (int i = 0; i < stages_.size(); ++i) floor_[i] = std::abs(y()[i]) + 1e-3 * sizes_.reach(i) + 1e-300;
+  for (int i = 0; i < stages_.size(); ++i)
+    floor_[i] = std::abs(y()[i]) + 1e-3 * sizes_.reach(i) + 1e-300;
 }
 
 // Outside its own step the Legendre series is asymptotic: cut it at its smallest term.
@@ -111,7 +115,8 @@ Failure SmallStepper::iterate(bool newton) {
   set_floor();
   const bool predicted = known_h_ != 0 && (!newton || stiffness(h_) < 1);
   predicted ? predict() : (void)std::ranges::fill(all_of(z_), 0.0);
-  Convergence convergence(options_.max_iterations.value_or(newton ? 50 : 100));
+  Convergence convergence(options_.max_iterations.value_or(newton ? 50 : 100),
+                          statistics_.nonlinear.calls);
   // The update stands in for the residual in the user's stop.
   const bool has_tolerance = options_.abs_tol || options_.rel_tol;
   double target = 0;
@@ -121,13 +126,17 @@ Failure SmallStepper::iterate(bool newton) {
     ++iterations_;
     if (has_tolerance) {
       double squares = 0;
-      for (size_t i = 0; i < all_of(z_).size(); ++i) squares += std::pow(z_.data()[i] - trial_.data()[i], 2);
+      for (size_t i = 0; i < all_of(z_).size(); ++i)
+        squares += std::pow(z_.data()[i] - trial_.data()[i], 2);
       const double residual = std::sqrt(squares / (stages_.size() * s_)) / std::abs(h_);
-      if (count == 0) target = options_.abs_tol.value_or(0) + options_.rel_tol.value_or(0) * residual;
+      if (count == 0)
+        target = options_.abs_tol.value_or(0) + options_.rel_tol.value_or(0) * residual;
       if (residual <= target) return Failure::none;
     }
     // From zero, motion reaches one more link of a chain with each sweep; that is no divergence.
-    if (!predicted && update > 0.5 && count < std::min(stages_.size(), 50) && !options_.max_iterations) continue;
+    if (!predicted && update > 0.5 && count < std::min(stages_.size(), 50) &&
+        !options_.max_iterations)
+      continue;
     const auto verdict = convergence.judge(update, 1, 1);
     if (verdict == Convergence::Verdict::going) continue;
     statistics_.high_floor = std::max(statistics_.high_floor, convergence.high_floor());
@@ -137,7 +146,8 @@ Failure SmallStepper::iterate(bool newton) {
 
 Failure SmallStepper::solve(int k, double t, double h) {
   constexpr int patience = 16;
-  const bool automatic = options_.nonlinear == Nonlinear::automatic && options_.matrix_equation == MatrixEquation::automatic;
+  const bool automatic = options_.nonlinear == Nonlinear::automatic &&
+                         options_.matrix_equation == MatrixEquation::automatic;
   const bool slow = uses_newton_ && iterations_ > 12;
   k_ = k;
   t_ = t;
@@ -154,7 +164,8 @@ Failure SmallStepper::solve(int k, double t, double h) {
   Failure failure = iterate(uses_newton_);
   if (failure == Failure::none || options_.nonlinear == Nonlinear::fixed_point) return failure;
   const bool fresh = refresh_jacobian(t, h);
-  if (jacobian_.rows() == 0 || (uses_newton_ && !fresh) || iterate(true) != Failure::none) return failure;
+  if (jacobian_.rows() == 0 || (uses_newton_ && !fresh) || iterate(true) != Failure::none)
+    return failure;
   uses_newton_ = true;
   steps_until_retry_ = patience;
   statistics_.solver = {Nonlinear::simplified_newton, MatrixEquation::direct};
@@ -175,14 +186,20 @@ double SmallStepper::local_error(double tolerance) {
     const double before = std::exchange(error, 0);
     for (int i = 0; i < stages_.size(); ++i) {
       const double* row = z_.data() + Index{i} * stride;
-      const double size = std::max({sizes_.for_tolerance(i), std::abs(y()[i] + row[0]), 0.25 * std::abs(row[1])});
+      const double size =
+          std::max({sizes_.for_tolerance(i), std::abs(y()[i] + row[0]), 0.25 * std::abs(row[1])});
       const double difference = std::abs(trial_.data()[Index{i} * stride] - row[0]);
-      const double noise = 2 * round_off * std::max(std::abs(row[0]) + std::abs(row[1]), sizes_.reach(i) - sizes_.largest()[i]);
+      const double noise =
+          2 * round_off *
+          std::max(std::abs(row[0]) + std::abs(row[1]), sizes_.reach(i) - sizes_.largest()[i]);
       if (difference > noise) error = std::max(error, difference / (size + 1e-300));
     }
     // A change moves one coefficient down in each half sweep, so the first is the last to feel it.
     const bool arrived = uses_newton_ || (count + 1) * (model_.split() > 0 ? 2 : 1) > s;
-    if (update < 0.03 * tolerance || (arrived && count > 0 && std::abs(error - before) < 0.2 * std::max(error, 0.03 * tolerance))) break;
+    if (update < 0.03 * tolerance ||
+        (arrived && count > 0 &&
+         std::abs(error - before) < 0.2 * std::max(error, 0.03 * tolerance)))
+      break;
   }
   return error;
 }
@@ -204,8 +221,10 @@ double SmallStepper::quadrature_error() {
   for (int i = 0; i < stages_.size(); ++i) {
     const Index at = Index{i} * stages_.stride();
     const double* row = reference + at;
-    const double change = std::abs(trial_.data()[at] - row[0]) + 0.25 * std::abs(trial_.data()[at + 1] - row[1]);
-    error = std::max(error, change / (floor_[i] + std::abs(row[0]) + std::abs(row[1]) + 0.1 * sizes_.reach(i)));
+    const double change =
+        std::abs(trial_.data()[at] - row[0]) + 0.25 * std::abs(trial_.data()[at + 1] - row[1]);
+    error = std::max(
+        error, change / (floor_[i] + std::abs(row[0]) + std::abs(row[1]) + 0.1 * sizes_.reach(i)));
   }
   return error / round_off;
 }
@@ -244,7 +263,8 @@ void SmallStepper::interpolate(double fraction, std::span<double> out) const {
   legendre_integrals(fraction, s_, integrals);
   for (int i = 0; i < stages_.size(); ++i) {
     out[i] = states_[2][i];
-    for (int j = 0; j < s_; ++j) out[i] += integrals[j] * known_z_.data()[Index{i} * stages_.stride() + j];
+    for (int j = 0; j < s_; ++j)
+      out[i] += integrals[j] * known_z_.data()[Index{i} * stages_.stride() + j];
   }
 }
 
@@ -276,9 +296,11 @@ void SmallStepper::exchange(Archive& archive) {
   archive.columns("state", states_.slice(0, 1));
   archive.columns("carry", states_.slice(1, 1));
   archive.array("predictor", all_of(known_z_));
-  archive.array("jacobian.values", {jacobian_.data(), static_cast<size_t>(jacobian_.rows()) * jacobian_.rows()});
+  archive.array("jacobian.values",
+                {jacobian_.data(), static_cast<size_t>(jacobian_.rows()) * jacobian_.rows()});
   archive.array("jacobian.sizes", newton_sizes_);
-  archive.numbers("small_stepper", known_h_, known_origin_, iterations_, jacobian_time_, rate_, uses_newton_, steps_until_retry_);
+  archive.numbers("small_stepper", known_h_, known_origin_, iterations_, jacobian_time_, rate_,
+                  uses_newton_, steps_until_retry_);
   sizes_.exchange(archive);
   statistics_.exchange(archive);
   if (archive.reading()) newton_ = {};
