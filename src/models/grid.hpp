@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+#include <string_view>
 #include <vector>
 
 #include "hbvm/sparse_matrix.hpp"
@@ -7,6 +9,7 @@
 namespace hbvm {
 
 enum class Boundary { dirichlet, periodic, neumann };
+inline constexpr std::array<std::string_view, 3> boundary_names{"dirichlet", "periodic", "neumann"};
 
 struct Axis {
   double low = 0;

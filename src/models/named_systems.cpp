@@ -42,10 +42,19 @@ void check_energy(const Formula& energy, const NamedState& initial,
   }
 }
 
+void check_values(const NamedState& initial) {
+  check_length(initial.values.size(), initial, "initial", "values");
+  for (size_t i = 0; i < initial.values.size(); ++i) {
+    if (std::isfinite(initial.values[i])) continue;
+    throw OptionError("initial." + initial.variables[i],
+                      fmt::format("is {}", non_finite(initial.values[i])));
+  }
+}
+
 // `key` is that of the formula from which the rates come.
 Setup finish(std::unique_ptr<FormulaModel> model, const NamedState& initial,
              const std::optional<Formula>& energy, const char* key) {
-  check_length(initial.values.size(), initial, "initial", "values");
+  check_values(initial);
   Setup setup{.initial = initial.values, .layout = {.fields = initial.variables, .named = true}};
   if (energy) check_energy(*energy, initial, setup.notes);
   const std::vector<double> rates = model->rates_at(initial.time, initial.values);
@@ -148,7 +157,7 @@ Setup build_hamiltonian(const Formula& energy, const NamedState& initial) {
 
 Setup build_poisson(const std::vector<std::vector<Formula>>& structure, const Formula& energy,
                     const NamedState& initial) {
-  check_length(initial.values.size(), initial, "initial", "values");
+  check_values(initial);
   return finish(std::make_unique<PoissonModel>(initial.variables, skew(structure, initial), energy),
                 initial, energy, "model.structure");
 }

@@ -1,5 +1,6 @@
 """Drives the built command. HBVM_COMMAND names another build of it."""
 
+import csv
 import json
 import os
 import subprocess
@@ -46,16 +47,49 @@ step = 0.125
 s = 6
 """
 
+OSCILLATOR = """\
+[model]
+kind = "hamiltonian"
+q = ["q"]
+p = ["p"]
+H = "(p^2 + q^2) / 2"
+
+[initial]
+q = 1
+p = 0
+
+[time]
+end = 10
+tolerance = 1e-12
+"""
+
+# A circular orbit, with an angular velocity of 2.
+BODIES = """\
+[model]
+kind = "particles"
+pair = "-m1 * m2 / r"
+bodies = [
+  { name = "A", mass = 3, x = -0.25, vy = -0.5 },
+  { name = "B", mass = 1, x = 0.75, vy = 1.5 },
+]
+
+[time]
+end = 10
+tolerance = 1e-12
+"""
+
 STIFFNESS = "%%MatrixMarket matrix coordinate real symmetric\n2 2 3\n1 1 2\n2 1 -1\n2 2 2\n"
 
 
 class Command:
-    """Runs hbvm in a scratch folder that holds wave.toml and structure.toml."""
+    """Runs hbvm in a scratch folder that holds the problems above."""
 
     def __init__(self, folder):
         self.folder = folder
         self.write("wave.toml", WAVE)
         self.write("structure.toml", STRUCTURE)
+        self.write("oscillator.toml", OSCILLATOR)
+        self.write("bodies.toml", BODIES)
         self.write("K.mtx", STIFFNESS)
 
     def write(self, name, text):
@@ -85,6 +119,15 @@ class Command:
         result = self("run", problem, "--out", "out", "--force", "--json", *words, status=status)
         return json.loads(result.stdout)
 
+    def rows(self, path):
+        with open(self.folder / path, encoding="utf-8", newline="") as file:
+            return list(csv.DictReader(file))
+
+    def state(self, *fields):
+        """The fields of final.csv, one after the other."""
+        rows = self.rows("out/final.csv")
+        return np.array([float(row[field]) for field in fields or rows[0] for row in rows])
+
     def table(self, path="out/final.csv"):
         return np.atleast_1d(np.genfromtxt(self.folder / path, delimiter=",", names=True))
 
@@ -100,6 +143,11 @@ def shared():
     if not (folder / "reference").is_dir():
         pytest.skip(f"the reference data is not in {folder}")
     return folder
+
+
+@pytest.fixture
+def examples():
+    return ROOT / "examples"
 
 
 @pytest.fixture(params=sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.stem)

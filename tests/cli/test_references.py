@@ -8,9 +8,15 @@ import scipy.linalg
 
 # The largest difference in a field, over that field's largest value.
 LIMITS = {
+    "hamiltonian_degree_six": 1e-9,
+    "hamiltonian_double_pendulum": 1e-10,
+    "hamiltonian_kepler": 1e-9,
+    "poisson_lotka_volterra": 1e-10,
+    "schrodinger_soliton": 1e-9,
     "structure_loaded": 1e-9,
     "structure_lund": 1e-9,
     "structure_massless": 1e-9,
+    "tolerance_wave": 1e-8,
     "wave_long_steps": 1e-9,
     "wave_paper": 1e-9,
     "wave_sine_gordon_2d": 1e-9,
@@ -28,7 +34,9 @@ def test_reference(hbvm, shared, name):
     for field in [columns] if named_variables else [[column] for column in columns]:
         a, b = (np.array(table[field].tolist()) for table in (got, expected))
         assert np.abs(a - b).max() <= LIMITS[name] * np.abs(b).max(), field
-    if name.startswith("wave"):
+    if name == "hamiltonian_degree_six":  # H is 0
+        assert summary["energy"]["max_abs_error"] <= 1e-13
+    elif not name.startswith("structure"):
         assert summary["energy"]["max_rel_error"] <= 1e-13
 
 

@@ -2,16 +2,9 @@
 
 #include <fmt/core.h>
 
-#include <array>
-
 #include "io/problem/array_settings.hpp"
 
 namespace hbvm::io {
-namespace {
-
-constexpr std::array<std::string_view, 3> boundary_names{"dirichlet", "periodic", "neumann"};
-
-}  // namespace
 
 Names with(Names names, const Names& more) {
   names.insert(names.end(), more.begin(), more.end());

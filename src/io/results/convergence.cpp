@@ -41,12 +41,35 @@ double distance(const Layout& layout, std::span<const double> start, std::span<c
 }
 
 // Rounding is certain at a few units for each √steps, and likely where a small error stops falling.
-void judge(Convergence::Run& run, std::optional<double> before) {
-  const double error = run.error.value_or(0);
+// The error before was then rounding too.
+void judge(Convergence::Run& run, double error, Convergence::Run* before) {
   const double noise =
       10 * std::numeric_limits<double>::epsilon() * std::sqrt(static_cast<double>(run.steps));
-  run.round_off = error <= noise || (before && error < 1e4 * noise && error > 0.5 * *before);
-  if (before && !run.round_off) run.order = std::log2(*before / error);
+  const double last = before ? before->error.value_or(0) : HUGE_VAL;
+  const bool stalled = error < 1e4 * noise && error > last / 3;
+  run.error = error;
+  run.round_off = error <= noise || stalled;
+  if (before == nullptr) return;
+  if (!run.round_off) run.order = std::log2(last / error);
+  if (!stalled) return;
+  before->round_off = true;
+  before->order.reset();
+}
+
+void add_verdict(Convergence& study) {
+  const auto& runs = study.runs;
+  const auto first = std::ranges::find(runs, true, &Convergence::Run::round_off);
+  if (first != runs.end()) {
+    study.notes.push_back(
+        fmt::format("Round-off is reached at a step of {:g}.{}", first->step,
+                    first - runs.begin() > 1
+                        ? ""
+                        : " A longer time.step or a lower method.s would show the order."));
+  } else if (runs[runs.size() - 2].order.value_or(2) < 1) {
+    study.notes.emplace_back(
+        "The error does not fall: the steps are still too long, or the motion is chaotic over this "
+        "time.");
+  }
 }
 
 bool failed(const Summary& summary, const std::string& which, Convergence& study) {
@@ -96,17 +119,13 @@ Convergence converge(Problem problem, int halvings) {
     }
     if (level > 0) {
       Convergence::Run& coarser = study.runs[level - 1];
-      coarser.error = distance(problem.setup.layout, start, last, outcome.final_table);
-      judge(coarser, level > 1 ? study.runs[level - 2].error : std::nullopt);
-      if (coarser.round_off) {
-        study.notes.push_back(fmt::format(
-            "Round-off is reached at a step of {:g}.{}", coarser.step,
-            level > 2 ? "" : " A longer time.step or a lower method.s would show the order."));
-        break;
-      }
+      judge(coarser, distance(problem.setup.layout, start, last, outcome.final_table),
+            level > 1 ? &study.runs[level - 2] : nullptr);
+      if (coarser.round_off) break;
     }
     last = std::move(outcome.final_table);
   }
+  add_verdict(study);
   return study;
 }
 

@@ -1,0 +1,107 @@
+#pragma once
+
+#include <array>
+#include <map>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "hbvm/output.hpp"
+
+// Systems given by formulas. The members are the keys of a problem file, and docs/models.md has the
+// equations. A state in Output and Result holds the variables, or the fields, in the order named.
+namespace hbvm {
+namespace models {
+
+using Names = std::vector<std::string>;
+using Parameters = std::map<std::string, double>;
+using Definitions = std::map<std::string, std::string>;
+
+/// q' = ∂H/∂p, p' = −∂H/∂q. The state is q followed by p.
+struct Hamiltonian {
+  Names q;
+  Names p;
+  std::string H;
+  Parameters parameters{};
+  Definitions definitions{};
+};
+
+/// y' = S(y) ∇H, with S skew-symmetric.
+struct Poisson {
+  Names variables;
+  std::vector<std::vector<std::string>> structure;  ///< S, by rows
+  std::string H;
+  Parameters parameters{};
+  Definitions definitions{};
+};
+
+/// y' = f(t, y)
+struct Ode {
+  Names variables;
+  std::vector<std::string> rhs;
+  Parameters parameters{};
+  Definitions definitions{};
+};
+
+struct Body {
+  std::string name;
+  double mass = 1;
+  double x = 0, y = 0, z = 0;
+  double vx = 0, vy = 0, vz = 0;
+};
+
+/// H = Σ m |v|²/2 + Σ pair. The state is x of every body, then y, z, vx, vy and vz.
+struct Particles {
+  std::vector<Body> bodies;
+  std::string pair;  ///< of r, m1 and m2
+  Parameters parameters{};
+  Definitions definitions{};
+};
+
+/// A formula of x, y and z, or a value for each grid point, with the last axis running fastest.
+using Field = std::variant<std::string, std::vector<double>>;
+
+/// u_tt + d u_t = div(c² grad u) − ∂V/∂u + source. The state is u followed by v.
+struct Wave {
+  std::vector<std::array<double, 2>> domain;
+  std::vector<int> cells;       ///< one number, or one for each axis
+  Names boundary{"dirichlet"};  ///< or "periodic" or "neumann"; likewise
+  int accuracy = 2;
+  std::string speed = "1";
+  std::string potential = "0";
+  std::string damping = "0";
+  std::string source = "0";
+  std::string boundary_value = "0";
+  Parameters parameters{};
+  Definitions definitions{};
+};
+
+/// i ψ_t = −a Δψ + (∂W/∂ρ) ψ, on a grid like Wave's. The state is re followed by im.
+struct Schrodinger {
+  std::vector<std::array<double, 2>> domain;
+  std::vector<int> cells;
+  Names boundary{"dirichlet"};
+  int accuracy = 2;
+  double dispersion = 0.5;
+  std::string potential = "0";  ///< W, of rho, x, y and z
+  Parameters parameters{};
+  Definitions definitions{};
+};
+
+}  // namespace models
+
+/// Bad input throws InputError, which names the member. A failed integration does not: see
+/// Result::summary.
+Result integrate(const models::Hamiltonian& model, const std::vector<double>& q,
+                 const std::vector<double>& p, const Options& options, const Output& output = {});
+Result integrate(const models::Poisson& model, const std::vector<double>& y, const Options& options,
+                 const Output& output = {});
+Result integrate(const models::Ode& model, const std::vector<double>& y, const Options& options,
+                 const Output& output = {});
+Result integrate(const models::Particles& model, const Options& options, const Output& output = {});
+Result integrate(const models::Wave& model, const models::Field& u, const models::Field& v,
+                 const Options& options, const Output& output = {});
+Result integrate(const models::Schrodinger& model, const models::Field& re, const models::Field& im,
+                 const Options& options, const Output& output = {});
+
+}  // namespace hbvm

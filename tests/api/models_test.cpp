@@ -1,0 +1,80 @@
+#include "hbvm/models.hpp"
+
+#include <gtest/gtest.h>
+
+#include <cmath>
+#include <numbers>
+
+#include "hbvm/error.hpp"
+
+namespace hbvm {
+namespace {
+
+using std::numbers::pi;
+
+const Options options{.time = {.end = 2, .tolerance = 1e-12}};
+
+void expect_circle(const Result& result, size_t x, size_t y, double angle) {
+  ASSERT_EQ(result.summary.status, Status::ok) << result.summary.message;
+  EXPECT_NEAR(result.final[x], std::cos(angle), 1e-10);
+  EXPECT_NEAR(result.final[y], std::sin(angle), 1e-10);
+}
+
+TEST(Models, SmallSystemsMoveOnCircles) {
+  const models::Hamiltonian oscillator{.q = {"q"},
+                                       .p = {"p"},
+                                       .H = "w * square / 2",
+                                       .parameters = {{"w", 3}},
+                                       .definitions = {{"square", "q^2 + p^2"}}};
+  expect_circle(integrate(oscillator, {1}, {0}, options), 0, 1, -6);
+
+  const models::Poisson top{{"a", "b"}, {{"0", "-1"}, {"1", "0"}}, "(a^2 + b^2)^2"};
+  expect_circle(integrate(top, {1, 0}, options), 0, 1, 8);
+
+  const models::Ode chirp{{"a", "b"}, {"-t * b", "t * a"}};
+  expect_circle(integrate(chirp, {1, 0}, options), 0, 1, 2);
+
+  const models::Particles orbit{{{.name = "Sun"}, {.name = "dust", .mass = 0, .x = 1, .vz = 1}},
+                                "-m1 * m2 / r"};
+  expect_circle(integrate(orbit, options), 1, 5, 2);
+}
+
+// On four cells, the mode cos x has the eigenvalue 8/π².
+TEST(Models, FieldsFollowTheirDispersionRelations) {
+  const double eigenvalue = 8 / (pi * pi);
+  const models::Wave wave{.domain = {{0, 2 * pi}},
+                          .cells = {4},
+                          .boundary = {"periodic"},
+                          .speed = "2",
+                          .potential = "u^2 / 2"};
+  const double frequency = std::sqrt(4 * eigenvalue + 1);
+  const std::vector<double> v{0, frequency, 0, -frequency};
+  expect_circle(integrate(wave, "cos(x)", v, options), 0, 1, 2 * frequency);
+
+  const models::Schrodinger schrodinger{.domain = {{0, 2 * pi}, {0, 1}},
+                                        .cells = {4},
+                                        .boundary = {"periodic", "neumann"},
+                                        .potential = "rho^2 / 2"};
+  expect_circle(integrate(schrodinger, "cos(x)", "sin(x)", options), 0, 16, -(eigenvalue + 2));
+}
+
+TEST(Models, ErrorsNameTheMember) {
+  const auto message = [](const auto& model, const auto&... initial) -> std::string {
+    try {
+      integrate(model, initial..., options);
+    } catch (const InputError& error) {
+      return error.what();
+    }
+    return "";
+  };
+  const std::vector<double> one{1}, two{1, 2};
+  EXPECT_TRUE(message(models::Hamiltonian{{"q"}, {"p"}, "z"}, one, one).starts_with("model.H"));
+  EXPECT_TRUE(message(models::Hamiltonian{{"q"}, {"p"}, "p"}, two, two).starts_with("initial"));
+  EXPECT_TRUE(message(models::Ode{{"y"}, {"y +"}}, one).starts_with("model.rhs[1]"));
+  EXPECT_TRUE(message(models::Wave{{{0, 1}}, {4, 4}}, "0", "0").starts_with("model.cells"));
+  EXPECT_TRUE(
+      message(models::Wave{{{0, 1}}, {4}, {"open"}}, "0", "0").starts_with("model.boundary"));
+}
+
+}  // namespace
+}  // namespace hbvm
