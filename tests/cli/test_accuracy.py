@@ -94,7 +94,9 @@ def test_error_follows_the_tolerance_and_the_energy_does_not(hbvm, examples, cas
     errors = []
     for tolerance in 10.0 ** np.arange(-4, -13, -1):
         problem = examples / f"{truth.__name__}.toml"
-        summary = hbvm.run(problem, f"time.end={end}", f"time.tolerance={tolerance}", *settings)
+        summary = hbvm.run(
+            problem, f"time.end={end}", f"time.tolerance={tolerance}", "events=[]", *settings
+        )
         errors.append(abs(hbvm.state(*fields) - expected).max() / abs(expected).max())
         assert errors[-1] <= 100 * tolerance, tolerance
         assert summary["energy"]["max_rel_error"] <= 1e-13, tolerance
@@ -116,9 +118,9 @@ def test_eccentric_orbit_keeps_its_energy_and_lags_only_linearly(hbvm, examples)
 @pytest.mark.parametrize("kind", ["hamiltonian", "particles"])
 @pytest.mark.parametrize(("length", "mass", "time"), [(1e11, 1e30, 1e7), (1e-10, 1e-26, 1e-13)])
 def test_units_change_neither_accuracy_nor_steps(hbvm, examples, kind, length, mass, time):
-    def orbit(length, mass, time):
+    def orbit(length, mass, time, tolerance):
         speed = length / time
-        settings = [f"time.end={20 * time}", "time.tolerance=1e-9"]
+        settings = [f"time.end={20 * time}", f"time.tolerance={tolerance}"]
         if kind == "hamiltonian":
             momentum = mass * speed
             summary = hbvm.run(
@@ -140,9 +142,12 @@ def test_units_change_neither_accuracy_nor_steps(hbvm, examples, kind, length, m
         assert summary["energy"]["max_rel_error"] <= 1e-13
         return summary["time"]["steps"], abs(state - kepler_at(20, 0.6)).max()
 
-    (steps, error), (scaled_steps, scaled_error) = orbit(1, 1, 1), orbit(length, mass, time)
-    assert abs(scaled_steps - steps) <= steps / 5
-    assert scaled_error <= max(10 * error, 1e-9)
+    tolerances = 10.0 ** np.arange(-5, -12, -1)
+    ratios = [np.divide(orbit(length, mass, time, t), orbit(1, 1, 1, t)) for t in tolerances]
+    steps, errors = np.transpose(ratios)
+    assert abs(steps - 1).max() <= 0.2
+    # The steps' errors can cancel by chance in one run, so the accuracy is compared over all.
+    assert 0.5 <= np.exp(np.log(errors).mean()) <= 2
 
 
 def test_energy_of_zero(hbvm):

@@ -139,7 +139,7 @@ def test_event_stops_the_run(hbvm):
 
 
 def test_event_on_a_grid_uses_invariants(hbvm, examples):
-    hbvm.run(examples / "schrodinger_soliton.toml", "model.cells=512", "time.tolerance=1e-6")
+    hbvm.run(examples / "schrodinger_soliton.toml", "time.tolerance=1e-6")
     assert event_times(hbvm) == pytest.approx([5], abs=1e-4)
 
 

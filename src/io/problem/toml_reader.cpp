@@ -33,11 +33,16 @@ Value convert(const toml::node& node, int depth) {
   }
   if (const toml::table* table = node.as_table()) {
     auto& members = std::get<Value::Members>(value.data);
-    for (const auto& [key, child] : *table) {
-      members.push_back({std::string(key.str()), convert(child, depth + 1)});
-      require_decoded(key.str(), members.back().value.line);
+    std::vector<std::pair<std::string_view, const toml::node*>> written;
+    for (const auto& [key, child] : *table) written.emplace_back(key.str(), &child);
+    std::ranges::stable_sort(written, {}, [](const auto& member) {
+      const toml::source_position& place = member.second->source().begin;
+      return std::pair(place.line, place.column);
+    });
+    for (const auto& [key, child] : written) {
+      members.push_back({std::string(key), convert(*child, depth + 1)});
+      require_decoded(key, members.back().value.line);
     }
-    std::ranges::stable_sort(members, {}, [](const auto& member) { return member.value.line; });
   } else if (const toml::array* array = node.as_array()) {
     auto& list = value.data.emplace<Value::List>();
     for (const toml::node& child : *array) list.push_back(convert(child, depth + 1));

@@ -26,6 +26,15 @@ decltype(Event::when) compile(const Setup& setup, const Formula& formula) {
              double t, std::span<const double> state) { return (*values)(t, state).back(); };
 }
 
+bool is_name(const std::string& text) {
+  try {
+    check_name(text);
+    return true;
+  } catch (const InputError&) {
+    return false;
+  }
+}
+
 class Reader {
  public:
   Reader(const Scope& scope, Problem& problem)
@@ -84,7 +93,7 @@ class Reader {
         std::ranges::count(with(scalars_, names_.columns), name) > 0) {
       return;
     }
-    scalars_.push_back(name);
+    if (is_name(name)) scalars_.push_back(name);
   }
 
   Formula read_formula(const Setting& setting, const Names& variables) const {
