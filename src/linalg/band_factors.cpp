@@ -40,30 +40,39 @@ class BandKernel {
     const bool fused = band_.order->position.empty();
     const Index tiles = tile_count(band_.rows);
     const Index middle = band_.split / tile_rows - 1;
-    const auto forward_tile = [&](Index tile) HWY_ATTR {
-      if (fused) load(tile, source);
+    const auto forward_tiles = [&](Index upper, Index lower) HWY_ATTR {
+      for (const Index tile : {upper, lower}) {
+        if (fused && tile != none) load(tile, source);
+      }
       for (int group = 0; group < band_.groups; ++group) {
-        if (tile == middle) join_halves(group);
-        tile <= middle ? forward<1>(group, tile) : forward<-1>(group, tile);
+        if (upper == middle) join_halves(group);
+        sweep<true>(group, upper, lower);
       }
     };
-    const auto backward_tile = [&](Index tile) HWY_ATTR {
-      for (int group = 0; group < band_.groups; ++group) {
-        tile <= middle ? backward<1>(group, tile) : backward<-1>(group, tile);
+    const auto backward_tiles = [&](Index upper, Index lower) HWY_ATTR {
+      for (int group = 0; group < band_.groups; ++group) sweep<false>(group, upper, lower);
+      for (const Index tile : {upper, lower}) {
+        if (fused && tile != none) unload(tile, sink);
       }
-      if (fused) unload(tile, sink);
+    };
+    // visit(upper tile, lower tile), from the ends inwards or back. One thread takes both at once,
+    // which hides the latency of each recurrence behind the other.
+    const auto over_halves = [&](bool inwards, const auto& visit) HWY_ATTR {
+      const Index pairs = tiles - 1 - middle;
+      const bool shared = band_.rows >= parallel_rows && threads_ready();
+      parallel_for(shared ? 2 : 1, true, [&](Index half) HWY_ATTR {
+        for (Index i = 0; i < pairs; ++i) {
+          const Index distance = inwards ? pairs - i : i + 1;
+          visit(half == 0 && distance <= middle ? middle - distance : none,
+                half == 1 || !shared ? middle + distance : none);
+        }
+      });
     };
     if (!fused) for_each_tile(band_.rows, [&](Index tile) HWY_ATTR { load(tile, source); });
-    parallel_for(2, band_.rows >= parallel_rows, [&](Index half) HWY_ATTR {
-      const Index count = half == 0 ? middle : tiles - 1 - middle;
-      for (Index i = 0; i < count; ++i) forward_tile(half == 0 ? i : tiles - 1 - i);
-    });
-    forward_tile(middle);
-    backward_tile(middle);
-    parallel_for(2, band_.rows >= parallel_rows, [&](Index half) HWY_ATTR {
-      const Index count = half == 0 ? middle : tiles - 1 - middle;
-      for (Index i = 1; i <= count; ++i) backward_tile(half == 0 ? middle - i : middle + i);
-    });
+    over_halves(true, forward_tiles);
+    forward_tiles(middle, none);
+    backward_tiles(middle, none);
+    over_halves(false, backward_tiles);
     if (!fused) for_each_tile(band_.rows, [&](Index tile) HWY_ATTR { unload(tile, sink); });
   }
 
@@ -71,6 +80,7 @@ class BandKernel {
   using D = hn::CappedTag<double, Lanes>;
   static constexpr D d{};
   static constexpr Index cell_size = 2 * Lanes;
+  static constexpr Index none = -1;  // in place of a tile
 
   struct Cell {
     hn::Vec<D> re, im;
@@ -139,47 +149,62 @@ class BandKernel {
     }
   }
 
-  Index factor_offset(Index tile) const {
-    return (band_.factors_of_tile[tile] - tile) * tile_rows * cell_size;
-  }
+  // The substitution through one tile, a row at a time. The nearest row comes last and from
+  // registers: it alone is on the critical path.
+  template <bool Forward, int Half, int Width>
+  struct Recurrence {
+    static constexpr Index step = (Forward == (Half == 0) ? 1 : -1) * cell_size;
 
-  // The nearest row comes last and from registers: it alone is on the critical path.
-  template <int Direction>
-  void forward(int group, Index tile) const {
-    constexpr Index step = Direction * cell_size;
-    const Index rows = rows_in_tile(band_.rows, tile), width = band_.width;
-    const Index at = band_.cell(group, tile * tile_rows + (Direction > 0 ? 0 : rows - 1));
-    double* x = band_.x.data() + at;
-    const double* lower = lower_ + (at + factor_offset(tile)) * width;
-    Cell previous = get(x - step);
-    for (Index r = 0; r < rows; ++r, x += step, lower += step * width) {
-      Cell value = get(x);
-      for (Index i = width; i > 1; --i) {
-        value = minus_product(value, get(lower - i * step * width + (i - 1) * cell_size),
-                              get(x - i * step));
-      }
-      previous = minus_product(value, get(lower - step * width), previous);
-      put(previous, x);
+    HWY_INLINE Recurrence(const BandKernel& kernel, int group, Index tile)
+        : width(Width > 0 ? Width : kernel.band_.width) {
+      const BandFactors::Data& band = kernel.band_;
+      rows = tile == none ? 0 : rows_in_tile(band.rows, tile);
+      if (rows == 0) return;
+      const Index at = band.cell(group, tile * tile_rows + (step > 0 ? 0 : rows - 1));
+      const Index factors_at = at + (band.factors_of_tile[tile] - tile) * tile_rows * cell_size;
+      x = band.x.data() + at;
+      inverse = band.inverse_pivots.data() + factors_at;
+      factors = (Forward ? kernel.lower_ : band.upper.data()) + factors_at * width;
+      previous = get(x - step);
     }
-  }
 
-  template <int Direction>
-  void backward(int group, Index tile) const {
-    constexpr Index step = Direction * cell_size;
-    const Index rows = rows_in_tile(band_.rows, tile), width = band_.width;
-    const Index at = band_.cell(group, tile * tile_rows + (Direction > 0 ? rows - 1 : 0));
-    double* x = band_.x.data() + at;
-    const double* inverse = band_.inverse_pivots.data() + at + factor_offset(tile);
-    const double* upper = band_.upper.data() + (at + factor_offset(tile)) * width;
-    Cell previous = get(x + step);
-    for (Index r = 0; r < rows; ++r, x -= step, inverse -= step, upper -= step * width) {
-      Cell value = times(get(inverse), get(x));
-      for (Index i = width; i > 1; --i) {
-        value = minus_product(value, get(upper + (i - 1) * cell_size), get(x + i * step));
-      }
-      previous = minus_product(value, get(upper), previous);
-      put(previous, x);
+    // The factor that joins this row to the i-th before it. It is stored with the earlier pivot.
+    HWY_INLINE Cell factor(Index i) const {
+      return get(factors + (i - 1) * cell_size - (Forward ? i * step * width : 0));
     }
+
+    HWY_INLINE void next() {
+      for (Index line = 0; line < cell_size; line += 8)
+        __builtin_prefetch(x + line + tile_rows * step, 1, 2);
+      Cell value = Forward ? get(x) : times(get(inverse), get(x));
+      for (Index i = width; i > 1; --i) value = minus_product(value, factor(i), get(x - i * step));
+      previous = minus_product(value, factor(1), previous);
+      put(previous, x);
+      x += step;
+      inverse += step;
+      factors += step * width;
+    }
+
+    Index width;
+    Index rows;
+    double* x = nullptr;
+    const double* inverse = nullptr;
+    const double* factors = nullptr;
+    Cell previous{hn::Zero(d), hn::Zero(d)};
+  };
+
+  template <bool Forward, int Width = 1>
+  void sweep(int group, Index upper_tile, Index lower_tile) const {
+    if (Width > 0 && band_.width > Width) return sweep<Forward, 0>(group, upper_tile, lower_tile);
+    Recurrence<Forward, 0, Width> upper(*this, group, upper_tile);
+    Recurrence<Forward, 1, Width> lower(*this, group, lower_tile);
+    const Index both = std::min(upper.rows, lower.rows);
+    for (Index r = 0; r < both; ++r) {
+      upper.next();
+      lower.next();
+    }
+    for (Index r = both; r < upper.rows; ++r) upper.next();
+    for (Index r = both; r < lower.rows; ++r) lower.next();
   }
 
   // What the last pivots of the lower half subtract from the upper half.

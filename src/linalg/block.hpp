@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <cstdlib>
 #include <memory>
 #include <span>
 #include <type_traits>
@@ -53,7 +52,8 @@ class ZeroedArray {
 
  private:
   struct Free {
-    void operator()(void* memory) const { std::free(memory); }
+    size_t mapped;  // bytes; 0 if from calloc
+    void operator()(void* memory) const;
   };
   std::unique_ptr<void, Free> memory_;
   double* data_ = nullptr;

@@ -57,8 +57,10 @@ ComputeScope::~ComputeScope() {
   set_floating_point_mode(outer_mode_);
 }
 
+bool threads_ready() { return scope_threads > 1 && omp_get_wtime() >= serial_until; }
+
 void parallel_for(Index count, bool worthwhile, FunctionRef<void(Index)> task) {
-  if (!worthwhile || count < 2 || scope_threads < 2 || omp_get_wtime() < serial_until) {
+  if (!worthwhile || count < 2 || !threads_ready()) {
     for (Index i = 0; i < count; ++i) task(i);
     return;
   }

@@ -24,6 +24,9 @@ class ComputeScope {
   std::uint64_t outer_mode_;
 };
 
+// Whether parallel_for would use several threads just now.
+bool threads_ready();
+
 // Runs task(0) … task(count − 1), on several threads if `worthwhile`. Rethrows an exception.
 void parallel_for(Index count, bool worthwhile, FunctionRef<void(Index)> task);
 

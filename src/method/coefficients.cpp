@@ -52,8 +52,9 @@ Node gauss_node(int k, int i) {
 double xi(int j) { return static_cast<double>(1 / (2 * std::sqrt(Wide(4) * j * j - 1))); }
 
 Coefficients compute(int k, int s) {
-  Coefficients method{k,      s,          std::vector<double>(k),    std::vector<double>(k), {k, s},
-                      {k, s}, {k, s + 1}, std::vector<double>(s + 2)};
+  Coefficients method{
+      k,  s,  std::vector<double>(k),    std::vector<double>(k), {k, s}, {k, s}, {k, s},
+      {}, {}, std::vector<double>(s + 2)};
   for (int j = 1; j <= s + 1; ++j) method.xi[j] = xi(j);
   std::vector<Wide> l(s + 1);
   for (int i = 0; 2 * i < k; ++i) {
@@ -63,18 +64,22 @@ Coefficients compute(int k, int s) {
     method.c[i] = 1 - method.c[mirror];
     method.b[i] = method.b[mirror] = static_cast<double>(weight);
     legendre(x, s, l.data());
-    for (int j = 0; j <= s; ++j) {
+    for (int j = 0; j < s; ++j) {
       const double parity = j % 2 == 0 ? 1 : -1;
       const Wide value = std::sqrt(Wide(2 * j + 1)) * l[j];
       method.weighted(i, j) = static_cast<double>(weight * value);
       method.weighted(mirror, j) = parity * method.weighted(i, j);
-      if (j == s) break;
       method.values(i, j) = static_cast<double>(value);
       method.values(mirror, j) = parity * method.values(i, j);
       method.integrals(i, j) = j == 0 ? method.c[i] : static_cast<double>(integral(l.data(), j));
       method.integrals(mirror, j) = j == 0 ? method.c[mirror] : -parity * method.integrals(i, j);
     }
   }
+  const int pairs = (k + 1) / 2;
+  method.mirrored_integrals = method.integrals.part(0, 0, pairs, s).transposed();
+  method.mirrored_weighted = method.weighted.part(0, 0, pairs, s).transposed();
+  for (int i = 0; i < pairs; ++i) method.mirrored_integrals(0, i) -= 0.5;
+  for (int j = 0; j < s && k % 2 == 1; ++j) method.mirrored_weighted(j, pairs - 1) /= 2;
   return method;
 }
 

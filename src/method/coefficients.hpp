@@ -18,7 +18,12 @@ struct Coefficients {
   std::vector<double> b;
   SmallMatrix integrals;  // I_s, k × s: ∫ P_j from 0 to c_i
   SmallMatrix values;     // W, k × s: P_j(c_i)
-  SmallMatrix weighted;  // B W, k × (s + 1): the last column gives the first neglected coefficient
+  SmallMatrix weighted;   // B W, k × s
+  // For kernels that treat mirrored nodes together: a column for each of the first ⌈k/2⌉ nodes. The
+  // first has c − ½ for c; in the second, a middle node has half its weight.
+  SmallMatrix mirrored_integrals;
+  SmallMatrix mirrored_weighted;
+
   std::vector<double> xi;  // ξ_0 … ξ_(s+1), with ξ_0 = 0
 };
 

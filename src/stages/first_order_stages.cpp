@@ -88,8 +88,7 @@ class FirstOrderStages final : public StageEquations {
   // Y from (y, Z).
   void expand(ConstColumns x, Columns out) const {
     for_each_tile(rows(), [&](Index tile) {
-      expand_tile(method(), x.tile(tile), 1, tile_of(x.slice(1, method().s), tile),
-                  tile_of(out, tile));
+      expand_tile(method(), 1, h(), tile_of(x, tile), tile_of(out, tile));
     });
   }
 
@@ -98,7 +97,7 @@ class FirstOrderStages final : public StageEquations {
     if (const Operator* linear = model_.linear_part()) {
       alignas(64) CoefficientTile product;
       linear->apply_tile(tile, x, product);
-      integrate_tile(method(), product, 1, tile_columns(product + tile_rows, out.count), out);
+      integrate_tile(method(), product, tile_columns(product + tile_rows, out.count), out);
       add_tile(1, z, -h(), out);
     } else {
       add_tile(1, z, 0, out);

@@ -27,10 +27,9 @@ void Iteration::start() {
   count_ = 0;
 }
 
-void Iteration::subtract_tile(Index tile, const ConstColumns& delta) {
+void Iteration::update_tile(Index tile, const ConstColumns& delta) {
   const Columns z = tile_of(stages_.unknowns(), tile);
-  add_tile(-1, delta, 1, z);
-  squares_[tile].update = dot_tile(delta, delta, stages_.weights(tile));
+  squares_[tile].update = subtract_tile(delta, stages_.weights(tile), z);
   // Z's size is only a scale, and stays once the updates are small.
   if (count_ == 1 || !(update_norm_ < 0.01 * unknowns_norm_))
     squares_[tile].unknowns = dot_tile(z, z, stages_.weights(tile));
@@ -47,7 +46,7 @@ void Iteration::sum_squares() {
 }
 
 void Iteration::subtract(ConstColumns delta) {
-  for_each_tile(delta.rows, [&](Index tile) { subtract_tile(tile, tile_of(delta, tile)); });
+  for_each_tile(delta.rows, [&](Index tile) { update_tile(tile, tile_of(delta, tile)); });
   sum_squares();
 }
 
@@ -99,7 +98,7 @@ Failure Iteration::newton_update(const SolveRequest& request, SolveReport& repor
   const int s = stages_.method().s;
   report = solver.solve_tiles(
       [&](Index tile, double* values) { stages_.residual_tile(tile, values); },
-      [&](Index tile, const double* values) { subtract_tile(tile, tile_columns(values, s)); },
+      [&](Index tile, const double* values) { update_tile(tile, tile_columns(values, s)); },
       request);
   sum_squares();
   if (linearisation_.record(report, request.tolerance)) return Failure::none;

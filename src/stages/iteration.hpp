@@ -38,7 +38,7 @@ class Iteration {
   void start();
   Failure iterate(int default_limit, FunctionRef<Failure(const Convergence&)> update);
   Failure newton_update(const SolveRequest& request, SolveReport& report);
-  void subtract_tile(Index tile, const ConstColumns& delta);
+  void update_tile(Index tile, const ConstColumns& delta);
   void subtract(ConstColumns delta);
   void sum_squares();
   bool has_tolerance() const { return options_.abs_tol || options_.rel_tol; }

@@ -134,7 +134,7 @@ class SecondOrderStages final : public StageEquations {
     const int s = method().s;
     const double power = sum_over_tiles<AccurateSum>(rows(), [&](Index tile) {
                            alignas(64) CoefficientTile velocity, friction;
-                           integrate_tile(method(), state().tile(tile, 1), 1,
+                           integrate_tile(method(), state().tile(tile, 1),
                                           tile_of(unknowns(), tile), tile_columns(velocity, s));
                            double sum = model_.has_load() ? dot_tile(tile_columns(velocity, s),
                                                                      tile_of(loads_.view(), tile))
@@ -163,10 +163,7 @@ class SecondOrderStages final : public StageEquations {
 
   // U from a tile of (u, v, Z).
   void expand(const ConstColumns& x, const Columns& out) const {
-    alignas(64) CoefficientTile velocity;
-    const int s = method().s;
-    integrate_tile(method(), x[1].data(), 1, x.slice(2, s), tile_columns(velocity, s));
-    expand_tile(method(), x[0].data(), h(), tile_columns(velocity, s), out);
+    expand_tile(method(), 2, h(), x, out);
   }
 
   void stage_values(Index tile, const Columns& out) const {
@@ -178,7 +175,7 @@ class SecondOrderStages final : public StageEquations {
   void damping_tile(Index tile, const ConstColumns& x, const Columns& out) const {
     alignas(64) CoefficientTile product;
     model_.damping()->apply_tile(tile, x.slice(1, 1 + out.count), product);
-    integrate_tile(method(), product, 1, tile_columns(product + tile_rows, out.count), out);
+    integrate_tile(method(), product, tile_columns(product + tile_rows, out.count), out);
   }
 
   // The terms of F in M, C and K, from (u, v, Z). Each matrix is applied first, to the stored

@@ -51,9 +51,9 @@ void StageEquations::advance() {
       accumulate_tile(h, rate, value, lost, state().tile(tile, field), carry().tile(tile, field));
     };
     if (order_ == 2) {
-      alignas(64) CoefficientTile velocity;
-      integrate_tile(*method_, state().tile(tile, 1), 1, tile_of(unknowns(), tile),
-                     tile_columns(velocity, method_->s));
+      alignas(64) double velocity[2 * tile_rows];  // its mean needs only two coefficients
+      integrate_tile(*method_, state().tile(tile, 1), tile_of(unknowns(), tile),
+                     tile_columns(velocity, std::min(2, method_->s)));
       accumulate(0, h_, velocity);
     }
     accumulate(order_ - 1, 1, unknowns().tile(tile));

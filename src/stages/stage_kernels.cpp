@@ -1,5 +1,7 @@
 #include "stages/stage_kernels.hpp"
 
+#include <utility>
+
 #include "linalg/simd.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -14,127 +16,190 @@ using D = hn::ScalableTag<double>;
 using V = hn::Vec<D>;
 constexpr D d;
 constexpr Index lanes = HWY_LANES(double);
-constexpr int unroll = lanes == 8 ? 8 : 4;  // as many sums as the registers hold
-constexpr Index run = unroll * lanes;
 
-#define HBVM_EACH_VECTOR HBVM_UNROLLED for (Index u = 0, at = r; u < unroll; ++u, at += lanes)
+// Each kernel takes a vector of rows through all its arithmetic, with the s coefficients in
+// registers. For that it is compiled for each common s; S = 0 stands for any other.
+constexpr int largest_compiled = lanes == 8 ? 13 : lanes > 1 ? 9 : 0;
 
-void integrate_kernel(const Coefficients& method, const double* start, double h,
-                      const ConstColumns& rates, const Columns& out) {
-  const V step = hn::Set(d, h);
-  for (Index r = 0; r < tile_rows; r += run) {
-    for (int j = 0; j < method.s; ++j) {
-      const double* below = rates.data + std::max(j - 1, 0) * rates.stride;
-      const double* above = rates.data + std::min(j + 1, method.s - 1) * rates.stride;
-      const V lower = hn::Set(d, j == 0 ? 0.5 : method.xi[j]);
-      const V upper = hn::Set(d, j + 1 < method.s ? method.xi[j + 1] : 0);
-      double* result = out.data + j * out.stride;
-      HBVM_EACH_VECTOR {
-        const V sum =
-            hn::NegMulAdd(upper, hn::Load(d, above + at), lower * hn::Load(d, below + at));
-        hn::Store(hn::MulAdd(step, sum, j == 0 ? hn::Load(d, start + at) : hn::Zero(d)), d,
-                  result + at);
-      }
+template <template <int> class Kernel, int... S>
+auto compiled_for(int s, std::integer_sequence<int, S...>) {
+  static constexpr decltype(&Kernel<0>::run) kernels[]{&Kernel<S>::run...};
+  return kernels[s <= largest_compiled ? s : 0];
+}
+
+template <template <int> class Kernel>
+auto compiled_for(int s) {
+  return compiled_for<Kernel>(s, std::make_integer_sequence<int, largest_compiled + 1>());
+}
+
+// The coefficients of a polynomial, for a vector of rows.
+template <int S>
+struct Series {
+  HWY_INLINE explicit Series(int size) : size_(size) {}
+  HWY_INLINE Series(int count, const double* from, Index stride) : size_(count) {
+    const int size = s();
+    HBVM_UNROLLED for (int j = 0; j < size; ++j) at[j] = hn::Load(d, from + j * stride);
+  }
+  HWY_INLINE int s() const { return S > 0 ? S : size_; }
+
+  HWY_INLINE void store(double* to, Index stride) const {
+    const int size = s();
+    HBVM_UNROLLED for (int j = 0; j < size; ++j) hn::Store(at[j], d, to + j * stride);
+  }
+
+  // Multiplies by Xᵀ.
+  HWY_INLINE void integrate(const double* xi) {
+    const int size = s();
+    V below = at[0];
+    HBVM_UNROLLED for (int j = 0; j < size; ++j) {
+      const V term = hn::Set(d, j == 0 ? 0.5 : xi[j]) * below;
+      below = at[j];
+      at[j] = j + 1 < s() ? hn::NegMulAdd(hn::Set(d, xi[j + 1]), at[j + 1], term) : term;
     }
+  }
+
+  V at[S > 0 ? S : max_s + 1];
+
+ private:
+  int size_;
+};
+
+void integrate_kernel(const Coefficients& method, const double* start, const ConstColumns& rates,
+                      const Columns& out) {
+  for (Index r = 0; r < tile_rows; r += lanes) {
+    Series<0> series(out.count, rates.data + r, rates.stride);
+    series.integrate(method.xi.data());
+    series.at[0] += hn::Load(d, start + r);
+    series.store(out.data + r, out.stride);
   }
 }
 
-// The two products by X run down the columns together, so the first is never stored.
-void stiffness_kernel(const Coefficients& method, double h, const double* products,
-                      const ConstColumns& inertia, const Columns& out) {
-  constexpr int held = unroll / 2;
-  const int s = method.s;
-  const V step = hn::Set(d, h);
-  const auto lower = [&](int j) HWY_ATTR { return hn::Set(d, j == 0 ? 0.5 : method.xi[j]); };
-  const auto upper = [&](int j) HWY_ATTR { return hn::Set(d, j + 1 < s ? method.xi[j + 1] : 0); };
-  const auto z = [&](int j)
-                     HWY_ATTR { return products + (2 + std::clamp(j, 0, s - 1)) * tile_rows; };
-  for (Index r = 0; r < tile_rows; r += held * lanes) {
-    V before[held], now[held];  // columns j − 1 and j of K V
-    HBVM_UNROLLED for (int u = 0; u < held; ++u) {
-      const Index at = r + u * lanes;
-      before[u] = now[u] =
-          hn::Load(d, products + tile_rows + at) +
-          hn::NegMulAdd(upper(0), hn::Load(d, z(1) + at), lower(0) * hn::Load(d, z(0) + at));
-    }
-    for (int j = 0; j < s; ++j) {
-      const V a = lower(j), b = upper(j), next_a = lower(j + 1), next_b = upper(j + 1);
-      const double *below = z(j), *above = z(j + 2), *mass = inertia.data + j * inertia.stride;
-      double* result = out.data + j * out.stride;
-      HBVM_UNROLLED for (int u = 0; u < held; ++u) {
-        const Index at = r + u * lanes;
-        const V next =
-            hn::NegMulAdd(next_b, hn::Load(d, above + at), next_a * hn::Load(d, below + at));
-        const V force = hn::MulAdd(step, hn::NegMulAdd(b, next, a * before[u]),
-                                   j == 0 ? hn::Load(d, products + at) : hn::Zero(d));
-        hn::Store(hn::MulAdd(step, force, hn::Load(d, mass + at)), d, result + at);
-        before[u] = now[u];
-        now[u] = next;
+template <int S>
+struct Stiffness {
+  static void run(const Coefficients& method, double h, const double* products,
+                  const ConstColumns& inertia, const Columns& out) {
+    const V step = hn::Set(d, h);
+    const double* xi = method.xi.data();
+    const double* mass = inertia.data;
+    double* result = out.data;
+    const Index mass_stride = inertia.stride, stride = out.stride;
+    for (Index r = 0; r < tile_rows; r += lanes) {
+      Series<S> force(method.s, products + 2 * tile_rows + r, tile_rows);
+      const int s = force.s();
+      force.integrate(xi);
+      force.at[0] += hn::Load(d, products + tile_rows + r);
+      force.integrate(xi);
+      HBVM_UNROLLED for (int j = 0; j < s; ++j) {
+        const V term =
+            j == 0 ? hn::MulAdd(step, force.at[0], hn::Load(d, products + r)) : step * force.at[j];
+        hn::Store(hn::MulAdd(step, term, hn::Load(d, mass + j * mass_stride + r)), d,
+                  result + j * stride + r);
       }
     }
   }
-}
+};
 
 // Mirrored nodes share the part that is even about the midpoint, and have opposite odd parts.
-void expand_kernel(const Coefficients& method, const double* start, double h,
-                   const ConstColumns& rates, const Columns& out) {
-  const V step = hn::Set(d, h);
-  for (Index r = 0; r < tile_rows; r += run) {
-    for (int i = 0; 2 * i < method.k; ++i) {
-      V even[unroll], odd[unroll];
-      const V offset = hn::Set(d, method.c[i] - 0.5);
-      HBVM_EACH_VECTOR {
-        const V mean = hn::Load(d, rates.data + at);
-        even[u] = hn::Set(d, 0.5) * mean;
-        odd[u] = offset * mean;
+template <int S>
+struct Expand {
+  static void run(const Coefficients& method, int order, double h, const ConstColumns& x,
+                  const Columns& out) {
+    const V step = hn::Set(d, order == 2 ? h : 1);
+    const int k = method.k;
+    const double* xi = method.xi.data();
+    const double* mirrored = method.mirrored_integrals.data();
+    const double* in = x.data;
+    double* stages = out.data;
+    const Index in_stride = x.stride, stride = out.stride;
+    for (Index r = 0; r < tile_rows; r += lanes) {
+      Series<S> rate(method.s, in + order * in_stride + r, in_stride);
+      const int s = rate.s();
+      if (order == 2) {
+        rate.integrate(xi);
+        rate.at[0] += hn::Load(d, in + in_stride + r);
       }
-      for (int j = 1; j < method.s; j += 2) {
-        const double* rate = rates.data + j * rates.stride;
-        const V weight = hn::Set(d, method.integrals(i, j));
-        HBVM_EACH_VECTOR even[u] = hn::MulAdd(weight, hn::Load(d, rate + at), even[u]);
-        if (j + 1 == method.s) break;
-        const V next = hn::Set(d, method.integrals(i, j + 1));
-        HBVM_EACH_VECTOR odd[u] = hn::MulAdd(next, hn::Load(d, rate + rates.stride + at), odd[u]);
-      }
-      double* early = out.data + i * out.stride;
-      double* late = out.data + (method.k - 1 - i) * out.stride;
-      HBVM_EACH_VECTOR {
-        const V base = hn::Load(d, start + at);
-        hn::Store(hn::MulAdd(step, even[u] + odd[u], base), d, early + at);
-        hn::Store(hn::MulAdd(step, even[u] - odd[u], base), d, late + at);
+      const V start = hn::Load(d, in + r), half = hn::Set(d, 0.5) * rate.at[0];
+      double* early = stages + r;
+      double* late = early + (k - 1) * stride;
+      for (const double* weights = mirrored; early <= late;
+           weights += s, early += stride, late -= stride) {
+        V parts[2] = {hn::Set(d, weights[0]) * rate.at[0], half};  // odd and even
+        HBVM_UNROLLED for (int j = 1; j < s; ++j) parts[j % 2] =
+            hn::MulAdd(hn::Set(d, weights[j]), rate.at[j], parts[j % 2]);
+        hn::Store(hn::MulAdd(step, parts[1] + parts[0], start), d, early);
+        hn::Store(hn::MulAdd(step, parts[1] - parts[0], start), d, late);
       }
     }
   }
-}
+};
 
 // Even polynomials see only the sums of mirrored values, and odd ones their differences.
-void project_kernel(const Coefficients& method, double scale, const ConstColumns& values,
-                    const Columns& out) {
-  alignas(64) double folded[2][(max_k / 2 + 1) * run];
-  const int pairs = (method.k + 1) / 2;
-  for (Index r = 0; r < tile_rows; r += run) {
-    for (int i = 0; i < pairs; ++i) {
-      const double* early = values.data + i * values.stride;
-      const double* late = values.data + (method.k - 1 - i) * values.stride;
-      HBVM_EACH_VECTOR {
-        const V a = hn::Load(d, early + at), b = hn::Load(d, late + at);
-        hn::Store(early == late ? a : a + b, d, folded[0] + i * run + u * lanes);
-        hn::Store(a - b, d, folded[1] + i * run + u * lanes);
+template <int S>
+struct Project {
+  static void run(const Coefficients& method, double scale, const ConstColumns& values,
+                  const Columns& out) {
+    const int k = method.k, row = method.s;
+    const double* mirrored = method.mirrored_weighted.data();
+    const double* stages = values.data;
+    double* result = out.data;
+    const Index in_stride = values.stride, stride = out.stride;
+    for (Index r = 0; r < tile_rows; r += lanes) {
+      Series<S> sum(out.count);
+      const int s = sum.s();
+      HBVM_UNROLLED for (int j = 0; j < s; ++j) sum.at[j] = hn::Zero(d);
+      const double* early = stages + r;
+      const double* late = early + (k - 1) * in_stride;
+      for (const double* weights = mirrored; early <= late;
+           weights += row, early += in_stride, late -= in_stride) {
+        const V a = hn::Load(d, early), b = hn::Load(d, late);
+        const V folded[2] = {a + b, a - b};
+        HBVM_UNROLLED for (int j = 0; j < s; ++j) sum.at[j] =
+            hn::MulAdd(hn::Set(d, weights[j]), folded[j % 2], sum.at[j]);
       }
-    }
-    for (int j = 0; j < out.count; ++j) {
-      V sum[unroll];
-      HBVM_UNROLLED for (V& part : sum) part = hn::Zero(d);
-      for (int i = 0; i < pairs; ++i) {
-        const V weight = hn::Set(d, method.weighted(i, j));
-        const double* pair = folded[j % 2] + i * run;
-        HBVM_EACH_VECTOR sum[u] = hn::MulAdd(weight, hn::Load(d, pair + u * lanes), sum[u]);
+      HBVM_UNROLLED for (int j = 0; j < s; ++j) {
+        double* to = result + j * stride + r;
+        hn::Store(hn::MulAdd(hn::Set(d, scale), sum.at[j], hn::Load(d, to)), d, to);
       }
-      double* result = out.data + j * out.stride;
-      HBVM_EACH_VECTOR hn::Store(hn::MulAdd(hn::Set(d, scale), sum[u], hn::Load(d, result + at)), d,
-                                 result + at);
     }
   }
+};
+
+void stiffness_kernel(const Coefficients& method, double h, const double* products,
+                      const ConstColumns& inertia, const Columns& out) {
+  compiled_for<Stiffness>(method.s)(method, h, products, inertia, out);
+}
+
+void expand_kernel(const Coefficients& method, int order, double h, const ConstColumns& x,
+                   const Columns& out) {
+  compiled_for<Expand>(method.s)(method, order, h, x, out);
+}
+
+void project_kernel(const Coefficients& method, double scale, const ConstColumns& values,
+                    const Columns& out) {
+  compiled_for<Project>(out.count)(method, scale, values, out);
+}
+
+double subtract_kernel(const ConstColumns& delta, const double* weights, const Columns& z) {
+  constexpr int unroll = 4;
+  V total = hn::Zero(d);
+  for (Index r = 0; r < tile_rows; r += unroll * lanes) {
+    V squares[unroll];
+    HBVM_UNROLLED for (V& sum : squares) sum = hn::Zero(d);
+    const double* from = delta.data + r;
+    double* to = z.data + r;
+    for (Index j = z.count, from_stride = delta.stride, stride = z.stride; j > 0;
+         --j, from += from_stride, to += stride) {
+      HBVM_UNROLLED for (int u = 0; u < unroll; ++u) {
+        const V change = hn::Load(d, from + u * lanes);
+        hn::Store(hn::Load(d, to + u * lanes) - change, d, to + u * lanes);
+        squares[u] = hn::MulAdd(change, change, squares[u]);
+      }
+    }
+    HBVM_UNROLLED for (int u = 0; u < unroll; ++u) {
+      total += weights == nullptr ? squares[u] : squares[u] * hn::Load(d, weights + r + u * lanes);
+    }
+  }
+  return hn::GetLane(hn::SumOfLanes(d, total));
 }
 
 void accumulate_kernel(double h, const double* rate, const double* value, const double* carry,
@@ -149,8 +214,6 @@ void accumulate_kernel(double h, const double* rate, const double* value, const 
   }
 }
 
-#undef HBVM_EACH_VECTOR
-
 }  // namespace hbvm::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -159,12 +222,13 @@ namespace hbvm {
 HWY_EXPORT(integrate_kernel);
 HWY_EXPORT(stiffness_kernel);
 HWY_EXPORT(expand_kernel);
+HWY_EXPORT(subtract_kernel);
 HWY_EXPORT(project_kernel);
 HWY_EXPORT(accumulate_kernel);
 
-void integrate_tile(const Coefficients& method, const double* start, double h,
-                    const ConstColumns& rates, const Columns& out) {
-  HWY_DYNAMIC_DISPATCH(integrate_kernel)(method, start, h, rates, out);
+void integrate_tile(const Coefficients& method, const double* start, const ConstColumns& rates,
+                    const Columns& out) {
+  HWY_DYNAMIC_DISPATCH(integrate_kernel)(method, start, rates, out);
 }
 
 void stiffness_tile(const Coefficients& method, double h, const double* products,
@@ -172,9 +236,13 @@ void stiffness_tile(const Coefficients& method, double h, const double* products
   HWY_DYNAMIC_DISPATCH(stiffness_kernel)(method, h, products, inertia, out);
 }
 
-void expand_tile(const Coefficients& method, const double* start, double h,
-                 const ConstColumns& rates, const Columns& out) {
-  HWY_DYNAMIC_DISPATCH(expand_kernel)(method, start, h, rates, out);
+double subtract_tile(const ConstColumns& delta, const double* weights, const Columns& z) {
+  return HWY_DYNAMIC_DISPATCH(subtract_kernel)(delta, weights, z);
+}
+
+void expand_tile(const Coefficients& method, int order, double h, const ConstColumns& x,
+                 const Columns& out) {
+  HWY_DYNAMIC_DISPATCH(expand_kernel)(method, order, h, x, out);
 }
 
 void project_tile(const Coefficients& method, double scale, const ConstColumns& values,

@@ -31,7 +31,7 @@ TEST(Coefficients, IntegratePolynomialsAndMirrorExactly) {
       EXPECT_NEAR(sum, 1.0 / (degree + 1), 1e-15);
     }
     for (int i = 0; i < k; ++i) EXPECT_EQ(method.c[i] - 0.5, 0.5 - method.c[k - 1 - i]);
-    const SmallMatrix x = method.weighted.part(0, 0, k, s).transposed() * method.integrals;
+    const SmallMatrix x = method.weighted.transposed() * method.integrals;
     EXPECT_LE((x - legendre_integration_matrix(s)).norm(), 1e-15);
   }
 }
