@@ -39,6 +39,8 @@ Arguments parse_arguments(const std::vector<std::string>& words) {
   run->add_option("--out", arguments.out, "The results folder (default: named after the problem)")
       ->type_name("DIR");
   run->add_flag("--force", arguments.force, "Overwrite the results that the folder holds");
+  run->add_flag("--resume", arguments.resume, "Go on from the folder's checkpoint")
+      ->excludes("--force");
   run->add_flag("--json", arguments.json, "Print the summary as JSON, and nothing else");
   run->add_flag("--quiet", arguments.quiet, "Print only warnings and errors");
 

@@ -18,6 +18,7 @@ struct Arguments {
   int halvings = 4;
   bool json = false;
   bool force = false;
+  bool resume = false;
   bool quiet = false;
 
   int k = 0;

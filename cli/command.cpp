@@ -10,8 +10,8 @@
 #include "arguments.hpp"
 #include "converge.hpp"
 #include "describe.hpp"
+#include "io/files/output_file.hpp"
 #include "io/results/json.hpp"
-#include "io/results/output_file.hpp"
 #include "io/results/result_files.hpp"
 #include "progress.hpp"
 #include "signals.hpp"
@@ -42,7 +42,15 @@ io::Problem load_problem(const Arguments& arguments) {
 std::string folder_path(const Arguments& arguments) {
   if (!arguments.out.empty()) return arguments.out;
   const std::string name = std::filesystem::path(arguments.problem).stem();
-  return arguments.force ? name : io::Folder::create_new(name);
+  if (std::error_code unused; arguments.resume && std::filesystem::exists(name + "-2", unused)) {
+    throw InputError(fmt::format("there are {0} and {0}-2; say with --out which to resume", name));
+  }
+  return arguments.force || arguments.resume ? name : io::Folder::create_new(name);
+}
+
+io::Folder::Use folder_use(const Arguments& arguments) {
+  if (arguments.resume) return io::Folder::Use::resume;
+  return arguments.force ? io::Folder::Use::overwrite : io::Folder::Use::fresh;
 }
 
 int run(const Arguments& arguments) {
@@ -50,7 +58,13 @@ int run(const Arguments& arguments) {
   const io::Clock::time_point started = io::Clock::now();
   io::Problem problem = load_problem(arguments);
   const std::unique_ptr<Integrator> integrator = io::make_integrator(problem);
-  const io::Folder folder(folder_path(arguments), arguments.force);
+  io::Outcome::Seconds spent{.setup = io::seconds_since(started)};
+  const io::Folder folder(folder_path(arguments), folder_use(arguments));
+  spent.output = io::seconds_since(started) - spent.setup;
+  if (arguments.resume && !folder.has(io::files::checkpoint)) {
+    tell("warning",
+         (folder.path() + " has no checkpoint, so the run starts from the beginning").c_str());
+  }
   if (!arguments.quiet) {
     for (const std::string& note : problem.setup.notes) tell("note", note.c_str());
   }
@@ -61,14 +75,18 @@ int run(const Arguments& arguments) {
     observers.push_back(&bar.emplace(problem.options.time));
   }
   const io::Outcome outcome =
-      io::run_into(folder, problem, *integrator, observers, signals.interrupted(), started);
+      io::run_into(folder, problem, *integrator, observers, signals.interrupted(), spent);
   bar.reset();
 
   const Summary& summary = outcome.summary;
   for (const std::string& warning : summary.warnings) tell("warning", warning.c_str());
   if (summary.status != Status::ok) {
     tell(summary.status == Status::failed ? "error" : "note",
-         fmt::format("{}\nThe last good state is in {}", summary.message, folder.file("final.csv"))
+         fmt::format("{}\nThe last good state is in {}{}", summary.message,
+                     folder.file(io::files::final_state),
+                     summary.status == Status::failed
+                         ? ""
+                         : "; to go on, add --resume --out " + folder.path())
              .c_str());
   }
   if (arguments.json) {

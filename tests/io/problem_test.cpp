@@ -83,10 +83,13 @@ a = "say \"no\"\\\u000A!"
 
 TEST(History, ThinsEvenlyAndKeepsBothEnds) {
   constexpr size_t capacity = 10;
-  History history(capacity);
+  History history(0, capacity);
   for (size_t step = 0; step < 1000; ++step) {
     history.add({.t = static_cast<double>(step)});
-    const std::vector<StepRecord>& rows = history.rows();
+    std::vector<StepRecord> rows;
+    for (size_t first = 0; first < history.values().size(); first += history_columns.size()) {
+      rows.push_back({.t = history.values()[first]});
+    }
     ASSERT_LE(rows.size(), capacity + 1);
     ASSERT_GE(rows.size(), step <= capacity ? step + 1 : capacity / 2);
     ASSERT_EQ(rows.back().t, step);

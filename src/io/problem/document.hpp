@@ -21,7 +21,8 @@ struct Value {
   static constexpr int from_command_line = -1;
 
   std::variant<Members, List, bool, std::int64_t, double, std::string, InMemory> data;
-  int line = 0;  // 0 if it has none
+  int line = 0;              // 0 if it has none
+  mutable std::string file;  // the path that this text stood for, once it was read as one
 };
 
 struct Value::Member {

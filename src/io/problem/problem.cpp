@@ -77,7 +77,7 @@ Problem read_problem(Document document) {
   Scope scope;
   const Setting root(problem.document, scope);
   root.with_keys({"model", "initial", "time", "method", "solver", "parameters", "definitions",
-                  "invariants", "events"});
+                  "invariants", "events", "output"});
   read_names(root, scope);
   const Kind& kind = read_kind(root["model"]);
   problem.facts.push_back({"model", fmt::format("{}: {}", kind.name, kind.equation)});
@@ -86,6 +86,7 @@ Problem read_problem(Document document) {
     check_options(problem.options);
     problem.setup =
         kind.read({root["model"], root["initial"], problem.options.time.start}, problem.facts);
+    problem.output = read_output(root["output"], problem.options.time, problem.setup.layout);
   } catch (const OptionError& error) {
     rethrow_with_place(error, problem.document);
   }

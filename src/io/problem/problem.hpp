@@ -7,6 +7,7 @@
 #include "hbvm/output.hpp"
 #include "integrate/option_checks.hpp"
 #include "io/problem/document.hpp"
+#include "io/problem/output_options.hpp"
 #include "models/setup.hpp"
 
 namespace hbvm::io {
@@ -21,6 +22,7 @@ using Facts = std::vector<Fact>;
 struct Problem {
   Document document;
   Options options;
+  OutputOptions output;
   Setup setup;
   std::vector<Event> events;  // functions of the integrator's state
   Facts facts;                // the model as it was understood

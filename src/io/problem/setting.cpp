@@ -185,7 +185,8 @@ std::string Setting::path() const {
   if (!std::filesystem::exists(folder / written, unused)) {
     std::ranges::replace(written, '\\', '/');  // from Windows
   }
-  return written.empty() ? written : (folder / written).string();
+  if (!written.empty()) value_->file = folder / written;
+  return value_->file;
 }
 
 Setting Setting::nearest(std::string_view key) const {

@@ -2,7 +2,7 @@
 
 #include <array>
 #include <cstdint>
-#include <string>
+#include <string_view>
 #include <vector>
 
 #include "integrate/integrator.hpp"
@@ -24,17 +24,19 @@ inline constexpr std::array<std::string_view, 9> history_columns{"t",
 // first step and the last are always kept.
 class History {
  public:
-  explicit History(size_t capacity = 100'000) : capacity_(capacity) {}
+  explicit History(size_t invariants, size_t capacity = 100'000);
 
   void add(const StepRecord& record, std::span<const double> invariants = {});
-  const std::vector<StepRecord>& rows() const { return rows_; }
 
-  void write_csv(const std::string& path, const std::vector<std::string>& invariant_names) const;
+  // By rows; NaN where a value does not apply.
+  std::vector<double>& values() { return values_; }
+
+  void exchange(Archive& archive) { archive.numbers("history", count_, stride_); }
 
  private:
+  size_t width_;
   size_t capacity_;
-  std::vector<StepRecord> rows_;
-  std::vector<double> invariants_;  // those of each row in turn
+  std::vector<double> values_;
   std::int64_t count_ = 0;
   std::int64_t stride_ = 1;  // a power of two
 };

@@ -27,4 +27,10 @@ std::span<const double> InvariantLog::enter(const Integrator& integrator) {
   return values;
 }
 
+void InvariantLog::exchange(Archive& archive) {
+  for (Drift& drift : drifts_) {
+    archive.numbers("invariant." + drift.name, drift.final, drift.max_abs_drift);
+  }
+}
+
 }  // namespace hbvm::io

@@ -23,6 +23,8 @@ class InvariantLog {
 
   const std::vector<Drift>& drifts() const { return drifts_; }
 
+  void exchange(Archive& archive);
+
  private:
   Observables invariants_;
   std::vector<double> state_;

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "integrate/integrator.hpp"
+#include "integrate/events.hpp"
 #include "io/problem/problem.hpp"
 #include "io/results/invariant_log.hpp"
 
@@ -54,6 +54,35 @@ std::vector<double> table_of(const Setup& setup, double t, std::vector<double> s
 
 // Throws InputError with the place of the key at fault.
 std::unique_ptr<Integrator> make_integrator(Problem& problem);
+
+// An integrator with the problem's events and invariants, followed for the observers.
+class Run {
+ public:
+  // The observers see the first state, unless the integrator was restored from `saved`.
+  Run(const Problem& problem, Integrator& integrator, std::span<Observer* const> observers,
+      const Snapshot* saved = nullptr);
+
+  bool step();  // false if there was none to take, or it failed
+
+  // If it stopped now. The last state and the seconds are left out.
+  Outcome outcome() const;
+
+  Snapshot save();
+
+ private:
+  void find_events();
+  void observe();
+  void exchange(Archive& archive);
+
+  const Problem& problem_;
+  Integrator& integrator_;
+  std::span<Observer* const> observers_;
+  EventFinder finder_;
+  InvariantLog log_;
+  std::int64_t occurrences_ = 0;
+  std::int64_t stopped_by_ = -1;  // a place among the problem's events
+  bool out_of_memory_ = false;
+};
 
 // Steps until the end, a failure, or `interrupted`. The set-up is timed from `started`.
 Outcome run(const Problem& problem, Integrator& integrator, std::span<Observer* const> observers,

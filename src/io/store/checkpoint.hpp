@@ -1,0 +1,50 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "io/files/output_file.hpp"
+#include "io/store/fingerprint.hpp"
+#include "models/setup.hpp"
+#include "stages/stepper.hpp"
+
+namespace hbvm::io {
+
+// What the numbers of a run mean. It needs none of the problem's files.
+struct Description {
+  std::string title;    // the problem file's name
+  std::string problem;  // as it was run, in TOML
+  Layout layout;
+  std::vector<std::string> history_columns;
+  std::vector<std::string> probe_columns;  // t comes first; none without probes
+  std::vector<std::string> event_names;
+
+  Index table_size() const { return layout.rows * std::ssize(layout.fields); }
+};
+
+// A state as it is stored: these numbers, then its table. The energy is NaN if there is none.
+enum StateColumn { state_step, state_time, state_energy, state_table };
+
+// An event as it is stored: its place among event_names, its time, then the table.
+enum EventColumn { event_index, event_time, event_table };
+
+// A run at the end of a step. With its journals, it is enough both to go on and to write every
+// result.
+struct Checkpoint {
+  Description description;
+  Fingerprint fingerprint;
+  std::string summary;          // in JSON
+  std::string failure;          // why the integrator cannot go on, if it cannot
+  std::vector<double> last;     // the state reached
+  bool last_is_stored = false;  // it is also the last in the journal
+  std::vector<double> history;  // by rows; NaN where a value does not apply
+  Snapshot snapshot;            // of the integrator and of all that watches it
+};
+
+void write_checkpoint(const std::string& path, const Checkpoint& checkpoint, Outlast outlast);
+
+// Throws InputError, which says how the file is damaged.
+Checkpoint read_checkpoint(const std::string& path);
+
+}  // namespace hbvm::io

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "hbvm/sparse_matrix.hpp"
+
+namespace hbvm::io {
+
+class Hdf5File;
+
+constexpr int trajectory_format = 1;
+
+// An array that stays on the disk until it is asked for. A row is all that shares a first index.
+class StoredArray {
+ public:
+  StoredArray() = default;
+  StoredArray(std::shared_ptr<const Hdf5File> file, std::string name);
+
+  const std::vector<Index>& shape() const { return shape_; }
+  Index rows() const { return shape_[0]; }
+  Index width() const;
+
+  std::vector<double> read() const { return read(0, rows()); }
+  std::vector<double> read(Index first, Index count, Index stride = 1) const;
+
+ private:
+  std::shared_ptr<const Hdf5File> file_;
+  std::string name_;
+  std::vector<Index> shape_{0};
+};
+
+struct StoredTable {
+  std::vector<std::string> columns;
+  StoredArray values;  // NaN where a value does not apply
+};
+
+// What trajectory.h5 holds. Arrays that it lacks have no rows.
+struct StoredRun {
+  std::string title;    // the problem file's name
+  std::string problem;  // as it was run, in TOML
+  std::string summary;  // in JSON
+
+  // A row for each state. A field's row is shaped as the grid, or has a value for each unknown or
+  // body, or is the one value of a named variable.
+  StoredArray step, t, energy;
+  std::vector<std::string> field_names;
+  std::vector<StoredArray> fields;
+
+  std::vector<std::vector<double>> coordinates;  // along each axis of a grid
+  std::vector<std::string> bodies;
+  std::vector<double> masses;
+
+  StoredTable history;
+  StoredTable probes;
+  std::vector<std::string> event_names;
+  StoredArray events;  // a row is a place among event_names, t, and each field in turn
+};
+
+// Throws InputError, also when an array is read later.
+StoredRun read_trajectory(const std::string& path);
+
+}  // namespace hbvm::io

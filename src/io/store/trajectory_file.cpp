@@ -1,0 +1,157 @@
+#include "io/store/trajectory_file.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "io/store/hdf5_file.hpp"
+#include "io/store/stored_run.hpp"
+#include "io/store/xdmf.hpp"
+
+namespace hbvm::io {
+namespace {
+
+std::vector<Index> field_shape(const Layout& layout, Index states) {
+  std::vector<Index> shape{states};
+  if (layout.grid) {
+    for (const Axis& axis : layout.grid->axes) shape.push_back(axis.points());
+  } else if (!layout.named) {
+    shape.push_back(layout.rows);
+  }
+  return shape;
+}
+
+void write_grid(Hdf5File& file, const Grid& grid) {
+  for (size_t a = 0; a < grid.axes.size(); ++a) {
+    std::vector<double> values(grid.axes[a].points());
+    for (Index i = 0; i < std::ssize(values); ++i) values[i] = grid.axes[a].coordinate(i);
+    file.write(fmt::format("coordinates/{}", "xyz"[a]), values);
+  }
+  if (grid.axes.size() == 1) return;
+
+  // XDMF's regular grids have x running fastest, so ours must be given point by point.
+  const Index points = grid.points();
+  file.create(xdmf_points, {points, 3}, Hdf5File::Type::float32);
+  constexpr Index batch = 1 << 14;
+  for (Index first = 0; first < points; first += batch) {
+    std::vector<double> values(3 * std::min(batch, points - first));
+    for (int a = 0; a < std::ssize(grid.axes); ++a) {
+      const Axis& axis = grid.axes[a];
+      const Index stride = grid.stride(a);
+      for (Index i = 0; 3 * i < std::ssize(values); ++i) {
+        values[3 * i + a] = axis.coordinate((first + i) / stride % axis.points());
+      }
+    }
+    file.write_rows(xdmf_points, first, values);
+  }
+}
+
+// Deals the columns of the journal's records out to their datasets.
+class StateWriter {
+ public:
+  StateWriter(Hdf5File& file, const Checkpoint& checkpoint, Index states)
+      : file_(file), width_(std::ssize(checkpoint.last)) {
+    const Layout& layout = checkpoint.description.layout;
+    add({"step", state_step, 1}, {states}, Hdf5File::Type::int64);
+    add({"t", state_time, 1}, {states});
+    if (!std::isnan(checkpoint.last[state_energy])) add({"energy", state_energy, 1}, {states});
+    for (Index field = 0; field < std::ssize(layout.fields); ++field) {
+      add({"fields/" + layout.fields[field], state_table + field * layout.rows, layout.rows},
+          field_shape(layout, states));
+    }
+  }
+
+  void write(std::span<const double> records) {
+    const Index count = std::ssize(records) / width_;
+    for (const Part& part : parts_) {
+      std::span<const double> values = records.subspan(part.first, part.length);
+      if (count > 1) {
+        gathered_.resize(count * part.length);
+        for (Index row = 0; row < count; ++row) {
+          std::copy_n(&records[row * width_ + part.first], part.length,
+                      &gathered_[row * part.length]);
+        }
+        values = gathered_;
+      }
+      file_.write_rows(part.dataset, written_, values);
+    }
+    written_ += count;
+  }
+
+ private:
+  struct Part {
+    std::string dataset;
+    Index first, length;
+  };
+
+  void add(Part part, const std::vector<Index>& shape,
+           Hdf5File::Type type = Hdf5File::Type::float64) {
+    file_.create(part.dataset, shape, type);
+    parts_.push_back(std::move(part));
+  }
+
+  Hdf5File& file_;
+  Index width_;
+  std::vector<Part> parts_;
+  std::vector<double> gathered_;
+  Index written_ = 0;
+};
+
+void copy(const Journal& journal, Hdf5File& file, const std::string& dataset) {
+  file.create(dataset, {journal.size(), journal.width()});
+  Index written = 0;
+  journal.read([&](std::span<const double> records) {
+    file.write_rows(dataset, written, records);
+    written += std::ssize(records) / journal.width();
+  });
+}
+
+void write_contents(Hdf5File& file, const Checkpoint& checkpoint, const Journals& journals) {
+  const Description& description = checkpoint.description;
+  const Layout& layout = description.layout;
+  file.set_attribute("format", trajectory_format);
+  file.write_text("title", description.title);
+  file.write_text("problem", description.problem);
+  file.write_text("summary", checkpoint.summary);
+  file.write_texts("field_names", layout.fields);
+  if (layout.grid) write_grid(file, *layout.grid);
+  if (!layout.names.empty()) {
+    file.write_texts("bodies/names", layout.names);
+    file.write("bodies/masses", layout.masses);
+  }
+
+  StateWriter states(file, checkpoint, journals.states.size() + !checkpoint.last_is_stored);
+  journals.states.read([&](std::span<const double> records) { states.write(records); });
+  if (!checkpoint.last_is_stored) states.write(checkpoint.last);
+
+  const Index columns = std::ssize(description.history_columns);
+  file.write_texts("history/columns", description.history_columns);
+  file.create("history/values", {std::ssize(checkpoint.history) / columns, columns});
+  file.write_rows("history/values", 0, checkpoint.history);
+  if (journals.probes) {
+    file.write_texts("probes/columns", description.probe_columns);
+    copy(*journals.probes, file, "probes/values");
+  }
+  if (journals.events) {
+    file.write_texts("events/names", description.event_names);
+    copy(*journals.events, file, "events/values");
+  }
+}
+
+}  // namespace
+
+void write_trajectory(const Folder& folder, const Checkpoint& checkpoint, const Journals& journals,
+                      Outlast outlast) {
+  const std::string path = folder.file(files::trajectory);
+  OutputFile output(path);
+  Hdf5File file(output.partial_path(), Hdf5File::Mode::write, path);
+  write_contents(file, checkpoint, journals);
+  file.close();
+  output.commit(outlast);
+  if (checkpoint.description.layout.grid) {
+    write_xdmf(folder.file(files::xdmf), files::trajectory, read_trajectory(path), outlast);
+  }
+}
+
+}  // namespace hbvm::io

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "io/store/journals.hpp"
+
+namespace hbvm::io {
+
+// trajectory.h5, and for a grid trajectory.xdmf. Memory does not grow with the number of states.
+void write_trajectory(const Folder& folder, const Checkpoint& checkpoint, const Journals& journals,
+                      Outlast outlast);
+
+}  // namespace hbvm::io
