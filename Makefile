@@ -7,7 +7,8 @@
 #   make bench   run the benchmarks
 
 BUILD_PACKAGES := g++ cmake ninja-build libfmt-dev libhwy-dev libsuitesparse-dev libopenblas-dev \
-                  libcli11-dev libtomlplusplus-dev nlohmann-json3-dev zlib1g-dev libhdf5-dev
+                  libcli11-dev libtomlplusplus-dev nlohmann-json3-dev zlib1g-dev libhdf5-dev \
+                  libfftw3-dev
 TEST_PACKAGES := libgtest-dev
 
 JOBS ?= $(shell tools/count-jobs)

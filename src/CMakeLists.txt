@@ -1,3 +1,4 @@
+find_package(FFTW REQUIRED)
 find_package(fmt REQUIRED)
 find_package(hwy REQUIRED)
 find_package(LAPACK REQUIRED)
@@ -12,7 +13,7 @@ target_compile_features(hbvm PUBLIC cxx_std_20)
 target_include_directories(hbvm PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                            PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(hbvm PRIVATE fmt::fmt hwy::hwy LAPACK::LAPACK OpenMP::OpenMP_CXX
-                      SuiteSparse::Factorizations ${CMAKE_DL_LIBS})
+                      SuiteSparse::Factorizations FFTW::FFTW ${CMAKE_DL_LIBS})
 
 # For the project's own front ends and tests, which also see the private headers.
 add_library(hbvm_internal INTERFACE)

@@ -13,6 +13,10 @@ struct TimeOptions {
   std::optional<double> step;       ///< the fixed step; with a tolerance, the first one
   std::optional<double> tolerance;  ///< relative to the solution's size; 1e-8 without a step
   std::optional<double> max_step;
+
+  /// Empty, or a value for each unknown. Then the root mean square of the local errors, each over
+  /// its absolute_tolerance + tolerance * |y|, is kept below 1, as in SciPy and SUNDIALS.
+  std::vector<double> absolute_tolerance;
 };
 
 struct MethodOptions {

@@ -59,8 +59,7 @@ class Integrator::Run {
     const double span = std::abs(time.end - time.start);
     if (is_adaptive(time)) {
       // A method of order 2s resolves about s radians in a step; start at a fraction of that.
-      const double reach =
-          method_.s * std::pow(tolerance_of(time), 1.0 / (2 * method_.s + 1));
+      const double reach = method_.s * std::pow(tolerance_of(time), 1.0 / (2 * method_.s + 1));
       const double first = time.step
                                ? *time.step
                                : std::min(span / 4, 0.5 * reach * stepper_->time_scale(time.start));
@@ -227,6 +226,11 @@ class Integrator::Run {
       throw OptionError(
           "initial", fmt::format("value {}, counted from 0, is {}", bad - initial.begin(), *bad));
     }
+    const size_t tolerances = options_.time.absolute_tolerance.size();
+    if (tolerances != 0 && tolerances != initial.size()) {
+      throw OptionError("time.absolute_tolerance",
+                        fmt::format("has {} values for {} unknowns", tolerances, initial.size()));
+    }
     stepper_->set_state(initial);
     if (!model_.traits().has_energy) return;
     ledger_.open(model_.energy(options_.time.start, state));
@@ -238,7 +242,9 @@ class Integrator::Run {
   Outcome attempt(const StepControl::Step& step, Failure& failure) {
     failure = stepper_->solve(nodes_.k(), record.t, step.h);
     if (failure != Failure::none) return Outcome::failed;
-    if (control_->needs_error() && !control_->approve(stepper_->local_error(tolerance_of(options_.time))))
+    if (control_->needs_error() &&
+        !control_->approve(
+            stepper_->local_error({tolerance_of(options_.time), options_.time.absolute_tolerance})))
       return Outcome::inaccurate;
 
     const bool has_energy = model_.traits().has_energy;

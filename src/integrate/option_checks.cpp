@@ -41,6 +41,8 @@ void check_time(const TimeOptions& time) {
       throw OptionError(key, fmt::format("{} is too small to advance a time of {}", *step, latest));
     }
   }
+  for (const double value : time.absolute_tolerance)
+    require("time.absolute_tolerance", std::optional(value), is_not_negative, "zero or positive");
   require(
       "time.tolerance", time.tolerance, [](double x) { return x >= 1e-16 && x < 1; },
       "at least 1e-16 and below 1");

@@ -7,7 +7,9 @@
 
 namespace hbvm {
 
-inline bool is_adaptive(const TimeOptions& time) { return time.tolerance || !time.step; }
+inline bool is_adaptive(const TimeOptions& time) {
+  return time.tolerance || !time.absolute_tolerance.empty() || !time.step;
+}
 inline double tolerance_of(const TimeOptions& time) { return time.tolerance.value_or(1e-8); }
 
 // Chooses the steps from the start to the end, and keeps the time.

@@ -109,6 +109,14 @@ SparseOperator::SparseOperator(SparseMatrix matrix)
   }
 }
 
+std::optional<double> SparseOperator::multiple() const {
+  const std::span<const double> values = matrix_.values();
+  if (values.empty()) return 0;
+  const bool uniform =
+      is_diagonal_ && std::ranges::all_of(values, [&](double value) { return value == values[0]; });
+  return uniform ? std::optional(values[0]) : std::nullopt;
+}
+
 void SparseOperator::apply_tile(Index tile, ConstColumns in, double* out) const {
   if (rows_in_tile(matrix_.rows(), tile) < tile_rows) std::fill_n(out, in.count * tile_rows, 0.0);
   if (is_diagonal_) {

@@ -1,7 +1,10 @@
 #pragma once
 
+#include <optional>
+
 #include "hbvm/sparse_matrix.hpp"
 #include "linalg/block.hpp"
+#include "linalg/eigenbasis.hpp"
 
 namespace hbvm {
 
@@ -17,6 +20,12 @@ class Operator {
   // Called from several threads at once.
   virtual void apply_tile(Index tile, ConstColumns in, double* out) const = 0;
 
+  // If fast transforms diagonalise it.
+  virtual const Eigenbasis* eigenbasis() const { return nullptr; }
+
+  // If it is a multiple of the identity.
+  virtual std::optional<double> multiple() const { return std::nullopt; }
+
   // out = A·in
   void apply(ConstColumns in, Columns out) const;
 };
@@ -27,6 +36,7 @@ class SparseOperator final : public Operator {
   explicit SparseOperator(SparseMatrix matrix);
   const SparseMatrix& matrix() const override { return matrix_; }
   void apply_tile(Index tile, ConstColumns in, double* out) const override;
+  std::optional<double> multiple() const override;
 
  private:
   SparseMatrix matrix_;

@@ -64,6 +64,9 @@ class Pencil {
 
   virtual FactorCost cost() = 0;
 
+  // False if cost() must first find a fill-reducing order, which takes long.
+  virtual bool has_quick_cost() { return true; }
+
   // Both throw SingularMatrix. The second gives P(hλ) for each mode of a diagonal form, or null if
   // the pencil has no kernel for that.
   virtual std::vector<std::unique_ptr<Factorization>> factor(std::span<const Weights> matrices) = 0;

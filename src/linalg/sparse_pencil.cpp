@@ -8,6 +8,7 @@
 #include "linalg/pivoted_lu.hpp"
 #include "linalg/supernodal.hpp"
 #include "linalg/threads.hpp"
+#include "linalg/transform_solver.hpp"
 
 namespace hbvm {
 namespace {
@@ -31,10 +32,18 @@ bool is_solution(const MatrixSum& sum, const Weights& weights, ConstColumns x, C
 }  // namespace
 
 SparsePencil::SparsePencil(Index rows, int degree, std::vector<Term> terms)
-    : rows_(rows), degree_(degree), terms_(std::move(terms)) {}
+    : rows_(rows), degree_(degree), terms_(std::move(terms)), constant_terms_(terms_.size()) {}
+
+void SparsePencil::set_jacobian(double multiple_of_identity) {
+  terms_.resize(constant_terms_);
+  if (multiple_of_identity != 0) terms_.push_back({degree_, multiple_of_identity});
+  analysed_ = analysed_ && !jacobian_;
+  jacobian_.reset();
+  sum_.terms.clear();
+}
 
 void SparsePencil::set_jacobian(double scale, const SparseMatrix& matrix) {
-  if (jacobian_) terms_.pop_back();
+  terms_.resize(constant_terms_);
   const bool same_pattern =
       jacobian_ && std::ranges::equal(matrix.row_starts(), jacobian_->matrix().row_starts()) &&
       std::ranges::equal(matrix.column_indices(), jacobian_->matrix().column_indices());
@@ -88,16 +97,6 @@ bool SparsePencil::diagonal(int power, Columns out) const {
   return true;
 }
 
-bool SparsePencil::is_diagonal(int power) const {
-  bool diagonal = true;
-  for (Index row = 0; row < rows_ && diagonal; ++row) {
-    sum().for_each_in_row(row, [&](Index column, int of, double value) {
-      diagonal = diagonal && (of != power || column == row || value == 0);
-    });
-  }
-  return diagonal;
-}
-
 double SparsePencil::spectral_bound(int power) const {
   Block scale(rows_, 1);
   diagonal(0, scale);
@@ -114,6 +113,20 @@ double SparsePencil::spectral_bound(int power) const {
     bound = std::max(bound, total * scale[0][row]);
   }
   return bound;
+}
+
+// The one term with an eigenbasis, if all others are multiples of the identity.
+const SparsePencil::Term* SparsePencil::transformed(bool with_jacobian) const {
+  const Term* found = nullptr;
+  for (const Term& term : terms_) {
+    if (term.op == nullptr || (term.op == jacobian_.get() && !with_jacobian)) continue;
+    if (found == nullptr && term.op->eigenbasis() != nullptr) {
+      found = &term;
+    } else if (!term.op->multiple()) {
+      return nullptr;
+    }
+  }
+  return found;
 }
 
 void SparsePencil::analyse() {
@@ -143,9 +156,16 @@ bool SparsePencil::is_dense() const {
          static_cast<double>(pattern_->columns.size()) > 0.2 * n * n;
 }
 
-FactorCost SparsePencil::cost() {
+bool SparsePencil::has_quick_cost() {
+  if (transformed(true) != nullptr) return true;
   analyse();
+  return band_ || supernodes_ || is_dense();
+}
+
+FactorCost SparsePencil::cost() {
   const double n = static_cast<double>(rows_);
+  if (transformed(true) != nullptr) return {FactorCost::Kind::transform, 2 * n, 10 * n};
+  analyse();
   const double triangles = symmetric() ? 1 : 2;
   if (band_) {
     const double width = band_->width;
@@ -182,6 +202,22 @@ bool SparsePencil::solves_accurately(Factorization& factors, const Weights& weig
 
 std::vector<std::unique_ptr<Factorization>> SparsePencil::factor(
     std::span<const Weights> matrices) {
+  if (const Term* diagonalised = transformed(true)) {
+    std::vector<std::unique_ptr<Factorization>> solvers;
+    for (const Weights& weights : matrices) {
+      Complex identity = 0;
+      for (const Term& term : terms_) {
+        if (&term != diagonalised)
+          identity += weights[term.power] * term.scale *
+                      (term.op == nullptr ? 1 : term.op->multiple().value_or(0));
+      }
+      solvers.push_back(make_transform_solver(*diagonalised->op->eigenbasis(), identity,
+                                              weights[diagonalised->power] * diagonalised->scale,
+                                              is_real(weights)));
+    }
+    factorizations_ += std::ssize(matrices);
+    return solvers;
+  }
   analyse();
   if (!band_ && symmetric() && !needs_pivoting_) {
     cost();
@@ -207,6 +243,7 @@ std::vector<std::unique_ptr<Factorization>> SparsePencil::factor(
 }
 
 std::unique_ptr<ModalFactorization> SparsePencil::factor_modes(const ModalForm& form, double h) {
+  if (transformed(true) != nullptr) return nullptr;
   analyse();
   if (!band_) return nullptr;
   const std::vector<Weights> matrices = shifted_matrices(form, h);

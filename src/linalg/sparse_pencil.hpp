@@ -26,6 +26,7 @@ class SparsePencil final : public Pencil {
   // Adds a matrix to the highest power, in place of the last one added. While the pattern stays,
   // so does its analysis.
   void set_jacobian(double scale, const SparseMatrix& matrix);
+  void set_jacobian(double multiple_of_identity);
 
   Index rows() const override { return rows_; }
   int degree() const override { return degree_; }
@@ -37,13 +38,18 @@ class SparsePencil final : public Pencil {
   std::vector<std::unique_ptr<Factorization>> factor(std::span<const Weights> matrices) override;
   std::unique_ptr<ModalFactorization> factor_modes(const ModalForm& form, double h) override;
 
+  bool has_quick_cost() override;
+
   // max_i Σ_j |A_p[i, j]| / √(A_0[i, i] A_0[j, j]), which bounds the spectrum of A_0⁻¹ A_p if A_0
   // is diagonal. Infinite if an unknown has no mass.
   double spectral_bound(int power) const;
-  bool is_diagonal(int power) const;
+
+  // Whether fast transforms solve with it, so long as the Jacobian is a multiple of the identity.
+  bool has_transforms() const { return transformed(false) != nullptr; }
 
  private:
   const MatrixSum& sum() const;
+  const Term* transformed(bool with_jacobian) const;
   void analyse();
   bool is_dense() const;
   bool solves_accurately(Factorization& factors, const Weights& weights);
@@ -53,6 +59,7 @@ class SparsePencil final : public Pencil {
   Index rows_;
   int degree_;
   std::vector<Term> terms_;
+  size_t constant_terms_;
   std::unique_ptr<SparseOperator> jacobian_;
   mutable MatrixSum sum_;  // assembled when first needed
 

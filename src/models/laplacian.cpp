@@ -1,5 +1,8 @@
 #include "models/laplacian.hpp"
 
+#include <cmath>
+#include <numbers>
+
 namespace hbvm {
 namespace {
 
@@ -58,6 +61,27 @@ void add_run_energy(const Bonds& axis, Index tile, Index begin, const Stencil::R
   }
 }
 
+// A bond of length d has the symbol 4 sin²(π m d / period) at frequency m.
+Eigenbasis::Axis axis_spectrum(const Axis& axis, const Bonds& bonds) {
+  using enum Eigenbasis::Kind;
+  Eigenbasis::Axis result{axis.boundary == Boundary::dirichlet ? sine
+                          : axis.boundary == Boundary::neumann ? cosine
+                                                               : fourier,
+                          axis.points()};
+  const Index period = result.period();
+  result.eigenvalues.resize(period);
+  for (Index m = 0; 2 * m <= period; ++m) {
+    for (int bond = 1; bond < bonds.stencil.bonds(); bond += 2) {
+      const double sine_of =
+          std::sin(std::numbers::pi * static_cast<double>(m * bond_length(bond)) /
+                   static_cast<double>(period));
+      result.eigenvalues[m] += 4 * bonds.weights[bond] * sine_of * sine_of;
+    }
+    result.eigenvalues[(period - m) % period] = result.eigenvalues[m];
+  }
+  return result;
+}
+
 // One row of the matrix, kept in order of offset from the diagonal.
 struct Row {
   static constexpr int capacity = 3 * 2 * max_reach + 1;
@@ -110,10 +134,13 @@ Laplacian::Laplacian(const Grid& grid, double coefficient, int components)
     for (int bond = 0; bond < axis.stencil.bonds(); ++bond) {
       axis.weights[bond] = coefficient * axis.stencil.weight(bond);
     }
+    if (grid.axes.size() > 1 || components > 1)
+      basis_.axes.push_back(axis_spectrum(grid.axes[a], axis));
   }
 }
 
 Laplacian::Laplacian(const Grid& grid, std::vector<Block> coefficients) : Laplacian(grid, 1.0) {
+  basis_ = {};
   for (size_t a = 0; a < axes_.size(); ++a) {
     Bonds& axis = axes_[a];
     axis.varying = std::move(coefficients[a]);

@@ -39,6 +39,8 @@ class Laplacian final : public Operator {
   const SparseMatrix& matrix() const override;
   void apply_tile(Index tile, ConstColumns in, double* out) const override;
 
+  const Eigenbasis* eigenbasis() const override { return basis_.axes.empty() ? nullptr : &basis_; }
+
   // b, where the energy's gradient is A u − b.
   Block wall_force() const;
 
@@ -50,6 +52,7 @@ class Laplacian final : public Operator {
 
   Index rows_;
   std::vector<Bonds> axes_;
+  Eigenbasis basis_;  // empty where the coefficient varies, or a band solver is faster
   mutable std::once_flag assembled_;
   mutable SparseMatrix matrix_;
 };

@@ -69,7 +69,10 @@ class SchrodingerModel final : public FirstOrderModel {
                .has_energy = true,
                .energy_weight = model.grid.cell_volume()};
     if (degree) traits_.degree = 2 * std::max(1, *degree);
-    if (degree != 1) return;
+    if (degree != 1) {
+      rate_.use_transforms();
+      return;
+    }
     const std::vector<double> v =
         sample(model.potential.derivative("rho"), points, "model.potential");
     diagonal_ = Block(traits_.rows, 1);

@@ -16,7 +16,12 @@ class SchrodingerOperator final : public Operator {
   const SparseMatrix& matrix() const override;
   void apply_tile(Index tile, ConstColumns in, double* out) const override;
 
+  // For the rate, while the diagonal is empty.
+  void use_transforms() { basis_ = {a_.eigenbasis()->axes, true}; }
+  const Eigenbasis* eigenbasis() const override { return basis_.rotates ? &basis_ : nullptr; }
+
  private:
+  Eigenbasis basis_;
   SparseMatrix assemble() const;
 
   const Laplacian& a_;

@@ -25,15 +25,17 @@ std::unique_ptr<StageEquations> make_stages(Model& model, int s, const SolverOpt
 BlockStepper::BlockStepper(Model& model, int s, const SolverOptions& options)
     : s_(s),
       options_(options),
-      view_(dynamic_cast<SmallModel*>(&model) != nullptr ? as_first_order(static_cast<SmallModel&>(model), s) : nullptr),
- stages_(make_stages(view_ ? *view_ : model, s, options)),
-      linearisation_(*stages_, options_, statistics_),
+      view_(dynamic_cast<SmallModel*>(&model) != nullptr
+                ? as_first_order(static_cast<SmallModel&>(model), s)
+                : nullptr),
+      stages_(make_stages(view_ ? *view_ : model, s, options)),
+      linearisation_(*stages_, s, options_, statistics_),
       iteration_(*stages_, linearisation_, options_, statistics_),
       error_(*stages_, linearisation_, iteration_) {}
 
 SolverPlan BlockStepper::choose_solvers(double t, double h, double steps) {
-  if (stages_->model().traits().linear || !stages_->is_weakly_nonlinear(h))
-    linearisation_.refresh(t);
+  linearisation_.refresh(t, h);
+  expected_steps_ = steps;
   SolverPlan plan = plan_solvers(*stages_, options_, s_, h, steps);
   preferred_ = current_ = plan.solver.nonlinear;
   linearisation_.use(plan.solver.matrix_equation.value_or(plan.fallback));
@@ -62,6 +64,10 @@ double BlockStepper::time_scale(double t) {
 }
 
 Failure BlockStepper::run(Nonlinear kind) {
+  if (linearisation_.needs_choice() && kind != Nonlinear::fixed_point) {
+    const SolverPlan plan = plan_solvers(*stages_, options_, s_, stages_->h(), expected_steps_);
+    linearisation_.use(plan.solver.matrix_equation.value_or(plan.fallback));
+  }
   Failure failure = Failure::singular;
   try {
     if (kind == Nonlinear::fixed_point) {
@@ -87,7 +93,7 @@ Failure BlockStepper::solve(int k, double t, double h) {
   constexpr int patience = 16;
   if (method_ == nullptr || method_->k != k) method_ = &coefficients(k, s_);
   stages_->pose(*method_, t, h);
-  linearisation_.refresh_if_due(t);
+  linearisation_.refresh_if_due(t, h);
   iterations_ = 0;
   const bool linear = stages_->model().traits().linear;
   const Nonlinear strongest = options_.nonlinear != Nonlinear::automatic ? options_.nonlinear
@@ -98,7 +104,7 @@ Failure BlockStepper::solve(int k, double t, double h) {
   for (Nonlinear kind = first;; kind = static_cast<Nonlinear>(static_cast<int>(kind) + 1)) {
     const std::int64_t krylov_before = statistics_.krylov.total;
     Failure failure = run(kind);
-    if (failure != Failure::none && kind != Nonlinear::fixed_point && linearisation_.refresh(t))
+    if (failure != Failure::none && kind != Nonlinear::fixed_point && linearisation_.refresh(t, h))
       failure = run(kind);
     if (failure == Failure::none) {
       if (kind != first) steps_until_retry_ = patience;
@@ -110,9 +116,9 @@ Failure BlockStepper::solve(int k, double t, double h) {
   }
 }
 
-double BlockStepper::local_error(double) {
+double BlockStepper::local_error(const Tolerance& tolerance) {
   try {
-    return error_.truncation(current_ == Nonlinear::fixed_point);
+    return error_.truncation(tolerance, current_ == Nonlinear::fixed_point);
   } catch (const SingularMatrix&) {
     return INFINITY;
   }
@@ -168,7 +174,7 @@ void BlockStepper::exchange(Archive& archive) {
   archive.columns("carry", stages_->carry());
   int preferred = static_cast<int>(preferred_), current = static_cast<int>(current_);
   int equation = static_cast<int>(linearisation_.kind());
-  archive.numbers("solvers", preferred, current, equation, steps_until_retry_);
+  archive.numbers("solvers", preferred, current, equation, steps_until_retry_, expected_steps_);
   preferred_ = static_cast<Nonlinear>(std::clamp(preferred, 1, 3));
   current_ = static_cast<Nonlinear>(std::clamp(current, 1, 3));
   linearisation_.use(static_cast<MatrixEquation>(std::clamp(equation, 1, 6)));

@@ -15,7 +15,7 @@ class BlockStepper final : public Stepper {
   double time_scale(double t) override;
   bool factorizes() const override { return true; }
   Failure solve(int k, double t, double h) override;
-  double local_error(double tolerance) override;
+  double local_error(const Tolerance& tolerance) override;
   double quadrature_error() override { return error_.quadrature(); }
   double advance() override;
   void undo() override { stages_->undo(); }
@@ -39,6 +39,7 @@ class BlockStepper final : public Stepper {
   const Coefficients* method_ = nullptr;
   Nonlinear preferred_ = Nonlinear::simplified_newton;
   Nonlinear current_ = Nonlinear::simplified_newton;
+  double expected_steps_ = 1;
   int steps_until_retry_ = 0;  // of the preferred iteration, after it failed
   int iterations_ = 0;         // of this step, failed attempts included
 };

@@ -1,3 +1,4 @@
+#include <cmath>
 #include <optional>
 
 #include "linalg/block_ops.hpp"
@@ -14,6 +15,17 @@ std::vector<SparsePencil::Term> pencil_terms(const FirstOrderModel& model) {
   std::vector<SparsePencil::Term> terms{{0, 1, nullptr}};
   if (model.linear_part() != nullptr) terms.push_back({1, -1, model.linear_part()});
   return terms;
+}
+
+double largest_row_sum(const SparseMatrix& matrix) {
+  double largest = 0;
+  for (Index row = 0; row < matrix.rows(); ++row) {
+    double sum = 0;
+    for (Index p = matrix.row_starts()[row]; p < matrix.row_starts()[row + 1]; ++p)
+      sum += std::abs(matrix.values()[p]);
+    largest = std::max(largest, sum);
+  }
+  return largest;
 }
 
 // With the stages Y = y 1ᵀ + Z I_sᵀ,   F = Z − h (L (y e_1ᵀ + Z Xᵀ) + r(Y) B W).
@@ -59,18 +71,17 @@ class FirstOrderStages final : public StageEquations {
     return matrix_free_;
   }
 
-  bool linearise(double t, ConstColumns state) override {
+  bool linearise(double t, ConstColumns state, double shift) override {
     if (!model_.has_rest()) return false;
     if (const SparseMatrix* jacobian = assembled_ ? model_.jacobian(t, state) : nullptr) {
-      sparse_.set_jacobian(-1, *jacobian);
+      const bool weak = sparse_.has_transforms() && shift * largest_row_sum(*jacobian) <= 0.5;
+      weak ? sparse_.set_jacobian(0) : sparse_.set_jacobian(-1, *jacobian);
       return true;
     }
     matrix_free_.linearise(t, state);
     if (assembled_) sparse_.set_jacobian(-1, matrix_free_.assemble_jacobian());
     return true;
   }
-
-  bool is_weakly_nonlinear(double) override { return !model_.has_rest(); }
 
   double fastest_rate() override { return spectral_radius(pencil()); }
 

@@ -4,9 +4,10 @@
 
 namespace hbvm {
 
-Linearisation::Linearisation(StageEquations& stages, const SolverOptions& options,
+Linearisation::Linearisation(StageEquations& stages, int s, const SolverOptions& options,
                              SolverStatistics& statistics)
     : stages_(stages),
+      spectrum_(legendre_spectrum(s)),
       options_(options),
       statistics_(statistics),
       jacobian_state_(stages.rows(), 1) {}
@@ -14,13 +15,13 @@ Linearisation::Linearisation(StageEquations& stages, const SolverOptions& option
 void Linearisation::use(MatrixEquation kind) {
   if (kind != kind_) solver_.reset();
   kind_ = kind;
+  needs_choice_ = false;
 }
 
 MatrixEquationSolver& Linearisation::solver() {
   if (!solver_ || solver_->equation().h() != stages_.h()) {
     solver_.reset();  // first, so that two sets of factors are never held
-    solver_ = make_solver(kind_, options_, stages_.pencil(), legendre_spectrum(stages_.method().s),
-                          stages_.h());
+    solver_ = make_solver(kind_, options_, stages_.pencil(), spectrum_, stages_.h());
     count_factorizations();
   }
   return *solver_;
@@ -41,11 +42,16 @@ void Linearisation::count_factorizations() {
   counted_factorizations_ = stages_.pencil().factorizations();
 }
 
-bool Linearisation::refresh(double t) {
+bool Linearisation::refresh(double t, double h) {
+  const double shift = std::abs(h) * spectrum_.largest;
   lost_iterations_ = 0;
-  if (has_jacobian_ && (jacobian_time_ == t || stages_.model().traits().linear)) return false;
-  if (!stages_.linearise(t, stages_.state())) return false;
+  if (has_jacobian_ &&
+      ((jacobian_time_ == t && shift <= jacobian_shift_) || stages_.model().traits().linear))
+    return false;
+  if (!stages_.linearise(t, stages_.state(), shift)) return false;
   solver_.reset();
+  needs_choice_ = true;
+  jacobian_shift_ = shift;
   has_jacobian_ = true;
   jacobian_time_ = t;
   copy(stages_.state().slice(0, 1), jacobian_state_);
@@ -63,11 +69,12 @@ double Linearisation::refresh_cost() {
 void Linearisation::note_iterations(int count) {
   constexpr int fast_enough = 8;
   if (iterations_when_fresh_ < 0) iterations_when_fresh_ = count;
-  lost_iterations_ += std::max(0, count - std::max(fast_enough, iterations_when_fresh_ * 5 / 4));
+  lost_iterations_ +=
+      std::max(0, count - std::max(fast_enough, std::min(iterations_when_fresh_ * 5 / 4, 30)));
 }
 
-void Linearisation::refresh_if_due(double t) {
-  if (lost_iterations_ > 0 && lost_iterations_ >= refresh_cost()) refresh(t);
+void Linearisation::refresh_if_due(double t, double h) {
+  if (lost_iterations_ > 0 && lost_iterations_ >= refresh_cost()) refresh(t, h);
 }
 
 bool Linearisation::record(const SolveReport& report, double tolerance) {
@@ -78,13 +85,13 @@ bool Linearisation::record(const SolveReport& report, double tolerance) {
 }
 
 void Linearisation::exchange(Archive& archive) {
-  archive.numbers("jacobian", has_jacobian_, jacobian_time_, iterations_when_fresh_,
-                  lost_iterations_);
+  archive.numbers("jacobian", has_jacobian_, jacobian_time_, jacobian_shift_,
+                  iterations_when_fresh_, lost_iterations_);
   if (!has_jacobian_) return;
   archive.columns("jacobian.state", jacobian_state_);
   if (!archive.reading()) return;
   solver_.reset();
-  stages_.linearise(jacobian_time_, jacobian_state_);
+  stages_.linearise(jacobian_time_, jacobian_state_, jacobian_shift_);
 }
 
 }  // namespace hbvm

@@ -33,7 +33,7 @@ void LocalError::filter(Columns x) {
 
 // One sweep of HBVM(k,s+1) from the solved step: first its new coefficient, then the change which
 // that makes in the others. The true residual is used, so a varying Jacobian is seen.
-double LocalError::truncation(bool explicit_solves) {
+double LocalError::truncation(const Tolerance& tolerance, bool explicit_solves) {
   explicit_solves_ = explicit_solves;
   const Coefficients& method = stages_.method();
   const Coefficients& finer = coefficients(std::max(method.k, method.s + 1), method.s + 1);
@@ -41,7 +41,7 @@ double LocalError::truncation(bool explicit_solves) {
   const int order = stages_.order();
   const double t = stages_.t(), h = stages_.h();
   const Columns residual = residual_.reserve(stages_.rows(), s + 1);
-  const Columns error = error_.reserve(stages_.rows(), 2 * order).slice(0, order);
+  const Columns error = error_.reserve(stages_.rows(), 3 * order).slice(0, order);
   const Columns other = error_.slice(order, order);
 
   stages_.pose(finer, t, h);
@@ -68,16 +68,30 @@ double LocalError::truncation(bool explicit_solves) {
   }
   candidate_[order - 1] = std::max(candidate_[order - 1], iteration_.scale() / (4 * s));
 
-  // Relative errors, less what round-off alone would give, so that a state at rest passes.
+  // The fields are filtered together, so first bring them to one scale.
+  const auto scale = [&](int field) { return candidate_[field] > 0 ? candidate_[field] : 1; };
   for (int field = 0; field < order; ++field) {
-    add(candidate_[field] > 0 ? 1 / candidate_[field] : 0, error.slice(field, 1), 0,
-        error.slice(field, 1));
+    add(1 / scale(field), error.slice(field, 1), 0, error.slice(field, 1));
   }
-  stages_.pencil().apply(0, error, other);
-  filter(other);
+  const Columns filtered = error_.slice(2 * order, order);
+  stages_.pencil().apply(0, error, filtered);
+  filter(filtered);
+  if (!tolerance.absolute.empty()) {
+    double squares = 0;
+    for (int field = 0; field < order; ++field) {
+      for (Index i = 0; i < error.rows; ++i) {
+        squares +=
+            std::pow(tolerance.weigh(field * error.rows + i, scale(field) * filtered[field][i],
+                                     stages_.state()[field][i], other[field][i]),
+                     2);
+      }
+    }
+    return std::sqrt(squares / static_cast<double>(tolerance.absolute.size()));
+  }
+  // What round-off alone would give counts as none, so that a state at rest passes.
   const double noise =
       candidate_[order - 1] > 0 ? round_off * iteration_.noise() / candidate_[order - 1] : 0;
-  const double size = stages_.weighted_norm(other);
+  const double size = stages_.weighted_norm(filtered);
   return size <= noise ? 0 : size;
 }
 

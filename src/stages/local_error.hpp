@@ -11,7 +11,7 @@ class LocalError {
       : stages_(stages), linearisation_(linearisation), iteration_(iteration) {}
 
   // `explicit_solves`: the step was not stiff, and no solver was set up for it.
-  double truncation(bool explicit_solves);
+  double truncation(const Tolerance& tolerance, bool explicit_solves);
   double quadrature();
 
   void note_accepted() { largest_ = candidate_; }

@@ -93,9 +93,10 @@ class SecondOrderStages final : public StageEquations {
 
   Pencil& pencil() override { return pencil_; }
 
-  bool linearise(double t, ConstColumns state) override {
+  bool linearise(double t, ConstColumns state, double shift) override {
     if (model_.force_kind() == Force::pointwise) {
-      pencil_.set_jacobian(1, SparseMatrix::diagonal(pointwise_stiffness(state)[0]));
+      linearise_pointwise(state,
+                          model_.traits().linear || model_.mass() != nullptr ? INFINITY : shift);
       return true;
     }
     const SparseMatrix* stiffness = model_.force_kind() == Force::coupled
@@ -103,17 +104,6 @@ class SecondOrderStages final : public StageEquations {
                                         : nullptr;
     if (stiffness != nullptr) pencil_.set_jacobian(1, *stiffness);
     return stiffness != nullptr;
-  }
-
-  // A frozen Jacobian that moves with the solution is soon worse than none.
-  bool is_weakly_nonlinear(double h) override {
-    if (model_.force_kind() != Force::pointwise) return model_.force_kind() == Force::none;
-    const Block stiffness = pointwise_stiffness(state());
-    for (Index i = 0; i < rows(); ++i) {
-      const double mass = weights(0) == nullptr ? 1 : weights(0)[i];
-      if (!(h * h * std::abs(stiffness[0][i]) <= 4 * mass)) return false;
-    }
-    return true;
   }
 
   double fastest_rate() override {
@@ -192,12 +182,20 @@ class SecondOrderStages final : public StageEquations {
     add_tile(h(), tile_columns(product, s), 1, out);
   }
 
-  Block pointwise_stiffness(ConstColumns state) const {
-    Block stiffness(rows(), 1);
+  // An error e in the stiffness makes the iteration contract by about shift² · e.
+  void linearise_pointwise(ConstColumns state, double shift) {
+    const Block stiffness(rows(), 1);
     for_each_tile(rows(), [&](Index tile) {
       model_.pointwise_stiffness(tile, 1, state.tile(tile), stiffness.tile(tile));
     });
-    return stiffness;
+    std::ranges::replace_if(
+        stiffness[0], [](double x) { return !std::isfinite(x); }, 0.0);
+    const auto [low, high] = std::ranges::minmax(stiffness[0]);
+    if (shift * shift * (high - low) / 2 <= (pencil_.has_transforms() ? 0.3 : 0.05)) {
+      pencil_.set_jacobian(shift * shift * std::abs(high + low) < 0.01 ? 0 : (high + low) / 2);
+    } else {
+      pencil_.set_jacobian(1, SparseMatrix::diagonal(stiffness[0]));
+    }
   }
 
   SecondOrderModel& model_;

@@ -53,11 +53,11 @@ class StageEquations {
   // F' with the nonlinear term's Jacobian frozen, or at first left out.
   virtual Pencil& pencil() = 0;
 
-  // Takes the Jacobian at this state; false if the model has none.
-  virtual bool linearise(double t, ConstColumns state) = 0;
-
-  // Whether a step of this size can do without the nonlinear term's Jacobian.
-  virtual bool is_weakly_nonlinear(double /*h*/) { return false; }
+  // Takes the Jacobian at this state; false if the model has none. `shift` is the largest |hλ|.
+  // Where it makes the nonlinear term weak, a multiple of the identity stands in for that term's
+  // Jacobian: the pencil keeps its fast solvers, and a pulse that moves on leaves no stale Jacobian
+  // behind.
+  virtual bool linearise(double t, ConstColumns state, double shift) = 0;
 
   // About the largest frequency, or rate, of the pencil.
   virtual double fastest_rate() = 0;

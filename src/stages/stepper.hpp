@@ -65,6 +65,18 @@ struct SolverStatistics {
   void exchange(Archive& archive);
 };
 
+struct Tolerance {
+  double relative = 0;
+  std::span<const double> absolute;  // empty, or as in TimeOptions
+
+  // With absolute tolerances: one unknown's error, as a relative one.
+  double weigh(Index unknown, double error, double before, double after) const {
+    return error == 0 ? 0
+                      : error / (absolute[unknown] / relative +
+                                 std::max(std::abs(before), std::abs(after)));
+  }
+};
+
 // The solvers that a stepper chose, and why.
 struct SolverPlan {
   Summary::Solver solver;
@@ -91,7 +103,7 @@ class Stepper {
 
   // Of the solved step: the difference from HBVM(k,s+1), relative to the solution's size. It
   // need not be accurate far below the tolerance.
-  virtual double local_error(double tolerance) = 0;
+  virtual double local_error(const Tolerance& tolerance) = 0;
 
   // Of the solved step: what two nodes fewer would change, in units of the state's round-off.
   virtual double quadrature_error() = 0;

@@ -212,6 +212,29 @@ TEST_P(EveryStageSolver, KeepsAQuadraticEnergyAtALooseToleranceAndMovesAFreeBody
 
 INSTANTIATE_TEST_SUITE_P(, EveryStageSolver, testing::ValuesIn(solver_variants()), variant_name);
 
+// A speed that is constant only in value takes the sparse factorization.
+TEST(FastTransforms, AgreeWithAFactorizationOnEveryBoundary) {
+  using enum Boundary;
+  for (const Grid& grid :
+       {Grid{{{-1, 1, 13, dirichlet}, {0, 1, 10, neumann}}, 4},
+        Grid{{{-1, 1, 9, neumann}, {0, 1, 14, periodic}}, 8},
+        Grid{{{-1, 1, 6, periodic}, {0, 1, 2, dirichlet}, {0, 2, 11, dirichlet}}, 2}}) {
+    Wave wave{.grid = grid,
+              .potential = parse_formula("3 * u^2", {"u"}),
+              .damping = 0.3,
+              .u = parse_formula("abs(x - y)", {"x", "y"})};
+    for (const auto kind : {MatrixEquation::direct, MatrixEquation::blended}) {
+      wave.speed = 1;
+      const Result fast = run_wave(wave, fixed(4, 2, 3, 3, {.matrix_equation = kind}));
+      wave.speed = parse_formula("max(1, x - 5)", {"x"});
+      EXPECT_LE(relative_difference(
+                    fast.final, run_wave(wave, fixed(4, 2, 3, 3, {.matrix_equation = kind})).final),
+                1e-12);
+      EXPECT_LE(fast.summary.iterations.refinement.max, 2);
+    }
+  }
+}
+
 TEST(LowRankSolvers, CopeWithRoughDataAtLongSteps) {
   constexpr int s = 4;
   const auto iterations = [](MatrixEquation kind, Index cells) {

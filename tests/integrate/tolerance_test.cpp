@@ -35,6 +35,18 @@ TEST(Tolerance, CostsStepsAtTheMethodsRealOrder) {
   EXPECT_NEAR(steps(1e-13) / steps(1e-6), 10, 2);
 }
 
+TEST(Tolerance, CanBeAbsoluteForEachUnknown) {
+  const FirstOrderSystem decay{.rhs = [](double, In y, Out f) {
+    for (size_t i = 0; i < y.size(); ++i) f[i] = -y[i];
+  }};
+  for (const size_t size : {1, 100}) {
+    Options options = to_tolerance(60, 1e-8);
+    options.time.absolute_tolerance.assign(size, 1e-40);
+    EXPECT_NEAR(integrate(decay, std::vector(size, 1.0), options).final[0] / std::exp(-60), 1,
+                1e-6);
+  }
+}
+
 TEST(Tolerance, IgnoresStiffModesThatHoldNoEnergy) {
   const Summary smooth = run_wave(line_wave(16384), to_tolerance(1, 1e-8)).summary;
   const Summary stiff =

@@ -173,7 +173,7 @@ Failure SmallStepper::solve(int k, double t, double h) {
 }
 
 // HBVM(k,s+1) from the solved step, iterated only until its first coefficient has settled.
-double SmallStepper::local_error(double tolerance) {
+double SmallStepper::local_error(const Tolerance& tolerance) {
   const int s = s_ < max_s ? s_ + 1 : s_ - 1;
   const int stride = stages_.stride();
   stages_.pose(std::max(k_, s), s, t_, h_);
@@ -192,13 +192,18 @@ double SmallStepper::local_error(double tolerance) {
       const double noise =
           2 * round_off *
           std::max(std::abs(row[0]) + std::abs(row[1]), sizes_.reach(i) - sizes_.largest()[i]);
-      if (difference > noise) error = std::max(error, difference / (size + 1e-300));
+      if (!tolerance.absolute.empty()) {
+        error += std::pow(tolerance.weigh(i, difference, y()[i], y()[i] + row[0]), 2);
+      } else if (difference > noise) {
+        error = std::max(error, difference / (size + 1e-300));
+      }
     }
+    if (!tolerance.absolute.empty()) error = std::sqrt(error / stages_.size());
     // A change moves one coefficient down in each half sweep, so the first is the last to feel it.
     const bool arrived = uses_newton_ || (count + 1) * (model_.split() > 0 ? 2 : 1) > s;
-    if (update < 0.03 * tolerance ||
+    if (update < 0.03 * tolerance.relative ||
         (arrived && count > 0 &&
-         std::abs(error - before) < 0.2 * std::max(error, 0.03 * tolerance)))
+         std::abs(error - before) < 0.2 * std::max(error, 0.03 * tolerance.relative)))
       break;
   }
   return error;

@@ -16,7 +16,7 @@ class SmallStepper final : public Stepper {
   double time_scale(double t) override;
   bool factorizes() const override { return false; }
   Failure solve(int k, double t, double h) override;
-  double local_error(double tolerance) override;
+  double local_error(const Tolerance& tolerance) override;
   double quadrature_error() override;
   double advance() override;
   void undo() override;
