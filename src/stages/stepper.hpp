@@ -71,9 +71,9 @@ struct Tolerance {
 
   // With absolute tolerances: one unknown's error, as a relative one.
   double weigh(Index unknown, double error, double before, double after) const {
-    return error == 0 ? 0
-                      : error / (absolute[unknown] / relative +
-                                 std::max(std::abs(before), std::abs(after)));
+    // A long step can shrink a value a thousandfold, so its old size counts for little.
+    const double size = std::max(0.01 * std::abs(before), std::abs(after));
+    return error == 0 ? 0 : error / (absolute[unknown] / relative + size);
   }
 };
 

@@ -42,8 +42,8 @@ TEST(Tolerance, CanBeAbsoluteForEachUnknown) {
   for (const size_t size : {1, 100}) {
     Options options = to_tolerance(60, 1e-8);
     options.time.absolute_tolerance.assign(size, 1e-40);
-    EXPECT_NEAR(integrate(decay, std::vector(size, 1.0), options).final[0] / std::exp(-60), 1,
-                1e-6);
+    EXPECT_NEAR(integrate(decay, std::vector(size, 1.0), options).final[0] / std::exp(-60), 1, 1e-6)
+        << size;
   }
 }
 
