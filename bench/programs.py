@@ -1,4 +1,4 @@
-"""Run the hbvm command and the peers' programs, each on one thread."""
+"""Run the hbvm command and the peers' programs."""
 
 import json
 import math
@@ -23,6 +23,7 @@ class Options:
     build: Path
     out: Path
     search: str | None  # tune the solvers whose names start with this
+    quick: bool = False
 
 
 class RunFailed(Exception):
@@ -33,16 +34,21 @@ class RunFailed(Exception):
 class HbvmRun:
     summary: dict[str, Any]
     peak_bytes: int
-    field: Array  # empty unless asked for
+    processor_seconds: float
+    columns: Array  # a row for each column that was asked for
 
     @property
     def seconds(self) -> float:
-        return float(self.summary["seconds"]["setup"] + self.summary["seconds"]["integrate"])
+        """Setup and integration. As for the peers, other load on the machine is left out."""
+        wall = self.summary["seconds"]["setup"] + self.summary["seconds"]["integrate"]
+        return float(min(wall, self.processor_seconds + 0.02))  # two truncated hundredths
 
 
-def execute(command: Sequence[object]) -> str:
+def execute(command: Sequence[object], limit: float | None = None) -> str:
+    """A program's output. It is stopped after `limit` seconds of processor time."""
     environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    words = [str(word) for word in command]
+    limited = ["prlimit", f"--cpu={math.ceil(limit)}"] if limit else []
+    words = [str(word) for word in (*limited, *command)]
     try:
         return subprocess.run(
             words, capture_output=True, text=True, check=True, env=environment
@@ -51,35 +57,37 @@ def execute(command: Sequence[object]) -> str:
         raise RunFailed(f"{error}\n{error.stderr}") from error
 
 
-def run_hbvm(options: Options, problem: str, keys: Settings, field: str | None = None) -> HbvmRun:
-    """Run a file of bench/problems with `keys` overridden, and read `field` of its last state."""
+def read_columns(path: Path, names: Sequence[str]) -> Array:
+    if not names:
+        return np.empty((0, 0))
+    with path.open(encoding="utf-8") as file:
+        header = file.readline().strip().split(",")
+        return np.loadtxt(file, delimiter=",", usecols=[header.index(n) for n in names], ndmin=2).T
+
+
+def run_hbvm(
+    options: Options,
+    problem: str | Path,
+    keys: Settings,
+    columns: Sequence[str] = (),
+    *,
+    table: str = "final.csv",
+    threads: int = 1,
+    limit: float | None = None,
+) -> HbvmRun:
+    """Run a file of bench/problems with `keys` overridden, and read `columns` of a result."""
     with tempfile.TemporaryDirectory() as folder:
-        out, memory = Path(folder, "out"), Path(folder, "memory")
+        out, usage = Path(folder, "out"), Path(folder, "usage")
         # GNU time, since a child of this process would start with Python's own peak memory.
-        command = [
-            "time",
-            "--format=%M",
-            f"--output={memory}",
-            options.build / "hbvm",
-            "run",
-        ]
-        command += [
-            ROOT / "bench/problems" / problem,
-            "--out",
-            out,
-            "--json",
-            "--threads",
-            "1",
-        ]
+        command: list[object] = ["time", "--format=%M %U %S", f"--output={usage}"]
+        command += [options.build / "hbvm", "run", ROOT / "bench/problems" / problem]
+        command += ["--out", out, "--json", "--threads", threads]
         for key, value in keys.items():
             command += ["--set", f"{key}={json.dumps(value)}"]
-        summary = json.loads(execute(command))
-        values = np.empty(0)
-        if field is not None:
-            with (out / "final.csv").open(encoding="utf-8") as file:
-                column = file.readline().strip().split(",").index(field)
-                values = np.loadtxt(file, delimiter=",", usecols=column)
-        return HbvmRun(summary, 1024 * int(memory.read_text(encoding="utf-8")), values)
+        summary = json.loads(execute(command, limit))
+        kilobytes, user, system = usage.read_text(encoding="utf-8").split()
+        values = read_columns(out / table, columns)
+        return HbvmRun(summary, 1024 * int(kilobytes), float(user) + float(system), values)
 
 
 def run_peer(options: Options, name: str, settings: Settings, limit: float) -> tuple[float, Array]:
@@ -87,9 +95,11 @@ def run_peer(options: Options, name: str, settings: Settings, limit: float) -> t
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "result")
         arguments = [f"{key}={value}" for key, value in {**settings, "out": out}.items()]
-        command = [
-            "prlimit",
-            f"--cpu={math.ceil(limit)}",
-            options.build / "bench" / name,
-        ]
-        return float(execute([*command, *arguments])), np.fromfile(out)
+        return float(execute([options.build / "bench" / name, *arguments], limit)), np.fromfile(out)
+
+
+def data_folder(options: Options) -> Path:
+    """Where generated matrices and reference solutions are kept between runs."""
+    folder = options.build / "bench/data"
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder

@@ -41,8 +41,8 @@ def our_solvers(options: Options, cells: int, exact: Array) -> list[Solver]:
     def run(settings: Settings, _: float) -> Outcome:
         keys = {"model.cells": [cells], "time.step": f"1/{settings['steps']}"}
         keys |= {"method.k": settings["k"], "method.s": settings["s"]}
-        result = run_hbvm(options, "semilinear_wave.toml", keys, field="u")
-        error = float(np.abs(result.field - exact).max())
+        result = run_hbvm(options, "semilinear_wave.toml", keys, ["u"])
+        error = float(np.abs(result.columns[0] - exact).max())
         return Outcome(result.seconds, error, result.summary["energy"]["max_rel_error"])
 
     def variant(k: int, s: int) -> Variant:
