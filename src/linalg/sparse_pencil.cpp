@@ -98,6 +98,15 @@ bool SparsePencil::diagonal(int power, Columns out) const {
 }
 
 double SparsePencil::spectral_bound(int power) const {
+  const Term* diagonalised = transformed(true);
+  if (diagonalised != nullptr && diagonalised->power == power &&
+      terms_[0].op == nullptr) {  // spares the assembly
+    double bound =
+        terms_.size() > constant_terms_ && !jacobian_ ? std::abs(terms_.back().scale) : 0;
+    for (const auto& axis : diagonalised->op->eigenbasis()->axes)
+      bound += std::ranges::max(axis.eigenvalues);
+    return bound;
+  }
   Block scale(rows_, 1);
   diagonal(0, scale);
   for (double& value : scale[0]) {

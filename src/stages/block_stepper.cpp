@@ -40,6 +40,7 @@ SolverPlan BlockStepper::choose_solvers(double t, double h, double steps) {
   preferred_ = current_ = plan.solver.nonlinear;
   linearisation_.use(plan.solver.matrix_equation.value_or(plan.fallback));
   statistics_.solver = plan.solver;
+  fixed_point_budget_ = plan.fixed_point_budget;
   return plan;
 }
 
@@ -108,6 +109,8 @@ Failure BlockStepper::solve(int k, double t, double h) {
       failure = run(kind);
     if (failure == Failure::none) {
       if (kind != first) steps_until_retry_ = patience;
+      if (first == Nonlinear::fixed_point && (kind != first || iterations_ > fixed_point_budget_))
+        preferred_ = Nonlinear::simplified_newton;
       const auto products = static_cast<int>(statistics_.krylov.total - krylov_before);
       if (kind != Nonlinear::fixed_point && !linear)
         linearisation_.note_iterations(std::max(iteration_.count(), products));
@@ -174,7 +177,8 @@ void BlockStepper::exchange(Archive& archive) {
   archive.columns("carry", stages_->carry());
   int preferred = static_cast<int>(preferred_), current = static_cast<int>(current_);
   int equation = static_cast<int>(linearisation_.kind());
-  archive.numbers("solvers", preferred, current, equation, steps_until_retry_, expected_steps_);
+  archive.numbers("solvers", preferred, current, equation, steps_until_retry_, expected_steps_,
+                  fixed_point_budget_);
   preferred_ = static_cast<Nonlinear>(std::clamp(preferred, 1, 3));
   current_ = static_cast<Nonlinear>(std::clamp(current, 1, 3));
   linearisation_.use(static_cast<MatrixEquation>(std::clamp(equation, 1, 6)));

@@ -40,6 +40,7 @@ class BlockStepper final : public Stepper {
   Nonlinear preferred_ = Nonlinear::simplified_newton;
   Nonlinear current_ = Nonlinear::simplified_newton;
   double expected_steps_ = 1;
+  double fixed_point_budget_ = INFINITY;
   int steps_until_retry_ = 0;  // of the preferred iteration, after it failed
   int iterations_ = 0;         // of this step, failed attempts included
 };

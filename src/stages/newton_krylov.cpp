@@ -62,8 +62,7 @@ void Iteration::jacobian_action(ConstColumns direction, Columns out) {
 Failure Iteration::newton_krylov() {
   constexpr int max_krylov_iterations = 300;
   start();
-  const bool massless = !std::isfinite(stages_.fastest_rate());
-  if (options_.warm_start && !massless) warm_start();
+  if (options_.warm_start && !stages_.has_massless_rows()) warm_start();
   // GMRES and BiCGStab need a preconditioner that does not vary, so an iterative one is run far.
   const SolveRequest request{
       options_.matrix_equation_tol.value_or(options_.krylov == Krylov::fgmres ? 1e-4 : 1e-10)};

@@ -106,8 +106,11 @@ class SecondOrderStages final : public StageEquations {
     return stiffness != nullptr;
   }
 
+  // A consistent mass matrix is lighter in its short waves than its diagonal shows.
   double fastest_rate() override {
-    return std::sqrt(pencil_.spectral_bound(2)) + (pencil_.has(1) ? pencil_.spectral_bound(1) : 0);
+    const double coupling = model_.mass() == nullptr ? 1 : pencil_.spectral_bound(0);
+    return coupling * (std::sqrt(pencil_.spectral_bound(2)) +
+                       (pencil_.has(1) ? pencil_.spectral_bound(1) : 0));
   }
 
   SolveRequest energy_request() override { return {.anchor = state().slice(1, 1)}; }

@@ -19,13 +19,13 @@ class Chooser {
         options_(options),
         s_(s),
         h_(std::abs(h)),
-        steps_(steps),
+        steps_(std::max(1.0, steps)),
         rows_(static_cast<double>(stages.rows())) {}
 
   SolverPlan choose() {
     plan_.solver.nonlinear = options_.nonlinear;
     if (options_.nonlinear == Nonlinear::fixed_point) {
-      if (!std::isfinite(stages_.fastest_rate())) {
+      if (stages_.has_massless_rows()) {
         throw OptionError("solver.nonlinear",
                           "fixed-point iteration needs a mass for every unknown");
       }
@@ -65,7 +65,7 @@ class Chooser {
     }
   }
 
-  double bytes(std::optional<MatrixEquation> kind) {
+  double bytes(std::optional<MatrixEquation> kind) const {
     double columns = 4 * stages_.order() + s_ + 8;
     if (!kind) return 8 * rows_ * (columns + s_);
     if (*kind == MatrixEquation::blended) columns += (12 + 4 * s_) * s_;
@@ -78,20 +78,96 @@ class Chooser {
     return 8 * (rows_ * columns + (units > 0 ? units * stages_.pencil().cost().entries : 0));
   }
 
-  void take(MatrixEquation kind, std::string reason) {
-    plan_.solver.matrix_equation = kind;
-    plan_.reasons.push_back(std::move(reason));
+  struct Estimate {
+    MatrixEquation kind;
+    double once = 0;  // nanoseconds, from the table of `bench/run solvers`
+    double per_solve = 0;
+    std::string reason;
+  };
+
+  double total(const Estimate& estimate) const {
+    return estimate.once + steps_ * solves_per_step() * estimate.per_solve;
+  }
+  double solves_per_step() const { return stages_.model().traits().linear ? 2 : 4; }
+  double residual_time() const { return 4.2 * s_ * rows_; }
+
+  // Its iterations grow with the stiffness, and its basis with them.
+  Estimate polynomial(double stiffness) const {
+    const double iterations = 1 + 4.2 * stiffness;
+    return {MatrixEquation::polynomial_krylov, 0,
+            s_ * rows_ * (10 + 6 * iterations + 1.6 * iterations * iterations),
+            fmt::format("A step spans at most {:.3g} radians of the fastest mode, so products "
+                        "alone should be quickest.",
+                        h_ * rate_)};
+  }
+
+  Estimate direct(const FactorCost& cost) const {
+    return {
+        MatrixEquation::direct, s_ * (cost.flops / 12 + 8 * cost.entries),
+        residual_time() + 1.3 * s_ * cost.entries,
+        fmt::format(
+            "Sparse factors of {:.2g} entries a shift should be quickest over about {:.0f} steps.",
+            cost.entries, steps_)};
+  }
+
+  Estimate blended(const FactorCost& cost, double stiffness) const {
+    const double iterations = std::min(2.0 + 1.3 * s_, 2 + 2 * stiffness);
+    return {MatrixEquation::blended, cost.flops / 25 + 8 * cost.entries,
+            (iterations + 1) * (3 * residual_time() + (1.6 + 0.6 * s_) * cost.entries),
+            fmt::format("Complex factors would take {:.3g} GB and long to make, so one real "
+                        "factorization serves all stages.",
+                        bytes(MatrixEquation::direct) / 1e9)};
+  }
+
+  Estimate quickest(double stiffness) const {
+    Pencil& pencil = stages_.pencil();
+    Estimate best = polynomial(stiffness);
+    // Even the cheapest sparse factors cost this much; below it, their order is not worth finding.
+    const double sparse_floor = total({MatrixEquation::direct, 6000 * rows_, 40 * s_ * rows_});
+    if (!pencil.has_quick_cost() && total(best) < sparse_floor) return best;
+    const FactorCost cost = pencil.cost();
+    if (cost.kind == Kind::transform) {
+      return {MatrixEquation::direct, 0, 4 * residual_time(),
+              "The coefficients are constant, so fast transforms solve directly, with no fill."};
+    }
+    if (cost.kind == Kind::none) {
+      best.reason = "There is no matrix to factorize, so the solver uses products alone.";
+      return best;
+    }
+    if (bytes(MatrixEquation::blended) > memory_)
+      best.reason = "No factorization fits in memory, so the solver uses products alone.";
+    for (const Estimate& other : {direct(cost), blended(cost, stiffness)}) {
+      if (bytes(other.kind) <= memory_ && !(total(best) < total(other))) best = other;
+    }
+    return best;
   }
 
   void choose_matrix_equation() {
-    const FactorCost cost = stages_.pencil().cost();
-    if (cost.kind == Kind::band)
-      return take(MatrixEquation::direct, "The matrices are banded, so direct solves cost little.");
-    if (cost.kind == Kind::callback)
-      return take(MatrixEquation::direct, "The system brings its own shifted solve.");
-    if (cost.kind == Kind::none)
-      return take(MatrixEquation::polynomial_krylov, "There is no matrix to factorize.");
-    take(MatrixEquation::direct, "Sparse");
+    Pencil& pencil = stages_.pencil();
+    const Kind known = pencil.has_quick_cost() ? pencil.cost().kind : Kind::sparse;
+    if (known == Kind::band || known == Kind::callback) {
+      plan_.solver.matrix_equation = MatrixEquation::direct;
+      plan_.reasons.emplace_back(known == Kind::band
+                                     ? "The matrices are banded, so direct solves cost little."
+                                     : "The system brings its own shifted solve.");
+      return;
+    }
+    rate_ = stages_.fastest_rate();
+    const double stiffness = h_ * rate_ * legendre_spectrum(s_).largest;
+    const Estimate best = quickest(stiffness);
+    if (options_.nonlinear == Nonlinear::automatic && stiffness < 0.6 &&
+        !stages_.model().traits().linear) {
+      plan_.solver.nonlinear = Nonlinear::fixed_point;
+      plan_.fallback = best.kind;
+      plan_.fixed_point_budget = total(best) / (steps_ * residual_time());
+      plan_.reasons.push_back(
+          fmt::format("A step spans at most {:.2g} radians of the fastest mode: fixed-point "
+                      "iteration, until it needs over {:.0f} iterations a step and {} is quicker.",
+                      h_ * rate_, plan_.fixed_point_budget, name_of(best.kind)));
+      return;
+    }
+    plan_.solver.matrix_equation = best.kind;
+    plan_.reasons.push_back(best.reason);
   }
 
   StageEquations& stages_;
@@ -100,6 +176,8 @@ class Chooser {
   double h_;
   double steps_;
   double rows_;
+  double memory_ = 0.6 * available_memory();
+  double rate_ = 0;
   SolverPlan plan_;
 };
 

@@ -30,6 +30,9 @@ class StageEquations {
   const double* weights(Index tile) const {
     return weights_.columns() > 0 ? weights_.tile(tile) : nullptr;
   }
+  bool has_massless_rows() const {
+    return weights_.columns() > 0 && std::ranges::min(weights_[0]) == 0;
+  }
   double weighted_norm(ConstColumns x) const;
 
   // Poses a step. The method may have one more coefficient than the equations were made for.

@@ -81,6 +81,7 @@ struct Tolerance {
 struct SolverPlan {
   Summary::Solver solver;
   MatrixEquation fallback = MatrixEquation::direct;  // if fixed-point iteration fails
+  double fixed_point_budget = INFINITY;  // iterations a step, past which the fallback is quicker
   double bytes = 0;
   std::vector<std::string> reasons;
 };
