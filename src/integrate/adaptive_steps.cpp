@@ -16,6 +16,7 @@ class AdaptiveSteps final : public StepControl {
         tolerance_(tolerance_of(time)),
         longest_(time.max_step.value_or(INFINITY)),
         exponent_(1.0 / (2 * s + 1)),
+        aim_(std::max(reluctant ? 0.1 : 0.02, std::pow(0.55, 2 * s + 1))),
         reluctant_(reluctant),
         size_(std::min(first_step, longest_)) {
     t_ += time.start;
@@ -63,15 +64,16 @@ class AdaptiveSteps final : public StepControl {
     t_ += step.h;
     if (step.end == end_) t_ = {end_};
     const double ideal = size * ideal_factor();
-    // Where the ideal step is shrinking, it will have shrunk again by the next step.
-    const double trend =
-        last_ideal_ > 0 && ratio_ > 1e-4 ? std::clamp(ideal / last_ideal_, 0.5, 1.0) : 1;
+    // A fall of the ideal step will go on, but a sudden rise is often only a zero of the error.
+    const double change =
+        last_ideal_ > 0 && ratio_ > 1e-9 ? std::clamp(ideal / last_ideal_, 0.5, 4.0) : 1;
+    const double trend = std::pow(change, change < 1 ? 0.6 : reluctant_ ? 0 : -0.3);
     ceiling_ *= 1.1;
     const double wanted =
         std::min({ideal * trend, size * (rejections_ > 0 ? 1 : max_growth), ceiling_, longest_});
     const bool keep = reluctant_ ? ratio_ < 0.7 && wanted < 1.3 * size : false;
     if (!keep) size_ = wanted;
-    last_ideal_ = ratio_ > 1e-4 ? ideal : 0;
+    last_ideal_ = ratio_ > 1e-9 ? ideal : 0;
     last_h_ = step.h;
     rejections_ = 0;
   }
@@ -81,16 +83,17 @@ class AdaptiveSteps final : public StepControl {
   }
 
  private:
-  static constexpr double aim = 0.1;  // of the tolerance
+  
   static constexpr double max_growth = 4;
 
-  double ideal_factor() const { return std::pow(aim / std::max(ratio_, 1e-30), exponent_); }
+  double ideal_factor() const { return std::pow(aim_ / std::max(ratio_, 1e-30), exponent_); }
 
   double start_;
   double end_;
   double tolerance_;
   double longest_;
   double exponent_;
+  double aim_;  // as a part of the tolerance
   bool reluctant_;
   AccurateSum t_;
   double size_;

@@ -71,7 +71,7 @@ SolverPlan SmallStepper::choose_solvers(double t, double h, double) {
 
 void SmallStepper::set_floor() {
   for (int i = 0; i < stages_.size(); ++i)
-    floor_[i] = std::abs(y()[i]) + 1e-3 * sizes_.reach(i) + 1e-300;
+    floor_[i] = std::abs(y()[i]) + 0.02 * sizes_.reach(i) + 1e-300;
 }
 
 // Outside its own step the Legendre series is asymptotic: cut it at its smallest term.
@@ -133,11 +133,13 @@ Failure SmallStepper::iterate(bool newton) {
         target = options_.abs_tol.value_or(0) + options_.rel_tol.value_or(0) * residual;
       if (residual <= target) return Failure::none;
     }
-    // From zero, motion reaches one more link of a chain with each sweep; that is no divergence.
-    if (!predicted && update > 0.5 && count < std::min(stages_.size(), 50) &&
-        !options_.max_iterations)
-      continue;
-    const auto verdict = convergence.judge(update, 1, 1);
+    // Early growth is no divergence: X is far from normal, and from zero, motion reaches only one
+    // more link of a chain with each sweep.
+    const bool early =
+        !newton && update > 1e-9 &&
+        (count < s_ / 2 || (!predicted && update > 0.5 && count < std::min(stages_.size(), 50)));
+    if (early && !options_.max_iterations) continue;
+    const auto verdict = convergence.judge(update, 1, 4);
     if (verdict == Convergence::Verdict::going) continue;
     statistics_.high_floor = std::max(statistics_.high_floor, convergence.high_floor());
     return convergence.failure();
@@ -159,10 +161,12 @@ Failure SmallStepper::solve(int k, double t, double h) {
   stages_.pose(k, s_, t, h);
   if (automatic && uses_newton_ && --steps_until_retry_ <= 0) {
     steps_until_retry_ = 0;
-    uses_newton_ = stiffness(h) > 0.5;
+    uses_newton_ = stiffness(h) > 0.9;
   }
   Failure failure = iterate(uses_newton_);
   if (failure == Failure::none || options_.nonlinear == Nonlinear::fixed_point) return failure;
+  // If accuracy holds the step down nearly as much, a shorter one is cheaper than Newton.
+  if (automatic && !uses_newton_ && room_to_grow_ < 1.6) return failure;
   const bool fresh = refresh_jacobian(t, h);
   if (jacobian_.rows() == 0 || (uses_newton_ && !fresh) || iterate(true) != Failure::none)
     return failure;
@@ -206,6 +210,7 @@ double SmallStepper::local_error(const Tolerance& tolerance) {
          std::abs(error - before) < 0.2 * std::max(error, 0.03 * tolerance.relative)))
       break;
   }
+  room_to_grow_ = std::pow(tolerance.relative / error, 1.0 / (2 * s_ + 1));
   return error;
 }
 
@@ -305,7 +310,7 @@ void SmallStepper::exchange(Archive& archive) {
                 {jacobian_.data(), static_cast<size_t>(jacobian_.rows()) * jacobian_.rows()});
   archive.array("jacobian.sizes", newton_sizes_);
   archive.numbers("small_stepper", known_h_, known_origin_, iterations_, jacobian_time_, rate_,
-                  uses_newton_, steps_until_retry_);
+                  uses_newton_, steps_until_retry_, room_to_grow_);
   sizes_.exchange(archive);
   statistics_.exchange(archive);
   if (archive.reading()) newton_ = {};

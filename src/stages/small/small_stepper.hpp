@@ -68,6 +68,7 @@ class SmallStepper final : public Stepper {
   double rate_ = 0;
   std::vector<double> newton_sizes_;
   std::array<std::unique_ptr<DenseNewton>, 2> newton_;  // for s, and for the error estimate
+  double room_to_grow_ = INFINITY;  // by what factor the tolerance would let the step grow
   bool uses_newton_ = false;
   int steps_until_retry_ = 0;  // of fixed-point iteration
 };
