@@ -49,6 +49,10 @@ Arguments parse_arguments(const std::vector<std::string>& words) {
       ->check(CLI::Range(1, 20).description(""));
   converge->add_flag("--json", arguments.json, "Print JSON");
 
+  add_command("report", Action::report, "Draw report.html from a finished or stopped run")
+      ->add_option("DIR", arguments.out, "The results folder")
+      ->required();
+
   CLI::App* tableau = add_command("tableau", Action::tableau, "Print c, b and A of HBVM(K,S)");
   tableau->add_option("K", arguments.k, "Quadrature nodes, S to 128")->required();
   tableau->add_option("S", arguments.s, "Half the order, 1 to 32")->required();

@@ -6,7 +6,7 @@
 namespace hbvm::cli {
 
 struct Arguments {
-  enum class Action { print, run, check, converge, tableau };
+  enum class Action { print, run, check, converge, report, tableau };
 
   Action action = Action::print;
   std::string text;  // to print: the help or the version

@@ -114,6 +114,9 @@ int act(const Arguments& arguments) {
       tell("error", study.message.c_str());
       return failed;
     }
+    case Arguments::Action::report:
+      print(io::redraw_report(arguments.out) + "\n");
+      break;
     case Arguments::Action::tableau: {
       const Tableau method = tableau(arguments.k, arguments.s);
       print(arguments.json ? io::to_json(method) : describe_tableau(method));

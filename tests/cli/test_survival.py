@@ -145,7 +145,7 @@ def test_full_disk_then_resume(hbvm):
     hbvm(*run, "--out=whole")
     size = (hbvm.folder / "whole/trajectory.h5").stat().st_size
     messages = ""
-    for limit in 100, 30000, 55000, size - 5000, size - 1:
+    for limit in 100, 30000, 55000, size - 5000, size - 1, size + 1:
 
         def fill(limit=limit):
             resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
@@ -154,6 +154,7 @@ def test_full_disk_then_resume(hbvm):
         assert "summary.json" not in contents(hbvm)
         hbvm(*run, *RESUME)
         assert_same(hbvm)
-    for expected in "states.journal: File too large", "trajectory.h5: File too large", "--resume":
-        assert expected in messages
+    for name in "states.journal", "trajectory.h5", "trajectory.xdmf":
+        assert f"{name}: File too large" in messages
+    assert "--resume" in messages
     assert "HDF5" not in messages

@@ -4,23 +4,9 @@
 #include <filesystem>
 #include <utility>
 
+#include "io/results/state_choice.hpp"
+
 namespace hbvm::io {
-namespace {
-
-// Storing a state costs up to half of a cheap step. So past the first few megabytes, which no one
-// waits for, at most one step in `cheap_stride` is stored.
-constexpr Index free_values = 1 << 20;
-constexpr Index cheap_stride = 16;
-constexpr Index most_values = 1 << 25;
-
-// How many step ends may be kept by default, for states of `width` values.
-Index most_states(Index width, Index step) {
-  const Index useful = std::clamp<Index>((1 << 17) / width, 256, 8192);
-  const Index affordable = std::max(free_values / width, step / cheap_stride);
-  return std::max<Index>(4, std::min({useful, affordable, most_values / width}));
-}
-
-}  // namespace
 
 Description describe(const Problem& problem) {
   Description description{.title = std::filesystem::path(problem.document.name).filename(),
@@ -44,8 +30,9 @@ Recorder::Recorder(const Problem& problem, Journals& journals)
   const TimeOptions& time = problem.options.time;
   if (problem.output.every) {
     times_.emplace(time, *problem.output.every, time.start);
-  } else if (journals.states.width() > free_values / 4) {
-    while (journals.states.stride() < cheap_stride) journals.states.thin();
+  } else {
+    const Index stride = state_choice::first_stride(journals.states.width());
+    while (journals.states.stride() < stride) journals.states.thin();
   }
 }
 
@@ -71,11 +58,10 @@ void Recorder::observe(Integrator& integrator) {
   }
 }
 
-// The choice depends on the number of the step alone, so neither a stop nor the end time moves it.
 bool Recorder::keeps_step_end() {
   Journal& states = journals_.states;
   const auto on_stride = [&] { return (step_ & (states.stride() - 1)) == 0; };
-  if (on_stride() && states.size() > most_states(states.width(), step_)) states.thin();
+  if (on_stride() && state_choice::too_many(states.size(), states.width(), step_)) states.thin();
   return on_stride();
 }
 

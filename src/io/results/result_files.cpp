@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "io/files/text.hpp"
+#include "io/report/report.hpp"
 #include "io/results/checkpoint_timer.hpp"
 #include "io/results/csv_files.hpp"
 #include "io/results/json.hpp"
@@ -22,6 +23,8 @@ constexpr double seconds_worth_a_sync = 10;
 void write_drawable_files(const Folder& folder, const Checkpoint& checkpoint,
                           const Journals& journals, Outlast outlast) {
   write_trajectory(folder, checkpoint, journals, outlast);
+  write_report(folder.file(files::report), read_trajectory(folder.file(files::trajectory)),
+               outlast);
 }
 
 // The summary comes last, so that it vouches for the other results.
@@ -217,6 +220,13 @@ StoredRun open_results(const std::string& folder) {
         fmt::format("{} is not a folder of results: it has no {}", folder, files::trajectory));
   }
   return read_trajectory(std::filesystem::path(folder) / files::trajectory);
+}
+
+std::string redraw_report(const std::string& folder) {
+  const StoredRun run = open_results(folder);
+  const Folder locked(folder, Folder::Use::inspect);
+  write_report(locked.file(files::report), run, Outlast::process);
+  return locked.file(files::report);
 }
 
 }  // namespace hbvm::io

@@ -16,4 +16,7 @@ Outcome run_into(const Folder& folder, const Problem& problem, Integrator& integ
 // The results in a folder. If its run was killed, they are first written from its checkpoint.
 StoredRun open_results(const std::string& folder);
 
+// Returns the path of the report.
+std::string redraw_report(const std::string& folder);
+
 }  // namespace hbvm::io

@@ -53,15 +53,15 @@ struct Text {
     texts.reserve(members.size());
     for (const auto& [key, value] : members) texts.push_back(key + " = " + (*this)(value));
     std::ranges::sort(texts);
-    return "{ " + join(texts, ", ") + " }";
+    return fmt::format("{{ {} }}", join(texts, ", "));
   }
   std::string operator()(const Value::List& list) const {
     std::vector<std::string> texts(list.size());
     std::ranges::transform(list, texts.begin(), *this);
-    return "[" + join(texts, ", ") + "]";
+    return fmt::format("[{}]", join(texts, ", "));
   }
   std::string operator()(const Value::InMemory& array) const { return contents_of(*array); }
-  std::string operator()(const std::string& text) const { return '"' + text + '"'; }
+  std::string operator()(const std::string& text) const { return fmt::format("\"{}\"", text); }
   std::string operator()(const auto& scalar) const { return fmt::format("{}", scalar); }
 };
 

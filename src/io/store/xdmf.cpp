@@ -38,7 +38,8 @@ void write_xdmf(const std::string& path, const std::string& source, const Stored
     ones += " 1";
   }
   const size_t rank = run.coordinates.size();
-  const std::string mesh_sides = rank == 3 ? sides.substr(1) : (rank == 2 ? "1" : "1 1") + sides;
+  const std::string mesh_sides =
+      rank == 3 ? sides.substr(1) : fmt::format("{}{}", rank == 2 ? "1" : "1 1", sides);
   const std::string geometry = mesh(source, run, mesh_sides);
   const Index states = run.t.rows();
 

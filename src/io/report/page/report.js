@@ -1,0 +1,95 @@
+// Lays out the page from its data.
+
+function statesNote(times, states) {
+  if (times.length < states) return `${count(times.length)} of the ${count(states)} stored states.`;
+  return states < 100 && `States stored: ${states}. Set output.every for more.`;
+}
+
+function addNotice(kind, text) {
+  document.getElementById("notices").append(element("p", `notice ${kind}`, text));
+}
+
+function showSummary(summary) {
+  const { status, message, method, solver, time, energy, seconds } = summary;
+  const words = { ok: "finished", failed: "failed", interrupted: "interrupted" };
+  Object.assign(document.getElementById("status"), { className: status, textContent: words[status] });
+  if (message) addNotice(status === "ok" ? "note" : status, message[0].toUpperCase() + message.slice(1));
+  summary.warnings.forEach((text) => addNotice("warning", text));
+  summary.notes.forEach((text) => addNotice("note", text));
+
+  const add = (label, value, detail) => document.getElementById("figures").append(
+    element("div", "", element("dt", "", label), element("dd", "value", value), element("dd", "detail", detail)));
+  add("Unknowns", count(summary.unknowns), `${summary.threads} thread${summary.threads === 1 ? "" : "s"}`);
+  add("Method", `HBVM(${method.k},${method.s})`, `order ${2 * method.s}`);
+  add("Solver", solver.nonlinear, solver.matrix_equation ?? "");
+  add("Steps", count(time.steps), `to t = ${number(time.reached, 6)}, ${count(time.rejected)} rejected`);
+  if (Number.isFinite(energy?.max_abs_error)) {
+    const relative = energy.max_rel_error !== null;
+    add("Largest energy error", number(energy.max_rel_error ?? energy.max_abs_error, 2),
+      `${relative ? "relative" : "absolute"}; H starts at ${number(energy.initial, 6)}`);
+  }
+  if (summary.events !== null) add("Events", count(summary.events), "in events.csv");
+  const total = seconds.setup + seconds.integrate;
+  add("Time", total < 1 ? `${number(1000 * total, 3)} ms` : `${number(total, 3)} s`,
+    `${count(summary.factorizations)} factorizations`);
+}
+
+const unpackCurves = ({ curves }) => curves.map(({ name, t, y }) => ({ name, t: doublesOf(t), y: doublesOf(y) }));
+
+function showHistory(history, summary) {
+  const [h, energy, error, k, ...rest] = unpackCurves(history);
+  const unnamed = ({ t, y }) => [{ t, y }];
+  const ofSteps = ({ name, t, y }) => ({ name: name.replace(/_iterations$/, "").replace("_", " "), t: t.slice(1), y: y.slice(1) });
+  if (error.t.length) addCurves(addCard("Energy error", ""), unnamed(error));
+  const { initial, final, max_abs_error: largest } = summary?.energy ?? {};
+  const changes = largest === null || Math.abs(final - initial) > 10 * largest;
+  if (energy.t.length && changes) addCurves(addCard("Energy", ""), unnamed(energy));
+
+  const sizes = { ...ofSteps(h), y: h.y.slice(1).map(Math.abs) };
+  const [least, greatest] = extent([sizes.y]);
+  const log = greatest > 100 * least;
+  addCurves(addCard("Step size", ""), unnamed(sizes), { log, fromZero: !log });
+
+  const counts = rest.slice(0, 4).filter(({ y }, i) => i === 0 || y.some((value) => value > 0));
+  if (k.y.some((value) => value !== k.y[0])) counts.push({ ...k, name: "nodes k" });
+  addCurves(addCard("Iterations in a step", ""), counts.map(ofSteps), { height: 172, whole: true, fromZero: true });
+
+  for (const { name, t, y } of rest.slice(4)) {
+    const card = addCard(`Change in ${name}`, "");
+    addCurves(card, [{ t, y: y.map((value) => value - y[0]) }], { height: 172 });
+    addCaption(card, `From ${number(y[0], 10)}.`);
+  }
+  if (history.count > history.curves.length) addNotice("note", "history.csv has more invariants than are drawn here.");
+}
+
+function showProbes(probes) {
+  if (probes.count === 0) return;
+  const card = addCard("Probes", "whole");
+  // Positions first: velocities have other units, and start hidden.
+  const isRate = ({ name }) => /^v/.test(name);
+  const curves = unpackCurves(probes).sort((a, b) => isRate(a) - isRate(b));
+  addCurves(card, curves, { height: 220, shown: curves.filter((curve) => !isRate(curve)).length || curves.length });
+  addCaption(card, probes.count > curves.length && `The first ${curves.length} of ${probes.count} columns of probes.csv.`);
+}
+
+function showPage() {
+  const data = JSON.parse(document.getElementById("data").textContent);
+  document.title = `${data.title} · hbvm report`;
+  document.getElementById("title").textContent = data.title;
+  const summary = data.summary.endsWith("…") ? null : JSON.parse(data.summary);
+  if (summary) showSummary(summary);
+  else addNotice("warning", "The summary is too long for this page: see summary.json.");
+
+  const show = { field: showField, variables: showVariables, bodies: showBodies };
+  show[data.solution.kind](data.solution, data.states);
+  showProbes(data.probes);
+  showHistory(data.history, summary);
+  addCard("The problem as it was run", "whole").append(element("pre", "", data.problem));
+
+  const draw = () => Plot.all.forEach((plot) => plot.draw());
+  addEventListener("resize", draw);
+  draw();
+}
+
+addEventListener("error", ({ message }) => addNotice("failed", `This page could not be drawn: ${message}`));
+showPage();

@@ -1,0 +1,171 @@
+"""report.html: its data, its size, and what a real browser makes of it."""
+
+import base64
+import html
+import json
+import re
+import shutil
+import signal
+import subprocess
+
+import h5py
+import numpy as np
+import pytest
+from conftest import ROOT
+from kill_and_resume import PROBLEMS
+from test_survival import RESUME, assert_same, stop
+
+BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
+MARKUP = '</script><img src=x onerror="document.title=1"><!--'
+
+# Uses every control as a reader would, and notes whether the pictures changed.
+EXERCISE = """<script>
+const canvases = [...document.querySelectorAll("canvas")];
+const pictures = () => canvases.map((canvas) => canvas.toDataURL()).join();
+const colours = (canvas) => new Set(new Uint32Array(
+  canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.buffer)).size;
+const seen = { colours: canvases.map(colours), idle: [] };
+for (const control of document.querySelectorAll("input[type=range], select")) {
+  const before = pictures();
+  if (control.options) control.selectedIndex = (control.selectedIndex + 1) % control.length;
+  else control.value = Math.floor(control.max / 3);
+  control.dispatchEvent(new Event("input"));
+  if (pictures() === before) seen.idle.push(control.getAttribute("aria-label"));
+}
+document.querySelectorAll("button, input[type=checkbox]").forEach((control) => control.click());
+const texts = (query) => [...document.querySelectorAll(query)].map((node) => node.textContent);
+Object.assign(seen, { cards: texts("h2"), notices: texts(".notice"), status: texts("#status")[0],
+  problem: texts("pre")[0], title: document.title, images: document.images.length,
+  requests: performance.getEntriesByType("resource").length });
+document.body.dataset.seen = JSON.stringify(seen);
+</script>"""
+
+
+def page_data(hbvm):
+    page = (hbvm.folder / "out/report.html").read_text(encoding="utf-8")
+    return json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])
+
+
+def unpack(text, kind=np.float64):
+    return np.frombuffer(base64.b64decode(text), kind)
+
+
+@pytest.fixture
+def browse(hbvm):
+    if not BROWSER:
+        pytest.skip("there is no chromium to open the report in")
+
+    def browse():
+        page = (hbvm.folder / "out/report.html").read_text(encoding="utf-8")
+        hbvm.write("page.html", page.replace("</body>", EXERCISE + "</body>"))
+        flags = "--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"
+        profile = f"--user-data-dir={hbvm.folder / 'profile'}"
+        words = BROWSER, *flags, profile, "--dump-dom", (hbvm.folder / "page.html").as_uri()
+        dom = subprocess.run(words, capture_output=True, encoding="utf-8", timeout=120).stdout
+        seen = json.loads(html.unescape(re.search(r'data-seen="(.*?)"', dom)[1]))
+        assert not any("could not be drawn" in notice for notice in seen["notices"])
+        assert (seen["requests"], seen["images"]) == (0, 0)
+        return seen
+
+    return browse
+
+
+def grid(*cells):
+    return f"model.domain={len(cells) * [[-1, 1]]}", f"model.cells={list(cells)}"
+
+
+@pytest.mark.parametrize(
+    ("problem", "settings", "card"),
+    [
+        ("wave.toml", ["output.probes=[0]"], "Probes"),
+        ("wave.toml", grid(12, 9), "Solution"),
+        ("wave.toml", grid(8, 9, 10), "Solution"),
+        ("structure.toml", ["model.rayleigh=[0.1, 0]"], "Energy"),
+        (ROOT / "examples/outer_solar_system.toml", ["time.end=5000"], "Orbits"),
+        (ROOT / "examples/schrodinger_soliton.toml", ["time.end=1"], "Change in norm"),
+    ],
+    ids=["1d", "2d", "3d", "structure", "bodies", "schrodinger"],
+)
+def test_browser_draws_it_and_the_controls_work(hbvm, browse, problem, settings, card):
+    hbvm.run(problem, *settings)
+    seen = browse()
+    assert {card, "Energy error", "Step size", "Iterations in a step"} <= set(seen["cards"])
+    assert min(seen["colours"]) > 20
+    assert (seen["status"], seen["idle"]) == ("finished", [])
+
+
+def test_users_text_stays_text(hbvm, browse):
+    name = "<b>&amp;.toml"
+    hbvm.write(name, (hbvm.folder / "structure.toml").read_text())
+    event = f"events=[{{name='{MARKUP}', when='t-0.5', stop=true}}]"
+    hbvm.run(name, f"invariants={{'{MARKUP}'='u^2'}}", event)
+    seen = browse()
+    assert seen["title"].startswith(name)
+    assert f"Change in {MARKUP}" in seen["cards"]
+    assert MARKUP in seen["notices"][0]
+    assert "</script><img" in seen["problem"]
+
+
+def test_failed_run_without_a_step(hbvm, browse):
+    settings = "solver.nonlinear=fixed-point", "solver.max_iterations=1", "model.stiffness=[[1e30]]"
+    assert hbvm.run("structure.toml", *settings, status=3)["time"]["steps"] == 0
+    seen = browse()
+    assert seen["status"] == "failed"
+    assert "t = 0" in seen["notices"][0]
+
+
+def test_page_holds_the_solution_and_every_peak(hbvm):
+    hbvm.run("wave.toml", *grid(20, 7))
+    solution = page_data(hbvm)["solution"]
+    u = solution["fields"][0]
+    low, high = unpack(u["low"])[:, None], unpack(u["high"])[:, None]
+    drawn = low + unpack(u["levels"], np.uint8).reshape(9, -1) / 254 * (high - low)
+    with h5py.File(hbvm.folder / "out/trajectory.h5") as file:
+        assert (abs(drawn - file["fields/u"][:].reshape(9, -1)) <= (high - low) / 500).all()
+
+    hbvm.run("structure.toml", "time.end=1000", "output.probes=[1]")
+    curve = unpack(page_data(hbvm)["probes"]["curves"][0]["y"])
+    exact = hbvm.table("out/probes.csv")["u1"]
+    assert len(curve) < 1100
+    assert (curve.min(), curve.max()) == (exact.min(), exact.max())
+
+
+@pytest.mark.parametrize("cells", [(3000,), (143, 143), (39, 39, 39)])
+def test_size_is_bounded(hbvm, cells):
+    """With every part of the page near its limit at once."""
+    invariants = ",".join(f"'{'<' * 300}{i}'='u'" for i in range(200 if len(cells) == 1 else 9))
+    probes = [len(cells) * [x / 10] for x in range(8)]
+    steps = {1: 1200, 2: 48, 3: 16}[len(cells)]
+    time = f"time={{end={steps}e-4, step=1e-4}}", f"output.every={4e-4 if steps > 48 else 1e-4}"
+    extras = f"invariants={{{invariants}}}", f"output.probes={probes}", "method={s=1}"
+    hbvm.run("wave.toml", *grid(*cells), *time, *extras)
+    assert 1e6 < (hbvm.folder / "out/report.html").stat().st_size < 5e6
+    assert json.loads(page_data(hbvm)["summary"])["time"]["steps"] == steps
+
+
+def test_report_recovers_a_killed_run(hbvm):
+    hbvm.write("problem.toml", PROBLEMS["wave"])
+    hbvm("run", "problem.toml", "--out=whole")
+    stop(hbvm, signal.SIGKILL, "problem.toml")
+    assert hbvm("report", "out").stdout == "out/report.html\n"
+    summary = json.loads((hbvm.folder / "out/summary.json").read_text())
+    assert summary["status"] == json.loads(page_data(hbvm)["summary"])["status"] == "interrupted"
+    for name in "history.csv", "probes.csv":
+        part = (hbvm.folder / "out" / name).read_text()
+        assert part.count("\n") == summary["time"]["steps"] + 2
+        assert (hbvm.folder / "whole" / name).read_text().startswith(part)
+    hbvm("run", "problem.toml", *RESUME)
+    assert_same(hbvm)
+
+
+def test_report_of_what_is_no_run(hbvm):
+    assert "no trajectory.h5" in hbvm("report", "missing", status=2).stderr
+    assert not (hbvm.folder / "missing").exists()
+    hbvm.run("wave.toml")
+    with h5py.File(hbvm.folder / "out/trajectory.h5", "a") as file:
+        del file["fields/v"]
+        file["fields/v"] = np.zeros((2, 2))
+    assert "'fields/v'" in hbvm("report", "out", status=2).stderr
+    with h5py.File(hbvm.folder / "out/trajectory.h5", "a") as file:
+        file.attrs["format"] = 2
+    assert "format 2" in hbvm("report", "out", status=2).stderr
