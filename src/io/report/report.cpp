@@ -27,7 +27,7 @@ constexpr size_t longest_text = 60'000;
 constexpr size_t longest_name = 80;
 
 // Nothing in it can end the script element that holds it.
-std::string quoted(std::string_view text, size_t longest = longest_name) {
+std::string json_text(std::string_view text, size_t longest = longest_name) {
   std::string json = "\"";
   for (const char c : text.substr(0, longest)) {
     const bool plain = static_cast<unsigned char>(c) >= ' ' && c != '"' && c != '\\' && c != '<';
@@ -65,7 +65,7 @@ std::string curves(const StoredTable& table, Index most) {
   const Index all = std::max<Index>(0, std::ssize(table.columns) - 1);
   const std::vector<Curve> found = envelopes(table.values, std::min(all, most), curve_bins);
   const std::string items = list(std::ssize(found), [&](Index i) {
-    return fmt::format(R"({{"name":{},"t":{},"y":{}}})", quoted(table.columns[i + 1]),
+    return fmt::format(R"({{"name":{},"t":{},"y":{}}})", json_text(table.columns[i + 1]),
                        packed(found[i].t), packed(found[i].y));
   });
   return fmt::format(R"({{"count":{},"curves":{}}})", all, items);
@@ -105,7 +105,7 @@ std::string field_solution(const StoredRun& run) {
   const std::string items = list(fields, [&](Index i) {
     const Frames frames = read_frames(run.fields[i], rows, strides, bytes);
     return fmt::format(R"({{"name":{},"low":{},"high":{},"levels":{}}})",
-                       quoted(run.field_names[i]), packed(frames.low), packed(frames.high),
+                       json_text(run.field_names[i]), packed(frames.low), packed(frames.high),
                        base64(frames.levels));
   });
   return fmt::format(R"({{"kind":"field","t":{},"bytes":{},"axes":{},"fields":{}}})",
@@ -122,7 +122,7 @@ std::string bodies_solution(const StoredRun& run) {
   return fmt::format(
       R"({{"kind":"bodies","t":{},"count":{},"names":{},"positions":{}}})",
       packed(read_sampled(run.t, stride)), run.bodies.size(),
-      list(count, [&](Index i) { return quoted(run.bodies[i]); }),
+      list(count, [&](Index i) { return json_text(run.bodies[i]); }),
       list(3, [&](Index i) { return packed(read_sampled(run.fields[i], stride, count)); }));
 }
 
@@ -144,7 +144,7 @@ std::string variables_solution(const StoredRun& run) {
   const std::string items = list(count, [&](Index i) {
     const std::string& field = run.field_names[i / width];
     return fmt::format(R"({{"name":{},"y":{},"events":{}}})",
-                       quoted(named ? field : field + std::to_string(i % width + 1)),
+                       json_text(named ? field : field + std::to_string(i % width + 1)),
                        column(read_sampled(run.fields[i / width], stride, width), width, i % width),
                        column(events, event_width, event_table + i));
   });
@@ -176,8 +176,8 @@ void write_report(const std::string& path, const StoredRun& run, Outlast outlast
   file.write(report_page.substr(0, place));
   file.write(fmt::format(
       R"({{"title":{},"problem":{},"summary":{},"states":{},"history":{},"probes":{},"solution":)",
-      quoted(run.title), quoted(run.problem, longest_text),
-      quoted(short_summary(run.summary), longest_text), run.t.rows(),
+      json_text(run.title), json_text(run.problem, longest_text),
+      json_text(short_summary(run.summary), longest_text), run.t.rows(),
       curves(run.history, most_history_curves), curves(run.probes, most_probe_curves)));
   file.write(solution(run));
   file.write("}");
