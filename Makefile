@@ -1,10 +1,11 @@
 # Each target first installs what it needs, on Debian and Ubuntu, and says so.
 #
-#   make         build/hbvm
-#   make demo    run the semilinear wave
-#   make test    run the tests
-#   make lint    check format, lint and types
-#   make bench   run the benchmarks
+#   make           build/hbvm
+#   make demo      run the semilinear wave
+#   make test      run the tests
+#   make sanitize  run most of them under AddressSanitizer and UBSan
+#   make lint      check format, lint and types
+#   make bench     run the benchmarks
 
 BUILD_PACKAGES := g++ cmake ninja-build libfmt-dev libhwy-dev libsuitesparse-dev libopenblas-dev \
                   libcli11-dev libtomlplusplus-dev nlohmann-json3-dev zlib1g-dev libhdf5-dev \
@@ -13,7 +14,7 @@ TEST_PACKAGES := libgtest-dev
 
 JOBS ?= $(shell tools/count-jobs)
 
-.PHONY: all demo test lint bench clean configure-tests
+.PHONY: all demo test sanitize lint bench clean configure-tests
 .NOTPARALLEL:
 
 all:
@@ -33,6 +34,19 @@ test: configure-tests
 	@cmake --build build --parallel $(JOBS)
 	ctest --preset release
 	.venv/bin/python -m pytest
+
+# Left out are long runs, the browser, and tests of memory, which the sanitizer takes over.
+SANITIZED_TESTS := bad_input fixtures input_files kinds report results survival trajectory
+
+sanitize: export LSAN_OPTIONS = suppressions=$(CURDIR)/tools/known-leaks.txt:print_suppressions=0
+sanitize:
+	@tools/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)
+	@tools/install-python-packages tools/requirements-test.txt
+	@cmake --preset sanitizers --log-level=WARNING
+	@cmake --build --preset sanitizers --parallel $(JOBS)
+	OMP_NUM_THREADS=1 ctest --preset sanitizers --parallel $(JOBS)
+	HBVM_COMMAND=build-sanitizers/hbvm .venv/bin/python -m pytest $(SANITIZED_TESTS:%=tests/cli/test_%.py) \
+	  -k 'not (memory or browser or bounded or every_example or signal_then_resume)'
 
 lint: configure-tests
 	@tools/install-python-packages tools/requirements-test.txt tools/requirements-lint.txt

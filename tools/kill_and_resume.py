@@ -8,6 +8,7 @@ import argparse
 import collections
 import json
 import random
+import shutil
 import subprocess
 import tempfile
 import time
@@ -132,7 +133,12 @@ def trial(command: Path, folder: Path, kills: int, seed: int) -> collections.Cou
         out = folder / str(attempt)
         run += [f"--out={out}", f"--set=output.checkpoint_seconds={seconds / 20}"]
         for flags in [[], *[["--resume"]] * chance.randrange(3)]:
-            if moments.total() == kills or not killed_after(chance.random() * seconds, run + flags):
+            started = time.monotonic()
+            if moments.total() == kills:
+                break
+            if not killed_after(chance.random() * seconds, run + flags):
+                if not flags:  # the machine is less busy than it was
+                    unbroken[name] = time.monotonic() - started, expected
                 break
             moments[moment(out)] += 1
             if (out / "checkpoint.bin").exists() and chance.random() < 0.1:
@@ -140,6 +146,7 @@ def trial(command: Path, folder: Path, kills: int, seed: int) -> collections.Cou
         assert not killed_after(60 + 20 * seconds, [*run, "--resume"])
         if found := differences(results(out), expected):
             raise AssertionError(f"{name}, attempt {attempt} of seed {seed}, differs in {found}")
+        shutil.rmtree(out)
     raise AssertionError("the runs keep ending before they can be killed")
 
 

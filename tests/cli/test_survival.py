@@ -49,6 +49,17 @@ def test_signal_then_resume_on_other_threads(hbvm, name):
     assert_same(hbvm)
 
 
+@pytest.mark.xfail(reason="the last bits of a state between steps depend on those before it")
+@pytest.mark.parametrize("between", ["events=[{when='y'}]", "output.every=3"])
+def test_states_between_the_steps_of_a_small_system_survive(hbvm, between):
+    hbvm.write("problem.toml", PROBLEMS["orbit"])
+    run = "problem.toml", "--set", between
+    hbvm("run", *run, "--out=whole")
+    stop(hbvm, signal.SIGKILL, *run)
+    hbvm("run", *run, *RESUME)
+    assert_same(hbvm)
+
+
 @pytest.mark.parametrize("output", ["output.probes=[0]", "output.every=0.3"])
 def test_finished_run_goes_on_to_a_later_end(hbvm, output):
     """The first end is off the final stride, and off the output times."""

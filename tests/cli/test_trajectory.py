@@ -1,7 +1,6 @@
 """trajectory.h5, its XDMF file and the probes, against closed forms."""
 
 import json
-import os
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -85,7 +84,6 @@ def test_default_states_are_even_and_bounded(hbvm, end):
         assert file["history/values"][:, 0].tolist() == hbvm.table("out/history.csv")["t"].tolist()
 
 
-@pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the sanitizer holds on to freed memory")
 def test_memory_does_not_grow_with_the_states(hbvm):
     # A child starts with its parent's peak, so the parent must be small.
     measure = (

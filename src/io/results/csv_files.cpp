@@ -76,7 +76,10 @@ void write_final_state(const std::string& path, const Checkpoint& checkpoint, Ou
       file.add(layout.masses[row]);
     }
     for (size_t a = 0; a < grid.axes.size(); ++a) file.add(grid.axes[a].coordinate(point[a]));
-    for (size_t a = grid.axes.size(); a-- > 0 && ++point[a] == grid.axes[a].points();) point[a] = 0;
+    for (Index a = std::ssize(grid.axes) - 1; a >= 0; --a) {
+      if (++point[a] < grid.axes[a].points()) break;
+      point[a] = 0;
+    }
     for (Index field = 0; field < std::ssize(layout.fields); ++field) {
       file.add(checkpoint.last[state_table + field * layout.rows + row]);
     }

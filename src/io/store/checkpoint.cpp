@@ -2,7 +2,6 @@
 
 #include <fmt/core.h>
 
-#include <algorithm>
 #include <cstring>
 
 #include "io/files/bytes.hpp"
@@ -45,8 +44,7 @@ class Reader {
   void operator()(const std::string& name, std::vector<double>& values) const {
     const std::string_view bytes = find(name);
     values.resize(bytes.size() / sizeof(double));
-    std::copy_n(bytes.data(), values.size() * sizeof(double),
-                reinterpret_cast<char*>(values.data()));
+    bytes.copy(reinterpret_cast<char*>(values.data()), values.size() * sizeof(double));
   }
   void operator()(const std::string& name, std::vector<std::string>& texts) const {
     for (auto [entry, end] = entries.equal_range(name); entry != end; ++entry) {

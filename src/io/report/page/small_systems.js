@@ -13,22 +13,22 @@ function showVariables(solution, states) {
     statesNote(t, states));
 }
 
-// Many events make a Poincaré section, best seen in a position that varies over them, and its
-// momentum. A structure shows its first unknown's velocity.
-function firstAxes(variables, isSection) {
+// Many scattered events make a Poincaré section, best seen in a position that varies over them, and
+// its momentum. A structure shows its first unknown's velocity.
+function firstView(variables) {
   const half = variables.length / 2;
   const width = (values) => extent([values]).reduce((low, high) => high - low);
-  const varying = variables.findIndex(({ y, events }) => width(events) > 1e-6 * width(y));
-  if (isSection && Number.isInteger(half) && varying >= 0 && varying < half) return [varying, varying + half];
-  return variables[half]?.name === "v1" ? [0, half] : [0, 1];
+  const varying = variables.findIndex(({ y, events }) => events.length > 500 && width(events) > 0.01 * width(y));
+  const isSection = Number.isInteger(half) && half > 1 && varying >= 0 && varying < half;
+  if (isSection) return { first: varying, second: varying + half, isSection };
+  return { first: 0, second: variables[half]?.name === "v1" ? half : 1, isSection };
 }
 
 function addPhasePlot(variables) {
   const names = variables.map(({ name }) => name);
   const draw = () => plot.draw();
   const events = variables[0].events.length;
-  const isSection = events > 500 && variables.length > 2;
-  const [first, second] = firstAxes(variables, isSection);
+  const { first, second, isSection } = firstView(variables);
   const across = choice("horizontal axis", names, first, draw);
   const up = choice("vertical axis", names, second, draw);
   const orbit = checkbox("orbit", !isSection, draw);

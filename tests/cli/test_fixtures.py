@@ -1,0 +1,54 @@
+"""Results and checkpoints of earlier formats, which must open and resume for good."""
+
+import json
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+from conftest import ROOT
+
+RUNS = sorted(path.parent for path in (ROOT / "tests/fixtures").glob("*/*/checkpoint.bin"))
+
+
+@pytest.fixture(params=RUNS, ids=lambda run: f"{run.parent.name}-{run.name}")
+def finished(request, hbvm):
+    """Copies a stored run to out/, and returns the folder of its finished twin."""
+    run = request.param
+    name = run.name.removesuffix("-stopped")
+    shutil.copytree(run, hbvm.folder / "out")
+    shutil.copy(run.with_name(f"{name}.toml"), hbvm.folder / "problem.toml")
+    return run.with_name(name)
+
+
+def test_format_1_is_kept():
+    assert sum(run.parent.name == "format1" for run in RUNS) == 4
+
+
+def test_stored_run_opens(hbvm, finished):
+    hbvm("report", "out")
+    assert f'"{finished.name}.toml"' in (hbvm.folder / "out/report.html").read_text("utf-8")
+    for path in finished.glob("*.csv"):
+        assert (hbvm.folder / "out" / path.name).read_bytes() == path.read_bytes()
+
+
+def test_stored_run_goes_on(hbvm, finished):
+    """Another version or processor may round differently, so bits are not compared."""
+    before = json.loads((finished / "summary.json").read_text())
+    later = f"time.end={2 * before['time']['reached']}"
+    hbvm("run", "problem.toml", "--out=whole", "--set", later)
+    after = json.loads(
+        hbvm("run", "problem.toml", "--out=out", "--resume", "--json", "--set", later).stdout
+    )
+    np.testing.assert_allclose(
+        hbvm.table().tolist(), hbvm.table("whole/final.csv").tolist(), rtol=0, atol=1e-8
+    )
+    assert after["energy"]["max_rel_error"] < 1e-13
+    for path in set(finished.glob("*.csv")) - {finished / "final.csv"}:
+        assert (hbvm.folder / "out" / path.name).read_bytes().startswith(path.read_bytes())
+    with (
+        h5py.File(finished / "trajectory.h5") as old,
+        h5py.File(hbvm.folder / "out/trajectory.h5") as new,
+    ):
+        for name, field in old["fields"].items():
+            assert (new["fields"][name][: len(field) - 1] == field[:-1]).all()
