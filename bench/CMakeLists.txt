@@ -1,33 +1,36 @@
 find_package(Boost REQUIRED)
 find_package(fmt REQUIRED)
-find_path(SUNDIALS_INCLUDE_DIR arkode/arkode_arkstep.h REQUIRED)
-find_library(SUNDIALS_ARKODE sundials_arkode REQUIRED)
-find_library(SUNDIALS_CVODE sundials_cvode REQUIRED)
+find_package(MPI REQUIRED COMPONENTS CXX)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(PEER_FFTW REQUIRED IMPORTED_TARGET fftw3)
+pkg_check_modules(PEER_PETSC REQUIRED IMPORTED_TARGET petsc)
+find_path(PEER_SUITESPARSE cholmod.h PATH_SUFFIXES suitesparse REQUIRED)
+
+add_custom_target(bench_programs)
 
 # What we compare with is compiled for this very processor; the library is not.
-add_library(bench_native INTERFACE)
-target_compile_options(bench_native INTERFACE -O3 -march=native -ffp-contract=fast
-                       $<$<STREQUAL:${CMAKE_SYSTEM_PROCESSOR},x86_64>:-mprefer-vector-width=512>)
-target_link_libraries(bench_native INTERFACE fmt::fmt)
+function(add_peer name source)
+  add_executable(${name} EXCLUDE_FROM_ALL peers/${source}.cpp)
+  target_compile_options(${name} PRIVATE -O3 -march=native -ffp-contract=fast -fcx-limited-range
+                         $<$<STREQUAL:${CMAKE_SYSTEM_PROCESSOR},x86_64>:-mprefer-vector-width=512>)
+  target_include_directories(${name} SYSTEM PRIVATE ${PEER_SUITESPARSE})
+  target_link_libraries(${name} PRIVATE fmt::fmt ${ARGN})
+  add_dependencies(bench_programs ${name})
+endfunction()
 
-add_executable(wave_odeint peers/wave_odeint.cpp)
-target_link_libraries(wave_odeint PRIVATE bench_native Boost::headers)
-
-add_executable(wave_sundials_packaged peers/wave_sundials.cpp)
-target_include_directories(wave_sundials_packaged SYSTEM PRIVATE ${SUNDIALS_INCLUDE_DIR})
-target_link_libraries(wave_sundials_packaged PRIVATE bench_native ${SUNDIALS_ARKODE}
-                      ${SUNDIALS_CVODE})
-
-add_executable(formula_loops peers/formula_loops.cpp)
-target_link_libraries(formula_loops PRIVATE bench_native hbvm_internal)
-
-add_custom_target(bench_programs DEPENDS wave_odeint wave_sundials_packaged formula_loops)
+add_peer(elasticity_steppers elasticity_steppers cholmod)
+add_peer(formula_loops formula_loops hbvm_internal)
+add_peer(schrodinger_fftw schrodinger_fftw PkgConfig::PEER_FFTW)
+add_peer(wave_odeint wave_odeint Boost::headers)
+add_peer(wave_petsc wave_petsc PkgConfig::PEER_PETSC MPI::MPI_CXX)
 
 set(sundials ${CMAKE_CURRENT_BINARY_DIR}/sundials)  # made by build-sundials
-if(EXISTS ${sundials}/lib/libsundials_cvode.a)
-  add_executable(wave_sundials peers/wave_sundials.cpp)
-  target_include_directories(wave_sundials SYSTEM PRIVATE ${sundials}/include)
-  target_link_libraries(wave_sundials PRIVATE bench_native ${sundials}/lib/libsundials_arkode.a
-                        ${sundials}/lib/libsundials_cvode.a)
-  add_dependencies(bench_programs wave_sundials)
-endif()
+foreach(name wave_sundials sine_gordon_sundials)
+  if(EXISTS ${sundials}/lib/libsundials_sunlinsolklu.a)
+    add_peer(${name} ${name} ${sundials}/lib/libsundials_arkode.a
+             ${sundials}/lib/libsundials_cvode.a ${sundials}/lib/libsundials_sunlinsolklu.a klu)
+    target_include_directories(${name} SYSTEM PRIVATE ${sundials}/include)
+  else()
+    add_peer(${name} ${name} sundials_arkode sundials_cvode sundials_sunlinsolklu klu)
+  endif()
+endforeach()

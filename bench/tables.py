@@ -31,6 +31,7 @@ class Table:
 
     def markdown(self) -> str:
         names = list(dict.fromkeys(name for row in self.rows for name in row))
+        names = [name for name in names if any(row.get(name) is not None for row in self.rows)]
         lines = [names, *([_text(row.get(name)) for name in names] for row in self.rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         lines.insert(1, ["-" * width for width in widths])

@@ -10,7 +10,7 @@ from typing import Literal
 from bench.programs import ROOT, Options, RunFailed, Settings
 
 LONGEST_RUN = 60.0  # seconds
-HOPELESS = 2.0  # a variant this many times slower than the solver's best is dropped
+HOPELESS = 1.5  # a variant this many times slower than the solver's best is dropped
 
 
 @dataclass(frozen=True)
@@ -22,16 +22,17 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Variant:
-    """Fixed settings, and one knob whose effort buys accuracy."""
+    """Fixed settings, and at most one knob whose effort buys accuracy."""
 
     fixed: Settings
-    knob: Literal["steps", "tolerance"]
-    first_effort: int
+    knob: Literal["steps", "tolerance"] | None
+    first_effort: int = 1
+    order: int = 5  # the error falls with about this power of the effort
 
     def settings(self, effort: int) -> Settings:
         # With this power, effort is about in proportion to the steps of a fifth-order method.
         value = effort if self.knob == "steps" else float(f"{effort**-5.0:.2g}")
-        return {**self.fixed, self.knob: value}
+        return {**self.fixed, self.knob: value} if self.knob else self.fixed
 
 
 @dataclass(frozen=True)
@@ -39,29 +40,35 @@ class Solver:
     name: str
     run: Callable[[Settings, float], Outcome]  # given the settings and a limit in seconds
     variants: Sequence[Variant]  # the likely best first, which shortens the search
+    slow: bool = False  # left out of a quick run
 
 
 def least_effort(solver: Solver, variant: Variant, target: float, limit: float) -> Settings | None:
-    """Bracket and bisect the knob to 2%. None if the target takes more than `limit` seconds."""
+    """Find the knob to 3%. None if the target takes more than `limit` seconds."""
     too_little, enough, effort = 0, None, variant.first_effort
-    for _ in range(40):
+    for _ in range(20):
         try:
             outcome = solver.run(variant.settings(effort), limit)
         except RunFailed:
-            outcome = None
-        if outcome is not None and outcome.error <= target:
+            if enough is None:
+                return None
+            outcome = Outcome(0, math.inf)
+        excess = (outcome.error / target) ** (1 / variant.order)
+        if variant.knob is None:
+            return variant.fixed if excess <= 1 else None
+        factor = max(excess, 0.6) if excess < 2 else 2  # also for a NaN
+        if excess <= 1:
             enough = effort
-        elif enough is None and (outcome is None or outcome.seconds > limit):
+        elif enough is None and outcome.seconds * factor > limit:
             return None
         else:
             too_little = effort
-        if enough is None:
-            effort = math.ceil(1.5 * effort)
-        elif enough - too_little <= max(1, 0.02 * enough):
+        if enough is not None and (0.97 < excess <= 1 or 0.97 * enough - 1 <= too_little):
             return variant.settings(enough)
-        else:
-            effort = (too_little + enough) // 2 if too_little else int(enough / 1.5)
-    return None
+        effort = math.ceil(1.01 * factor * effort)
+        if enough is not None and not too_little < effort < enough:
+            effort = (too_little + enough) // 2 if too_little else enough - 1
+    return None if enough is None else variant.settings(enough)
 
 
 def best_of_several(solver: Solver, settings: Settings, budget: float) -> Outcome:
@@ -75,7 +82,7 @@ def best_of_several(solver: Solver, settings: Settings, budget: float) -> Outcom
 def search(solver: Solver, target: float) -> Settings:
     best, least_seconds = None, LONGEST_RUN / HOPELESS
     for variant in solver.variants:
-        limit = max(HOPELESS * least_seconds, 0.5)  # shorter times are too noisy to judge by
+        limit = max(HOPELESS * least_seconds, 0.1)  # shorter times are too noisy to judge by
         settings = least_effort(solver, variant, target, limit)
         if settings is None:
             print(f"{solver.name} {variant.fixed}: failed or too slow", file=sys.stderr)
@@ -93,15 +100,16 @@ def measure(options: Options, case: str, solver: Solver, target: float) -> tuple
     """Time a solver with its stored settings, or with new ones if a search is asked for or due."""
     path = ROOT / "bench/tuned" / f"{case}.json"
     tuned = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
-    if solver.name not in tuned or (
-        options.search is not None and solver.name.startswith(options.search)
-    ):
-        tuned[solver.name] = search(solver, target)
-        path.write_text(json.dumps(tuned, indent=2, sort_keys=True) + "\n", encoding="utf-8")
-    outcome = best_of_several(solver, tuned[solver.name], budget=1.2)
+    budget = 0.2 if options.quick else 1.0
+    asked = options.search is not None and solver.name.startswith(options.search)
+    if solver.name in tuned and not asked:
+        outcome = best_of_several(solver, tuned[solver.name], budget)
+        if outcome.error <= target:
+            return tuned[solver.name], outcome
+        print(f"{solver.name} now has an error of {outcome.error:.3g}: tuning it", file=sys.stderr)
+    tuned[solver.name] = search(solver, target)
+    path.write_text(json.dumps(tuned, indent=2, sort_keys=True) + "\n", encoding="utf-8")
+    outcome = best_of_several(solver, tuned[solver.name], budget)
     if not outcome.error <= target:
-        raise RunFailed(
-            f"{solver.name} has an error of {outcome.error:.3g}, above {target}; "
-            f"tune it again with --search '{solver.name}'"
-        )
+        raise RunFailed(f"{solver.name} has an error of {outcome.error:.3g}, above {target}")
     return tuned[solver.name], outcome

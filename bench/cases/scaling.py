@@ -14,7 +14,7 @@ def few_steps(options: Options, problem: str, cells: list[int]) -> HbvmRun:
 def one_dimension(options: Options) -> Table:
     empty = few_steps(options, "semilinear_wave.toml", [16]).peak_bytes
     rows = []
-    for exponent in range(10, 23, 2):
+    for exponent in range(10, 19 if options.quick else 23, 2):
         cells = 2**exponent
         runs = [
             few_steps(options, "semilinear_wave.toml", [cells])
@@ -47,4 +47,4 @@ def two_dimensions(options: Options) -> Table:
 
 
 def run(options: Options) -> list[Table]:
-    return [one_dimension(options), two_dimensions(options)]
+    return [one_dimension(options), *([] if options.quick else [two_dimensions(options)])]

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cmath>
+#include <vector>
 
 namespace bench {
 
@@ -22,6 +23,12 @@ struct SemilinearWave {
     a[0] = at(0, u[0], u[Stride]);
     for (int j = Stride; j < last; j += Stride) a[j] = at(u[j - Stride], u[j], u[j + Stride]);
     a[last] = at(u[last - Stride], u[last], 0);
+  }
+
+  std::vector<double> u_then_v(const double* interleaved) const {
+    std::vector<double> result(2 * points);
+    for (int j = 0; j < 2 * points; ++j) result[j % 2 * points + j / 2] = interleaved[j];
+    return result;
   }
 
   int points;

@@ -1,5 +1,5 @@
-// The semilinear wave by Boost odeint's explicit steppers.
-// Settings: cells, method, and steps or (for fehlberg78) tolerance.
+// The semilinear wave or 2D sine-Gordon by Boost odeint's explicit steppers.
+// Settings: axes, cells, method, and steps or (for fehlberg78) tolerance.
 #include <boost/align/aligned_allocator.hpp>
 #include <boost/numeric/odeint.hpp>
 // This one needs the one above.
@@ -7,6 +7,7 @@
 
 #include "peer.hpp"
 #include "semilinear_wave.hpp"
+#include "sine_gordon.hpp"
 
 namespace {
 
@@ -20,7 +21,8 @@ void march(System system, Y&& y, int steps) {
   for (int step = 0; step < steps; ++step) stepper.do_step(system, y, step * h, h);
 }
 
-void order_eight(const bench::SemilinearWave& wave, const bench::Settings& settings, State& u) {
+template <class Wave>
+void order_eight(const Wave& wave, const bench::Settings& settings, State& u, State& v) {
   using Stepper = odeint::runge_kutta_fehlberg78<State>;
   const int n = wave.points + 1;  // one idle entry keeps v aligned
   u.resize(2 * n);
@@ -35,10 +37,12 @@ void order_eight(const bench::SemilinearWave& wave, const bench::Settings& setti
     odeint::integrate_adaptive(odeint::make_controlled<Stepper>(tolerance, tolerance), system, u,
                                0.0, 1.0, wave.dx);
   }
+  std::copy_n(u.begin() + n, wave.points, v.begin());
 }
 
-std::vector<double> solve(const bench::Settings& settings) {
-  const bench::SemilinearWave wave(settings.integer("cells"));
+template <class Wave>
+std::vector<double> integrate(const bench::Settings& settings) {
+  const Wave wave(settings.integer("cells"));
   State u(wave.points), v(wave.points);
   for (int j = 0; j < wave.points; ++j) u[j] = wave.initial(j);
   auto state = std::make_pair(std::ref(u), std::ref(v));
@@ -52,11 +56,18 @@ std::vector<double> solve(const bench::Settings& settings) {
   } else if (method == "sb3a_m4") {
     march<odeint::symplectic_rkn_sb3a_m4_mclachlan<State>>(force, state, settings.integer("steps"));
   } else if (method == "fehlberg78") {
-    order_eight(wave, settings, u);
+    order_eight(wave, settings, u, v);
   } else {
     throw std::invalid_argument("unknown method " + method);
   }
-  return {u.begin(), u.begin() + wave.points};
+  std::vector<double> result(u.begin(), u.begin() + wave.points);
+  result.insert(result.end(), v.begin(), v.end());
+  return result;
+}
+
+std::vector<double> solve(const bench::Settings& settings) {
+  return settings.integer("axes") == 1 ? integrate<bench::SemilinearWave>(settings)
+                                       : integrate<bench::SineGordon>(settings);
 }
 
 }  // namespace
