@@ -3,6 +3,8 @@ project(hbvm VERSION 0.1.0 LANGUAGES C CXX)
 
 option(HBVM_BUILD_COMMAND "Build the hbvm command" ${PROJECT_IS_TOP_LEVEL})
 option(HBVM_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+option(HBVM_BUILD_PYTHON "Build the Python package, which needs nanobind" OFF)
+option(HBVM_INSTALL "Install the library and its CMake package" ${PROJECT_IS_TOP_LEVEL})
 option(HBVM_BUILD_BENCH "Build the benchmarks, which need SUNDIALS and Boost" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
@@ -13,13 +15,21 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 # Compensated sums need each operation rounded as written; kernels ask for FMA by name.
 add_compile_options(-Wall -Wextra -Wno-missing-field-initializers -Wno-sign-compare
-                    -ffp-contract=off -fno-math-errno -fno-semantic-interposition)
+                    -fno-fast-math -ffp-contract=off -fno-math-errno -fno-semantic-interposition)
+# A parent project that names no build type should still get a fast library.
+add_compile_options($<$<CONFIG:>:-O3>)
 
 list(APPEND CMAKE_MODULE_PATH ${PROJECT_SOURCE_DIR}/cmake)
 add_subdirectory(src)
-if(HBVM_BUILD_COMMAND)
+if(HBVM_BUILD_COMMAND OR HBVM_BUILD_PYTHON)
   add_subdirectory(src/io)
   add_subdirectory(cli)
+endif()
+if(HBVM_BUILD_PYTHON)
+  add_subdirectory(python)
+endif()
+if(HBVM_INSTALL)
+  include(cmake/Install.cmake)
 endif()
 if(HBVM_BUILD_TESTS)
   enable_testing()

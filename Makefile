@@ -1,20 +1,22 @@
 # Each target first installs what it needs, on Debian and Ubuntu, and says so.
 #
-#   make           build/hbvm
-#   make demo      run the semilinear wave
-#   make test      run the tests
-#   make sanitize  run most of them under AddressSanitizer and UBSan
-#   make lint      check format, lint and types
-#   make bench     run the benchmarks
+#   make               build/hbvm
+#   make demo          run the semilinear wave
+#   make test          run the tests
+#   make sanitize      run most of them under AddressSanitizer and UBSan
+#   make wheel         a Python wheel with its libraries, in build/dist
+#   make test-package  install in the WAYS of tests/package/check, and use the result
+#   make lint          check format, lint and types
+#   make bench         run the benchmarks
 
 BUILD_PACKAGES := g++ cmake ninja-build libfmt-dev libhwy-dev libsuitesparse-dev libopenblas-dev \
                   libcli11-dev libtomlplusplus-dev nlohmann-json3-dev zlib1g-dev libhdf5-dev \
                   libfftw3-dev
-TEST_PACKAGES := libgtest-dev
+TEST_PACKAGES := libgtest-dev python3-dev
 
 JOBS ?= $(shell tools/count-jobs)
 
-.PHONY: all demo test sanitize lint bench clean configure-tests
+.PHONY: all demo test sanitize wheel test-package lint bench clean configure-tests
 .NOTPARALLEL:
 
 all:
@@ -27,10 +29,11 @@ demo: all
 
 configure-tests:
 	@tools/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)
-	@cmake --preset release -DHBVM_BUILD_TESTS=ON --log-level=WARNING
+	@tools/install-python-packages tools/requirements-test.txt
+	@cmake --preset release -DHBVM_BUILD_TESTS=ON -DHBVM_BUILD_PYTHON=ON \
+	  -DPython_EXECUTABLE="$(CURDIR)/.venv/bin/python" --log-level=WARNING
 
 test: configure-tests
-	@tools/install-python-packages tools/requirements-test.txt
 	@cmake --build build --parallel $(JOBS)
 	ctest --preset release
 	.venv/bin/python -m pytest
@@ -47,6 +50,16 @@ sanitize:
 	OMP_NUM_THREADS=1 ctest --preset sanitizers --parallel $(JOBS)
 	HBVM_COMMAND=build-sanitizers/hbvm .venv/bin/python -m pytest $(SANITIZED_TESTS:%=tests/cli/test_%.py) \
 	  -k 'not (memory or browser or bounded or every_example or signal_then_resume)'
+
+wheel: configure-tests
+	@tools/install-python-packages tools/requirements-package.txt
+	tools/build-wheel
+
+WAYS ?= cmake wheel
+test-package: configure-tests
+	@tools/install-python-packages tools/requirements-package.txt
+	@cmake --build build --parallel $(JOBS) --target hbvm_cli
+	tests/package/check $(WAYS)
 
 lint: configure-tests
 	@tools/install-python-packages tools/requirements-test.txt tools/requirements-lint.txt

@@ -9,6 +9,9 @@ target_compile_options(hbvm_command PRIVATE $<$<CONFIG:Release>:-O1>)
 target_link_libraries(hbvm_command PRIVATE hbvm_io CLI11::CLI11)
 set_source_files_properties(arguments.cpp PROPERTIES COMPILE_OPTIONS -O0)  # CLI11 is slow to compile
 
+if(NOT HBVM_BUILD_COMMAND)
+  return()
+endif()
 add_executable(hbvm_cli main.cpp)
 target_link_libraries(hbvm_cli PRIVATE hbvm_command)
 set_target_properties(hbvm_cli PROPERTIES OUTPUT_NAME hbvm

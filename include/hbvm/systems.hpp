@@ -15,13 +15,20 @@ namespace hbvm {
 using In = std::span<const double>;
 using Out = std::span<double>;
 
+/// A function at several points in one call: out[l] = f(t[l], in[l]).
+using StageFunction = std::function<void(In t, std::span<const In> in, std::span<const Out> out)>;
+
 /// y' = f(t, y). Only `rhs` is needed; each of the others makes large systems faster.
 struct FirstOrderSystem {
   std::function<void(double t, In y, Out f)> rhs;
+  StageFunction rhs_stages;  ///< in place of `rhs`: all the stages of a step at once
 
   /// G = ∂f/∂y, sparse or else dense by rows.
   std::function<SparseMatrix(double t, In y)> jacobian;
   std::function<void(double t, In y, Out g)> dense_jacobian;
+
+  /// Without either: the places of G's entries, which are then found by differences.
+  SparseMatrix jacobian_sparsity;
 
   /// out = G · direction
   std::function<void(double t, In y, In direction, Out out)> jacobian_product;
@@ -41,6 +48,7 @@ struct SecondOrderSystem {
   SparseMatrix damping;  ///< empty: none
 
   std::function<void(double t, In u, Out g)> force;
+  StageFunction force_stages;                                  ///< in place of `force`
   std::function<SparseMatrix(double t, In u)> force_jacobian;  ///< ∂g/∂u
   std::function<void(double t, Out load)> load;
 

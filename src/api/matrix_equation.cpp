@@ -1,4 +1,4 @@
-#include "hbvm/matrix_equation.hpp"
+#include "api/matrix_equation.hpp"
 
 #include <fmt/core.h>
 
@@ -14,6 +14,7 @@
 #include "matrix_equation/solver.hpp"
 #include "method/coefficients.hpp"
 #include "method/dense.hpp"
+#include "stages/matrix_free_pencil.hpp"
 
 namespace hbvm {
 namespace {
@@ -24,13 +25,14 @@ void check_finite(const char* name, std::span<const double> values) {
   if (bad != values.end()) throw InputError(fmt::format("{} holds {}", name, *bad));
 }
 
-void check_arguments(const SparseMatrix& g, const DenseMatrix& x, double h, const DenseMatrix& r) {
-  if (g.empty() || g.rows() != g.columns() || x.rows != x.columns || x.rows < 1 || x.rows > max_s ||
-      r.rows != g.rows() || r.columns != x.rows) {
+void check_arguments(Index rows, Index columns, const DenseMatrix& x, double h,
+                     const DenseMatrix& r) {
+  if (rows == 0 || rows != columns || x.rows != x.columns || x.rows < 1 || x.rows > max_s ||
+      r.rows != rows || r.columns != x.rows) {
     throw InputError(
         fmt::format("G must be n x n, X s x s with s from 1 to {}, and R n x s; they are {} x {}, "
                     "{} x {} and {} x {}",
-                    max_s, g.rows(), g.columns(), x.rows, x.columns, r.rows, r.columns));
+                    max_s, rows, columns, x.rows, x.columns, r.rows, r.columns));
   }
   for (const auto& [name, matrix] : {std::pair{"X", &x}, {"R", &r}}) {
     if (std::ssize(matrix->values) != matrix->rows * matrix->columns) {
@@ -39,21 +41,15 @@ void check_arguments(const SparseMatrix& g, const DenseMatrix& x, double h, cons
     }
     check_finite(name, matrix->values);
   }
-  check_finite("G", g.values());
   check_finite("h", {&h, 1});
 }
 
-}  // namespace
-
-MatrixEquationResult solve_matrix_equation(const SparseMatrix& G, const DenseMatrix& X, double h,
-                                           const DenseMatrix& R, const SolverOptions& options) {
-  check_arguments(G, X, h, R);
+MatrixEquationResult solve(Pencil& pencil, const DenseMatrix& X, double h, const DenseMatrix& R,
+                           const SolverOptions& options) {
   check_options({.solver = options});
   const ComputeScope scope(available_threads());
   const int s = static_cast<int>(X.rows);
   const double tolerance = options.matrix_equation_tol.value_or(1e-10);
-  const SparseOperator large(G);
-  SparsePencil pencil(G.rows(), 1, {{0, 1, nullptr}, {1, -1, &large}});
   SmallMatrix small(s, s);
   std::ranges::copy(X.values, small.data());
 
@@ -82,6 +78,33 @@ MatrixEquationResult solve_matrix_equation(const SparseMatrix& G, const DenseMat
   for (int j = 0; j < s; ++j)
     std::ranges::copy(delta[j], result.solution.values.begin() + j * R.rows);
   return result;
+}
+
+}  // namespace
+
+MatrixEquationResult solve_matrix_equation(const SparseMatrix& G, const DenseMatrix& X, double h,
+                                           const DenseMatrix& R, const SolverOptions& options) {
+  check_arguments(G.rows(), G.columns(), X, h, R);
+  check_finite("G", G.values());
+  const SparseOperator large(G);
+  SparsePencil pencil(G.rows(), 1, {{0, 1, nullptr}, {1, -1, &large}});
+  return solve(pencil, X, h, R, options);
+}
+
+MatrixEquationResult solve_matrix_equation(const Setup& G, const DenseMatrix& X, double h,
+                                           const DenseMatrix& R, SolverOptions options) {
+  const Index rows = G.model->traits().rows;
+  check_arguments(rows, rows, X, h, R);
+  if (options.matrix_equation == MatrixEquation::automatic) {
+    options.matrix_equation = MatrixEquation::polynomial_krylov;
+  }
+  if (factorization_units(options.matrix_equation, options, static_cast<int>(X.rows)) > 0) {
+    throw OptionError(
+        "solver.matrix_equation",
+        "this solver needs the entries of G; for an operator, use \"polynomial-krylov\"");
+  }
+  MatrixFreePencil pencil(dynamic_cast<FirstOrderModel&>(*G.model));
+  return solve(pencil, X, h, R, options);
 }
 
 }  // namespace hbvm

@@ -6,7 +6,6 @@
 #include "integrate/output_times.hpp"
 
 namespace hbvm {
-namespace {
 
 void check_output(const Output& output, const TimeOptions& time) {
   if (output.every && !output.times.empty())
@@ -22,6 +21,8 @@ void check_output(const Output& output, const TimeOptions& time) {
     last = t;
   }
 }
+
+namespace {
 
 class MemoryRun {
  public:

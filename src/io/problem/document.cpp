@@ -56,26 +56,33 @@ Document read_document(const std::string& path) {
           .root = parse_file(path, parse_toml)};
 }
 
-void override_key(Document& document, std::string_view assignment) {
-  const auto refuse = [&](std::string_view cause) {
-    throw InputError(fmt::format("--set {}: {}", excerpt(assignment), cause));
-  };
-  const size_t equals = assignment.find('=');
-  std::string path(assignment.substr(0, equals));
+Value& value_at(Document& document, std::string_view dotted_key) {
+  std::string path(dotted_key);
   std::ranges::replace(path, '.', ' ');
   const std::vector<std::string_view> keys = split_words(path);
-  if (equals == std::string_view::npos || keys.empty() || keys.size() > 8) {
-    refuse("expected KEY=VALUE, such as time.step=0.01");
-  }
-
+  if (keys.empty() || keys.size() > 8)
+    throw InputError(fmt::format("{} is not a key", excerpt(dotted_key)));
   Value* target = &document.root;
   for (const std::string_view key : keys) {
     auto* members = std::get_if<Value::Members>(&target->data);
-    if (!members) refuse(fmt::format("the key before {} is not a table", excerpt(key)));
+    if (!members) throw InputError(fmt::format("the key before {} is not a table", excerpt(key)));
     target = &find_or_add(*members, key, target == &document.root || !holds_names(keys[0]));
   }
-  *target = toml_or_string(trim(assignment.substr(equals + 1)));
-  mark_from_command_line(*target);
+  return *target;
+}
+
+void override_key(Document& document, std::string_view assignment) {
+  const size_t equals = assignment.find('=');
+  try {
+    if (equals == std::string_view::npos || trim(assignment.substr(0, equals)).empty()) {
+      throw InputError("expected KEY=VALUE, such as time.step=0.01");
+    }
+    Value& target = value_at(document, assignment.substr(0, equals));
+    target = toml_or_string(trim(assignment.substr(equals + 1)));
+    mark_from_command_line(target);
+  } catch (const InputError& error) {
+    throw InputError(fmt::format("--set {}: {}", excerpt(assignment), error.what()));
+  }
 }
 
 }  // namespace hbvm::io

@@ -38,6 +38,7 @@ struct Document {
 
 // These throw InputError.
 Document read_document(const std::string& path);
+Value& value_at(Document& document, std::string_view dotted_key);    // added if it is absent
 void override_key(Document& document, std::string_view assignment);  // KEY=VALUE, as for --set
 
 // Throws ContentError.

@@ -1,0 +1,94 @@
+"""Draws a result with Matplotlib."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hbvm._arrays import Array
+
+if TYPE_CHECKING:
+    from hbvm._result import Result
+
+_MOST_LINES = 8
+
+
+def draw(result: Result, fields: Sequence[str] | None) -> Any:
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError("plot() needs Matplotlib: pip install matplotlib") from error
+    if len(result.t) == 0:
+        raise ValueError("there are no stored states to plot")
+
+    named = result[result.fields[0]].ndim == 1
+    chosen = list(fields or result.fields[: _MOST_LINES if named else 1])
+    values = {name: result[name] for name in chosen}
+    has_error = result.energy is not None and np.isfinite(result.history["energy_error"]).any()
+    panels = (1 if named else len(chosen)) + int(has_error)
+    figure, axes = plt.subplots(
+        1, panels, figsize=(5 * panels, 3.8), layout="constrained", squeeze=False
+    )
+    if named:
+        _draw_lines(axes[0, 0], result.t, values)
+    elif result.bodies and not fields:
+        _draw_paths(axes[0, 0], result)
+    else:
+        for panel, name in zip(axes[0], chosen, strict=False):
+            _draw_field(panel, result, name)
+    if has_error:
+        axes[0, -1].plot(result.history["t"], result.history["energy_error"], linewidth=0.8)
+        axes[0, -1].set(xlabel="t", title="energy error")
+    return figure
+
+
+def _legend(axes: Any, names: Sequence[str]) -> None:
+    # Given outright, since Matplotlib hides labels that start with _; and $ would start TeX.
+    axes.legend(axes.lines, [name.replace("$", r"\$") for name in names], loc="upper right")
+
+
+def _draw_lines(axes: Any, t: Array, lines: dict[str, Array]) -> None:
+    for values in lines.values():
+        axes.plot(t, values, linewidth=1)
+    axes.set(xlabel="t")
+    _legend(axes, list(lines))
+
+
+def _draw_paths(axes: Any, result: Result) -> None:
+    axes.plot(result["x"], result["y"], linewidth=0.8)
+    axes.set(xlabel="x", ylabel="y")
+    axes.set_aspect("equal", adjustable="datalim")
+    if len(result.bodies) <= _MOST_LINES:
+        _legend(axes, result.bodies)
+
+
+def _draw_field(axes: Any, result: Result, name: str) -> None:
+    values, grid = result[name], result.coordinates
+    if not grid and values.shape[1] <= _MOST_LINES:
+        _draw_lines(axes, result.t, {f"{name}[{i}]": line for i, line in enumerate(values.T)})
+        return
+    if len(grid) < 2:
+        across, up, image = grid[0] if grid else np.arange(values.shape[1]), result.t, values
+        axes.set(xlabel="x" if grid else "unknown", ylabel="t", title=name)
+    else:
+        across, up, image = grid[0], grid[1], values[-1].T
+        title = f"{name} at t = {result.t[-1]:g}"
+        if len(grid) == 3:
+            image = image[len(grid[2]) // 2]
+            title += f", z = {grid[2][len(grid[2]) // 2]:g}"
+        axes.set(xlabel="x", ylabel="y", title=title, aspect="equal")
+    rows, columns = (slice(None, None, 1 + size // 1000) for size in image.shape)
+    limit = np.abs(image).max() or 1
+    mesh = axes.pcolormesh(
+        across[columns],
+        up[rows],
+        image[rows, columns],
+        shading="nearest",
+        cmap="RdBu_r",
+        vmin=-limit,
+        vmax=limit,
+        rasterized=True,
+    )
+    axes.figure.colorbar(mesh, ax=axes)

@@ -1,0 +1,101 @@
+"""What a run gives back."""
+
+import html
+import json
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hbvm._arrays import Array
+from hbvm._plot import draw
+from hbvm._symbolic import name_of
+
+
+class Occurrences(NamedTuple):
+    """The times of one event, and a row of `y` with the state at each."""
+
+    t: Array
+    y: Array
+
+
+class Result:
+    """The stored states of a run, and its summary.
+
+    Attributes:
+        t: The times of the stored states.
+        y: A row for each state, which holds the `fields` one after another.
+        energy: H at each stored state, or None if the system has none.
+        final: The last good state, whether or not it is among the stored ones.
+        summary: A dict with the contents of summary.json.
+        fields: The names in a state. `result["u"]` is one of them at all times, shaped as the grid.
+        coordinates: On a grid, its points along each axis.
+        bodies: For particles, their names.
+        history: The columns of history.csv by name: step sizes, energy error and invariants.
+        probes: The columns of probes.csv by name.
+        events: The `Occurrences` of each event by name.
+    """
+
+    def __init__(self, parts: dict[str, Any]) -> None:
+        self.summary: dict[str, Any] = json.loads(parts["summary"])
+        self.t: Array = parts["t"]
+        self.y: Array = parts["y"]
+        self.energy: Array | None = parts["energy"] if self.summary["energy"] else None
+        self.final: Array = parts["final"]
+        self.fields: list[str] = parts["fields"]
+        self.coordinates: list[Array] = parts["coordinates"]
+        self.bodies: list[str] = parts["bodies"]
+        self.history = _by_column(*parts["history"])
+        self.probes = _by_column(*parts["probes"])
+        names, rows = parts["events"]
+        self.events: dict[str, Occurrences] = {}
+        for name in names:
+            own = rows[rows[:, 0] == names.index(name)]
+            self.events[name] = Occurrences(own[:, 1], own[:, 2:])
+        self._field_shape: list[int] = parts["shape"]
+
+    def __getitem__(self, field: Any) -> Array:
+        name = name_of(field)
+        if name not in self.fields:
+            raise KeyError(f"there is no field {name!r}, only {', '.join(self.fields)}")
+        shaped = self.y.reshape(len(self.t), len(self.fields), *self._field_shape)
+        return shaped[:, self.fields.index(name)]
+
+    def plot(self, fields: str | Sequence[str] | None = None) -> Any:
+        """A Matplotlib figure of the solution, or of some of its fields, and the energy error."""
+        return draw(self, [fields] if isinstance(fields, str) else fields)
+
+    def _facts(self) -> list[tuple[str, str]]:
+        summary = self.summary
+        time, method, energy = summary["time"], summary["method"], summary["energy"] or {}
+        shown = ", ".join(self.fields[:8]) + (", ..." if len(self.fields) > 8 else "")
+        facts = [
+            ("status", ": ".join(filter(None, (summary["status"], summary["message"])))),
+            ("states", f"{len(self.t)} of {shown} ({summary['unknowns']} unknowns)"),
+            ("time", f"reached {time['reached']:g} in {time['steps']} steps"),
+            ("method", f"HBVM({method['k']},{method['s']})"),
+            ("solver", ", ".join(filter(None, summary["solver"].values()))),
+        ]
+        if energy:
+            error = energy["max_abs_error"]
+            kept = "" if error is None else f", largest error {error:.1e}"
+            facts.append(("energy", f"{energy['initial']:.15g}{kept}"))
+        facts += [("event", f"{name}: {len(own.t)} times") for name, own in self.events.items()]
+        facts += [("note", note) for note in summary["notes"]]
+        facts += [("warning", warning) for warning in summary["warnings"]]
+        return [*facts, ("seconds", f"{sum(summary['seconds'].values()):.3g}")]
+
+    def __repr__(self) -> str:
+        return "\n".join(["hbvm.Result", *(f"  {key:8} {text}" for key, text in self._facts())])
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align:left"'
+        rows = (
+            f"<tr><th {left}>{key}</th><td {left}>{html.escape(text)}</td></tr>"
+            for key, text in self._facts()
+        )
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
+
+
+def _by_column(names: list[str], rows: Array) -> dict[str, Array]:
+    return {name: np.ascontiguousarray(rows[:, j]) for j, name in enumerate(names)}

@@ -1,0 +1,145 @@
+"""Runs a problem, or opens the results of one."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from hbvm import _core
+from hbvm._arrays import Array, as_vector
+from hbvm._document import to_plain
+from hbvm._errors import InputError, IntegrationError, warn
+from hbvm._progress import reporter
+from hbvm._result import Result
+from hbvm._settings import Event, Settings, to_keys
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+Problem: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+
+# In an ensemble's threads: a function that raises once the ensemble has been interrupted.
+ensemble_check: ContextVar[Callable[[], None] | None] = ContextVar("ensemble_check", default=None)
+
+
+@dataclasses.dataclass
+class Request:
+    """All that the extension needs for a run."""
+
+    source: bytes | dict[str, Any]  # a path, or the tables
+    system: object  # callbacks, in place of the tables' model
+    overrides: dict[str, Any]
+    formula_events: list[dict[str, Any]]
+    events: list[Event]
+    times: Array | None
+    out: bytes | None
+    overwrite: bool
+    resume: bool
+    threads: int
+    watch: Callable[[float], object]
+
+
+def run(
+    problem: Problem, overrides: Mapping[str, Any] | None = None, **settings: Unpack[Settings]
+) -> Result:
+    """Runs a problem file, or a dict with the same tables.
+
+    In a dict, an array or a sparse matrix may stand for a file, and a SymPy expression for a
+    formula. `overrides` replaces keys, as in `{"model.cells": 512, "initial.u": array}`; a value of
+    None removes one. `settings` are listed in `Settings`.
+
+    Raises `InputError` for a bad problem, and `IntegrationError` if the run fails.
+    """
+    source = to_plain(problem) if isinstance(problem, Mapping) else os.fsencode(problem)
+    return execute(source, None, overrides or {}, settings)
+
+
+def load(folder: str | os.PathLike[str], states: slice = slice(None)) -> Result:
+    """Opens the results in a folder, also those of a failed or interrupted run.
+
+    `states` selects among the stored states, for a trajectory that is too large for memory.
+    """
+    return Result(_core.load(os.fsencode(folder), states))
+
+
+def execute(
+    source: bytes | dict[str, Any], system: object, overrides: Mapping[str, Any], settings: Settings
+) -> Result:
+    keys = {key: value for key, value in to_keys(settings).items() if value is not None}
+    check = ensemble_check.get()
+    times, out = settings.get("times"), settings.get("out")
+    formula_events, events = _split_events(settings.get("events"))
+    _check_combination(settings, has_formulas=system is None, has_functions=bool(events))
+    if formula_events and system is not None:
+        raise InputError("events: a system of functions needs events that are functions too")
+
+    with reporter(settings.get("progress", False)) as report:
+
+        def watch(fraction: float) -> None:
+            if check:
+                check()
+            report(fraction)
+
+        request = Request(
+            source=source,
+            system=system,
+            overrides={
+                key: None if value is None else to_plain(value, key)
+                for key, value in {**overrides, **keys}.items()
+            },
+            formula_events=formula_events,
+            events=events,
+            times=None if times is None else as_vector(times, "times"),
+            out=None if out is None else os.fsencode(out),
+            overwrite=bool(settings.get("overwrite")),
+            resume=bool(settings.get("resume")),
+            threads=thread_count(settings.get("threads")),
+            watch=watch,
+        )
+        result = Result(_core.run(request))
+        if result.summary["status"] != "ok":
+            raise IntegrationError(result.summary["message"], result)
+        report(1.0)
+    for message in result.summary["warnings"]:
+        warn(message)
+    return result
+
+
+def thread_count(threads: Any) -> int:
+    """One by default in an ensemble, whose members already fill the cores."""
+    if threads is None:
+        return 1 if ensemble_check.get() else 0
+    if threads not in range(1025):
+        raise InputError(f"threads: must be from 0 to 1024, but is {threads!r}")
+    return int(threads)
+
+
+def _check_combination(settings: Settings, has_formulas: bool, has_functions: bool) -> None:
+    has_folder = settings.get("out") is not None
+    if settings.get("times") is not None and (has_folder or settings.get("every") is not None):
+        raise InputError("times: cannot be given together with every or out")
+    if settings.get("resume") and (not has_folder or settings.get("overwrite")):
+        raise InputError("resume: needs out, and excludes overwrite")
+    if settings.get("resume") and (has_functions or not has_formulas):
+        raise InputError("resume: a checkpoint cannot tell whether Python functions have changed")
+
+
+def _split_events(events: Any) -> tuple[list[dict[str, Any]], list[Event]]:
+    """Those given by formulas, as tables of a problem, and those given by functions."""
+    formulas = []
+    functions: list[Event] = []
+    for given in events if isinstance(events, (list, tuple)) else [events] if events else []:
+        event = Event(**given) if isinstance(given, Mapping) else given
+        event = event if isinstance(event, Event) else Event(event)
+        if not callable(event.when) or hasattr(event.when, "free_symbols"):
+            formulas.append(to_plain(vars(event), "events"))
+            continue
+        if event.direction not in (-1, 0, 1):
+            raise InputError(f"events: a direction is -1, 0 or 1, not {event.direction!r}")
+        own_name = getattr(event.when, "__name__", "")
+        name = event.name or (own_name if own_name.isidentifier() else f"event{len(functions) + 1}")
+        functions.append(Event(event.when, name, int(event.direction), bool(event.stop)))
+    return formulas, functions

@@ -1,0 +1,67 @@
+"""The keywords that all ways to start a run share."""
+
+import difflib
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypedDict
+
+from numpy.typing import ArrayLike
+
+from hbvm._arrays import Array
+
+
+@dataclass(frozen=True)
+class Event:
+    """A moment at which `when` crosses zero: a formula, or a function of t and the state.
+
+    A `direction` of 1 takes only rising crossings, and -1 only falling ones. `stop` ends the run.
+    """
+
+    when: Callable[[float, Array], float] | Any
+    name: str | None = None
+    direction: int = 0
+    stop: bool = False
+
+
+class Settings(TypedDict, total=False):
+    """The keywords of every run. The first ten are keys and tables of a problem file."""
+
+    start: float | str
+    end: float | str
+    step: float | str | None
+    tolerance: float | None
+    max_step: float | str | None
+    k: int | Literal["s"] | None
+    s: int | None
+    every: float | str | None
+    solver: Mapping[str, Any]
+    invariants: Mapping[str, Any]
+    events: Sequence[Event]  # in addition to the problem's own
+    times: ArrayLike | None  # store the states at just these
+    out: str | os.PathLike[str] | None  # write the command's result files into this folder
+    overwrite: bool
+    resume: bool
+    threads: int  # 0: all
+    progress: bool | Callable[[float], object]  # a bar, or a function of the fraction done
+
+
+_TABLE_OF = dict.fromkeys(("start", "end", "step", "tolerance", "max_step"), "time")
+_TABLE_OF |= {"k": "method", "s": "method", "every": "output"}
+
+
+def to_keys(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Those settings that belong to the problem, by keys such as "time.end"."""
+    keys = {}
+    for name, value in settings.items():
+        if name not in Settings.__annotations__:
+            nearest = difflib.get_close_matches(name, Settings.__annotations__, 1)
+            hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
+            raise TypeError(f"unexpected keyword argument {name!r}{hint}")
+        if name in _TABLE_OF:
+            keys[f"{_TABLE_OF[name]}.{name}"] = value
+        elif name in ("solver", "invariants") and value is not None:
+            if not isinstance(value, Mapping):
+                raise TypeError(f"{name} must be a dict, not {value!r}")
+            keys |= {f"{name}.{key}": item for key, item in value.items()}
+    return keys

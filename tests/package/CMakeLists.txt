@@ -1,0 +1,21 @@
+# A user's project. It takes hbvm in the way that WAY names, and builds the C++ examples.
+cmake_minimum_required(VERSION 3.22)
+project(user LANGUAGES CXX)
+
+cmake_path(SET checkout NORMALIZE ${CMAKE_CURRENT_SOURCE_DIR}/../..)
+if(WAY STREQUAL "subdirectory")
+  add_subdirectory(${checkout} hbvm)
+elseif(WAY STREQUAL "fetch")
+  include(FetchContent)
+  FetchContent_Declare(hbvm GIT_REPOSITORY file://${checkout} GIT_TAG ${COMMIT})
+  FetchContent_MakeAvailable(hbvm)
+else()
+  find_package(hbvm 0.1 REQUIRED)
+endif()
+
+file(GLOB examples ${checkout}/examples/*.cpp)
+foreach(example ${examples})
+  cmake_path(GET example STEM name)
+  add_executable(example_${name} ${example})
+  target_link_libraries(example_${name} PRIVATE hbvm::hbvm)
+endforeach()
