@@ -70,4 +70,4 @@ bench: all
 	bench/run
 
 clean:
-	rm -rf build build-debug build-sanitizers
+	rm -rf build build-debug build-sanitizers build-wheel
