@@ -39,7 +39,7 @@ def our_solver(
 
 def by_tolerance(name: str, run: Callable[[Settings, float], Outcome], target: float) -> Solver:
     """hbvm as a newcomer runs it: nothing is set but the tolerance."""
-    return Solver(name, run, [Variant({}, "tolerance", round(target**-0.2))])
+    return Solver(name, run, [Variant({}, "tolerance", round(target**-0.2))], slow=True)
 
 
 def curve(solver: Solver, settings: Settings, tuned: Outcome) -> list[Outcome]:

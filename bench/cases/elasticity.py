@@ -11,7 +11,7 @@ import scipy.sparse as sparse
 from scipy.sparse.linalg import eigsh
 
 from bench.bracket import END, Bracket, assemble, exact_displacement
-from bench.comparison import Comparison, by_tolerance, our_solver
+from bench.comparison import Comparison, our_solver
 from bench.programs import ROOT, Array, Options, RunFailed, data_folder, run_peer
 from bench.references import kept
 from bench.tables import Table
@@ -82,7 +82,11 @@ def run(options: Options) -> list[Table]:
     ours = our_solver(options, problem, {}, ["u"], END, lambda t, u: Outcome(t, error(u)))
     starts = ((8, 7), (4, 26), (6, 11), (12, 4), (16, 3))
     variants = [Variant({"s": s}, "steps", steps, 2 * s) for s, steps in starts]
-    solvers = [Solver("hbvm", ours, variants), by_tolerance("hbvm, tolerance only", ours, TARGET)]
+    tolerances = [Variant({"tolerance": t}, None) for t in (1e-4, 1e-5)]  # too slow to search
+    solvers = [
+        Solver("hbvm", ours, variants),
+        Solver("hbvm, tolerance only", ours, tolerances, slow=True),
+    ]
     comparison = Comparison("elasticity", f"Elasticity, {len(exact):,} unknowns")
     comparison.add(options, solvers, TARGET)
     add_peers(options, comparison, stable_steps(bracket), error)

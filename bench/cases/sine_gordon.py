@@ -13,8 +13,8 @@ WAVE = Wave(2, 256, lambda u: 1 - np.cos(u), lambda u: -np.sin(u))
 
 def implicit_solver(options: Options) -> Solver:
     variants = [
-        adaptive("adams", max_order=12, solver="gmres", scale=20),
         adaptive("adams", max_order=12, solver="gmres", scale=1),
+        adaptive("adams", max_order=12, solver="gmres", scale=20),
         adaptive("adams", max_order=12, solver="bicgstab", scale=5),
         adaptive("adams", max_order=6, solver="gmres", scale=100),
         adaptive("bdf", max_order=5, solver="gmres", scale=20),

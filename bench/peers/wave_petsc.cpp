@@ -49,7 +49,7 @@ PetscErrorCode jacobian(TS, PetscReal, Vec state, Mat matrix, Mat, void* data) {
 PetscErrorCode factorize(PC shell) {
   PC lu = nullptr;
   Mat kronecker = nullptr, assembled = nullptr;
-  check(PCShellGetContext(shell, &lu));
+  check(PCShellGetContext(shell, static_cast<void*>(&lu)));
   check(PCGetOperators(shell, &kronecker, nullptr));
   check(MatConvert(kronecker, MATAIJ, MAT_INITIAL_MATRIX, &assembled));
   check(PCReset(lu));
@@ -60,7 +60,7 @@ PetscErrorCode factorize(PC shell) {
 
 PetscErrorCode apply(PC shell, Vec right, Vec result) {
   PC lu = nullptr;
-  check(PCShellGetContext(shell, &lu));
+  check(PCShellGetContext(shell, static_cast<void*>(&lu)));
   return PCApply(lu, right, result);
 }
 
