@@ -156,13 +156,6 @@ HWY_EXPORT(add_signed_kernel);
 
 namespace {
 
-std::uint64_t scrambled(std::uint64_t x) {  // SplitMix64's finaliser
-  x = (x + 1) * 0x9e3779b97f4a7c15U;
-  x = (x ^ (x >> 30U)) * 0xbf58476d1ce4e5b9U;
-  x = (x ^ (x >> 27U)) * 0x94d049bb133111ebU;
-  return x ^ (x >> 31U);
-}
-
 // Σ over the parts of what `accumulate` adds to a zero matrix.
 SmallMatrix sum_over_parts(Index tall_rows, int rows, int columns,
                            FunctionRef<void(Index, Index, double*)> accumulate) {

@@ -25,6 +25,13 @@ SmallMatrix inner_products(ConstColumns x, ConstColumns y);
 double dot(ConstColumns x, ConstColumns y);
 double norm(ConstColumns x);
 
+inline std::uint64_t scrambled(std::uint64_t x) {  // SplitMix64's finaliser
+  x = (x + 1) * 0x9e3779b97f4a7c15U;
+  x = (x ^ (x >> 30U)) * 0xbf58476d1ce4e5b9U;
+  x = (x ^ (x >> 27U)) * 0x94d049bb133111ebU;
+  return x ^ (x >> 31U);
+}
+
 // Entries in (−2, 2) that look random, and are the same on every run.
 void set_random(Columns x);
 

@@ -52,9 +52,18 @@ Node gauss_node(int k, int i) {
 double xi(int j) { return static_cast<double>(1 / (2 * std::sqrt(Wide(4) * j * j - 1))); }
 
 Coefficients compute(int k, int s) {
-  Coefficients method{
-      k,  s,  std::vector<double>(k),    std::vector<double>(k), {k, s}, {k, s}, {k, s},
-      {}, {}, std::vector<double>(s + 2)};
+  Coefficients method{k,
+                      s,
+                      std::vector<double>(k),
+                      std::vector<double>(k),
+                      {k, s},
+                      {k, s},
+                      {k, s},
+                      {},
+                      {},
+                      {k, s},
+                      {k, s},
+                      std::vector<double>(s + 2)};
   for (int j = 1; j <= s + 1; ++j) method.xi[j] = xi(j);
   std::vector<Wide> l(s + 1);
   for (int i = 0; 2 * i < k; ++i) {
@@ -73,6 +82,11 @@ Coefficients compute(int k, int s) {
       method.values(mirror, j) = parity * method.values(i, j);
       method.integrals(i, j) = j == 0 ? method.c[i] : static_cast<double>(integral(l.data(), j));
       method.integrals(mirror, j) = j == 0 ? method.c[mirror] : -parity * method.integrals(i, j);
+      method.weighted_low(i, j) = static_cast<double>(weight * value - method.weighted(i, j));
+      method.weighted_low(mirror, j) = parity * method.weighted_low(i, j);
+      method.integrals_low(i, j) =
+          static_cast<double>(integral(l.data(), j) - method.integrals(i, j));
+      method.integrals_low(mirror, j) = -parity * method.integrals_low(i, j);
     }
   }
   const int pairs = (k + 1) / 2;

@@ -24,6 +24,10 @@ struct Coefficients {
   SmallMatrix mirrored_integrals;
   SmallMatrix mirrored_weighted;
 
+  // What rounding took from `integrals` and `weighted`.
+  SmallMatrix integrals_low;
+  SmallMatrix weighted_low;
+
   std::vector<double> xi;  // ξ_0 … ξ_(s+1), with ξ_0 = 0
 };
 

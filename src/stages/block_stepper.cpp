@@ -167,7 +167,9 @@ void BlockStepper::set_state(std::span<const double> values) {
 }
 
 void BlockStepper::branch_from(const Stepper& other) {
-  const StageEquations& source = *dynamic_cast<const BlockStepper&>(other).stages_;
+  const auto& stepper = dynamic_cast<const BlockStepper&>(other);
+  const StageEquations& source = *stepper.stages_;
+  statistics_ = stepper.statistics_;
   copy(source.previous_state(), stages_->state());
   copy(source.previous_carry(), stages_->carry());
 }

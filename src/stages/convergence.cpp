@@ -24,11 +24,11 @@ Convergence::Verdict Convergence::judge(double update, double scale, double nois
   if (expected < 1 && update * expected <= remainder_ * scale * (1 - expected))
     return Verdict::converged;
 
-  // A fast iteration that slows down has met the noise. A slow one may only be oscillating.
-  const bool fast = slowest_rate_ < 0.05;
+  // Updates can pause on their way down, so above the last bits it takes three to show the noise.
   without_progress_ =
-      update < (fast && update <= near_round_off ? 0.3 : 1) * best_ ? 0 : without_progress_ + 1;
-  if (update <= near_round_off && without_progress_ >= (fast ? 1 : 3)) return Verdict::converged;
+      update < (update > near_round_off ? 1 : 0.9) * best_ ? 0 : without_progress_ + 1;
+  if (update <= near_round_off && without_progress_ >= (update <= round_off * scale ? 1 : 3))
+    return Verdict::converged;
   if (without_progress_ >= 3) {
     if (update > 1e-10 * std::max(noise, scale) || update > 1e-6 * first_)
       return fail(Failure::diverged);
@@ -39,7 +39,6 @@ Convergence::Verdict Convergence::judge(double update, double scale, double nois
   if (iterations_ >= max_iterations_) {
     return update <= 4 * round_off * scale ? Verdict::converged : fail(Failure::too_slow);
   }
-  if (update > near_round_off && iterations_ > 2) slowest_rate_ = std::max(slowest_rate_, rate);
   last_rate_ = rate;
   last_ = update;
   best_ = std::min(best_, update);

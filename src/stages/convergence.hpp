@@ -45,7 +45,6 @@ class Convergence {
   double last_ = 0;
   double best_ = INFINITY;
   double last_rate_ = 0;
-  double slowest_rate_ = 0;  // among those well above the noise
   double high_floor_ = 0;
   Failure failure_ = Failure::none;
 };

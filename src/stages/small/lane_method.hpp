@@ -21,8 +21,8 @@ struct LaneMethod {
   int coefficient_stride;
   const double* xi;
   ZeroedArray nodes;
-  ZeroedArray weighted;   // row l: b_l P_j(c_l)
-  ZeroedArray integrals;  // row j: ∫ P_j to each node
+  ZeroedArray weighted;   // row l: b_l P_j(c_l); then as many rows of their rounding errors
+  ZeroedArray integrals;  // row j: ∫ P_j to each node; likewise
   ZeroedArray values;     // row j: P_j at each node
 };
 
@@ -31,16 +31,19 @@ struct RowRange {
   int end = 0;
 };
 
+// With `exact`, these also use the coefficients' rounding errors. Those are the same at every step,
+// and with varying steps no symmetry cancels their effect on the energy.
+
 // stages = y + (carry + Z · I_sᵀ)
-void expand_rows(const LaneMethod& method, RowRange rows, const double* y, const double* carry,
-                 const double* z, double* stages);
+void expand_rows(const LaneMethod& method, bool exact, RowRange rows, const double* y,
+                 const double* carry, const double* z, double* stages);
 
 // stages = Z · Wᵀ
 void evaluate_rows(const LaneMethod& method, RowRange rows, const double* z, double* stages);
 
 // Z ← h · rates · B W. Returns Σ (change / size)², where a row's size is floor + |z_0| + |z_1|.
-double project_rows(const LaneMethod& method, RowRange rows, double h, const double* rates,
-                    const double* floor, double* z);
+double project_rows(const LaneMethod& method, bool exact, RowRange rows, double h,
+                    const double* rates, const double* floor, double* z);
 
 // rates = the first `terms` terms of Z's polynomial at origin + ratio · c, in its own step.
 void extrapolate_rows(const LaneMethod& method, RowRange rows, const double* z, int terms,

@@ -18,22 +18,26 @@ void SmallStages::reserve(int stage_stride) {
   if (stage_stride <= reserved_) return;
   reserved_ = stage_stride;
   times_ = ZeroedArray(stage_stride);
-  for (ZeroedArray* rows : {&stages_, &rates_, &gradients_}) *rows = ZeroedArray(Index{size_} * stage_stride);
+  for (ZeroedArray* rows : {&stages_, &rates_, &gradients_})
+    *rows = ZeroedArray(Index{size_} * stage_stride);
 }
 
 void SmallStages::pose(int k, int s, double t, double h) {
-  const auto found = std::ranges::find_if(methods_, [&](const LaneMethod& known) { return known.k == k && known.s == s; });
+  const auto found = std::ranges::find_if(
+      methods_, [&](const LaneMethod& known) { return known.k == k && known.s == s; });
   method_ = found != methods_.end() ? &*found : &methods_.emplace_front(k, s, stride_);
   reserve(method_->stage_stride);
   h_ = h;
-  for (int l = 0; l < method_->stage_stride; ++l) times_.data()[l] = t + method_->nodes.data()[l] * h;
+  for (int l = 0; l < method_->stage_stride; ++l)
+    times_.data()[l] = t + method_->nodes.data()[l] * h;
 }
 
 // PHBVM applies S to the polynomial part of ∇H. That keeps S's skewness in the discrete equations.
 void SmallStages::evaluate(int half, const Stages& at, bool projected) {
   if (!poisson_ || !projected) return model_.rates(half, at, rates_.data());
   model_.gradient(at, gradients_.data());
-  project_rows(*method_, {0, size_}, 1, gradients_.data(), ones_.data(), gradient_coefficients_.data());
+  project_rows(*method_, false, {0, size_}, 1, gradients_.data(), ones_.data(),
+               gradient_coefficients_.data());
   evaluate_rows(*method_, {0, size_}, gradient_coefficients_.data(), gradients_.data());
   model_.apply_structure(at, gradients_.data(), rates_.data());
 }
@@ -41,8 +45,12 @@ void SmallStages::evaluate(int half, const Stages& at, bool projected) {
 double SmallStages::sweep(const Start& start, double* z, bool in_turn) {
   const LaneMethod& method = *method_;
   const Stages at{times_.data(), stages_.data(), method.k, method.stage_stride};
-  const auto expand = [&](RowRange rows) { expand_rows(method, rows, start.y, start.carry, z, stages_.data()); };
-  const auto project = [&](RowRange rows) { return project_rows(method, rows, h_, rates_.data(), start.floor, z); };
+  const auto expand = [&](RowRange rows) {
+    expand_rows(method, start.exact, rows, start.y, start.carry, z, stages_.data());
+  };
+  const auto project = [&](RowRange rows) {
+    return project_rows(method, start.exact, rows, h_, rates_.data(), start.floor, z);
+  };
   if (split_ > 0 && in_turn) {
     expand({0, split_});
     evaluate(1, at, false);
@@ -57,9 +65,10 @@ double SmallStages::sweep(const Start& start, double* z, bool in_turn) {
   return std::sqrt(project({0, size_}));
 }
 
-void SmallStages::predict(const double* old_z, int terms, double old_h, double origin, const double* floor, double* z) {
+void SmallStages::predict(const double* old_z, int terms, double old_h, double origin,
+                          const double* floor, double* z) {
   extrapolate_rows(*method_, {0, size_}, old_z, terms, origin, h_ / old_h, rates_.data());
-  project_rows(*method_, {0, size_}, h_ / old_h, rates_.data(), floor, z);
+  project_rows(*method_, false, {0, size_}, h_ / old_h, rates_.data(), floor, z);
 }
 
 void SmallStages::rates(std::span<const double> times, ConstColumns y, Columns f) {
@@ -79,7 +88,8 @@ void SmallStages::rates(std::span<const double> times, ConstColumns y, Columns f
   }
 }
 
-SmallMatrix SmallStages::jacobian(double t, std::span<const double> y, std::span<const double> sizes) {
+SmallMatrix SmallStages::jacobian(double t, std::span<const double> y,
+                                  std::span<const double> sizes) {
   SmallMatrix g(size_, size_);
   if (!model_.jacobian(t, y, g)) {
     const Block point(size_, 1), f(size_, 2);
@@ -94,7 +104,8 @@ SmallMatrix SmallStages::jacobian(double t, std::span<const double> y, std::span
     }
   }
   // At the edge of f's domain a derivative can be infinite; the iteration may manage without it.
-  std::replace_if(g.data(), g.data() + Index{size_} * size_, [](double x) { return !std::isfinite(x); }, 0.0);
+  std::replace_if(
+      g.data(), g.data() + Index{size_} * size_, [](double x) { return !std::isfinite(x); }, 0.0);
   return g;
 }
 

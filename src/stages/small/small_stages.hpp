@@ -24,6 +24,7 @@ class SmallStages {
     const double* y;
     const double* carry;
     const double* floor;  // of each variable's size
+    bool exact = false;   // see expand_rows
   };
 
   // Replaces Z by its image, and returns the relative change. `in_turn` lets the second half of a
@@ -31,7 +32,8 @@ class SmallStages {
   double sweep(const Start& start, double* z, bool in_turn);
 
   // Z from the first terms of another step's, of size `old_h`; this step starts at `origin` in it.
-  void predict(const double* old_z, int terms, double old_h, double origin, const double* floor, double* z);
+  void predict(const double* old_z, int terms, double old_h, double origin, const double* floor,
+               double* z);
 
   // The rates at stages given as columns.
   void rates(std::span<const double> times, ConstColumns y, Columns f);

@@ -3,9 +3,11 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <bit>
 #include <tuple>
 #include <utility>
 
+#include "linalg/block_ops.hpp"
 #include "method/dense.hpp"
 
 namespace hbvm {
@@ -94,8 +96,8 @@ void SmallStepper::predict() {
   stages_.predict(known_z_.data(), terms, known_h_, known_origin_, floor_.data(), z_.data());
 }
 
-double SmallStepper::improve(double* z, bool newton, int s) {
-  const SmallStages::Start start{y().data(), carry().data(), floor_.data()};
+double SmallStepper::improve(double* z, bool newton, int s, bool exact) {
+  const SmallStages::Start start{y().data(), carry().data(), floor_.data(), exact};
   if (!newton) return stages_.sweep(start, z, true);
   std::unique_ptr<DenseNewton>& solver = newton_[s == s_ ? 0 : 1];
   try {
@@ -111,18 +113,32 @@ double SmallStepper::improve(double* z, bool newton, int s) {
   return solver->correct(z, image_.data(), stages_.stride(), floor_);
 }
 
+// Rounding lets the iteration come to rest a little short, on the side that it came from, and the
+// predictor picks that side alike in every orbit. So push it to a side that looks random.
+void SmallStepper::scatter(double size) {
+  std::uint64_t bits = scrambled(statistics_.nonlinear.calls);
+  for (int i = 0; i < stages_.size(); ++i, bits = std::rotr(bits, 1)) {
+    double& mean = z_.data()[Index{i} * stages_.stride()];
+    if (mean != 0) mean += ((bits & 1U) != 0 ? size : -size) * (floor_[i] + std::abs(mean));
+  }
+}
+
 Failure SmallStepper::iterate(bool newton) {
   set_floor();
+
   const bool predicted = known_h_ != 0 && (!newton || stiffness(h_) < 1);
   predicted ? predict() : (void)std::ranges::fill(all_of(z_), 0.0);
-  Convergence convergence(options_.max_iterations.value_or(newton ? 50 : 100),
-                          statistics_.nonlinear.calls);
+  // What is left after scatter() has a random sign, so it need not shrink as the run grows.
+  const Convergence fresh(options_.max_iterations.value_or(newton ? 50 : 100), 1000);
+  Convergence convergence = fresh;
   // The update stands in for the residual in the user's stop.
   const bool has_tolerance = options_.abs_tol || options_.rel_tol;
   double target = 0;
+  bool scattered = false;
+  double update = INFINITY;
   for (int count = 0;; ++count) {
     if (has_tolerance) std::ranges::copy(all_of(z_), trial_.data());
-    const double update = improve(z_.data(), newton, s_);
+    update = improve(z_.data(), newton, s_, newton || update < 1e-11);
     ++iterations_;
     if (has_tolerance) {
       double squares = 0;
@@ -139,9 +155,15 @@ Failure SmallStepper::iterate(bool newton) {
         !newton && update > 1e-9 &&
         (count < s_ / 2 || (!predicted && update > 0.5 && count < std::min(stages_.size(), 50)));
     if (early && !options_.max_iterations) continue;
+    if (update < 3e-13 && !scattered) {
+      scatter(std::max(0.1 * update, 4 * round_off));
+      scattered = true;
+      convergence = fresh;
+      continue;
+    }
     const auto verdict = convergence.judge(update, 1, 4);
     if (verdict == Convergence::Verdict::going) continue;
-    statistics_.high_floor = std::max(statistics_.high_floor, convergence.high_floor());
+    high_floor_ = convergence.high_floor();
     return convergence.failure();
   }
 }
@@ -185,7 +207,7 @@ double SmallStepper::local_error(const Tolerance& tolerance) {
   for (int i = 0; i < stages_.size() && s < s_; ++i) trial_.data()[i * stride + s] = 0;
   double error = 0;
   for (int count = 0; count < 50; ++count) {
-    const double update = improve(trial_.data(), uses_newton_, s);
+    const double update = improve(trial_.data(), uses_newton_, s, false);
     if (!std::isfinite(update)) return INFINITY;
     const double before = std::exchange(error, 0);
     for (int i = 0; i < stages_.size(); ++i) {
@@ -261,6 +283,7 @@ void SmallStepper::undo() {
 
 void SmallStepper::accept() {
   statistics_.nonlinear.add(iterations_);
+  statistics_.high_floor = std::max(statistics_.high_floor, high_floor_);
   sizes_.include(y());
   std::ranges::copy(all_of(z_), known_z_.data());
   known_h_ = h_;
@@ -290,6 +313,8 @@ void SmallStepper::branch_from(const Stepper& other) {
   known_h_ = source.known_h_;
   known_origin_ = 0;
   sizes_ = source.sizes_;
+  statistics_ = source.statistics_;
+  room_to_grow_ = INFINITY;
   uses_newton_ = source.uses_newton_;
   steps_until_retry_ = 2;
   iterations_ = 0;

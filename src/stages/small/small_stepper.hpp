@@ -39,7 +39,8 @@ class SmallStepper final : public Stepper {
   double stiffness(double h) const { return std::abs(h) * rate_ * legendre_spectrum(s_).largest; }
   void set_floor();
   void predict();
-  double improve(double* z, bool newton, int s);
+  void scatter(double size);
+  double improve(double* z, bool newton, int s, bool exact);
   Failure iterate(bool newton);
 
   SmallModel& model_;
@@ -56,6 +57,7 @@ class SmallStepper final : public Stepper {
   double t_ = 0;
   double h_ = 0;
   int iterations_ = 0;
+  double high_floor_ = 0;
   bool retrying_ = false;  // the last solve was not accepted
 
   // The step that predicts the next, and where in it that starts.
