@@ -260,7 +260,7 @@ class Integrator::Run {
     if (nodes_.active() &&
         (!has_energy || steps_ % spot_check_period == 0 || ledger_.jumps(energy, work))) {
       stepper_->undo();
-      if (!nodes_.approve(stepper_->quadrature_error())) return Outcome::more_nodes;
+      if (stepper_->needs_more_nodes() && nodes_.raise()) return Outcome::more_nodes;
       stepper_->advance();
     }
     stepper_->accept();
@@ -302,7 +302,9 @@ class Integrator::Run {
                       "iterations made up for it.",
                       statistics.unconverged_solves));
     }
-    if (statistics.high_floor > 0) {
+    // It is lost accuracy only if it passes the tolerance, or shows in the energy.
+    const double accepted = control_->needs_error() ? tolerance_of(options_.time) : 0;
+    if (statistics.high_floor > (ledger_.error_in_terms() > 1e-12 ? 0 : accepted)) {
       found.push_back(
           fmt::format("Rounding errors in the system's own functions stopped the stage equations "
                       "at a relative accuracy of {:.1e}.",

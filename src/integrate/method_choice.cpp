@@ -57,22 +57,10 @@ MethodChoice choose_method(const Model& model, const Options& options) {
   return choice;
 }
 
-bool NodeControl::approve(double error) {
-  const double before = before_raise_;
-  before_raise_ = 0;
-  if (!(error > allowed_)) return true;
-  // More nodes did not help and the error is tiny: it is the rounding of f, not the quadrature.
-  if (before > 0 && error > 0.3 * before && error < 1e4) {
-    allowed_ = 2 * std::max(error, before);
-    return true;
-  }
-  if (k_ == max_k) {
-    capped_ = true;
-    return true;
-  }
+bool NodeControl::raise() {
+  capped_ = k_ == max_k;
   k_ = std::min(max_k, k_ + std::max(2, k_ / 8 * 2));
-  before_raise_ = error;
-  return false;
+  return !capped_;
 }
 
 }  // namespace hbvm

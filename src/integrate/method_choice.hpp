@@ -28,17 +28,15 @@ class NodeControl {
   bool active() const { return active_; }
   bool capped() const { return capped_; }
 
-  // Given Stepper::quadrature_error(); false if the step must be solved again with the new k.
-  bool approve(double error);
+  // False at the cap.
+  bool raise();
 
-  void exchange(Archive& archive) { archive.numbers("nodes", k_, allowed_, capped_); }
+  void exchange(Archive& archive) { archive.numbers("nodes", k_, capped_); }
 
  private:
   int k_;
   bool active_;
   bool capped_ = false;
-  double allowed_ = 10;
-  double before_raise_ = 0;  // the error of this step with the last k
 };
 
 }  // namespace hbvm

@@ -25,7 +25,7 @@ fftw_complex* as_fftw(Complex* values) { return reinterpret_cast<fftw_complex*>(
 // Plans are estimated, never timed, so that every run rounds alike. They are kept for good.
 fftw_plan plan_for(int length, int lines, int stride, int sign, Complex* in, Complex* out) {
   static std::mutex mutex;
-  static std::map<std::array<int, 3>, fftw_plan> plans;
+  static auto& plans = *new std::map<std::array<int, 3>, fftw_plan>;
   const std::scoped_lock lock(mutex);
   fftw_plan& plan = plans[{length, lines, sign}];
   if (plan == nullptr) {

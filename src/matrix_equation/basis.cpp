@@ -91,11 +91,15 @@ void Basis::project(int first) {
   projected_right_.set_part(first, 0, inner_products(fresh_tests, right_));
 }
 
-SmallMatrix Basis::solve_projected() const {
+SmallMatrix Basis::solve_projected(ConstColumns right) const {
+  return solve_small(inner_products((energy_ != nullptr ? tests_ : vectors_).slice(0, size_), right));
+}
+
+SmallMatrix Basis::solve_small(const SmallMatrix& right) const {
   if (size_ == 0) return {0, right_.count};
   DensePencil pencil(equation_.pencil().degree(), projected_);
   const Block y(size_, right_.count);
-  copy(projected_right_, y);
+  copy(right, y);
   DirectSolver(pencil, equation_.spectrum(), equation_.h(), true).solve(y, y, {});
   return to_small_matrix(y);
 }

@@ -20,7 +20,10 @@ class Basis {
   int append(Columns candidates);
 
   // Y, with Δ = V Y.
-  SmallMatrix solve_projected() const;
+  SmallMatrix solve_projected() const { return solve_small(projected_right_); }
+
+  // The same for another right side.
+  SmallMatrix solve_projected(ConstColumns right) const;
 
   // A sketch of the residual, at no cost in tall data.
   SmallMatrix sketched_residual(const SmallMatrix& y) const;
@@ -31,6 +34,7 @@ class Basis {
  private:
   int orthonormalise(Columns x, double negligible);
   void project(int first);
+  SmallMatrix solve_small(const SmallMatrix& right) const;
 
   Equation& equation_;
   int capacity_;

@@ -65,7 +65,11 @@ SolveReport ProjectionSolver::solve(ConstColumns right, Columns delta,
                            report.iterations == max_iterations || !std::isfinite(sketched.norm());
     const bool promising = sketched.norm() <= 0.7 * target;
     if (promising || exhausted) {
-      if (true_residual() <= request.tolerance || exhausted) return report;
+      if (true_residual() <= request.tolerance || exhausted) {
+        // The energy is kept only as well as the residual is orthogonal to the space.
+        if (report.kept_energy && !exhausted) multiply(basis_.vectors(), basis_.solve_projected(residual_), 1, delta);
+        return report;
+      }
       ++misleading;
     }
 

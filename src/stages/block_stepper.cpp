@@ -31,7 +31,7 @@ BlockStepper::BlockStepper(Model& model, int s, const SolverOptions& options)
       stages_(make_stages(view_ ? *view_ : model, s, options)),
       linearisation_(*stages_, s, options_, statistics_),
       iteration_(*stages_, linearisation_, options_, statistics_),
-      error_(*stages_, linearisation_, iteration_) {}
+      error_(*stages_, s, linearisation_, iteration_) {}
 
 SolverPlan BlockStepper::choose_solvers(double t, double h, double steps) {
   linearisation_.refresh(t, h);
@@ -85,6 +85,7 @@ Failure BlockStepper::run(Nonlinear kind) {
   iterations_ += iteration_.count();
   if (failure != Failure::none) return failure;
   current_ = kind;
+  error_.use_explicit_solves(kind == Nonlinear::fixed_point);
   statistics_.solver.nonlinear = std::max(statistics_.solver.nonlinear, kind);
   if (kind != Nonlinear::fixed_point) statistics_.solver.matrix_equation = linearisation_.kind();
   return failure;
@@ -121,7 +122,7 @@ Failure BlockStepper::solve(int k, double t, double h) {
 
 double BlockStepper::local_error(const Tolerance& tolerance) {
   try {
-    return error_.truncation(tolerance, current_ == Nonlinear::fixed_point);
+    return error_.truncation(tolerance, current_ == Nonlinear::simplified_newton && iteration_.count() <= 8);
   } catch (const SingularMatrix&) {
     return INFINITY;
   }

@@ -16,7 +16,7 @@ class BlockStepper final : public Stepper {
   bool factorizes() const override { return true; }
   Failure solve(int k, double t, double h) override;
   double local_error(const Tolerance& tolerance) override;
-  double quadrature_error() override { return error_.quadrature(); }
+  bool needs_more_nodes() override { return error_.needs_more_nodes(); }
   double advance() override;
   void undo() override { stages_->undo(); }
   void accept() override;

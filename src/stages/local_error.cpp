@@ -20,7 +20,7 @@ void LocalError::solve(Columns x) {
 // x ← M⁻¹ x on the modes that the step resolves, and far less on stiff ones: the trailing corner of
 // the matrix equation's inverse is such a filter.
 void LocalError::filter(Columns x) {
-  const int s = stages_.method().s;
+  const int s = s_;
   const Columns block = residual_.slice(0, s);
   for (int first = 0; first < x.count; first += s) {
     const int count = std::min(s, x.count - first);
@@ -31,32 +31,56 @@ void LocalError::filter(Columns x) {
   }
 }
 
-// One sweep of HBVM(k,s+1) from the solved step: first its new coefficient, then the change which
-// that makes in the others. The true residual is used, so a varying Jacobian is seen.
-double LocalError::truncation(const Tolerance& tolerance, bool explicit_solves) {
-  explicit_solves_ = explicit_solves;
+// Sweeps of HBVM(k,s+1) from the solved step: first its new coefficient, then the change which that
+// makes in the others. The true residual is used, so a varying Jacobian is seen. What the pencil
+// lacks of it moves a change down by only one coefficient a sweep, so a slow iteration needs more.
+ConstColumns LocalError::change_to_next_order(double tolerance, bool fast) {
   const Coefficients& method = stages_.method();
   const Coefficients& finer = coefficients(std::max(method.k, method.s + 1), method.s + 1);
   const int s = method.s;
-  const int order = stages_.order();
   const double t = stages_.t(), h = stages_.h();
+  const Columns z = stages_.unknowns();
   const Columns residual = residual_.reserve(stages_.rows(), s + 1);
-  const Columns error = error_.reserve(stages_.rows(), 3 * order).slice(0, order);
-  const Columns other = error_.slice(order, order);
+  const Columns update = residual.slice(0, s);
 
   stages_.pose(finer, t, h);
   const Columns added = stages_.unknowns().slice(s, 1);
   set_zero(added);
   stages_.residual(residual);
-  stages_.change_nodes(method);
   filter(residual.slice(s, 1));
-  stages_.change_nodes(finer);
   add(-1, residual.slice(s, 1), 0, added);
-  stages_.residual(residual);
-  stages_.pose(method, t, h);
-  solve(residual.slice(0, s));
+  stages_.residual(update);
+  solve(update);
+  if (!fast) {
+    const Columns solved = saved_.reserve(z.rows, s + 1).slice(0, s);
+    const Columns first_change = saved_.slice(s, 1);
+    copy(z, solved);
+    set_zero(first_change);
+    for (int sweep = 1;; ++sweep) {
+      add(-1, update, 1, z);
+      add(1, update.slice(0, 1), 1, first_change);
+      const double size = stages_.weighted_norm(update);
+      const bool settled = sweep * stages_.order() > s && size <= 0.3 * stages_.weighted_norm(first_change);
+      if (settled || !(size > 0.03 * tolerance * iteration_.scale()) || sweep == 3 * s + 8) break;
+      stages_.residual(update);
+      solve(update);
+    }
+    copy(solved, update);
+    add(-1, z, 1, update);
+    copy(solved, z);
+  }
   add(-1, added, 0, residual.slice(s, 1));
-  stages_.increment_of(residual, error);
+  stages_.pose(method, t, h);
+  return residual;
+}
+
+double LocalError::truncation(const Tolerance& tolerance, bool fast) {
+  const int s = s_;
+  const int order = stages_.order();
+  const double h = stages_.h();
+  const Columns error = error_.reserve(stages_.rows(), 3 * order).slice(0, order);
+  const Columns other = error_.slice(order, order);
+  stages_.increment_of(change_to_next_order(tolerance.relative, fast), error);
 
   stages_.increment_of(stages_.unknowns(), other);
   add(1, stages_.state(), 1, other);
@@ -88,33 +112,41 @@ double LocalError::truncation(const Tolerance& tolerance, bool explicit_solves) 
     }
     return std::sqrt(squares / static_cast<double>(tolerance.absolute.size()));
   }
-  // What round-off alone would give counts as none, so that a state at rest passes.
+  // What round-off alone would give does not count, so that a state at rest passes.
   const double noise =
       candidate_[order - 1] > 0 ? round_off * iteration_.noise() / candidate_[order - 1] : 0;
   const double size = stages_.weighted_norm(filtered);
-  return size <= noise ? 0 : size;
+  return std::max(size <= noise ? 0 : size, least_error(tolerance.relative));
 }
 
 // Higher coefficients have larger errors, but meet only small ones of ∇H in the energy.
-double LocalError::quadrature() {
+void LocalError::change_with_fewer_nodes(Columns change) {
   const Coefficients& method = stages_.method();
-  const int count = std::min(2, method.s);
-  const Columns both = residual_.reserve(stages_.rows(), 2 * count);
-  const Columns change = both.slice(0, count);
-  stages_.residual(change);
-  stages_.change_nodes(coefficients(method.k - 2, method.s));
-  stages_.residual(both.slice(count, count));
+  const Columns coarse = error_.reserve(change.rows, std::min(2, s_));
+  set_zero(change);
+  stages_.residual(change.slice(0, coarse.count));
+  stages_.change_nodes(coefficients(method.k - 2, s_));
+  stages_.residual(coarse);
   stages_.change_nodes(method);
-  add(-1, both.slice(count, count), 1, change);
-  // The residual is a momentum: the masses turn it into a velocity.
-  const double square = sum_over_tiles<double>(change.rows, [&](Index tile) {
-    const double* masses = stages_.weights(tile);
-    alignas(64) double inverse[tile_rows];
-    for (Index r = 0; r < tile_rows; ++r)
-      inverse[r] = masses == nullptr ? 1 : masses[r] > 0 ? 1 / masses[r] : 0;
-    return dot_tile(tile_of(change, tile), tile_of(change, tile), inverse);
-  });
-  return square == 0 ? 0 : std::sqrt(square) / (round_off * iteration_.noise());
+  add(-1, coarse, 1, change.slice(0, coarse.count));
+  solve(change);
+}
+
+bool LocalError::needs_more_nodes() {
+  const Columns z = stages_.unknowns();
+  const Columns change = residual_.reserve(z.rows, s_);
+  change_with_fewer_nodes(change);
+  const double size = stages_.weighted_norm(change);
+  if (!(size > quadrature_limit * round_off * iteration_.noise())) return false;
+
+  const Columns solved = saved_.reserve(z.rows, 2 * s_).slice(0, s_);
+  const Columns again = saved_.slice(s_, s_);
+  copy(z, solved);
+  add(1 + nudge, solved, 0, z);
+  change_with_fewer_nodes(again);
+  copy(solved, z);
+  add(-1, change, 1, again);
+  return !is_noise(size, stages_.weighted_norm(again));
 }
 
 }  // namespace hbvm

@@ -65,6 +65,15 @@ struct SolverStatistics {
   void exchange(Archive& archive);
 };
 
+// For Stepper::needs_more_nodes(). A change past this many round-offs is measured again with Z
+// nudged: the quadrature's error then stays as it was, while f's rounding errors come out anew.
+constexpr double quadrature_limit = 10;
+constexpr double nudge = 1e-6;
+inline bool is_noise(double change, double moved_by_nudge) { return moved_by_nudge > 0.1 * change; }
+
+// An error lost in round-off is not zero, and no reason for a much longer step.
+inline double least_error(double tolerance) { return std::min(round_off, 1e-3 * tolerance); }
+
 struct Tolerance {
   double relative = 0;
   std::span<const double> absolute;  // empty, or as in TimeOptions
@@ -106,8 +115,8 @@ class Stepper {
   // need not be accurate far below the tolerance.
   virtual double local_error(const Tolerance& tolerance) = 0;
 
-  // Of the solved step: what two nodes fewer would change, in units of the state's round-off.
-  virtual double quadrature_error() = 0;
+  // Of the solved step: whether two nodes fewer would change it by more than round-off.
+  virtual bool needs_more_nodes() = 0;
 
   // Moves to the end of the solved step, and returns the work of loads and damping. Until it is
   // accepted, undo() returns to the solved step.

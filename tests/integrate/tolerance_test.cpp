@@ -58,6 +58,32 @@ TEST(Tolerance, IgnoresStiffModesThatHoldNoEnergy) {
   EXPECT_LE(smooth.factorizations, 3 * ((smooth.method.s + 1) / 2));
 }
 
+// The pencil knows nothing of this spring, and the second system's Jacobian is soon out of date.
+TEST(Tolerance, HoldsWithoutAGoodJacobian) {
+  const SecondOrderSystem spring{.force = [](double, In u, Out g) { g[0] = -4 * u[0]; }};
+  EXPECT_NEAR(integrate(spring, {1}, {0}, to_tolerance(20, 1e-12)).final[0], std::cos(40), 2e-11);
+  const FirstOrderSystem growth{.rhs = [](double t, In y, Out f) {
+    for (size_t i = 0; i < y.size(); ++i) f[i] = std::cos(t) * y[i];
+  }};
+  EXPECT_NEAR(integrate(growth, std::vector(100, 1.0), to_tolerance(20, 1e-12)).final[0], std::exp(std::sin(20)), 2e-11);
+}
+
+// A stiff wave as a plain product, whose cancellation is millions of round-offs.
+TEST(AutomaticK, IsNotRaisedByTheRoundingOfF) {
+  for (const int n : {15, 500}) {
+    const double c = (n + 1.0) * (n + 1.0);
+    const FirstOrderSystem wave{.rhs = [&](double, In y, Out f) {
+      for (int i = 0; i < n; ++i) {
+        f[i] = y[n + i];
+        f[n + i] = (i > 0 ? c * y[i - 1] : 0) - 2 * c * y[i] + (i + 1 < n ? c * y[i + 1] : 0);
+      }
+    }, .energy = [](In) { return 1.0; }};
+    std::vector<double> start(2 * n);
+    for (int i = 0; i < n; ++i) start[i] = std::sin(two_pi * (i + 1) / (n + 1));
+    EXPECT_EQ(integrate(wave, start, {.time = {.end = 8, .step = 0.1}, .method = {.s = 4}}).summary.method.k, 8);
+  }
+}
+
 // u'' + u = t^5 from rest: at first the state has no size to measure an error against.
 TEST(Tolerance, StartsFromRestUnderALoad) {
   const double t = 3, u = std::pow(t, 5) - 20 * std::pow(t, 3) + 120 * (t - std::sin(t));

@@ -28,6 +28,7 @@ SmallStepper::SmallStepper(SmallModel& model, int s, const SolverOptions& option
       trial_(stages_.make_unknowns()),
       image_(stages_.make_unknowns()),
       floor_(stages_.size()),
+      changes_(4 * floor_.size()),
       known_z_(stages_.make_unknowns()),
       newton_sizes_(stages_.size()) {}
 
@@ -232,33 +233,37 @@ double SmallStepper::local_error(const Tolerance& tolerance) {
          std::abs(error - before) < 0.2 * std::max(error, 0.03 * tolerance.relative)))
       break;
   }
+  error = std::max(error, least_error(tolerance.relative));
   room_to_grow_ = std::pow(tolerance.relative / error, 1.0 / (2 * s_ + 1));
   return error;
 }
 
 // Higher coefficients have larger errors, but meet only small ones of ∇H in the energy.
-double SmallStepper::quadrature_error() {
-  stages_.pose(k_ - 2, s_, t_, h_);
-  std::ranges::copy(all_of(z_), trial_.data());
+void SmallStepper::change_with_fewer_nodes(double scale, std::span<double> change) {
   const SmallStages::Start start{y().data(), carry().data(), floor_.data()};
-  stages_.sweep(start, trial_.data(), false);
-  const double* reference = z_.data();
-  if (uses_newton_) {  // a stiff sweep magnifies Z's round-off, so compare two of them
-    stages_.pose(k_, s_, t_, h_);
-    std::ranges::copy(all_of(z_), image_.data());
-    stages_.sweep(start, image_.data(), false);
-    reference = image_.data();
+  for (const auto& [k, z] : {std::pair{k_, image_.data()}, {k_ - 2, trial_.data()}}) {
+    stages_.pose(k, s_, t_, h_);
+    std::ranges::transform(all_of(z_), z, [&](double value) { return scale * value; });
+    stages_.sweep(start, z, false);
   }
-  double error = 0;
   for (int i = 0; i < stages_.size(); ++i) {
     const Index at = Index{i} * stages_.stride();
-    const double* row = reference + at;
-    const double change =
-        std::abs(trial_.data()[at] - row[0]) + 0.25 * std::abs(trial_.data()[at + 1] - row[1]);
-    error = std::max(
-        error, change / (floor_[i] + std::abs(row[0]) + std::abs(row[1]) + 0.1 * sizes_.reach(i)));
+    const double size = floor_[i] + std::abs(z_.data()[at]) + std::abs(z_.data()[at + 1]) + 0.1 * sizes_.reach(i);
+    change[2 * i] = (trial_.data()[at] - image_.data()[at]) / size;
+    change[2 * i + 1] = 0.25 * (trial_.data()[at + 1] - image_.data()[at + 1]) / size;
   }
-  return error / round_off;
+}
+
+bool SmallStepper::needs_more_nodes() {
+  const std::span change = std::span(changes_).first(changes_.size() / 2);
+  const std::span again = std::span(changes_).last(change.size());
+  change_with_fewer_nodes(1, change);
+  double size = 0, moved = 0;
+  for (const double value : change) size = std::max(size, std::abs(value));
+  if (size <= quadrature_limit * round_off) return false;
+  change_with_fewer_nodes(1 + nudge, again);
+  for (size_t i = 0; i < change.size(); ++i) moved = std::max(moved, std::abs(again[i] - change[i]));
+  return !is_noise(size, moved);
 }
 
 void SmallStepper::move_state(int from, int to) {

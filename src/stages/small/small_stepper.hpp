@@ -17,7 +17,7 @@ class SmallStepper final : public Stepper {
   bool factorizes() const override { return false; }
   Failure solve(int k, double t, double h) override;
   double local_error(const Tolerance& tolerance) override;
-  double quadrature_error() override;
+  bool needs_more_nodes() override;
   double advance() override;
   void undo() override;
   void accept() override;
@@ -39,6 +39,7 @@ class SmallStepper final : public Stepper {
   double stiffness(double h) const { return std::abs(h) * rate_ * legendre_spectrum(s_).largest; }
   void set_floor();
   void predict();
+  void change_with_fewer_nodes(double scale, std::span<double> change);
   void scatter(double size);
   double improve(double* z, bool newton, int s, bool exact);
   Failure iterate(bool newton);
@@ -53,6 +54,7 @@ class SmallStepper final : public Stepper {
   ZeroedArray trial_;
   ZeroedArray image_;
   std::vector<double> floor_;
+  std::vector<double> changes_;  // twice the first two coefficients of each variable
   int k_ = 0;
   double t_ = 0;
   double h_ = 0;
