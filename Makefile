@@ -42,7 +42,6 @@ test: configure-tests
 SANITIZED_TESTS := bad_input fixtures input_files kinds report results survival trajectory
 
 sanitize: export GTEST_FILTER = -Energy.IsKeptAtSteps*:Energy.IsKeptForEveryS:LowRankSolvers.Cope*:MatrixFree.*:NewtonKrylov.TakesOver*
-sanitize: export LSAN_OPTIONS = suppressions=$(CURDIR)/tools/known-leaks.txt:print_suppressions=0
 sanitize:
 	@tools/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)
 	@tools/install-python-packages tools/requirements-test.txt

@@ -48,6 +48,7 @@ PROBLEMS = {
     "orbit": """
         initial = { x = 0.3, y = 0, px = 0, py = 2.38 }
         time = { end = 8000, tolerance = 1e-9 }
+        events = [{ name = "axis", when = "y", direction = 1 }]
         invariants.momentum = "x * py - y * px"
         [model]
         kind = "hamiltonian"

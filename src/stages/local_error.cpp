@@ -36,7 +36,7 @@ void LocalError::filter(Columns x) {
 // lacks of it moves a change down by only one coefficient a sweep, so a slow iteration needs more.
 ConstColumns LocalError::change_to_next_order(double tolerance, bool fast) {
   const Coefficients& method = stages_.method();
-  const Coefficients& finer = coefficients(std::max(method.k, method.s + 1), method.s + 1);
+  const Coefficients& finer = coefficients(other_nodes(method.k, method.s), method.s + 1);
   const int s = method.s;
   const double t = stages_.t(), h = stages_.h();
   const Columns z = stages_.unknowns();
@@ -60,7 +60,8 @@ ConstColumns LocalError::change_to_next_order(double tolerance, bool fast) {
       add(-1, update, 1, z);
       add(1, update.slice(0, 1), 1, first_change);
       const double size = stages_.weighted_norm(update);
-      const bool settled = sweep * stages_.order() > s && size <= 0.3 * stages_.weighted_norm(first_change);
+      const bool settled =
+          sweep * stages_.order() > s && size <= 0.3 * stages_.weighted_norm(first_change);
       if (settled || !(size > 0.03 * tolerance * iteration_.scale()) || sweep == 3 * s + 8) break;
       stages_.residual(update);
       solve(update);

@@ -71,6 +71,9 @@ constexpr double quadrature_limit = 10;
 constexpr double nudge = 1e-6;
 inline bool is_noise(double change, double moved_by_nudge) { return moved_by_nudge > 0.1 * change; }
 
+// The k of an error estimate. It differs from the step's, or a jump in f would go unseen.
+inline int other_nodes(int k, int s) { return k > s + 2 ? k - 1 : k + 1; }
+
 // An error lost in round-off is not zero, and no reason for a much longer step.
 inline double least_error(double tolerance) { return std::min(round_off, 1e-3 * tolerance); }
 

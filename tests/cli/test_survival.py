@@ -49,7 +49,6 @@ def test_signal_then_resume_on_other_threads(hbvm, name):
     assert_same(hbvm)
 
 
-@pytest.mark.xfail(reason="the last bits of a state between steps depend on those before it")
 @pytest.mark.parametrize("between", ["events=[{when='y'}]", "output.every=3"])
 def test_states_between_the_steps_of_a_small_system_survive(hbvm, between):
     hbvm.write("problem.toml", PROBLEMS["orbit"])

@@ -65,22 +65,42 @@ TEST(Tolerance, HoldsWithoutAGoodJacobian) {
   const FirstOrderSystem growth{.rhs = [](double t, In y, Out f) {
     for (size_t i = 0; i < y.size(); ++i) f[i] = std::cos(t) * y[i];
   }};
-  EXPECT_NEAR(integrate(growth, std::vector(100, 1.0), to_tolerance(20, 1e-12)).final[0], std::exp(std::sin(20)), 2e-11);
+  EXPECT_NEAR(integrate(growth, std::vector(100, 1.0), to_tolerance(20, 1e-12)).final[0],
+              std::exp(std::sin(20)), 2e-11);
+}
+
+TEST(Tolerance, HoldsAcrossAJumpInTheForce) {
+  const double exact = std::cos(5) + 1 - std::cos(4);
+  const SecondOrderSystem second{.stiffness = {1, 1, {{0, 0, 1}}},
+                                 .force = [](double t, In, Out g) { g[0] = t > 1 ? 1 : 0; }};
+  const FirstOrderSystem first{.rhs = [](double t, In y, Out f) {
+    f[0] = y[1];
+    f[1] = (t > 1 ? 1 : 0) - y[0];
+  }};
+  Options options = to_tolerance(5, 1e-8);
+  options.method.k = 16;
+  EXPECT_NEAR(integrate(second, {1}, {0}, options).final[0], exact, 1e-6);
+  EXPECT_NEAR(integrate(first, {1, 0}, options).final[0], exact, 1e-6);
 }
 
 // A stiff wave as a plain product, whose cancellation is millions of round-offs.
 TEST(AutomaticK, IsNotRaisedByTheRoundingOfF) {
   for (const int n : {15, 500}) {
     const double c = (n + 1.0) * (n + 1.0);
-    const FirstOrderSystem wave{.rhs = [&](double, In y, Out f) {
-      for (int i = 0; i < n; ++i) {
-        f[i] = y[n + i];
-        f[n + i] = (i > 0 ? c * y[i - 1] : 0) - 2 * c * y[i] + (i + 1 < n ? c * y[i + 1] : 0);
-      }
-    }, .energy = [](In) { return 1.0; }};
+    const FirstOrderSystem wave{.rhs =
+                                    [&](double, In y, Out f) {
+                                      for (int i = 0; i < n; ++i) {
+                                        f[i] = y[n + i];
+                                        f[n + i] = (i > 0 ? c * y[i - 1] : 0) - 2 * c * y[i] +
+                                                   (i + 1 < n ? c * y[i + 1] : 0);
+                                      }
+                                    },
+                                .energy = [](In) { return 1.0; }};
     std::vector<double> start(2 * n);
     for (int i = 0; i < n; ++i) start[i] = std::sin(two_pi * (i + 1) / (n + 1));
-    EXPECT_EQ(integrate(wave, start, {.time = {.end = 8, .step = 0.1}, .method = {.s = 4}}).summary.method.k, 8);
+    EXPECT_EQ(integrate(wave, start, {.time = {.end = 8, .step = 0.1}, .method = {.s = 4}})
+                  .summary.method.k,
+              8);
   }
 }
 

@@ -72,9 +72,14 @@ SolverPlan SmallStepper::choose_solvers(double t, double h, double) {
   return plan;
 }
 
+// Near a zero of a variable, its rounding errors still have the size of the whole motion.
 void SmallStepper::set_floor() {
-  for (int i = 0; i < stages_.size(); ++i)
-    floor_[i] = std::abs(y()[i]) + 0.02 * sizes_.reach(i) + 1e-300;
+  for (int i = 0; i < stages_.size(); ++i) {
+    double least = 0.02 * sizes_.reach(i);
+    if (!tolerance_.absolute.empty())
+      least = std::min(least, tolerance_.absolute[i] / tolerance_.relative);
+    floor_[i] = std::abs(y()[i]) + least + 1e-300;
+  }
 }
 
 // Outside its own step the Legendre series is asymptotic: cut it at its smallest term.
@@ -120,7 +125,7 @@ void SmallStepper::scatter(double size) {
   std::uint64_t bits = scrambled(statistics_.nonlinear.calls);
   for (int i = 0; i < stages_.size(); ++i, bits = std::rotr(bits, 1)) {
     double& mean = z_.data()[Index{i} * stages_.stride()];
-    if (mean != 0) mean += ((bits & 1U) != 0 ? size : -size) * (floor_[i] + std::abs(mean));
+    if (mean != 0) mean += ((bits & 1U) != 0 ? size : -size) * (std::abs(y()[i]) + std::abs(mean));
   }
 }
 
@@ -201,9 +206,10 @@ Failure SmallStepper::solve(int k, double t, double h) {
 
 // HBVM(k,s+1) from the solved step, iterated only until its first coefficient has settled.
 double SmallStepper::local_error(const Tolerance& tolerance) {
+  tolerance_ = tolerance;
   const int s = s_ < max_s ? s_ + 1 : s_ - 1;
   const int stride = stages_.stride();
-  stages_.pose(std::max(k_, s), s, t_, h_);
+  stages_.pose(other_nodes(k_, s_), s, t_, h_);
   std::ranges::copy(all_of(z_), trial_.data());
   for (int i = 0; i < stages_.size() && s < s_; ++i) trial_.data()[i * stride + s] = 0;
   double error = 0;
@@ -248,7 +254,8 @@ void SmallStepper::change_with_fewer_nodes(double scale, std::span<double> chang
   }
   for (int i = 0; i < stages_.size(); ++i) {
     const Index at = Index{i} * stages_.stride();
-    const double size = floor_[i] + std::abs(z_.data()[at]) + std::abs(z_.data()[at + 1]) + 0.1 * sizes_.reach(i);
+    const double size =
+        floor_[i] + std::abs(z_.data()[at]) + std::abs(z_.data()[at + 1]) + 0.1 * sizes_.reach(i);
     change[2 * i] = (trial_.data()[at] - image_.data()[at]) / size;
     change[2 * i + 1] = 0.25 * (trial_.data()[at + 1] - image_.data()[at + 1]) / size;
   }
@@ -262,7 +269,8 @@ bool SmallStepper::needs_more_nodes() {
   for (const double value : change) size = std::max(size, std::abs(value));
   if (size <= quadrature_limit * round_off) return false;
   change_with_fewer_nodes(1 + nudge, again);
-  for (size_t i = 0; i < change.size(); ++i) moved = std::max(moved, std::abs(again[i] - change[i]));
+  for (size_t i = 0; i < change.size(); ++i)
+    moved = std::max(moved, std::abs(again[i] - change[i]));
   return !is_noise(size, moved);
 }
 
@@ -318,6 +326,7 @@ void SmallStepper::branch_from(const Stepper& other) {
   known_h_ = source.known_h_;
   known_origin_ = 0;
   sizes_ = source.sizes_;
+  tolerance_ = source.tolerance_;
   statistics_ = source.statistics_;
   room_to_grow_ = INFINITY;
   uses_newton_ = source.uses_newton_;

@@ -47,6 +47,7 @@ class SmallStepper final : public Stepper {
   SmallModel& model_;
   int s_;
   SolverOptions options_;
+  Tolerance tolerance_;
   SmallStages stages_;
   VariableSizes sizes_;
   Block states_;  // y and its carry, then the same before the last advance()
