@@ -89,7 +89,7 @@ class HBVM(OdeSolver):  # type: ignore[misc]
             self._system.jacobian_sparsity = as_rows(
                 _real_pattern(jac_sparsity, self.y), "jac_sparsity"
             )
-        if s is None and not isinstance(k, int):
+        if s is None and k in (None, "s"):
             s = _half_order(relative, absolute, self.y)
         self._time = {"tolerance": relative, "step": first_step}
         self._time["max_step"] = max_step if math.isfinite(max_step) else None
@@ -99,7 +99,7 @@ class HBVM(OdeSolver):  # type: ignore[misc]
 
     def _horizon(self, step: float) -> float:
         """The integrator needs an end, so an endless span is covered in ever longer legs."""
-        return float(self.t + self.direction * 1024 * max(step, abs(self.t) / 64))
+        return self.t + math.copysign(1024 * max(float(step), abs(self.t) / 64), self.direction)
 
     def _start(self, end: float) -> None:
         self._end = end

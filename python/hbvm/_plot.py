@@ -51,7 +51,7 @@ def _legend(axes: Any, names: Sequence[str]) -> None:
 
 def _draw_lines(axes: Any, t: Array, lines: dict[str, Array]) -> None:
     for values in lines.values():
-        axes.plot(t, values, linewidth=1)
+        axes.plot(t, values, linewidth=1, marker="." if len(t) < 100 else None)
     axes.set(xlabel="t")
     _legend(axes, list(lines))
 

@@ -39,7 +39,8 @@ bool Buffer::holds_doubles() const { return valid_ && std::strcmp(view_.format, 
 
 std::string to_bytes(nb::handle bytes) {
   const auto text = nb::cast<nb::bytes>(bytes);
-  return {text.c_str(), text.size()};
+  if (std::strlen(text.c_str()) != text.size()) throw nb::value_error("embedded null byte");
+  return text.c_str();
 }
 
 std::vector<double> to_vector(nb::handle array) { return values_of<double>(array); }
