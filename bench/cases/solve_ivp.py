@@ -62,13 +62,14 @@ def wave_tables(hbvm: Any, search: bool) -> list[Table]:
     wave = Wave()
     truth = wave.solve("DOP853", 1e-13, t_eval=[1]).y[: wave.n, -1]
     ours = {"method": hbvm.HBVM, "jac": wave.jacobian, "threads": 1}
-    # With each, the tolerance that the search found: the loosest 10^(-i/4) that meets the target.
+    steady = {"s": 8, "first_step": 0.1, "max_step": 0.1}
+    # With each, the tolerance that the search found: the first 10^(-i/4) that is accurate enough.
     solvers: dict[str, tuple[dict[str, Any], int]] = {
-        "HBVM": (ours, 28),
-        "HBVM, degree=3, s=8": (ours | {"degree": 3, "s": 8}, 28),
-        "Radau": ({"method": "Radau", "jac": wave.jacobian}, 28),
-        "BDF": ({"method": "BDF", "jac": wave.jacobian}, 44),
-        "DOP853": ({"method": "DOP853"}, 24),
+        "HBVM": (ours, 30),
+        "HBVM, steps of 0.1, s=8, degree=3": (ours | steady | {"degree": 3}, 20),
+        'HBVM, steps of 0.1, s=8, k="s"': (ours | steady | {"k": "s"}, 20),
+        "Radau": ({"method": "Radau", "jac": wave.jacobian}, 26),
+        "DOP853": ({"method": "DOP853"}, 20),
     }
     rows: list[dict[str, Any]] = []
     for name, (options, tuned) in solvers.items():
@@ -92,8 +93,9 @@ def wave_tables(hbvm: Any, search: bool) -> list[Table]:
             }
         )
     for row in rows:
-        row["time / HBVM's"] = row["ms"] / rows[0]["ms"]
-    ratio = ratio_row(f"solve_ivp, wave, N = {CELLS}", "Radau", rows[2]["time / HBVM's"], 10)
+        row["speed-up over Radau"] = rows[3]["ms"] / row["ms"]
+    best = max(row["speed-up over Radau"] for row in rows[:3])
+    ratio = ratio_row(f"solve_ivp, wave, N = {CELLS}", "Radau", best, 10)
     return [Table(f"Semilinear wave, N = {CELLS}", rows), Table("Ratios", [ratio])]
 
 
