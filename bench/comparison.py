@@ -10,7 +10,7 @@ from bench.programs import Array, Options, RunFailed, Settings, run_hbvm
 from bench.tables import Plot, Row, Table, ratio_row
 from bench.tuning import Outcome, Solver, Variant, measure
 
-CURVE_SECONDS = 2.5  # for each solver's further points
+CURVE_SECONDS = 2.0  # for each solver's further points
 
 Judge = Callable[[float, Array], Outcome]  # given the seconds and the last state
 

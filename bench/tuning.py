@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -74,7 +75,8 @@ def least_effort(solver: Solver, variant: Variant, target: float, limit: float) 
 def best_of_several(solver: Solver, settings: Settings, budget: float) -> Outcome:
     """The fastest of 1 to 15 runs, as many as fit in `budget` seconds."""
     outcomes: list[Outcome] = []
-    while len(outcomes) < 15 and sum(outcome.seconds for outcome in outcomes) < budget:
+    start = time.monotonic()
+    while len(outcomes) < 15 and time.monotonic() - start < budget:
         outcomes.append(solver.run(settings, LONGEST_RUN))
     return min(outcomes, key=lambda outcome: outcome.seconds)
 

@@ -50,11 +50,12 @@ def linear_wave(
 
 
 def linear_experiment(options: Options) -> list[Table]:
-    steps, degrees = 8, (2, 10) if options.quick else range(2, 11)
+    steps = 4
     exponents = (9, 14) if options.quick else range(9, 15)
     points: list[Row] = []
     rows: list[Row] = []
     for form, data, cells in itertools.product(FORMS, DATA, (2**e for e in exponents)):
+        degrees = range(2, 11, 8 if options.quick else 4 if form == "first order" else 1)
         keys = solver_keys({**SOLVERS["extended"], "matrix_equation_tol": 1e-10})
         keys |= {"time.step": 1 / cells, "time.end": steps / cells}
         runs = {

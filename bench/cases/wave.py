@@ -48,12 +48,13 @@ def implicit_solvers(options: Options, wave: Wave) -> list[Solver]:
         )
     ]
     sundials = wave.peer(options, "wave_sundials")
-    return [
+    solvers = [
         Solver("PETSc Gauss irk", wave.peer(options, "wave_petsc"), gauss),
         Solver("ARKODE implicit", sundials, dirk),
         Solver("ARKODE additive", sundials, imex),
-        Solver("CVODE", sundials, multistep, slow=wave.cells > 1024),
     ]
+    # On a fine grid, stability holds CVODE's steps down: see docs/benchmarks.md.
+    return solvers + ([Solver("CVODE", sundials, multistep)] if wave.cells <= 1024 else [])
 
 
 def compare(options: Options, cells: int) -> Comparison:
@@ -67,7 +68,7 @@ def compare(options: Options, cells: int) -> Comparison:
 def run(options: Options) -> list[Table]:
     coarse, fine = compare(options, 1024), compare(options, 16384)
     ratios = [
-        fine.ratio(["PETSc", "ARKODE", "CVODE"], 250),
+        fine.ratio(["PETSc", "ARKODE"], 250),
         fine.ratio(["odeint"], 15),
         coarse.ratio(["odeint"], 1),
     ]
