@@ -24,12 +24,13 @@ Convergence::Verdict Convergence::judge(double update, double scale, double nois
   if (expected < 1 && update * expected <= remainder_ * scale * (1 - expected))
     return Verdict::converged;
 
-  // Updates can pause on their way down, so above the last bits it takes three to show the noise.
   without_progress_ =
       update < (update > near_round_off ? 1 : 0.9) * best_ ? 0 : without_progress_ + 1;
-  if (update <= near_round_off && without_progress_ >= (update <= round_off * scale ? 1 : 3))
-    return Verdict::converged;
-  if (without_progress_ >= 3) {
+  const int patience = update <= round_off * scale       ? 1
+                       : update <= 4 * round_off * scale ? 3
+                                                         : patience_;
+  if (without_progress_ >= patience) {
+    if (update <= near_round_off) return Verdict::converged;
     if (update > 1e-10 * std::max(noise, scale) || update > 1e-6 * first_)
       return fail(Failure::diverged);
     high_floor_ = update / std::max(noise, scale);

@@ -11,6 +11,9 @@ constexpr double round_off = std::numeric_limits<double>::epsilon();
 // Why a step could not be taken.
 enum class Failure { none, not_finite, diverged, too_slow, singular, matrix_equation, krylov };
 
+// X is far from normal, so the updates of fixed-point iteration can grow for about s sweeps.
+constexpr int patience_for(bool fixed_point, int s) { return fixed_point ? 3 + s : 3; }
+
 // Decides from the sizes of an iteration's updates when it has reached round-off.
 class Convergence {
  public:
@@ -18,8 +21,11 @@ class Convergence {
 
   // What an iteration leaves undone has the same sign at every step. To add up no faster than the
   // rounding errors, which walk like √steps, it must shrink like 1/√steps.
-  Convergence(int max_iterations, std::int64_t steps_taken)
+  //
+  // Updates can pause on their way down: `patience` is for how many iterations.
+  Convergence(int max_iterations, std::int64_t steps_taken, int patience)
       : max_iterations_(max_iterations),
+        patience_(patience),
         remainder_(round_off / std::sqrt(static_cast<double>(steps_taken + 1))) {}
 
   // `scale` is the size of the solution. `noise` is that of the terms whose rounding disturbs the
@@ -38,6 +44,7 @@ class Convergence {
   Verdict fail(Failure failure);
 
   int max_iterations_;
+  int patience_;
   double remainder_;
   int iterations_ = 0;
   int without_progress_ = 0;

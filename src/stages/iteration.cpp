@@ -58,10 +58,12 @@ double Iteration::residual_measure() {
   return norm(residual) / (std::abs(stages_.h()) * std::sqrt(entries));
 }
 
-Failure Iteration::iterate(int default_limit, FunctionRef<Failure(const Convergence&)> update) {
+Failure Iteration::iterate(Nonlinear kind, FunctionRef<Failure(const Convergence&)> update) {
   const bool linear = stages_.model().traits().linear;
-  Convergence convergence(options_.max_iterations.value_or(default_limit),
-                          statistics_.nonlinear.calls);
+  const bool fixed_point = kind == Nonlinear::fixed_point;
+  const int limit = fixed_point ? 200 : kind == Nonlinear::newton_krylov ? 100 : 60;
+  Convergence convergence(options_.max_iterations.value_or(limit), statistics_.nonlinear.calls,
+                          patience_for(fixed_point, stages_.method().s));
   const auto meets_tolerance = [&] {
     if (!has_tolerance() || (linear && count_ == 0 && !options_.rel_tol)) return false;
     residual_now_ = residual_measure();
@@ -83,7 +85,7 @@ Failure Iteration::iterate(int default_limit, FunctionRef<Failure(const Converge
 Failure Iteration::fixed_point() {
   start();
   const Columns delta = delta_.reserve(stages_.rows(), stages_.method().s);
-  return iterate(200, [&](const Convergence&) {
+  return iterate(Nonlinear::fixed_point, [&](const Convergence&) {
     stages_.residual(delta);
     linearisation_.solve_mass(delta);
     subtract(delta);
@@ -108,16 +110,15 @@ Failure Iteration::newton_update(const SolveRequest& request, SolveReport& repor
 Failure Iteration::simplified_newton() {
   start();
   const bool overshoots =
-      stages_.order() == 2 && std::abs(stages_.h()) * rate_norm_ > 3 * position_norm_;
-  return iterate(60, [&](const Convergence& convergence) {
+      position_norm_ > 0 && std::abs(stages_.h()) * rate_norm_ > 3 * position_norm_;
+  return iterate(Nonlinear::simplified_newton, [&](const Convergence& convergence) {
     const double tolerance = options_.matrix_equation_tol.value_or(
         std::clamp(convergence.needed_accuracy(scale()), inner_tolerance(), 1e-2));
     SolveReport report;
-    // Without a position, a frozen first update of zero would pass for convergence.
-    stages_.freeze(count_ == 1 && overshoots && position_norm_ > 0);
+    const bool frozen = count_ == 1 && overshoots;
+    stages_.freeze(frozen);
     const Failure failure = newton_update({tolerance}, report);
-    if (count_ == 1 && overshoots && position_norm_ > 0)
-      update_norm_ = std::max(update_norm_, scale());
+    if (frozen) update_norm_ = std::max(update_norm_, scale());  // it cannot show convergence
     stages_.freeze(false);
     return failure;
   });
@@ -127,14 +128,14 @@ Failure Iteration::linear() {
   start();
   const bool projects =
       linearisation_.kind() != MatrixEquation::direct && options_.matrix_equation_tol;
-  return iterate(30, [&](const Convergence& convergence) {
+  return iterate(Nonlinear::simplified_newton, [&](const Convergence& convergence) {
     SolveRequest request = projects && count_ == 1 ? stages_.energy_request() : SolveRequest{};
     request.tolerance = options_.matrix_equation_tol.value_or(
         std::clamp(convergence.needed_accuracy(scale()), inner_tolerance(), 1e-2));
     SolveReport report;
     const Failure failure = newton_update(request, report);
     // The user's tolerance is met and the energy kept: nothing is left to refine.
-    if (report.kept_energy && report.residual <= request.tolerance) update_norm_ *= 0;
+    if (report.kept_energy && report.residual <= request.tolerance) update_norm_ = 0;
     return failure;
   });
 }

@@ -36,7 +36,7 @@ class Iteration {
   };
 
   void start();
-  Failure iterate(int default_limit, FunctionRef<Failure(const Convergence&)> update);
+  Failure iterate(Nonlinear kind, FunctionRef<Failure(const Convergence&)> update);
   Failure newton_update(const SolveRequest& request, SolveReport& report);
   void update_tile(Index tile, const ConstColumns& delta);
   void subtract(ConstColumns delta);

@@ -71,7 +71,7 @@ Failure Iteration::newton_krylov() {
   const double gamma = options_.forcing_gamma;
   double forcing = loosest;
   double last_residual = 0;
-  return iterate(100, [&](const Convergence& convergence) {
+  return iterate(Nonlinear::newton_krylov, [&](const Convergence& convergence) {
     const double residual = has_tolerance() && count_ > 1 ? residual_now_ : residual_measure();
     if (!std::isfinite(residual)) return Failure::not_finite;
     if (count_ > 1) {

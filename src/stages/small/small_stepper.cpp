@@ -135,7 +135,8 @@ Failure SmallStepper::iterate(bool newton) {
   const bool predicted = known_h_ != 0 && (!newton || stiffness(h_) < 1);
   predicted ? predict() : (void)std::ranges::fill(all_of(z_), 0.0);
   // What is left after scatter() has a random sign, so it need not shrink as the run grows.
-  const Convergence fresh(options_.max_iterations.value_or(newton ? 50 : 100), 1000);
+  const Convergence fresh(options_.max_iterations.value_or(newton ? 50 : 100), 1000,
+                          patience_for(!newton, s_));
   Convergence convergence = fresh;
   // The update stands in for the residual in the user's stop.
   const bool has_tolerance = options_.abs_tol || options_.rel_tol;
@@ -155,11 +156,10 @@ Failure SmallStepper::iterate(bool newton) {
         target = options_.abs_tol.value_or(0) + options_.rel_tol.value_or(0) * residual;
       if (residual <= target) return Failure::none;
     }
-    // Early growth is no divergence: X is far from normal, and from zero, motion reaches only one
-    // more link of a chain with each sweep.
+    // From zero, motion reaches only one more link of a chain with each sweep: that is no
+    // divergence.
     const bool early =
-        !newton && update > 1e-9 &&
-        (count < s_ / 2 || (!predicted && update > 0.5 && count < std::min(stages_.size(), 50)));
+        !newton && !predicted && update > 0.5 && count < std::min(stages_.size(), 50);
     if (early && !options_.max_iterations) continue;
     if (update < 3e-13 && !scattered) {
       scatter(std::max(0.1 * update, 4 * round_off));
