@@ -27,7 +27,6 @@ class Mine(Exception):
 
 @pytest.mark.parametrize("n", [1, 100])
 @pytest.mark.parametrize("vectorized", [False, True])
-@pytest.mark.xfail(reason="the error estimate misses a varying Jacobian")
 def test_each_stage_gets_its_own_time(n, vectorized):
     def rhs(t, y):
         assert y.shape == (n, *np.shape(t))

@@ -104,7 +104,6 @@ def test_a_grid_takes_arrays_and_gives_fields_in_its_shape():
         aslinearoperator,
     ],
 )
-@pytest.mark.xfail(reason="the error estimate misses an unknown Jacobian")
 def test_k_and_m_in_any_form_give_the_modal_solution(n, form):
     mass, u = np.diag(1 + np.arange(n) % 3), np.arange(2 * n)[::-2]
     result = hbvm.structure(form(chain(n)), mass, u=u, end=5, every=1, tolerance=1e-12)

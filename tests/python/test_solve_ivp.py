@@ -122,7 +122,6 @@ def test_terminal_event_with_arguments_on_an_endless_span():
 @pytest.mark.parametrize(
     "form", ["none", "dense", "sparse", "dense function", "sparse function", "sparsity", "operator"]
 )
-@pytest.mark.xfail(reason="rounding in f is misjudged")
 def test_every_form_of_jacobian(n, form):
     matrix = wave_matrix(n)
     options = {
@@ -144,7 +143,6 @@ def test_every_form_of_jacobian(n, form):
         assert solution.nfev < 5000
 
 
-@pytest.mark.xfail(reason="rounding in f is misjudged")
 def test_sparsity_costs_a_few_values_of_f_for_any_size():
     n = 5000
     matrix = wave_matrix(n)
@@ -153,7 +151,6 @@ def test_sparsity_costs_a_few_values_of_f_for_any_size():
     assert solution.nfev < n / 5
 
 
-@pytest.mark.xfail(reason="rounding in f is misjudged")
 def test_stiff_kinetics_agree_with_radau():
     def robertson(t, y):
         slow, fast = 0.04 * y[0] - 1e4 * y[1] * y[2], 3e7 * y[1] ** 2
@@ -230,6 +227,11 @@ def test_nfev_counts_points_and_stages_share_a_call():
 def test_a_forcing_that_jumps():
     solution = solve(lambda t, y: float(t > 1) - y, (0, 3), [0.5], rtol=1e-7, atol=1e-9)
     assert_allclose(solution.y[0, -1], 1 + (0.5 / np.e - 1) * np.exp(-2), rtol=1e-5)
+
+
+def test_an_oscillator_under_a_step_load():
+    solution = solve(lambda t, y: [y[1], (t > 1) - y[0]], (0, 50), [1, 0], rtol=1e-7, atol=1e-7)
+    assert_allclose(solution.y[0, -1], 1 + np.cos(50) - np.cos(49), atol=1e-5)
 
 
 def test_degenerate_problems():
