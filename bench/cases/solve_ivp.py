@@ -65,7 +65,7 @@ def wave_tables(hbvm: Any, search: bool) -> list[Table]:
     steady = {"s": 8, "first_step": 0.1, "max_step": 0.1}
     # With each, the tolerance that the search found: the first 10^(-i/4) that is accurate enough.
     solvers: dict[str, tuple[dict[str, Any], int]] = {
-        "HBVM": (ours, 30),
+        "HBVM": (ours, 31),
         "HBVM, steps of 0.1, s=8, degree=3": (ours | steady | {"degree": 3}, 20),
         'HBVM, steps of 0.1, s=8, k="s"': (ours | steady | {"k": "s"}, 20),
         "Radau": ({"method": "Radau", "jac": wave.jacobian}, 26),
