@@ -39,7 +39,10 @@ double polygamma_value(int n, double x) {
                                                  -1.0L / 30, 5.0L / 66,     -691.0L / 2730,
                                                  7.0L / 6,   -3617.0L / 510};
   long double z = x, sum = 0;  // sum is (−1)ⁿ⁺¹ ψ⁽ⁿ⁾ / n!
-  for (; z < 20 + 2 * n; z += 1) sum += std::pow(z, -n - 1);
+  while (z < 20 + 2 * n) {
+    sum += std::pow(z, -n - 1);
+    z += 1;
+  }
   long double term = std::pow(z, -n);
   sum += (n == 0 ? -std::log(z) : term / n) + term / (2 * z);
   for (int j = 2; j <= 2 * std::ssize(bernoulli); j += 2) {

@@ -7,6 +7,7 @@
 #include "integrate/integrator.hpp"
 #include "support/solver_variants.hpp"
 #include "support/systems.hpp"
+#include "support/targets.hpp"
 
 namespace {
 std::atomic<long> allocations;
@@ -154,6 +155,20 @@ TEST(FixedSteps, GiveTheSameBitsOnAnyNumberOfThreads) {
     const std::vector<double> alone = run_wave(wave, options).final;
     options.threads = 3;
     EXPECT_EQ(run_wave(wave, options).final, alone);
+  }
+}
+
+TEST(FixedSteps, AgreeOnEveryInstructionSet) {
+  for (const int s : {3, 8, 15}) {
+    const Options options = fixed(0.2, 0.1, 2 * s + 1, s);
+    const std::vector<double> wave = run_wave(line_wave(200), options).final;
+    const std::vector<double> orbit = integrate(kepler(), kepler_state(0.3, 0), options).final;
+    on_every_target([&] {
+      EXPECT_LE(relative_difference(run_wave(line_wave(200), options).final, wave), 1e-13);
+      EXPECT_LE(
+          relative_difference(integrate(kepler(), kepler_state(0.3, 0), options).final, orbit),
+          1e-14);
+    });
   }
 }
 

@@ -1,5 +1,4 @@
 #include <gtest/gtest.h>
-#include <hwy/targets.h>
 
 #include <numeric>
 #include <random>
@@ -10,6 +9,7 @@
 #include "linalg/symmetric_solver.hpp"
 #include "linalg/threads.hpp"
 #include "method/dense.hpp"
+#include "support/targets.hpp"
 
 namespace hbvm {
 namespace {
@@ -79,18 +79,6 @@ void expect_solves(const SparseMatrix& a, Kind kind) {
                 1e-12);
     }
   }
-}
-
-// Runs on each instruction set that this processor has.
-template <class Check>
-void on_every_target(const Check& check) {
-  for (std::int64_t left = hwy::SupportedTargets(); left != 0; left &= left - 1) {
-    hwy::SetSupportedTargetsForTest(left);
-    hwy::GetChosenTarget().DeInit();
-    check();
-  }
-  hwy::SetSupportedTargetsForTest(0);
-  hwy::GetChosenTarget().DeInit();
 }
 
 TEST(Factorizations, BandsOfEverySizeAndWidth) {

@@ -18,6 +18,7 @@ SparseMatrix tridiagonal(Index size, double diagonal, double beside) {
 SparseMatrix random_sampling(Index rows, Index columns) {
   std::mt19937 random(7);
   std::vector<Entry> entries;
+  entries.reserve(3 * rows);
   for (Index i = 0; i < 3 * rows; ++i) {
     entries.push_back({i / 3, Index(random() % columns), std::sin(double(i))});
   }

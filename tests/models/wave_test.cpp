@@ -220,8 +220,8 @@ TEST(Wave, SourceAndPotentialMatchTheirFormulas) {
   const Grid grid{{{0, 1, 13}, {1, 2, 9}}};
   for (const char* text :
        {"2", "t", "sin(t)", "x", "exp(-x*y)", "exp(-x^2) * sin(t) * y",
-        "sin(x)*cos(t) + cos(x)*sin(t) + exp(y)*t^2 + log(y)*exp(t) + x*y*atan(t) + "
-        "sqrt(y)*tanh(t) + sin(x - t)"}) {
+        ("sin(x)*cos(t) + cos(x)*sin(t) + exp(y)*t^2 + log(y)*exp(t) + x*y*atan(t) + "
+         "sqrt(y)*tanh(t) + sin(x - t)")}) {
     SCOPED_TRACE(text);
     const Formula f = formula(text), u = formula("u");
     const Built setup =
