@@ -7,26 +7,52 @@
 
 namespace hbvm {
 
-void ZeroedArray::Free::operator()(void* memory) const {
-  mapped > 0 ? (void)munmap(memory, mapped) : std::free(memory);
-}
+namespace {
+
+constexpr size_t line = 64;
+constexpr size_t large_page = size_t{2} << 20U;
 
 // Large pages are filled ten times faster than small ones, and spread evenly over the cache.
-ZeroedArray::ZeroedArray(Index size) {
-  constexpr size_t line = 64;
-  constexpr size_t large_page = size_t{2} << 20U;
-  const size_t bytes = size * sizeof(double);
-  const bool large = bytes >= large_page / 4;
-  size_t space = large ? (bytes / large_page + 2) * large_page : bytes + line;
-  void* start =
-      large ? mmap(nullptr, space, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)
-            : std::calloc(space, 1);
-  if (start == nullptr || start == MAP_FAILED) throw std::bad_alloc();
-  memory_ = {start, Free{large ? space : 0}};
-  data_ = static_cast<double*>(std::align(large ? large_page : line, bytes, start, space));
+std::shared_ptr<void> map_large_pages(size_t bytes) {
+  const size_t mapped = (bytes / large_page + 2) * large_page;
+  void* start = mmap(nullptr, mapped, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (start == MAP_FAILED) throw std::bad_alloc();
+  const std::shared_ptr<void> mapping(start, [mapped](void* memory) { munmap(memory, mapped); });
+  size_t space = mapped;
+  std::align(large_page, bytes, start, space);
 #ifdef MADV_HUGEPAGE
-  if (large) madvise(start, space, MADV_HUGEPAGE);
+  madvise(start, space, MADV_HUGEPAGE);
 #endif
+  return {mapping, start};
+}
+
+// The next unused part of a shared mapping, so that no array wastes most of a large page.
+std::shared_ptr<void> share_large_pages(size_t bytes) {
+  constexpr size_t capacity = 8 * large_page;
+  thread_local std::weak_ptr<void> current;
+  thread_local size_t used = 0;
+  std::shared_ptr<void> pages = current.lock();
+  if (!pages || used + bytes > capacity) {
+    current = pages = map_large_pages(capacity);
+    used = 0;
+  }
+  used += bytes;
+  return {pages, static_cast<char*>(pages.get()) + used - bytes};
+}
+
+}  // namespace
+
+ZeroedArray::ZeroedArray(Index size) {
+  const size_t bytes = size * sizeof(double);
+  size_t space = (bytes / line + 2) * line;
+  if (bytes >= large_page / 4) {
+    memory_ = bytes < 2 * large_page ? share_large_pages(space) : map_large_pages(space);
+  } else {
+    memory_ = {std::calloc(space, 1), [](void* memory) { std::free(memory); }};
+  }
+  void* start = memory_.get();
+  if (start == nullptr) throw std::bad_alloc();
+  data_ = static_cast<double*>(std::align(line, bytes, start, space));
 }
 
 Block::Block(Index rows, int columns) {

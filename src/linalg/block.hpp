@@ -48,14 +48,12 @@ class ZeroedArray {
  public:
   ZeroedArray() = default;
   explicit ZeroedArray(Index size);
+  ZeroedArray(ZeroedArray&&) = default;
+  ZeroedArray& operator=(ZeroedArray&&) = default;
   double* data() const { return data_; }
 
  private:
-  struct Free {
-    size_t mapped;  // bytes; 0 if from calloc
-    void operator()(void* memory) const;
-  };
-  std::unique_ptr<void, Free> memory_;
+  std::shared_ptr<void> memory_;  // arrays of middling size share a mapping
   double* data_ = nullptr;
 };
 

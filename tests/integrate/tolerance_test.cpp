@@ -83,6 +83,19 @@ TEST(Tolerance, HoldsAcrossAJumpInTheForce) {
   EXPECT_NEAR(integrate(first, {1, 0}, options).final[0], exact, 1e-6);
 }
 
+TEST(Tolerance, HoldsWhereverASmallSystemsJumpFalls) {
+  for (int position = 1; position <= 100; ++position) {
+    const double at = 0.037 * position;
+    const FirstOrderSystem system{.rhs = [&](double t, In y, Out f) {
+      f[0] = y[1];
+      f[1] = (t > at ? 1 : 0) - y[0];
+    }};
+    EXPECT_NEAR(integrate(system, {1, 0}, to_tolerance(5, 1e-8)).final[0],
+                std::cos(5) + 1 - std::cos(5 - at), 1e-6)
+        << at;
+  }
+}
+
 // A stiff wave as a plain product, whose cancellation is millions of round-offs.
 TEST(AutomaticK, IsNotRaisedByTheRoundingOfF) {
   for (const int n : {15, 500}) {

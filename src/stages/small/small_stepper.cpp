@@ -24,6 +24,7 @@ SmallStepper::SmallStepper(SmallModel& model, int s, const SolverOptions& option
       stages_(model, s),
       sizes_(model),
       states_(stages_.size(), 4),
+      ends_(stages_.size(), 4),
       z_(stages_.make_unknowns()),
       trial_(stages_.make_unknowns()),
       image_(stages_.make_unknowns()),
@@ -239,8 +240,35 @@ double SmallStepper::local_error(const Tolerance& tolerance) {
          std::abs(error - before) < 0.2 * std::max(error, 0.03 * tolerance.relative)))
       break;
   }
-  error = std::max(error, least_error(tolerance.relative));
+  error = std::max({error, unseen_jump(), least_error(tolerance.relative)});
   room_to_grow_ = std::pow(tolerance.relative / error, 1.0 / (2 * s_ + 1));
+  return error;
+}
+
+// No node sees a jump in f between itself and the end of the step. But f at that end then lies much
+// further from the polynomial than its last coefficients explain. A stiff f always does.
+double SmallStepper::unseen_jump() {
+  if (uses_newton_ || model_.is_poisson() || s_ < 2) return 0;
+  const int stride = stages_.stride();
+  for (int i = 0; i < stages_.size(); ++i) {
+    ends_[0][i] = y()[i];
+    ends_[1][i] = y()[i] + z_.data()[Index{i} * stride];
+  }
+  stages_.rates(std::array{t_, t_ + h_}, ends_.slice(0, 2), ends_.slice(2, 2));
+  const double gap = stages_.method().nodes.data()[0];
+  double error = 0;
+  for (int i = 0; i < stages_.size(); ++i) {
+    const double* row = z_.data() + Index{i} * stride;
+    double parts[2] = {};  // even and odd, at the end of the step
+    for (int j = 0; j < s_; ++j) parts[j % 2] += std::sqrt(2.0 * j + 1) * row[j];
+    const double defect = std::max(std::abs(h_ * ends_[2][i] - (parts[0] - parts[1])),
+                                   std::abs(h_ * ends_[3][i] - (parts[0] + parts[1])));
+    const double size = std::max({sizes_.for_tolerance(i), std::abs(row[0]), std::abs(row[1])});
+    if (defect > 10 * (std::abs(row[s_ - 1]) + std::abs(row[s_ - 2])) &&
+        defect > 1e3 * round_off * sizes_.reach(i)) {
+      error = std::max(error, gap * defect / (size + defect));
+    }
+  }
   return error;
 }
 

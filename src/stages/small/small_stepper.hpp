@@ -39,6 +39,7 @@ class SmallStepper final : public Stepper {
   double stiffness(double h) const { return std::abs(h) * rate_ * legendre_spectrum(s_).largest; }
   void set_floor();
   void predict();
+  double unseen_jump();
   void change_with_fewer_nodes(double scale, std::span<double> change);
   void scatter(double size);
   double improve(double* z, bool newton, int s, bool exact);
@@ -51,6 +52,7 @@ class SmallStepper final : public Stepper {
   SmallStages stages_;
   VariableSizes sizes_;
   Block states_;  // y and its carry, then the same before the last advance()
+  Block ends_;    // y at both ends of a step, then f there
   ZeroedArray z_;
   ZeroedArray trial_;
   ZeroedArray image_;
