@@ -20,8 +20,9 @@ thread_local double time_lost = 0;
 // which makes threads fifty times slower than none. So once waiting outweighs the work, work alone
 // for a while. The results are the same either way.
 void note_wait(double waited, double worked) {
-  time_lost = std::max(0.0, time_lost + waited - worked);
-  if (time_lost > 2e-3) serial_until = omp_get_wtime() + 20 * std::exchange(time_lost, 0);
+  constexpr double credit = 0.1;  // seconds gained earlier that pay for a passing hold-up
+  time_lost = std::max(-credit, time_lost + waited - worked);
+  if (time_lost > 5e-3) serial_until = omp_get_wtime() + 10 * std::exchange(time_lost, 0);
 }
 
 #if defined(__x86_64__)
