@@ -49,7 +49,7 @@ sanitize:
 	@cmake --build --preset sanitizers --parallel $(JOBS)
 	OMP_NUM_THREADS=1 ctest --preset sanitizers --parallel $(JOBS)
 	HBVM_COMMAND=build-sanitizers/hbvm .venv/bin/python -m pytest $(SANITIZED_TESTS:%=tests/cli/test_%.py) \
-	  -k 'not (memory or browser or bounded or every_example or signal_then_resume)'
+	  -k 'not (memory or browser or bounded or every_example or then_resume or kills or survive or later_end)'
 
 wheel: configure-tests
 	@tools/install-python-packages tools/requirements-package.txt

@@ -6,36 +6,14 @@
 #include <cmath>
 
 #include "integrate/energy_ledger.hpp"
+#include "integrate/messages.hpp"
 #include "integrate/method_choice.hpp"
 #include "integrate/option_checks.hpp"
 #include "integrate/step_control.hpp"
 #include "linalg/threads.hpp"
-#include "method/coefficients.hpp"
 
 namespace hbvm {
 namespace {
-
-const char* cause_of(Failure failure) {
-  switch (failure) {
-    case Failure::not_finite:
-      return "a value became infinite or NaN: the solution blows up, or a formula left its domain";
-    case Failure::diverged:
-      return "the stage equations did not converge: the solution probably blows up or meets a "
-             "singularity";
-    case Failure::too_slow:
-      return "the stage equations did not converge within solver.max_iterations";
-    case Failure::singular:
-      return "a shifted matrix is singular";
-    case Failure::matrix_equation:
-      return "the solver of the matrix equation did not converge";
-    case Failure::krylov:
-      return "the Krylov iteration did not converge";
-    case Failure::none:
-      break;
-  }
-  return "the tolerance was not met: the solution probably blows up or meets a singularity, such "
-         "as a collision";
-}
 
 void copy_out(ConstColumns state, std::span<double> out) {
   for (int j = 0; j < state.count; ++j)
@@ -287,43 +265,15 @@ class Integrator::Run {
   }
 
   std::vector<std::string> warnings() const {
-    const SolverStatistics& statistics = stepper_->statistics();
     const Model::Traits& traits = model_.traits();
-    std::vector<std::string> found;
-    if (failures_ > 0 && !control_->needs_error() && message_.empty()) {
-      found.push_back(fmt::format("The step was halved {} times, last because {}.", failures_,
-                                  last_failure_ == Failure::diverged
-                                      ? "the stage equations did not converge"
-                                      : cause_of(last_failure_)));
-    }
-    if (statistics.unconverged_solves > 0) {
-      found.push_back(
-          fmt::format("{} solves of the matrix equation stopped short of their tolerance; further "
-                      "iterations made up for it.",
-                      statistics.unconverged_solves));
-    }
-    // It is lost accuracy only if it passes the tolerance, or shows in the energy.
-    const double accepted = control_->needs_error() ? tolerance_of(options_.time) : 0;
-    if (statistics.high_floor > (ledger_.error_in_terms() > 1e-12 ? 0 : accepted)) {
-      found.push_back(
-          fmt::format("Rounding errors in the system's own functions stopped the stage equations "
-                      "at a relative accuracy of {:.1e}.",
-                      statistics.high_floor));
-    }
-    if (nodes_.capped()) {
-      found.push_back(
-          fmt::format("k reached its limit of {} and the energy is still not kept to round-off: H "
-                      "is not smooth, or the step is far too long.",
-                      max_k));
-    } else if (traits.has_energy && !traits.energy_depends_on_time && message_.empty() &&
-               ledger_.error_in_terms() > 1e-10 && !options_.method.gauss) {
-      const bool loose = options_.solver.abs_tol || options_.solver.rel_tol;
-      found.push_back(fmt::format("The energy is not kept to round-off{}.",
-                                  options_.method.k ? ": a larger method.k may help"
-                                  : loose           ? ": see solver.abs_tol and solver.rel_tol"
-                                                    : ""));
-    }
-    return found;
+    const bool finished_with_constant_energy =
+        traits.has_energy && !traits.energy_depends_on_time && message_.empty();
+    return warnings_of(
+        {.halvings = is_adaptive(options_.time) || !message_.empty() ? 0 : failures_,
+         .last_failure = last_failure_,
+         .k_capped = nodes_.capped(),
+         .energy_error = finished_with_constant_energy ? ledger_.error_in_terms() : 0},
+        stepper_->statistics(), options_);
   }
 
   Model& model_;
