@@ -83,7 +83,6 @@ class AdaptiveSteps final : public StepControl {
   }
 
  private:
-  
   static constexpr double max_growth = 4;
 
   double ideal_factor() const { return std::pow(aim_ / std::max(ratio_, 1e-30), exponent_); }

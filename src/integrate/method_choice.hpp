@@ -8,7 +8,6 @@
 
 namespace hbvm {
 
-
 struct MethodChoice {
   int k = 0;
   int s = 0;

@@ -92,7 +92,8 @@ void Basis::project(int first) {
 }
 
 SmallMatrix Basis::solve_projected(ConstColumns right) const {
-  return solve_small(inner_products((energy_ != nullptr ? tests_ : vectors_).slice(0, size_), right));
+  return solve_small(
+      inner_products((energy_ != nullptr ? tests_ : vectors_).slice(0, size_), right));
 }
 
 SmallMatrix Basis::solve_small(const SmallMatrix& right) const {

@@ -67,7 +67,8 @@ SolveReport ProjectionSolver::solve(ConstColumns right, Columns delta,
     if (promising || exhausted) {
       if (true_residual() <= request.tolerance || exhausted) {
         // The energy is kept only as well as the residual is orthogonal to the space.
-        if (report.kept_energy && !exhausted) multiply(basis_.vectors(), basis_.solve_projected(residual_), 1, delta);
+        if (report.kept_energy && !exhausted)
+          multiply(basis_.vectors(), basis_.solve_projected(residual_), 1, delta);
         return report;
       }
       ++misleading;

@@ -122,7 +122,8 @@ Failure BlockStepper::solve(int k, double t, double h) {
 
 double BlockStepper::local_error(const Tolerance& tolerance) {
   try {
-    return error_.truncation(tolerance, current_ == Nonlinear::simplified_newton && iteration_.count() <= 8);
+    return error_.truncation(tolerance,
+                             current_ == Nonlinear::simplified_newton && iteration_.count() <= 8);
   } catch (const SingularMatrix&) {
     return INFINITY;
   }

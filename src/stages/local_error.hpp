@@ -7,7 +7,8 @@ namespace hbvm {
 // Estimates of a solved step's errors that reuse its solver of the matrix equation.
 class LocalError {
  public:
-  LocalError(StageEquations& stages, int s, Linearisation& linearisation, const Iteration& iteration)
+  LocalError(StageEquations& stages, int s, Linearisation& linearisation,
+             const Iteration& iteration)
       : stages_(stages), s_(s), linearisation_(linearisation), iteration_(iteration) {}
 
   // True after fixed-point iteration, for which no solver was set up.

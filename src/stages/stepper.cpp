@@ -45,7 +45,8 @@ void SolverStatistics::exchange(Archive& archive) {
 
 std::unique_ptr<Stepper> make_stepper(Model& model, int s, const SolverOptions& options) {
   auto* small = dynamic_cast<SmallModel*>(&model);
-  if (small != nullptr && options.nonlinear != Nonlinear::newton_krylov && options.matrix_equation <= MatrixEquation::direct) {
+  if (small != nullptr && options.nonlinear != Nonlinear::newton_krylov &&
+      options.matrix_equation <= MatrixEquation::direct) {
     return std::make_unique<SmallStepper>(*small, s, options);
   }
   return std::make_unique<BlockStepper>(model, s, options);

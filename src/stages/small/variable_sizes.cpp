@@ -6,12 +6,15 @@
 namespace hbvm {
 
 VariableSizes::VariableSizes(const SmallModel& model)
-    : shared_split_(model.halves_share_units() ? model.split() : 0), largest_(model.traits().rows), driven_(largest_) {}
+    : shared_split_(model.halves_share_units() ? model.split() : 0),
+      largest_(model.traits().rows),
+      driven_(largest_) {}
 
 void VariableSizes::include(std::span<const double> y) {
   for (size_t i = 0; i < y.size(); ++i) largest_[i] = std::max(largest_[i], std::abs(y[i]));
   if (shared_split_ == 0) return;
-  for (const std::span half : {std::span(largest_).first(shared_split_), std::span(largest_).subspan(shared_split_)}) {
+  for (const std::span half :
+       {std::span(largest_).first(shared_split_), std::span(largest_).subspan(shared_split_)}) {
     std::ranges::fill(half, std::ranges::max(half));
   }
 }
