@@ -17,7 +17,7 @@ std::shared_ptr<void> map_large_pages(size_t bytes) {
   const size_t mapped = (bytes / large_page + 2) * large_page;
   void* start = mmap(nullptr, mapped, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (start == MAP_FAILED) throw std::bad_alloc();
-  const std::shared_ptr<void> mapping(start, [mapped](void* memory) { munmap(memory, mapped); });
+  std::shared_ptr<void> mapping(start, [mapped](void* memory) { munmap(memory, mapped); });
   size_t space = mapped;
   std::align(large_page, bytes, start, space);
 #ifdef MADV_HUGEPAGE
