@@ -60,6 +60,7 @@ struct Summary {
   Iterations iterations;
   std::int64_t factorizations = 0;
   int threads = 1;
+  int ranks = 1;
 };
 
 }  // namespace hbvm

@@ -21,7 +21,7 @@ bool crosses(double before, double after) {
 EventFinder::EventFinder(std::vector<Event> events, Integrator& integrator)
     : events_(std::move(events)), integrator_(integrator), last_time_(integrator.record().t) {
   if (events_.empty()) return;
-  state_.resize(integrator.summary().unknowns);
+  state_.resize(integrator.state_size());
   integrator.state(state_);
   for (const Event& event : events_) {
     if (!event.when || std::abs(event.direction) > 1) {

@@ -20,6 +20,12 @@ void copy_out(ConstColumns state, std::span<double> out) {
     std::copy_n(state[j].data(), state.rows, out.data() + j * state.rows);
 }
 
+// A back end's solves are collective, so they must come from one thread.
+int threads_for(const Options& options) {
+  if (ranks().distributed()) return 1;
+  return options.threads > 0 ? options.threads : available_threads();
+}
+
 }  // namespace
 
 class Integrator::Run {
@@ -27,7 +33,8 @@ class Integrator::Run {
   Run(Model& model, std::span<const double> initial, const Options& options)
       : model_(model),
         options_(options),
-        threads_(options.threads > 0 ? options.threads : available_threads()),
+        threads_(threads_for(options)),
+        unknowns_(sum_over_ranks(std::ssize(initial))),
         method_(choose_method(model, options)),
         nodes_(method_),
         stepper_(make_stepper(model, method_.s, options.solver)) {
@@ -114,6 +121,7 @@ class Integrator::Run {
     return false;
   }
 
+  Index state_size() const { return stepper_->state().rows * stepper_->state().count; }
   void state(std::span<double> out) const { copy_out(stepper_->state(), out); }
 
   std::optional<double> output_energy() const {
@@ -155,7 +163,7 @@ class Integrator::Run {
     Summary result{.status = message_.empty() ? Status::ok : Status::failed,
                    .message = message_,
                    .warnings = warnings(),
-                   .unknowns = stepper_->state().rows * stepper_->state().count,
+                   .unknowns = unknowns_,
                    .method = {nodes_.k(), method_.s},
                    .solver = statistics.solver,
                    .time = {record.t, steps_, rejected_},
@@ -163,7 +171,8 @@ class Integrator::Run {
                                   statistics.matrix_equation.summary(),
                                   statistics.warm_start.summary(), statistics.refinement.summary()},
                    .factorizations = statistics.factorizations,
-                   .threads = threads_};
+                   .threads = threads_,
+                   .ranks = ranks().size()};
     if (traits.has_energy) result.energy = ledger_.summary(!traits.energy_depends_on_time);
     return result;
   }
@@ -279,6 +288,7 @@ class Integrator::Run {
   Model& model_;
   Options options_;
   int threads_;
+  Index unknowns_;
   MethodChoice method_;
   NodeControl nodes_;
   std::unique_ptr<Stepper> stepper_;
@@ -306,6 +316,7 @@ const Plan& Integrator::plan() const { return run_->plan; }
 bool Integrator::running() const { return run_->running(); }
 bool Integrator::step() { return run_->running() && run_->step(); }
 const StepRecord& Integrator::record() const { return run_->record; }
+Index Integrator::state_size() const { return run_->state_size(); }
 void Integrator::state(std::span<double> out) const { run_->state(out); }
 bool Integrator::state_at(double t, std::span<double> out) { return run_->state_at(t, out); }
 std::optional<double> Integrator::output_energy() const { return run_->output_energy(); }

@@ -33,7 +33,8 @@ struct Plan {
   std::vector<std::string> reasons;  // a sentence for each choice
 };
 
-// The time loop, a step at a time. A state is y, or u followed by v.
+// The time loop, a step at a time. A state is this rank's rows of y, or of u followed by those of
+// v.
 class Integrator {
  public:
   // Throws OptionError for bad options.
@@ -47,6 +48,7 @@ class Integrator {
   bool step();
 
   const StepRecord& record() const;
+  Index state_size() const;
   void state(std::span<double> out) const;
 
   // The state at a time within the last step, as accurate as a step and with the energy kept. It

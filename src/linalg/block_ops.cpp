@@ -156,7 +156,10 @@ HWY_EXPORT(add_signed_kernel);
 
 namespace {
 
-// Σ over the parts of what `accumulate` adds to a zero matrix.
+// Ranks must not draw the same random numbers.
+Index rank_seed() { return Index{ranks().rank()} << 40; }
+
+// Σ over the parts and the ranks of what `accumulate` adds to a zero matrix.
 SmallMatrix sum_over_parts(Index tall_rows, int rows, int columns,
                            FunctionRef<void(Index, Index, double*)> accumulate) {
   const int parts = part_count(tall_rows);
@@ -169,6 +172,7 @@ SmallMatrix sum_over_parts(Index tall_rows, int rows, int columns,
   for (int part = 0; part < parts; ++part) {
     for (int i = 0; i < rows * columns; ++i) total.data()[i] += partial(i, part);
   }
+  ranks().sum({total.data(), static_cast<size_t>(rows * columns)});
   return total;
 }
 
@@ -234,21 +238,38 @@ double dot(ConstColumns x, ConstColumns y) {
       x.rows, [&](Index tile) { return dot_tile(tile_of(x, tile), tile_of(y, tile)); });
 }
 
+SmallMatrix dots(std::span<const ConstColumns> x, ConstColumns y) {
+  const int count = static_cast<int>(x.size());
+  return sum_over_parts(y.rows, count, 1, [&](Index first, Index end, double* out) {
+    for (Index tile = first; tile < end; ++tile) {
+      for (int i = 0; i < count; ++i) out[i] += dot_tile(tile_of(x[i], tile), tile_of(y, tile));
+    }
+  });
+}
+
+void add_combination(std::span<const ConstColumns> x, const SmallMatrix& a, Columns y) {
+  for_each_tile(y.rows, [&](Index tile) {
+    for (int i = 0; i < a.rows(); ++i) add_tile(a(i, 0), tile_of(x[i], tile), 1, tile_of(y, tile));
+  });
+}
+
 double norm(ConstColumns x) { return std::sqrt(dot(x, x)); }
 
 void set_random(Columns x) {
+  const Index seed = rank_seed();
   for (int j = 0; j < x.count; ++j) {
     for (Index i = 0; i < x.rows; ++i)
-      x[j][i] =
-          0x1p-62 * static_cast<double>(static_cast<std::int64_t>(scrambled(~(i * x.count + j))));
+      x[j][i] = 0x1p-62 * static_cast<double>(
+                              static_cast<std::int64_t>(scrambled(~(seed + i * x.count + j))));
   }
 }
 
 SmallMatrix sketch(ConstColumns x) {
+  const Index seed = rank_seed();
   return sum_over_parts(x.rows, sketch_rows, x.count, [&](Index first, Index end, double* out) {
     for (Index tile = first; tile < end; ++tile) {
       HWY_DYNAMIC_DISPATCH(add_signed_kernel)
-      (tile_of(x, tile), scrambled(tile), out + tile % 2 * tile_rows);
+      (tile_of(x, tile), scrambled(seed + tile), out + tile % 2 * tile_rows);
     }
   });
 }

@@ -3,7 +3,7 @@
 #include "linalg/block.hpp"
 #include "method/small_matrix.hpp"
 
-// Row-local operations and small reductions: all that the solvers do to tall data.
+// Row-local operations and small reductions over all ranks: all that the solvers do to tall data.
 namespace hbvm {
 
 void set_zero(Columns x);
@@ -24,6 +24,10 @@ SmallMatrix inner_products(ConstColumns x, ConstColumns y);
 // In the Frobenius inner product.
 double dot(ConstColumns x, ConstColumns y);
 double norm(ConstColumns x);
+
+// The column of dot(x_i, y), in one reduction; and y += Σ a_i x_i for such a column.
+SmallMatrix dots(std::span<const ConstColumns> x, ConstColumns y);
+void add_combination(std::span<const ConstColumns> x, const SmallMatrix& a, Columns y);
 
 inline std::uint64_t scrambled(std::uint64_t x) {  // SplitMix64's finaliser
   x = (x + 1) * 0x9e3779b97f4a7c15U;

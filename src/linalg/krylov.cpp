@@ -78,6 +78,7 @@ KrylovReport KrylovSolver::gmres(LinearMap a, LinearMap preconditioner, ConstCol
   while (true) {
     const double beta = norm(basis(0));
     HessenbergLeastSquares least(restart_, beta);
+    std::vector<ConstColumns> known;
     bool stuck = false;
     for (double length = beta; least.size() < restart_ && report.iterations < max_iterations &&
                                least.residual() > tolerance * scale && !stuck;) {
@@ -86,9 +87,12 @@ KrylovReport KrylovSolver::gmres(LinearMap a, LinearMap preconditioner, ConstCol
       preconditioner(basis(j), preconditioned(j));
       const Columns w = basis(j + 1);
       a(preconditioned(j), w);
-      for (int i = 0; i <= j; ++i) {
-        least(i, j) = dot(basis(i), w);
-        add(-least(i, j), basis(i), 1, w);
+      // Classical Gram–Schmidt, twice: as stable as the modified one, with two reductions.
+      known.push_back(basis(j));
+      for (int pass = 0; pass < 2; ++pass) {
+        const SmallMatrix overlap = dots(known, w);
+        add_combination(known, -1 * overlap, w);
+        for (int i = 0; i <= j; ++i) least(i, j) += overlap(i, 0);
       }
       least(j + 1, j) = length = norm(w);
       stuck = !least.take_column();

@@ -1,7 +1,11 @@
 #include "linalg/matrix_sum.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <numeric>
+
+#include "linalg/block_ops.hpp"
+#include "linalg/ranks.hpp"
 
 namespace hbvm {
 
@@ -38,16 +42,22 @@ Pattern::Pattern(const MatrixSum& sum) : starts(sum.rows + 1) {
   columns.shrink_to_fit();
 }
 
-bool is_symmetric(const SparseMatrix& matrix) {
-  if (matrix.rows() != matrix.columns()) return false;
-  const auto starts = matrix.row_starts();
-  for (Index row = 0; row < matrix.rows(); ++row) {
+// In a symmetric matrix, a hash of each entry cancels that of its mirror image. So no entry need be
+// looked up, or sent to another rank.
+bool is_symmetric(const SparseMatrix& rows, Index first_row) {
+  std::uint64_t balance = 0;
+  const auto starts = rows.row_starts();
+  for (Index row = 0; row < rows.rows(); ++row) {
+    const Index i = first_row + row;
     for (Index p = starts[row]; p < starts[row + 1]; ++p) {
-      const Index column = matrix.column_indices()[p];
-      if (column != row && matrix(column, row) != matrix.values()[p]) return false;
+      const Index j = rows.column_indices()[p];
+      if (i == j || rows.values()[p] == 0) continue;
+      const std::uint64_t place = scrambled((std::min(i, j) << 32) + std::max(i, j));
+      const std::uint64_t hash = scrambled(place + std::bit_cast<std::uint64_t>(rows.values()[p]));
+      balance += i < j ? hash : -hash;
     }
   }
-  return true;
+  return sum_over_ranks(balance) == 0;
 }
 
 }  // namespace hbvm

@@ -12,6 +12,7 @@ struct MatrixSum {
     int power = 0;
     double scale = 1;
     const SparseMatrix* matrix = nullptr;  // null: the identity
+    Index first_row = 0;                   // see Operator
   };
 
   Index rows = 0;
@@ -19,6 +20,7 @@ struct MatrixSum {
   bool symmetric = false;
 
   // visit(column, power, value) for each stored entry of a row; a column can come several times.
+  // Columns count from this rank's first row.
   template <class Visit>
   void for_each_in_row(Index row, const Visit& visit) const {
     for (const Term& term : terms) {
@@ -30,7 +32,7 @@ struct MatrixSum {
       const auto columns = term.matrix->column_indices();
       const auto values = term.matrix->values();
       for (Index p = starts[row]; p < starts[row + 1]; ++p) {
-        visit(Index{columns[p]}, term.power, term.scale * values[p]);
+        visit(columns[p] - term.first_row, term.power, term.scale * values[p]);
       }
     }
   }
@@ -46,6 +48,7 @@ struct Pattern {
   std::vector<Index> columns;
 };
 
-bool is_symmetric(const SparseMatrix& matrix);
+// Exactly, of the matrix of which each rank passes its rows.
+bool is_symmetric(const SparseMatrix& rows, Index first_row = 0);
 
 }  // namespace hbvm

@@ -29,7 +29,8 @@ HWY_INLINE V product_error([[maybe_unused]] D d, V a, V b, V product) {
 
 // The lanes are columns of `in`, starting at `first`.
 template <int Cap>
-void accurate_product(const SparseMatrix& a, Index tile, ConstColumns in, int first, double* out) {
+void accurate_product(const SparseMatrix& a, const std::int32_t* columns, Index tile,
+                      ConstColumns in, int first, double* out) {
   const hn::CappedTag<double, Cap> d;
   const hn::RebindToSigned<decltype(d)> di;
   const int lanes = std::min<int>(hn::Lanes(d), in.count - first);
@@ -37,7 +38,6 @@ void accurate_product(const SparseMatrix& a, Index tile, ConstColumns in, int fi
   for (int l = 0; l < Cap; ++l) offsets[l] = (first + std::min(l, lanes - 1)) * in.stride;
   const auto index = hn::Load(di, offsets);
   const Index* starts = a.row_starts().data() + tile * tile_rows;
-  const std::int32_t* columns = a.column_indices().data();
   const double* values = a.values().data();
   for (Index r = 0, rows = rows_in_tile(a.rows(), tile); r < rows; ++r) {
     auto sum = hn::Zero(d), error = hn::Zero(d);
@@ -57,16 +57,17 @@ void accurate_product(const SparseMatrix& a, Index tile, ConstColumns in, int fi
   }
 }
 
-void sparse_tile_product(const SparseMatrix& a, Index tile, ConstColumns in, double* out) {
+void sparse_tile_product(const SparseMatrix& a, const std::int32_t* columns, Index tile,
+                         ConstColumns in, double* out) {
   constexpr int native = HWY_LANES(double);
   for (int first = 0; first < in.count; first += native) {
     const int left = in.count - first;
     if (left == 1) {
-      accurate_product<1>(a, tile, in, first, out);
+      accurate_product<1>(a, columns, tile, in, first, out);
     } else if (left <= 4) {
-      accurate_product<4>(a, tile, in, first, out);
+      accurate_product<4>(a, columns, tile, in, first, out);
     } else {
-      accurate_product<8>(a, tile, in, first, out);
+      accurate_product<8>(a, columns, tile, in, first, out);
     }
   }
 }
@@ -90,6 +91,7 @@ HWY_EXPORT(diagonal_tile_product);
 
 void Operator::apply(ConstColumns in, Columns out) const {
   constexpr int batch = 8;
+  gather(in);
   for_each_tile(out.rows, [&](Index tile) {
     alignas(64) double buffer[batch * tile_rows];
     for (int first = 0; first < in.count; first += batch) {
@@ -102,11 +104,42 @@ void Operator::apply(ConstColumns in, Columns out) const {
   });
 }
 
-SparseOperator::SparseOperator(SparseMatrix matrix)
-    : matrix_(std::move(matrix)), is_diagonal_(std::ssize(matrix_.values()) == matrix_.rows()) {
-  for (Index row = 0; row < matrix_.rows() && is_diagonal_; ++row) {
-    is_diagonal_ = matrix_.row_starts()[row] == row && matrix_.column_indices()[row] == row;
+namespace {
+
+bool is_diagonal(const SparseMatrix& rows, Index first_row) {
+  if (std::ssize(rows.values()) != rows.rows()) return false;
+  for (Index row = 0; row < rows.rows(); ++row) {
+    if (rows.row_starts()[row] != row || rows.column_indices()[row] != first_row + row)
+      return false;
   }
+  return true;
+}
+
+}  // namespace
+
+SparseOperator::SparseOperator(SparseMatrix matrix)
+    : matrix_(std::move(matrix)), is_diagonal_(is_diagonal(matrix_, 0)) {}
+
+SparseOperator::SparseOperator(SparseMatrix rows, const Partition& columns)
+    : matrix_(std::move(rows)),
+      first_row_(columns.first()),
+      is_diagonal_(
+          !on_any_rank(matrix_.rows() > columns.count() || !is_diagonal(matrix_, first_row_))) {
+  if (is_diagonal_ || ranks().size() == 1) return;
+  std::vector<Index> others;
+  for (const Index column : matrix_.column_indices()) {
+    if (!columns.holds(column)) others.push_back(column);
+  }
+  std::ranges::sort(others);
+  others.erase(std::unique(others.begin(), others.end()), others.end());
+  halo_columns_.reserve(matrix_.column_indices().size());
+  for (const Index column : matrix_.column_indices()) {
+    halo_columns_.push_back(static_cast<std::int32_t>(
+        columns.holds(column)
+            ? column - first_row_
+            : columns.count() + (std::ranges::lower_bound(others, column) - others.begin())));
+  }
+  halo_ = std::make_shared<Halo>(columns, std::span<const Index>(), others);
 }
 
 std::optional<double> SparseOperator::multiple() const {
@@ -122,7 +155,8 @@ void SparseOperator::apply_tile(Index tile, ConstColumns in, double* out) const 
   if (is_diagonal_) {
     HWY_DYNAMIC_DISPATCH(diagonal_tile_product)(matrix_, tile, in, out);
   } else {
-    HWY_DYNAMIC_DISPATCH(sparse_tile_product)(matrix_, tile, in, out);
+    const std::int32_t* columns = halo_ ? halo_columns_.data() : matrix_.column_indices().data();
+    HWY_DYNAMIC_DISPATCH(sparse_tile_product)(matrix_, columns, tile, with_halo(in), out);
   }
 }
 

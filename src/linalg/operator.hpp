@@ -5,6 +5,7 @@
 #include "hbvm/sparse_matrix.hpp"
 #include "linalg/block.hpp"
 #include "linalg/eigenbasis.hpp"
+#include "linalg/halo.hpp"
 
 namespace hbvm {
 
@@ -13,8 +14,16 @@ class Operator {
  public:
   virtual ~Operator() = default;
 
-  // The assembled matrix, for factorizations.
+  // This rank's rows of the assembled matrix, for factorizations, and the column in which the first
+  // of them meets the diagonal.
   virtual const SparseMatrix& matrix() const = 0;
+  virtual Index first_row() const { return 0; }
+
+  // Fetches the rows of `in` that other ranks hold. It comes before apply_tile() on these columns
+  // or on a slice of them, and again whenever they change.
+  void gather(ConstColumns in) const {
+    if (halo_) halo_->gather(in);
+  }
 
   // One tile of A·in, into a tile buffer of in.count columns. Rows past the last come out as zero.
   // Called from several threads at once.
@@ -28,19 +37,31 @@ class Operator {
 
   // out = A·in
   void apply(ConstColumns in, Columns out) const;
+
+ protected:
+  ConstColumns with_halo(ConstColumns in) const { return halo_ ? halo_->extended(in) : in; }
+
+  std::shared_ptr<Halo> halo_;  // null if all that it reads is on this rank
 };
 
 // Sums each row in twice the working precision: a stiffness matrix's products cancel badly.
 class SparseOperator final : public Operator {
  public:
-  explicit SparseOperator(SparseMatrix matrix);
+  explicit SparseOperator(SparseMatrix matrix);  // which reads this rank's rows alone
+
+  // This rank's rows of a matrix, which reads vectors that are split as `columns` are.
+  SparseOperator(SparseMatrix rows, const Partition& columns);
+
+  Index first_row() const override { return first_row_; }
   const SparseMatrix& matrix() const override { return matrix_; }
   void apply_tile(Index tile, ConstColumns in, double* out) const override;
   std::optional<double> multiple() const override;
 
  private:
   SparseMatrix matrix_;
+  Index first_row_ = 0;
   bool is_diagonal_;
+  std::vector<std::int32_t> halo_columns_;  // the entries' columns, as the halo numbers them
 };
 
 }  // namespace hbvm

@@ -41,7 +41,7 @@ class ModalFactorization {
 
 // What one real factorization takes; a complex one takes twice the memory and four times the flops.
 struct FactorCost {
-  enum class Kind { none, band, transform, sparse, dense, callback };
+  enum class Kind { none, band, transform, sparse, dense, callback, iterative };
   Kind kind = Kind::none;
   double entries = 0;
   double flops = 0;
@@ -73,6 +73,12 @@ class Pencil {
   virtual std::unique_ptr<ModalFactorization> factor_modes(const ModalForm& /*form*/,
                                                            double /*h*/) {
     return nullptr;
+  }
+
+  // For solvers that a preconditioner serves as well. Where the cost's kind is iterative, its
+  // solves are inexact and vary from call to call.
+  virtual std::unique_ptr<Factorization> factor_roughly(const Weights& matrix) {
+    return std::move(factor({&matrix, 1})[0]);
   }
 
   std::int64_t factorizations() const { return factorizations_; }

@@ -31,72 +31,6 @@ bool is_solution(const MatrixSum& sum, const Weights& weights, ConstColumns x, C
 
 }  // namespace
 
-SparsePencil::SparsePencil(Index rows, int degree, std::vector<Term> terms)
-    : rows_(rows), degree_(degree), terms_(std::move(terms)), constant_terms_(terms_.size()) {}
-
-void SparsePencil::set_jacobian(double multiple_of_identity) {
-  terms_.resize(constant_terms_);
-  if (multiple_of_identity != 0) terms_.push_back({degree_, multiple_of_identity});
-  analysed_ = analysed_ && !jacobian_;
-  jacobian_.reset();
-  sum_.terms.clear();
-}
-
-void SparsePencil::set_jacobian(double scale, const SparseMatrix& matrix) {
-  terms_.resize(constant_terms_);
-  const bool same_pattern =
-      jacobian_ && std::ranges::equal(matrix.row_starts(), jacobian_->matrix().row_starts()) &&
-      std::ranges::equal(matrix.column_indices(), jacobian_->matrix().column_indices());
-  analysed_ = analysed_ && same_pattern;
-  jacobian_ = std::make_unique<SparseOperator>(matrix);
-  terms_.push_back({degree_, scale, jacobian_.get()});
-  sum_.terms.clear();
-}
-
-const MatrixSum& SparsePencil::sum() const {
-  if (!sum_.terms.empty()) return sum_;
-  sum_ = {rows_, {}, true};
-  for (const Term& term : terms_) {
-    sum_.terms.push_back(
-        {term.power, term.scale, term.op == nullptr ? nullptr : &term.op->matrix()});
-    sum_.symmetric = sum_.symmetric && (term.op == nullptr || is_symmetric(term.op->matrix()));
-  }
-  return sum_;
-}
-
-bool SparsePencil::has(int power) const {
-  return std::ranges::any_of(terms_, [&](const Term& term) { return term.power == power; });
-}
-
-void SparsePencil::apply(int power, ConstColumns in, Columns out) {
-  constexpr int batch = 8;
-  if (!has(power)) return set_zero(out);
-  for_each_tile(rows_, [&](Index tile) {
-    alignas(64) double product[batch * tile_rows];
-    for (int first = 0; first < in.count; first += batch) {
-      const ConstColumns x = in.slice(first, std::min(batch, in.count - first));
-      double keep = 0;
-      for (const Term& term : terms_) {
-        if (term.power != power) continue;
-        if (term.op != nullptr) term.op->apply_tile(tile, x, product);
-        add_tile(term.scale, term.op != nullptr ? tile_columns(product, x.count) : tile_of(x, tile),
-                 keep, tile_of(out.slice(first, x.count), tile));
-        keep = 1;
-      }
-    }
-  });
-}
-
-bool SparsePencil::diagonal(int power, Columns out) const {
-  set_zero(out);
-  for (const Term& term : terms_) {
-    for (Index i = 0; i < rows_ && term.power == power; ++i) {
-      out[0][i] += term.scale * (term.op == nullptr ? 1 : term.op->matrix()(i, i));
-    }
-  }
-  return true;
-}
-
 double SparsePencil::spectral_bound(int power) const {
   const Term* diagonalised = transformed(true);
   if (diagonalised != nullptr && diagonalised->power == power &&
@@ -107,21 +41,7 @@ double SparsePencil::spectral_bound(int power) const {
       bound += std::ranges::max(axis.eigenvalues);
     return bound;
   }
-  Block scale(rows_, 1);
-  diagonal(0, scale);
-  for (double& value : scale[0]) {
-    if (value <= 0) return INFINITY;
-    value = 1 / std::sqrt(value);
-  }
-  double bound = 0;
-  for (Index row = 0; row < rows_; ++row) {
-    double total = 0;
-    sum().for_each_in_row(row, [&](Index column, int of, double value) {
-      if (of == power) total += std::abs(value) * scale[0][column];
-    });
-    bound = std::max(bound, total * scale[0][row]);
-  }
-  return bound;
+  return OperatorPencil::spectral_bound(power);
 }
 
 // The one term with an eigenbasis, if all others are multiples of the identity.

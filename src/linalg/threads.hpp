@@ -5,6 +5,7 @@
 
 #include "linalg/block.hpp"
 #include "linalg/function_ref.hpp"
+#include "linalg/ranks.hpp"
 
 namespace hbvm {
 
@@ -46,7 +47,7 @@ void for_each_tile(Index rows, const Task& task) {
   });
 }
 
-// Σ term(tile), for any Sum with +=.
+// Σ term(tile) over all ranks, for any plain Sum with +=.
 template <class Sum, class Term>
 Sum sum_over_tiles(Index rows, const Term& term) {
   std::array<Sum, max_parts> partial;
@@ -57,7 +58,7 @@ Sum sum_over_tiles(Index rows, const Term& term) {
   });
   Sum total{};
   for (int part = 0, parts = part_count(rows); part < parts; ++part) total += partial[part];
-  return total;
+  return sum_over_ranks(total);
 }
 
 }  // namespace hbvm

@@ -8,11 +8,11 @@ namespace hbvm {
 BlendedSolver::BlendedSolver(Pencil& pencil, const Spectrum& spectrum, double h)
     : MatrixEquationSolver(pencil, spectrum, h),
       stiff_part_(SmallMatrix::identity(spectrum.size())),
-      gmres_(Krylov::gmres, 20 + 8 * spectrum.size()),
+      gmres_(pencil.cost().kind == FactorCost::Kind::iterative ? Krylov::fgmres : Krylov::gmres,
+             20 + 8 * spectrum.size()),
       work_(pencil.rows(), spectrum.size()) {
   const double rho = spectrum.single_shift();
-  const Weights shifted = at_shift(h * rho);
-  theta_ = std::move(pencil.factor({&shifted, 1})[0]);
+  theta_ = pencil.factor_roughly(at_shift(h * rho));
   // A singular X has no stiff limit to blend with; Δ ≈ θR is left.
   if (spectrum.smallest > 1e-8 * spectrum.matrix.norm()) {
     const SmallMatrix ratio = rho * inverse(spectrum.matrix).transposed();

@@ -2,8 +2,9 @@
 
 namespace hbvm {
 
-Shifts::Shifts(const Equation& equation, const SolverOptions& options)
+Shifts::Shifts(const Equation& equation, const SolverOptions& options, bool rough)
     : pencil_(equation.pencil()),
+      rough_(rough),
       are_eigenvalues_(options.pole_list.empty() && options.poles != Poles::single) {
   const Spectrum& spectrum = equation.spectrum();
   if (are_eigenvalues_) {
@@ -22,7 +23,8 @@ Shifts::Shifts(const Equation& equation, const SolverOptions& options)
 Factorization& Shifts::factors(int index) {
   if (!factors_[index]) {
     const Weights shifted = at_shift(shifts_[index]);
-    factors_[index] = std::move(pencil_.factor({&shifted, 1})[0]);
+    factors_[index] =
+        rough_ ? pencil_.factor_roughly(shifted) : std::move(pencil_.factor({&shifted, 1})[0]);
   }
   return *factors_[index];
 }

@@ -8,7 +8,8 @@ namespace hbvm {
 // is first used. A complex shift stands for its conjugate too.
 class Shifts {
  public:
-  Shifts(const Equation& equation, const SolverOptions& options);
+  // `rough`: inexact solves will do.
+  Shifts(const Equation& equation, const SolverOptions& options, bool rough = false);
 
   int count() const { return static_cast<int>(shifts_.size()); }
   Complex operator[](int index) const { return shifts_[index]; }
@@ -21,6 +22,7 @@ class Shifts {
 
  private:
   Pencil& pencil_;
+  bool rough_;
   bool are_eigenvalues_;
   std::vector<Complex> shifts_;
   std::vector<std::unique_ptr<Factorization>> factors_;

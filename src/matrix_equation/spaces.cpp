@@ -37,7 +37,9 @@ bool is_nearly_singular(Pencil& pencil, Factorization& factors) {
 // G or K itself, or P(hρ) where that has no inverse: in periodic, Neumann and free problems.
 std::unique_ptr<Factorization> factor_stiffest(const Equation& equation) {
   Pencil& pencil = equation.pencil();
-  if (pencil.has(pencil.degree()) && pencil.cost().kind != FactorCost::Kind::callback) {
+  const FactorCost::Kind kind = pencil.cost().kind;
+  if (pencil.has(pencil.degree()) && kind != FactorCost::Kind::callback &&
+      kind != FactorCost::Kind::iterative) {
     Weights alone{};
     alone[pencil.degree()] = 1;
     try {
@@ -46,8 +48,7 @@ std::unique_ptr<Factorization> factor_stiffest(const Equation& equation) {
     } catch (const SingularMatrix&) {  // NOLINT(bugprone-empty-catch): shifted below
     }
   }
-  const Weights shifted = at_shift(equation.h() * equation.spectrum().single_shift());
-  return std::move(pencil.factor({&shifted, 1})[0]);
+  return pencil.factor_roughly(at_shift(equation.h() * equation.spectrum().single_shift()));
 }
 
 // Powers of G.
@@ -108,7 +109,7 @@ class ExtendedSpace final : public KrylovSpace {
 class RationalSpace final : public KrylovSpace {
  public:
   RationalSpace(const Equation& equation, const SolverOptions& options)
-      : spectrum_(equation.spectrum()), shifts_(equation, options) {}
+      : spectrum_(equation.spectrum()), shifts_(equation, options, true) {}
 
   SmallMatrix choose(int iteration, const SmallMatrix& sketched, SmallMatrix dominant) override {
     shift_ = shifts_.are_eigenvalues() ? worst_mode(sketched) : iteration % shifts_.count();

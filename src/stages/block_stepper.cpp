@@ -12,7 +12,8 @@ std::unique_ptr<StageEquations> make_stages(Model& model, int s, const SolverOpt
   if (auto* second = dynamic_cast<SecondOrderModel*>(&model))
     return make_second_order_stages(*second, s);
   auto& first = dynamic_cast<FirstOrderModel&>(model);
-  const bool by_differences = model.traits().rows <= largest_differenced_jacobian &&
+  const bool by_differences = !ranks().distributed() &&
+                              model.traits().rows <= largest_differenced_jacobian &&
                               options.nonlinear != Nonlinear::fixed_point &&
                               factorization_units(options.matrix_equation, options, s) > 0;
   const bool assembled =

@@ -2,7 +2,7 @@
 #include <optional>
 
 #include "linalg/block_ops.hpp"
-#include "linalg/sparse_pencil.hpp"
+#include "linalg/operator_pencil.hpp"
 #include "linalg/symmetric_solver.hpp"
 #include "linalg/threads.hpp"
 #include "stages/matrix_free_pencil.hpp"
@@ -11,8 +11,8 @@
 namespace hbvm {
 namespace {
 
-std::vector<SparsePencil::Term> pencil_terms(const FirstOrderModel& model) {
-  std::vector<SparsePencil::Term> terms{{0, 1, nullptr}};
+std::vector<PencilTerm> pencil_terms(const FirstOrderModel& model) {
+  std::vector<PencilTerm> terms{{0, 1, nullptr}};
   if (model.linear_part() != nullptr) terms.push_back({1, -1, model.linear_part()});
   return terms;
 }
@@ -35,10 +35,11 @@ class FirstOrderStages final : public StageEquations {
       : StageEquations(model, 1, s),
         model_(model),
         assembled_(assembled),
-        sparse_(rows(), 1, pencil_terms(model)),
+        sparse_(ranks().make_pencil(rows(), 1, pencil_terms(model))),
         matrix_free_(model) {}
 
   void prepare() override {
+    if (const Operator* linear = model_.linear_part()) linear->gather(state_and_unknowns());
     if (!model_.has_rest()) return;
     const Columns stages = stages_.reserve(rows(), method().k);
     expand(state_and_unknowns(), stages);
@@ -54,6 +55,7 @@ class FirstOrderStages final : public StageEquations {
     // A change of Z is a step from a state of zero.
     const Columns change = change_.reserve(rows(), 1 + direction.count);
     copy(direction, change.slice(1, direction.count));
+    if (const Operator* linear = model_.linear_part()) linear->gather(change);
     Columns rates;
     if (model_.has_rest()) {
       rates = stage_changes_.reserve(rows(), 2 * k).slice(k, k);
@@ -67,19 +69,19 @@ class FirstOrderStages final : public StageEquations {
   }
 
   Pencil& pencil() override {
-    if (assembled_) return sparse_;
+    if (assembled_) return *sparse_;
     return matrix_free_;
   }
 
   bool linearise(double t, ConstColumns state, double shift) override {
     if (!model_.has_rest()) return false;
     if (const SparseMatrix* jacobian = assembled_ ? model_.jacobian(t, state) : nullptr) {
-      const bool weak = sparse_.has_transforms() && shift * largest_row_sum(*jacobian) <= 0.5;
-      weak ? sparse_.set_jacobian(0) : sparse_.set_jacobian(-1, *jacobian);
+      const bool weak = sparse_->has_transforms() && shift * largest_row_sum(*jacobian) <= 0.5;
+      weak ? sparse_->set_jacobian(0) : sparse_->set_jacobian(-1, *jacobian);
       return true;
     }
     matrix_free_.linearise(t, state);
-    if (assembled_) sparse_.set_jacobian(-1, matrix_free_.assemble_jacobian());
+    if (assembled_) sparse_->set_jacobian(-1, matrix_free_.assemble_jacobian());
     return true;
   }
 
@@ -88,7 +90,7 @@ class FirstOrderStages final : public StageEquations {
   // A semidefinite energy would make the projected equation singular, and freeze a free body.
   SolveRequest energy_request() override {
     const Operator* energy = model_.energy_matrix();
-    if (energy == nullptr) return {};
+    if (energy == nullptr || ranks().distributed()) return {};
     if (!definite_) definite_ = SymmetricSolver(energy->matrix()).positive_definite();
     return *definite_ ? SolveRequest{.anchor = state(), .energy = energy} : SolveRequest{};
   }
@@ -119,7 +121,7 @@ class FirstOrderStages final : public StageEquations {
 
   FirstOrderModel& model_;
   bool assembled_;
-  SparsePencil sparse_;
+  std::unique_ptr<OperatorPencil> sparse_;
   MatrixFreePencil matrix_free_;
   std::optional<bool> definite_;
   Block stages_;

@@ -36,13 +36,14 @@ void Iteration::update_tile(Index tile, const ConstColumns& delta) {
 }
 
 void Iteration::sum_squares() {
-  Squares total;
+  std::array<double, 2> total{};
   for (const Squares& part : squares_) {
-    total.update += part.update;
-    total.unknowns += part.unknowns;
+    total[0] += part.update;
+    total[1] += part.unknowns;
   }
-  update_norm_ = std::sqrt(total.update);
-  unknowns_norm_ = std::sqrt(total.unknowns);
+  ranks().sum(total);
+  update_norm_ = std::sqrt(total[0]);
+  unknowns_norm_ = std::sqrt(total[1]);
 }
 
 void Iteration::subtract(ConstColumns delta) {
@@ -54,7 +55,7 @@ void Iteration::subtract(ConstColumns delta) {
 double Iteration::residual_measure() {
   const Columns residual = residual_.reserve(stages_.rows(), stages_.method().s);
   stages_.residual(residual);
-  const auto entries = static_cast<double>(stages_.order() * residual.rows * residual.count);
+  const auto entries = static_cast<double>(stages_.order() * stages_.all_rows() * residual.count);
   return norm(residual) / (std::abs(stages_.h()) * std::sqrt(entries));
 }
 

@@ -30,8 +30,7 @@ MatrixEquationSolver& Linearisation::solver() {
 void Linearisation::solve_mass(Columns x) {
   if (stages_.weights(0) == nullptr) return;
   if (!mass_) {
-    const Weights unshifted = at_shift(0);
-    mass_ = std::move(stages_.pencil().factor({&unshifted, 1})[0]);
+    mass_ = stages_.pencil().factor_roughly(at_shift(0));
     count_factorizations();
   }
   mass_->solve(x);

@@ -101,7 +101,7 @@ double LocalError::truncation(const Tolerance& tolerance, bool fast) {
   const Columns filtered = error_.slice(2 * order, order);
   stages_.pencil().apply(0, error, filtered);
   filter(filtered);
-  if (!tolerance.absolute.empty()) {
+  if (on_any_rank(!tolerance.absolute.empty())) {
     double squares = 0;
     for (int field = 0; field < order; ++field) {
       for (Index i = 0; i < error.rows; ++i) {
@@ -111,7 +111,7 @@ double LocalError::truncation(const Tolerance& tolerance, bool fast) {
                      2);
       }
     }
-    return std::sqrt(squares / static_cast<double>(tolerance.absolute.size()));
+    return std::sqrt(sum_over_ranks(squares) / static_cast<double>(order * stages_.all_rows()));
   }
   // What round-off alone would give does not count, so that a state at rest passes.
   const double noise =

@@ -1,7 +1,7 @@
 #include <cmath>
 
 #include "linalg/block_ops.hpp"
-#include "linalg/sparse_pencil.hpp"
+#include "linalg/operator_pencil.hpp"
 #include "linalg/threads.hpp"
 #include "stages/stage_equations.hpp"
 
@@ -10,8 +10,8 @@ namespace {
 
 using Force = SecondOrderModel::Force;
 
-std::vector<SparsePencil::Term> pencil_terms(const SecondOrderModel& model) {
-  std::vector<SparsePencil::Term> terms{{0, 1, model.mass()}, {2, 1, &model.stiffness()}};
+std::vector<PencilTerm> pencil_terms(const SecondOrderModel& model) {
+  std::vector<PencilTerm> terms{{0, 1, model.mass()}, {2, 1, &model.stiffness()}};
   if (model.damping() != nullptr) terms.push_back({1, 1, model.damping()});
   return terms;
 }
@@ -21,15 +21,18 @@ std::vector<SparsePencil::Term> pencil_terms(const SecondOrderModel& model) {
 class SecondOrderStages final : public StageEquations {
  public:
   SecondOrderStages(SecondOrderModel& model, int s)
-      : StageEquations(model, 2, s), model_(model), pencil_(rows(), 2, pencil_terms(model)) {
+      : StageEquations(model, 2, s),
+        model_(model),
+        pencil_(ranks().make_pencil(rows(), 2, pencil_terms(model))) {
     if (model.has_load()) loads_ = Block(rows(), s + 1);
     if (model.mass() == nullptr) return;
     Block masses(rows(), 1);
-    pencil_.diagonal(0, masses);
+    pencil_->diagonal(0, masses);
     use_weights(std::move(masses));
   }
 
   void prepare() override {
+    gather(state_and_unknowns());
     if (model_.force_kind() != Force::coupled) return;
     const Columns stages = stages_.reserve(rows(), method().k);
     for_each_tile(rows(), [&](Index tile) { stage_values(tile, tile_of(stages, tile)); });
@@ -64,6 +67,7 @@ class SecondOrderStages final : public StageEquations {
     // A change of Z is a step from a state of zero.
     const Columns change = change_.reserve(rows(), 2 + direction.count);
     copy(direction, change.slice(2, direction.count));
+    gather(change);
     if (model_.force_kind() == Force::coupled) {
       const Columns moved = stage_changes_.reserve(rows(), 2 * k).slice(0, k);
       for_each_tile(rows(),
@@ -91,7 +95,7 @@ class SecondOrderStages final : public StageEquations {
     return true;
   }
 
-  Pencil& pencil() override { return pencil_; }
+  Pencil& pencil() override { return *pencil_; }
 
   bool linearise(double t, ConstColumns state, double shift) override {
     if (model_.force_kind() == Force::pointwise) {
@@ -102,15 +106,15 @@ class SecondOrderStages final : public StageEquations {
     const SparseMatrix* stiffness = model_.force_kind() == Force::coupled
                                         ? model_.force_stiffness(t, state.slice(0, 1))
                                         : nullptr;
-    if (stiffness != nullptr) pencil_.set_jacobian(1, *stiffness);
+    if (stiffness != nullptr) pencil_->set_jacobian(1, *stiffness);
     return stiffness != nullptr;
   }
 
   // A consistent mass matrix is lighter in its short waves than its diagonal shows.
   double fastest_rate() override {
-    const double coupling = model_.mass() == nullptr ? 1 : pencil_.spectral_bound(0);
-    return coupling * (std::sqrt(pencil_.spectral_bound(2)) +
-                       (pencil_.has(1) ? pencil_.spectral_bound(1) : 0));
+    const double coupling = model_.mass() == nullptr ? 1 : pencil_->spectral_bound(0);
+    return coupling * (std::sqrt(pencil_->spectral_bound(2)) +
+                       (pencil_->has(1) ? pencil_->spectral_bound(1) : 0));
   }
 
   SolveRequest energy_request() override { return {.anchor = state().slice(1, 1)}; }
@@ -125,6 +129,7 @@ class SecondOrderStages final : public StageEquations {
   double work() const override {
     if (!model_.has_load() && model_.damping() == nullptr) return 0;
     const int s = method().s;
+    if (model_.damping() != nullptr) model_.damping()->gather(state_and_unknowns());
     const double power = sum_over_tiles<AccurateSum>(rows(), [&](Index tile) {
                            alignas(64) CoefficientTile velocity, friction;
                            integrate_tile(method(), state().tile(tile, 1),
@@ -152,6 +157,12 @@ class SecondOrderStages final : public StageEquations {
       project_tile(method(), 1, tile_of(values, tile), tile_of(loads, tile));
       clear_padding(rows_in_tile(rows(), tile), tile_of(loads, tile));
     });
+  }
+
+  void gather(ConstColumns x) const {
+    for (const Operator* op : {model_.mass(), model_.damping(), &model_.stiffness()}) {
+      if (op != nullptr) op->gather(x);
+    }
   }
 
   // U from a tile of (u, v, Z).
@@ -193,16 +204,20 @@ class SecondOrderStages final : public StageEquations {
     });
     std::ranges::replace_if(
         stiffness[0], [](double x) { return !std::isfinite(x); }, 0.0);
-    const auto [low, high] = std::ranges::minmax(stiffness[0]);
-    if (shift * shift * (high - low) / 2 <= (pencil_.has_transforms() ? 0.3 : 0.05)) {
-      pencil_.set_jacobian(shift * shift * std::abs(high + low) < 0.01 ? 0 : (high + low) / 2);
+    std::array<double, 2> extremes{-INFINITY, -INFINITY};
+    for (const double x : stiffness[0])
+      extremes = {std::max(extremes[0], -x), std::max(extremes[1], x)};
+    ranks().max(extremes);
+    const double low = -extremes[0], high = extremes[1];
+    if (shift * shift * (high - low) / 2 <= (pencil_->has_transforms() ? 0.3 : 0.05)) {
+      pencil_->set_jacobian(shift * shift * std::abs(high + low) < 0.01 ? 0 : (high + low) / 2);
     } else {
-      pencil_.set_jacobian(1, SparseMatrix::diagonal(stiffness[0]));
+      pencil_->set_jacobian(1, SparseMatrix::diagonal(stiffness[0]));
     }
   }
 
   SecondOrderModel& model_;
-  SparsePencil pencil_;
+  std::unique_ptr<OperatorPencil> pencil_;
   Block loads_;
   Block stages_;  // these two only if the force couples the rows
   Block forces_;

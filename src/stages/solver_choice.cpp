@@ -20,7 +20,7 @@ class Chooser {
         s_(s),
         h_(std::abs(h)),
         steps_(std::max(1.0, steps)),
-        rows_(static_cast<double>(stages.rows())) {}
+        rows_(static_cast<double>(stages.all_rows()) / ranks().size()) {}
 
   SolverPlan choose() {
     plan_.solver.nonlinear = options_.nonlinear;
@@ -57,7 +57,7 @@ class Chooser {
                                     "use \"polynomial-krylov\"",
                                     name));
     }
-    if (bytes(options_.matrix_equation) > available_memory()) {
+    if (on_any_rank(bytes(options_.matrix_equation) > available_memory())) {
       throw OptionError(
           "solver.matrix_equation",
           fmt::format("\"{}\" needs about {:.3g} GB, and there are {:.3g}; try \"auto\"", name,
@@ -129,6 +129,11 @@ class Chooser {
     if (cost.kind == Kind::transform) {
       return {MatrixEquation::direct, 0, 4 * residual_time(),
               "The coefficients are constant, so fast transforms solve directly, with no fill."};
+    }
+    if (cost.kind == Kind::iterative) {
+      Estimate shifted = blended(cost, stiffness);
+      shifted.reason = "One real shifted matrix, solved iteratively, serves all stages.";
+      return total(best) < total(shifted) ? best : shifted;
     }
     if (cost.kind == Kind::none) {
       best.reason = "There is no matrix to factorize, so the solver uses products alone.";

@@ -10,9 +10,15 @@ namespace hbvm {
 StageEquations::StageEquations(Model& model, int order, int s)
     : model_(model),
       order_(order),
+      all_rows_(sum_over_ranks(model.traits().rows)),
       block_(model.traits().rows, order + s + 1),
       history_(model.traits().rows, 3 * order),
       method_(&coefficients(s, s)) {}
+
+void StageEquations::use_weights(Block weights) {
+  weights_ = std::move(weights);
+  has_massless_rows_ = on_any_rank(std::ranges::count(weights_[0], 0.0) > 0);
+}
 
 double StageEquations::weighted_norm(ConstColumns x) const {
   return std::sqrt(sum_over_tiles<double>(rows(), [&](Index tile) {

@@ -17,7 +17,8 @@ class StageEquations {
   virtual ~StageEquations() = default;
 
   Model& model() const { return model_; }
-  Index rows() const { return block_.rows(); }
+  Index rows() const { return block_.rows(); }  // of this rank
+  Index all_rows() const { return all_rows_; }
   int order() const { return order_; }
   const Coefficients& method() const { return *method_; }
   double t() const { return t_; }
@@ -30,9 +31,7 @@ class StageEquations {
   const double* weights(Index tile) const {
     return weights_.columns() > 0 ? weights_.tile(tile) : nullptr;
   }
-  bool has_massless_rows() const {
-    return weights_.columns() > 0 && std::ranges::min(weights_[0]) == 0;
-  }
+  bool has_massless_rows() const { return has_massless_rows_; }
   double weighted_norm(ConstColumns x) const;
 
   // Poses a step. The method may have one more coefficient than the equations were made for.
@@ -90,14 +89,16 @@ class StageEquations {
   ConstColumns state_and_unknowns() const { return block_.slice(0, order_ + method_->s); }
   std::span<const double> times() const { return {times_.data(), static_cast<size_t>(method_->k)}; }
   bool frozen() const { return frozen_; }
-  void use_weights(Block weights) { weights_ = std::move(weights); }
+  void use_weights(Block weights);
 
  private:
   Model& model_;
   int order_;
+  Index all_rows_;
   Block block_;  // the state and Z side by side, so that one product serves both
   Block history_;
   Block weights_;
+  bool has_massless_rows_ = false;
   const Coefficients* method_;
   double t_ = 0;
   double h_ = 0;

@@ -24,6 +24,8 @@ class Archive {
 
   // An array that the snapshot lacks is left as it is. One of the wrong size is an InputError.
   void array(const std::string& name, std::span<double> values);
+
+  // Tall data, of which each rank has its own rows. Only these names end in a dot and a number.
   void columns(const std::string& name, Columns values);
 
   template <class... Numbers>

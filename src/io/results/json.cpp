@@ -60,7 +60,7 @@ std::string to_json(const Outcome& outcome) {
                      {"integrate", outcome.seconds.integrate},
                      {"output", outcome.seconds.output}};
   json["threads"] = summary.threads;
-  json["ranks"] = 1;
+  json["ranks"] = summary.ranks;
   return text(json);
 }
 

@@ -1,0 +1,21 @@
+# PETSc::PETSc, with MPI. PETSC_DIR and PETSC_ARCH in the environment name a build of your own.
+find_package(PkgConfig QUIET)
+set(MPI_CXX_SKIP_MPICXX ON)
+find_package(MPI QUIET COMPONENTS CXX)
+if(PKG_CONFIG_FOUND)
+  set(petsc_outer_prefixes ${CMAKE_PREFIX_PATH})
+  if(DEFINED ENV{PETSC_DIR})
+    list(PREPEND CMAKE_PREFIX_PATH $ENV{PETSC_DIR}/$ENV{PETSC_ARCH})
+  endif()
+  pkg_check_modules(PETSC QUIET PETSc>=3.18)
+  set(CMAKE_PREFIX_PATH ${petsc_outer_prefixes})
+endif()
+
+include(FindPackageHandleStandardArgs)
+find_package_handle_standard_args(PETSc REQUIRED_VARS PETSC_LINK_LIBRARIES MPI_CXX_FOUND
+                                  VERSION_VAR PETSC_VERSION)
+if(PETSc_FOUND AND NOT TARGET PETSc::PETSc)
+  add_library(PETSc::PETSc INTERFACE IMPORTED)
+  target_include_directories(PETSc::PETSc INTERFACE ${PETSC_INCLUDE_DIRS})
+  target_link_libraries(PETSc::PETSc INTERFACE ${PETSC_LINK_LIBRARIES} MPI::MPI_CXX)
+endif()

@@ -1,0 +1,38 @@
+#pragma once
+
+#include "linalg/block.hpp"
+#include "linalg/ranks.hpp"
+
+namespace hbvm {
+
+// A copy of this rank's rows of some columns, between the other rows that a product reads.
+class Halo {
+ public:
+  // The rows wanted before and after its own: any, in any order, numbered over all ranks.
+  Halo(const Partition& partition, std::span<const Index> before, std::span<const Index> after);
+
+  void gather(ConstColumns in);
+
+  // The copy of the columns last gathered, or of a slice of them. The rows before have negative
+  // indices, and those after follow the last of its own.
+  ConstColumns extended(ConstColumns in) const;
+
+ private:
+  struct Neighbour {
+    int rank = 0;
+    std::vector<Index> places;  // of the rows that travel, counted from this rank's first
+    std::vector<double> values;
+
+    Ranks::Message message(int columns);
+  };
+
+  Index own_;
+  Index lead_;  // the rows before, as whole tiles
+  Index after_;
+  std::vector<Neighbour> sources_;
+  std::vector<Neighbour> readers_;
+  ConstColumns gathered_;
+  Block copy_;
+};
+
+}  // namespace hbvm
