@@ -6,7 +6,13 @@ set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/hbvm)
 set_target_properties(hbvm PROPERTIES VERSION ${PROJECT_VERSION}
                       SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 install(TARGETS hbvm EXPORT hbvm INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
-install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/hbvm TYPE INCLUDE)
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/hbvm TYPE INCLUDE PATTERN petsc* EXCLUDE)
+if(HBVM_BUILD_MPI)
+  install(TARGETS hbvm_petsc EXPORT hbvm_petsc)
+  install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/hbvm TYPE INCLUDE FILES_MATCHING PATTERN petsc*)
+  install(EXPORT hbvm_petsc NAMESPACE hbvm:: FILE hbvmPetscTargets.cmake
+          DESTINATION ${package_folder})
+endif()
 install(FILES ${PROJECT_SOURCE_DIR}/LICENSE TYPE DOC)
 install(EXPORT hbvm NAMESPACE hbvm:: FILE hbvmTargets.cmake DESTINATION ${package_folder})
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "linalg/ranks.hpp"
+
 namespace hbvm {
 namespace {
 
@@ -32,15 +34,17 @@ double divergence(const StageFunction& f, double t, In y, double relative_step) 
 
 bool has_trace(const SparseMatrix& jacobian) {
   double trace = 0, terms = 0;
-  for (Index i = 0; i < jacobian.rows(); ++i) trace += jacobian(i, i);
+  const Index first = Partition::of(jacobian.rows()).first();
+  for (Index i = 0; i < jacobian.rows(); ++i) trace += jacobian(i, first + i);
   for (const double value : jacobian.values()) terms += std::abs(value);
-  return std::abs(trace) > 1e-3 * terms;
+  return std::abs(sum_over_ranks(trace)) > 1e-3 * sum_over_ranks(terms);
 }
 
 }  // namespace
 
 bool changes_volume(const FirstOrderSystem& system, double t, In y) {
-  if (y.size() > most_differences) return system.jacobian && has_trace(system.jacobian(t, y));
+  if (y.size() > most_differences || ranks().distributed())
+    return system.jacobian && has_trace(system.jacobian(t, y));
   // A divergence that is only an error of the differences would change with their step.
   const double coarse = divergence(system.rhs_stages, t, y, 1e-6);
   return coarse != 0 && std::abs(divergence(system.rhs_stages, t, y, 1e-7) / coarse - 1) < 0.1;

@@ -8,6 +8,7 @@
 #include "api/coloured_jacobian.hpp"
 #include "api/divergence.hpp"
 #include "api/run_setup.hpp"
+#include "linalg/ranks.hpp"
 #include "method/coefficients.hpp"
 #include "method/option_error.hpp"
 #include "models/structure.hpp"
@@ -24,7 +25,7 @@ Out zeroed(Out values) {
 }
 
 void check_jacobian(const SparseMatrix& matrix, Index size, const char* name) {
-  if (matrix.rows() == size && matrix.columns() == size) return;
+  if (sum_over_ranks(size) == matrix.columns() && matrix.rows() == size) return;
   throw OptionError(name, fmt::format("is {} x {}, but there are {} unknowns", matrix.rows(),
                                       matrix.columns(), size));
 }
@@ -219,13 +220,14 @@ void check_degree(std::optional<int> degree) {
 }  // namespace
 
 Setup build_system(FirstOrderSystem system, double t, const std::vector<double>& y) {
-  if (y.empty()) throw OptionError("initial", "is empty");
+  if (!on_any_rank(!y.empty())) throw OptionError("initial", "is empty");
   check_degree(system.degree);
   const Index size = std::ssize(y);
   system = in_standard_form(std::move(system), size);
   const Model::Traits traits = traits_of(system, t, y);
   Setup setup{.initial = y, .layout = {{"y"}, size}};
-  if (size <= largest_small_system && !system.jacobian_product && !system.shifted_solve) {
+  if (size <= largest_small_system && !system.jacobian_product && !system.shifted_solve &&
+      !ranks().distributed()) {
     setup.model = std::make_unique<SmallSystem>(std::move(system), traits);
   } else {
     setup.model = std::make_unique<LargeSystem>(std::move(system), traits);
@@ -245,8 +247,8 @@ Setup build_system(SecondOrderSystem system, const std::vector<double>& u,
                       .damping = std::move(system.damping),
                       .u = u,
                       .v = v};
-  if (structure.stiffness.empty())
-    structure.stiffness = SparseMatrix(std::ssize(u), std::ssize(u), {});
+  if (structure.stiffness.columns() == 0)
+    structure.stiffness = SparseMatrix(std::ssize(u), sum_over_ranks(std::ssize(u)), {});
   Setup setup = build_structure(std::move(structure));
   if (system.force_stages || system.load) {
     // The constraints of massless unknowns now hold terms that the structure does not know.

@@ -40,18 +40,9 @@ class Integrator::Run {
         stepper_(make_stepper(model, method_.s, options.solver)) {
     const ComputeScope scope(threads_);
     set_initial_state(initial);
+    make_control();
     const TimeOptions& time = options.time;
     const double span = std::abs(time.end - time.start);
-    if (is_adaptive(time)) {
-      // A method of order 2s resolves about s radians in a step; start at a fraction of that.
-      const double reach = method_.s * std::pow(tolerance_of(time), 1.0 / (2 * method_.s + 1));
-      const double first = time.step
-                               ? *time.step
-                               : std::min(span / 4, 0.5 * reach * stepper_->time_scale(time.start));
-      control_ = make_adaptive_steps(time, method_.s, first, stepper_->factorizes());
-    } else {
-      control_ = make_fixed_steps(time);
-    }
     const double h = span > 0 ? control_->propose().h : 1;
     const SolverPlan solvers = stepper_->choose_solvers(time.start, h, span / std::abs(h));
     plan = {method_.k, method_.s, solvers.solver, solvers.bytes, method_.reasons};
@@ -157,6 +148,22 @@ class Integrator::Run {
 
   void fail(std::string message) { message_ = std::move(message); }
 
+  void follow(const TimeOptions& time) {
+    options_.time = time;
+    check_options(options_);
+    const ComputeScope scope(threads_);
+    make_control();
+    message_.clear();
+    record.t = time.start;
+  }
+
+  void move_to(std::span<const double> state) {
+    const ComputeScope scope(threads_);
+    stepper_->set_state(state);
+  }
+
+  double next_step() const { return control_->propose().h; }
+
   Summary summary() const {
     const SolverStatistics& statistics = stepper_->statistics();
     const Model::Traits& traits = model_.traits();
@@ -201,23 +208,28 @@ class Integrator::Run {
  private:
   enum class Outcome { accepted, failed, inaccurate, more_nodes };
 
+  void make_control() {
+    const TimeOptions& time = options_.time;
+    const double span = std::abs(time.end - time.start);
+    if (is_adaptive(time)) {
+      // A method of order 2s resolves about s radians in a step; start at a fraction of that.
+      const double reach = method_.s * std::pow(tolerance_of(time), 1.0 / (2 * method_.s + 1));
+      const double first = time.step
+                               ? *time.step
+                               : std::min(span / 4, 0.5 * reach * stepper_->time_scale(time.start));
+      control_ = make_adaptive_steps(time, method_.s, first, stepper_->factorizes());
+    } else {
+      control_ = make_fixed_steps(time);
+    }
+  }
+
   void set_initial_state(std::span<const double> initial) {
     const ConstColumns state = stepper_->state();
     if (std::ssize(initial) != state.rows * state.count) {
       throw OptionError("initial", fmt::format("has {} values, but the system has {}",
                                                initial.size(), state.rows * state.count));
     }
-    const auto bad =
-        std::ranges::find_if_not(initial, [](double value) { return std::isfinite(value); });
-    if (bad != initial.end()) {
-      throw OptionError(
-          "initial", fmt::format("value {}, counted from 0, is {}", bad - initial.begin(), *bad));
-    }
-    const size_t tolerances = options_.time.absolute_tolerance.size();
-    if (tolerances != 0 && tolerances != initial.size()) {
-      throw OptionError("time.absolute_tolerance",
-                        fmt::format("has {} values for {} unknowns", tolerances, initial.size()));
-    }
+    check_initial(initial, options_.time);
     stepper_->set_state(initial);
     if (!model_.traits().has_energy) return;
     ledger_.open(model_.energy(options_.time.start, state));
@@ -323,6 +335,9 @@ std::optional<double> Integrator::output_energy() const { return run_->output_en
 void Integrator::interpolate(double t, std::span<double> out) const { run_->interpolate(t, out); }
 void Integrator::stop_at(double t) { run_->stop_at(t); }
 void Integrator::fail(std::string message) { run_->fail(std::move(message)); }
+void Integrator::follow(const TimeOptions& time) { run_->follow(time); }
+void Integrator::move_to(std::span<const double> state) { run_->move_to(state); }
+double Integrator::next_step() const { return run_->next_step(); }
 Summary Integrator::summary() const { return run_->summary(); }
 
 Snapshot Integrator::save() const {

@@ -65,6 +65,12 @@ class Integrator {
   void stop_at(double t);
   void fail(std::string message);
 
+  // For a driver that has its own idea of the run, of a model that reports no energy. The solvers
+  // and their factors are kept.
+  void follow(const TimeOptions& time);  // from the state as it is, also after a failure
+  void move_to(std::span<const double> state);
+  double next_step() const;
+
   Summary summary() const;
 
   Snapshot save() const;

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "method/coefficients.hpp"
@@ -87,6 +88,20 @@ void check_options(const Options& options) {
   check_method(options.method);
   check_solver(options.solver);
   require_range("threads", options.threads, 0, 1024);
+}
+
+void check_initial(std::span<const double> initial, const TimeOptions& time) {
+  const auto bad =
+      std::ranges::find_if_not(initial, [](double value) { return std::isfinite(value); });
+  if (bad != initial.end()) {
+    throw OptionError("initial",
+                      fmt::format("value {}, counted from 0, is {}", bad - initial.begin(), *bad));
+  }
+  const size_t tolerances = time.absolute_tolerance.size();
+  if (tolerances != 0 && tolerances != initial.size()) {
+    throw OptionError("time.absolute_tolerance",
+                      fmt::format("has {} values for {} unknowns", tolerances, initial.size()));
+  }
 }
 
 }  // namespace hbvm

@@ -1,11 +1,14 @@
 #pragma once
 
+#include <span>
+
 #include "hbvm/options.hpp"
 #include "method/option_error.hpp"
 
 namespace hbvm {
 
-// Throws OptionError.
+// Both throw OptionError.
 void check_options(const Options& options);
+void check_initial(std::span<const double> initial, const TimeOptions& time);
 
 }  // namespace hbvm

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "linalg/function_ref.hpp"
 #include "linalg/ranks.hpp"
 #include "petsc/handles.hpp"
 
@@ -23,7 +24,14 @@ class Communicator final : public Ranks {
   std::unique_ptr<OperatorPencil> make_pencil(Index rows, int degree,
                                               std::vector<PencilTerm> terms) override;
 
+  // Runs `body` on all ranks. If it throws on any, this throws on all: what was thrown, or else an
+  // error with the first such rank's message. Meanwhile every call of Ranks, exchange() too, is
+  // collective, and starts by asking whether a rank has left.
+  void collectively(FunctionRef<void()> body);
+
  private:
+  void agree(const std::exception_ptr& own_failure);
+  void look_for_failure();
   void reduce(std::span<double> values, MPI_Op operation);
 
   MPI_Comm communicator_ = MPI_COMM_NULL;  // PETSc's private copy, in which the tag is ours
@@ -32,6 +40,12 @@ class Communicator final : public Ranks {
   PetscLogEvent reduction_ = 0;
   PetscLogEvent halo_ = 0;
   std::vector<MPI_Request> requests_;
+  bool watchful_ = false;  // inside collectively(), until a failure is known to all
 };
+
+inline double from_first_rank(double value) {
+  ranks().broadcast(std::as_writable_bytes(std::span(&value, 1)), 0);
+  return value;
+}
 
 }  // namespace hbvm::petsc

@@ -26,6 +26,11 @@ inline void check(PetscErrorCode code) {
   if (code != 0) throw Error(code);
 }
 
+template <class Object>
+PetscObject as_object(Object* object) {
+  return reinterpret_cast<PetscObject>(object);
+}
+
 // Destroying an object can wait for the other ranks. A program in which one rank may throw alone,
 // and which ends on any exception, sets this.
 inline bool leak_when_unwinding = false;
