@@ -1,6 +1,7 @@
 # Each target first installs what it needs, on Debian and Ubuntu, and says so.
 #
 #   make               build/hbvm
+#   make mpi           also build/hbvm-mpi and the PETSc back end, which `make test` then tests
 #   make demo          run the semilinear wave
 #   make test          run the tests
 #   make sanitize      run most of them under AddressSanitizer and UBSan
@@ -12,17 +13,23 @@
 BUILD_PACKAGES := g++ cmake ninja-build libfmt-dev libhwy-dev libsuitesparse-dev libopenblas-dev \
                   libcli11-dev libtomlplusplus-dev nlohmann-json3-dev zlib1g-dev libhdf5-dev \
                   libfftw3-dev
+MPI_PACKAGES := libpetsc-real-dev openmpi-bin pkg-config
 TEST_PACKAGES := libgtest-dev python3-dev
 
 JOBS ?= $(shell tools/count-jobs)
 
-.PHONY: all demo test sanitize wheel test-package lint bench clean configure-tests
+.PHONY: all mpi demo test sanitize wheel test-package lint bench clean configure-tests
 .NOTPARALLEL:
 
 all:
 	@tools/install-packages $(BUILD_PACKAGES)
 	@test -f build/build.ninja || cmake --preset release -DHBVM_BUILD_TESTS=OFF --log-level=WARNING
 	@cmake --build build --parallel $(JOBS) --target hbvm_cli
+
+mpi: all
+	@tools/install-packages $(MPI_PACKAGES)
+	@cmake --preset release -DHBVM_BUILD_MPI=ON --log-level=WARNING
+	@cmake --build build --parallel $(JOBS) --target hbvm_mpi
 
 demo: all
 	build/hbvm run examples/semilinear_wave.toml --out build/demo --force
@@ -61,7 +68,7 @@ test-package: configure-tests
 	@cmake --build build --parallel $(JOBS) --target hbvm_cli
 	tests/package/check $(WAYS)
 
-lint: configure-tests
+lint: mpi configure-tests
 	@tools/install-python-packages tools/requirements-test.txt tools/requirements-lint.txt
 	tools/lint
 

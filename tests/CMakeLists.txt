@@ -17,3 +17,21 @@ foreach(folder method linalg matrix_equation stages integrate formula models api
   endif()
   add_test(NAME ${folder} COMMAND test_${folder})
 endforeach()
+
+if(HBVM_BUILD_MPI)
+  find_package(PETSc REQUIRED)
+  file(GLOB sources CONFIGURE_DEPENDS petsc/*.cpp)
+  add_executable(test_petsc ${sources})
+  target_include_directories(test_petsc PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+  target_compile_options(test_petsc PRIVATE -O1)
+  target_link_libraries(test_petsc PRIVATE hbvm_internal hbvm_petsc GTest::gtest)
+  # Lets Open MPI start more ranks than there are cores, also in a container.
+  set(crowded OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+      OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1
+      OMPI_MCA_hwloc_base_binding_policy=none OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1)
+  foreach(ranks 1 2 3 4)
+    add_test(NAME petsc_${ranks} COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks}
+             $<TARGET_FILE:test_petsc>)
+    set_tests_properties(petsc_${ranks} PROPERTIES ENVIRONMENT "${crowded}" TIMEOUT 300)
+  endforeach()
+endif()

@@ -1,6 +1,6 @@
 # A user's project. It takes hbvm in the way that WAY names, and builds the C++ examples.
 cmake_minimum_required(VERSION 3.22)
-project(user LANGUAGES CXX)
+project(user LANGUAGES C CXX)
 
 cmake_path(SET checkout NORMALIZE ${CMAKE_CURRENT_SOURCE_DIR}/../..)
 if(WAY STREQUAL "subdirectory")
@@ -10,7 +10,7 @@ elseif(WAY STREQUAL "fetch")
   FetchContent_Declare(hbvm GIT_REPOSITORY file://${checkout} GIT_TAG ${COMMIT})
   FetchContent_MakeAvailable(hbvm)
 else()
-  find_package(hbvm 0.1 REQUIRED)
+  find_package(hbvm 0.1 REQUIRED OPTIONAL_COMPONENTS petsc)
 endif()
 
 file(GLOB examples ${checkout}/examples/*.cpp)
@@ -19,3 +19,8 @@ foreach(example ${examples})
   add_executable(example_${name} ${example})
   target_link_libraries(example_${name} PRIVATE hbvm::hbvm)
 endforeach()
+
+if(TARGET hbvm::petsc)
+  add_executable(petsc_string ${checkout}/examples/petsc/string.c)
+  target_link_libraries(petsc_string PRIVATE hbvm::petsc)
+endif()

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <vector>
 
@@ -12,7 +13,9 @@ namespace hbvm::petsc::chain {
 constexpr int points = 41;
 constexpr double coupling = 400;
 
-inline double displacement(Index i) { return std::exp(-std::pow(static_cast<double>(i - 15) / 4, 2)); }
+inline double displacement(Index i) {
+  return std::exp(-std::pow(static_cast<double>(i - 15) / 4, 2));
+}
 
 inline int own_rank() {
   int rank = 0;
@@ -43,7 +46,8 @@ inline PetscInt first_row(Vec vector) {
 // With two fields, u and v alternate.
 inline OwnedVec initial_state(int fields, MPI_Comm communicator = PETSC_COMM_WORLD) {
   OwnedVec vector;
-  check(VecCreateMPI(communicator, fields * own_points(communicator), PETSC_DETERMINE, vector.out()));
+  check(
+      VecCreateMPI(communicator, fields * own_points(communicator), PETSC_DETERMINE, vector.out()));
   std::vector<double> values(own_rows(vector).size());
   for (Index i = 0; i < std::ssize(values); i += fields)
     values[i] = displacement((first_row(vector) + i) / fields);
@@ -123,7 +127,8 @@ class FirstOrder {
     check(MatCopy(linear_, jacobian, SAME_NONZERO_PATTERN));
     const std::vector<double> values = own_rows(y);
     for (PetscInt i = 0, first = first_row(y); i < std::ssize(values); i += 2)
-      check(MatSetValue(jacobian, first + i + 1, first + i, -3 * values[i] * values[i], ADD_VALUES));
+      check(
+          MatSetValue(jacobian, first + i + 1, first + i, -3 * values[i] * values[i], ADD_VALUES));
     check(MatAssemblyBegin(jacobian, MAT_FINAL_ASSEMBLY));
     check(MatAssemblyEnd(jacobian, MAT_FINAL_ASSEMBLY));
     return jacobian;
