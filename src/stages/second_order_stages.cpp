@@ -1,4 +1,5 @@
 #include <cmath>
+#include <numeric>
 
 #include "linalg/block_ops.hpp"
 #include "linalg/operator_pencil.hpp"
@@ -209,8 +210,14 @@ class SecondOrderStages final : public StageEquations {
       extremes = {std::max(extremes[0], -x), std::max(extremes[1], x)};
     ranks().max(extremes);
     const double low = -extremes[0], high = extremes[1];
-    if (shift * shift * (high - low) / 2 <= (pencil_->has_transforms() ? 0.3 : 0.05)) {
-      pencil_->set_jacobian(shift * shift * std::abs(high + low) < 0.01 ? 0 : (high + low) / 2);
+    // The mean is the background's, to which a pulse's stiffness tends as it spreads.
+    const double mean =
+        sum_over_ranks(std::accumulate(stiffness[0].begin(), stiffness[0].end(), 0.0)) /
+        static_cast<double>(all_rows());
+    if (shift * shift * (high - low) <= 0.05) {
+      pencil_->set_jacobian(mean);
+    } else if (shift * shift * (high - low) / 2 <= (pencil_->has_transforms() ? 0.3 : 0.05)) {
+      pencil_->set_jacobian((high + low) / 2);
     } else {
       pencil_->set_jacobian(1, SparseMatrix::diagonal(stiffness[0]));
     }
