@@ -14,6 +14,8 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "linalg/lanes_inl.hpp"
+
 HWY_BEFORE_NAMESPACE();
 namespace hbvm::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
@@ -82,21 +84,8 @@ class BandKernel {
   static constexpr Index cell_size = 2 * Lanes;
   static constexpr Index none = -1;  // in place of a tile
 
-  struct Cell {
-    hn::Vec<D> re, im;
-  };
-  static HWY_INLINE Cell get(const double* p) { return {hn::Load(d, p), hn::Load(d, p + Lanes)}; }
-  static HWY_INLINE void put(Cell a, double* p) {
-    hn::Store(a.re, d, p);
-    hn::Store(a.im, d, p + Lanes);
-  }
-  static HWY_INLINE Cell times(Cell a, Cell b) {
-    return {hn::NegMulAdd(a.im, b.im, a.re * b.re), hn::MulAdd(a.im, b.re, a.re * b.im)};
-  }
-  static HWY_INLINE Cell minus_product(Cell c, Cell a, Cell b) {
-    return {hn::MulAdd(a.im, b.im, hn::NegMulAdd(a.re, b.re, c.re)),
-            hn::NegMulAdd(a.re, b.im, hn::NegMulAdd(a.im, b.re, c.im))};
-  }
+  using Cell = ComplexLanes<Lanes>;
+  static HWY_INLINE Cell get(const double* cell) { return Cell::load(cell); }
 
   double* entry(int group, Index row, Index column) const {
     if (row == column) return band_.inverse_pivots.data() + band_.cell(group, row);
@@ -121,8 +110,9 @@ class BandKernel {
       sum.for_each_in_row(row, [&](Index column, int power, double value) HWY_ATTR {
         if (band_.symmetric && column < row) return;
         double* place = entry(group, order[row], order[column]);
-        put(minus_product(get(place), get(weights[power]), {hn::Set(d, value), hn::Zero(d)}),
-            place);
+        get(place)
+            .minus_product(get(weights[power]), {hn::Set(d, value), hn::Zero(d)})
+            .store(place);
       });
     }
   }
@@ -133,19 +123,19 @@ class BandKernel {
     const auto scale = hn::Set(d, 1.0) / hn::MulAdd(pivot.re, pivot.re, pivot.im * pivot.im);
     if (!hn::AllTrue(d, hn::And(hn::IsFinite(scale), scale > hn::Zero(d)))) throw SingularMatrix();
     const Cell inverse{pivot.re * scale, hn::Neg(pivot.im * scale)};
-    put(inverse, band_.inverse_pivots.data() + at);
+    inverse.store(band_.inverse_pivots.data() + at);
     double* upper = band_.upper.data() + at * band_.width;
     double* lower = lower_ + at * band_.width;
     for (Index i = 0; i < reach; ++i) {
-      const Cell multiplier = times(get(lower + i * cell_size), inverse);
+      const Cell multiplier = get(lower + i * cell_size) * inverse;
       for (Index j = band_.symmetric ? i : 0; j < reach; ++j) {
         double* place = entry(group, p + direction * (i + 1), p + direction * (j + 1));
-        put(minus_product(get(place), multiplier, get(upper + j * cell_size)), place);
+        get(place).minus_product(multiplier, get(upper + j * cell_size)).store(place);
       }
-      put(multiplier, lower + i * cell_size);
+      multiplier.store(lower + i * cell_size);
     }
     for (Index j = 0; j < reach && !band_.symmetric; ++j) {
-      put(times(get(upper + j * cell_size), inverse), upper + j * cell_size);
+      (get(upper + j * cell_size) * inverse).store(upper + j * cell_size);
     }
   }
 
@@ -176,10 +166,10 @@ class BandKernel {
     HWY_INLINE void next() {
       for (Index line = 0; line < cell_size; line += 8)
         __builtin_prefetch(x + line + tile_rows * step, 1, 2);
-      Cell value = Forward ? get(x) : times(get(inverse), get(x));
-      for (Index i = width; i > 1; --i) value = minus_product(value, factor(i), get(x - i * step));
-      previous = minus_product(value, factor(1), previous);
-      put(previous, x);
+      Cell value = Forward ? get(x) : get(inverse) * get(x);
+      for (Index i = width; i > 1; --i) value = value.minus_product(factor(i), get(x - i * step));
+      previous = value.minus_product(factor(1), previous);
+      previous.store(x);
       x += step;
       inverse += step;
       factors += step * width;
@@ -213,7 +203,7 @@ class BandKernel {
       const Cell value = get(band_.x.data() + band_.cell(group, p));
       for (Index row = p - band_.width; row < band_.split; ++row) {
         double* x = band_.x.data() + band_.cell(group, row);
-        put(minus_product(get(x), get(entry(group, row, p)), value), x);
+        get(x).minus_product(get(entry(group, row, p)), value).store(x);
       }
     }
   }
@@ -222,55 +212,54 @@ class BandKernel {
   void load(Index tile, TileSource source) const {
     alignas(64) double values[max_s * tile_rows];
     source(tile, values);
-    const hn::CappedTag<double, cell_size> wide;
-    constexpr int run = 8;
-    const Index rows = rows_in_tile(band_.rows, tile);
-    const int s = band_.to_cells.columns();
-    const Index stride = band_.to_cells.rows();
-    const BandOrder& order = *band_.order;
-    for (int part = 0; part < stride; part += hn::Lanes(wide)) {
-      double* x = band_.x.data() + band_.cell(part / cell_size, 0) + part % cell_size;
-      const double* weights = band_.to_cells.data() + part;
+    using Wide = hn::CappedTag<double, cell_size>;
+    constexpr Index width = hn::MaxLanes(Wide()), parts = cell_size / width, run = 8 / parts;
+    const Index rows = rows_in_tile(band_.rows, tile), stride = band_.to_cells.rows();
+    const double* const end = values + band_.to_cells.columns() * tile_rows;
+    Index places[tile_rows];
+    find_cells(tile, places);
+    for (int group = 0; group < band_.groups; ++group) {
+      double* const x = band_.x.data() + band_.cell(group, 0);
+      const double* const first_weights = band_.to_cells.data() + group * cell_size;
       for (Index r = 0; r < rows; r += run) {
-        hn::Vec<decltype(wide)> sum[run];
-        HBVM_UNROLLED for (auto& value : sum) value = hn::Zero(wide);
-        for (int j = 0; j < s; ++j) {
-          const auto weight = hn::LoadU(wide, weights + j * stride);
-          HBVM_UNROLLED for (int u = 0; u < run; ++u) {
-            sum[u] = hn::MulAdd(hn::Set(wide, values[j * tile_rows + r + u]), weight, sum[u]);
-          }
+        hn::Vec<Wide> sum[run * parts], weight[parts];
+        HBVM_UNROLLED for (auto& value : sum) value = hn::Zero(Wide());
+        const double* weights = first_weights;
+        for (const double* in = values + r; in < end; in += tile_rows, weights += stride) {
+          HBVM_UNROLLED for (int p = 0; p < parts; ++p) weight[p] =
+              in_register(hn::LoadU(Wide(), weights + p * width));
+          HBVM_UNROLLED for (int i = 0; i < run * parts; ++i) sum[i] =
+              hn::MulAdd(hn::Set(Wide(), in[i / parts]), weight[i % parts], sum[i]);
         }
-        const Index row = tile * tile_rows + r;
-        if (order.position.empty() && r + run <= rows) {
-          HBVM_UNROLLED for (int u = 0; u < run; ++u)
-              hn::Store(sum[u], wide, x + (row + u) * cell_size);
-        } else {
-          HBVM_UNROLLED for (int u = 0; u < run; ++u) {
-            if (r + u < rows) hn::Store(sum[u], wide, x + order[row + u] * cell_size);
-          }
-        }
+        HBVM_UNROLLED for (int i = 0; i < run * parts; ++i)
+            hn::Store(sum[i], Wide(), x + places[r + i / parts] + i % parts * width);
       }
+      std::fill_n(x - cell_size, rows < tile_rows ? cell_size : 0, 0.0);
     }
   }
 
-  void unload(Index tile, TileSink sink) const {
-    const hn::ScalableTag<double> full;
-    const hn::RebindToSigned<decltype(full)> indices;
-    alignas(64) std::int64_t places[tile_rows];
-    alignas(64) double modal[max_s * tile_rows];
-    alignas(64) double values[max_s * tile_rows];
+  // Rows past the last have the cell of zeros before the first.
+  void find_cells(Index tile, Index* places) const {
     const Index rows = rows_in_tile(band_.rows, tile);
     const BandOrder& order = *band_.order;
     for (Index r = 0; r < rows; ++r) places[r] = order[tile * tile_rows + r] * cell_size;
-    std::fill(places + rows, places + tile_rows, -cell_size);  // a row of zeros
-    const int s = band_.from_modes.rows();
-    for (int j = 0; j < s; ++j) {
-      const double* x = band_.x.data() + band_.cell_of_column[j];
-      for (Index r = 0; r < tile_rows; r += native_lanes) {
-        hn::Store(hn::GatherIndex(full, x, hn::Load(indices, places + r)), full,
-                  modal + j * tile_rows + r);
+    std::fill(places + rows, places + tile_rows, -cell_size);
+  }
+
+  void unload(Index tile, TileSink sink) const {
+    Index places[tile_rows];
+    alignas(64) double modal[(max_s + 1) * tile_rows];
+    alignas(64) double values[max_s * tile_rows];
+    find_cells(tile, places);
+    for (int group = 0; group < band_.groups; ++group) {
+      const int* columns = band_.column_of_lane.data() + group * cell_size;
+      const double* x = band_.x.data() + band_.cell(group, 0);
+      for (int lane = 0; lane < cell_size; lane += 2) {
+        split_pairs(x + lane, places, tile_rows, modal + columns[lane] * tile_rows,
+                    modal + columns[lane + 1] * tile_rows);
       }
     }
+    const int s = band_.from_modes.rows();
     multiply_tile(tile_columns(modal, s), band_.from_modes, 0, tile_columns(values, s));
     sink(tile, values);
   }
@@ -328,11 +317,12 @@ BandFactors::BandFactors(std::shared_ptr<const BandOrder> order, const MatrixSum
   const int s = form.to_modes.rows();
   band.from_modes = form.from_modes;
   band.to_cells = SmallMatrix(band.groups * 2 * band.lanes, s);
+  band.column_of_lane.assign(band.to_cells.rows(), s);
   for (int m = 0; m < count; ++m) {
     for (int part = 0; part < form.modes[m].width(); ++part) {
       const int group = m / band.lanes;
       const int offset = part * band.lanes + m % band.lanes;
-      band.cell_of_column.push_back(band.cell(group, 0) + offset);
+      band.column_of_lane[group * 2 * band.lanes + offset] = form.modes[m].column + part;
       for (int j = 0; j < s; ++j) {
         band.to_cells(group * 2 * band.lanes + offset, j) =
             form.to_modes(j, form.modes[m].column + part);

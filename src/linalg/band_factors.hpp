@@ -33,7 +33,7 @@ class BandFactors final : public ModalFactorization {
     ZeroedArray lower;  // unused if symmetric
     ZeroedArray x;
     SmallMatrix to_cells;  // column j: what entry j of a row adds to the cells of all groups
-    std::vector<Index> cell_of_column;  // where each modal column lies in x, from the row's cell
+    std::vector<int> column_of_lane;  // the modal one; s for a spare lane
     SmallMatrix from_modes;
 
     // Where coefficients are constant the factors soon are too. A tile then reads those of an

@@ -11,6 +11,8 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "linalg/lanes_inl.hpp"
+
 HWY_BEFORE_NAMESPACE();
 namespace hbvm::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
@@ -36,40 +38,48 @@ void add_kernel(double a, const ConstColumns& x, double b, const Columns& y) {
 }
 
 // `Width` columns of the product, from column j, held in registers.
-template <int Width>
-HWY_INLINE void multiply_columns(const ConstColumns& x, const SmallMatrix& c, int j, double b,
-                                 const Columns& y) {
-  for (Index r = 0; r < tile_rows; r += unroll * lanes) {
-    V sum[Width][unroll];
+template <int Width, bool Add>
+HWY_INLINE void multiply_columns(ConstColumns x, const double* c, int c_stride, double b,
+                                 Columns y) {
+  constexpr int height = lanes == 8 || Width < 4 ? unroll : 2;
+  for (Index r = 0; r < tile_rows; r += height * lanes) {
+    V sum[Width][height];
     HBVM_UNROLLED for (int w = 0; w < Width; ++w) {
-      const double* out = y.data + (j + w) * y.stride + r;
-      HBVM_UNROLLED for (int u = 0; u < unroll; ++u) {
-        sum[w][u] = b == 0 ? hn::Zero(d) : hn::Set(d, b) * hn::Load(d, out + u * lanes);
+      const double* out = y.data + w * y.stride + r;
+      HBVM_UNROLLED for (int u = 0; u < height; ++u) {
+        sum[w][u] = Add ? hn::Set(d, b) * hn::Load(d, out + u * lanes) : hn::Zero(d);
       }
     }
-    for (int l = 0; l < x.count; ++l) {
-      HBVM_UNROLLED for (int u = 0; u < unroll; ++u) {
-        const V value = hn::Load(d, x.data + l * x.stride + r + u * lanes);
-        HBVM_UNROLLED for (int w = 0; w < Width; ++w) {
-          sum[w][u] = hn::MulAdd(value, hn::Set(d, c(l, j + w)), sum[w][u]);
-        }
+    const double* in = x.data + r;
+    for (const double *row = c, *end = c + x.count; row != end; ++row, in += x.stride) {
+      V values[height];
+      HBVM_UNROLLED for (int u = 0; u < height; ++u) values[u] =
+          in_register(hn::Load(d, in + u * lanes));
+      HBVM_UNROLLED for (int w = 0; w < Width; ++w) {
+        const V weight = hn::Set(d, row[w * c_stride]);
+        HBVM_UNROLLED for (int u = 0; u < height; ++u) sum[w][u] =
+            hn::MulAdd(values[u], weight, sum[w][u]);
       }
     }
     HBVM_UNROLLED for (int w = 0; w < Width; ++w) {
-      HBVM_UNROLLED for (int u = 0; u < unroll; ++u) {
-        hn::Store(sum[w][u], d, y.data + (j + w) * y.stride + r + u * lanes);
+      HBVM_UNROLLED for (int u = 0; u < height; ++u) {
+        hn::Store(sum[w][u], d, y.data + w * y.stride + r + u * lanes);
       }
     }
   }
 }
 
-void multiply_kernel(const ConstColumns& x, const SmallMatrix& c, double b, const Columns& y) {
-  int j = 0;
-  if (lanes == 8) {
-    for (; j + 4 <= y.count; j += 4) multiply_columns<4>(x, c, j, b, y);
+template <bool Add, int Width = 4>
+void multiply_from(int j, const ConstColumns& x, const SmallMatrix& c, double b, const Columns& y) {
+  for (; j + Width <= y.count; j += Width)
+    multiply_columns<Width, Add>(x, c.data() + j * c.rows(), c.rows(), b, y.slice(j, Width));
+  if constexpr (Width > 1) {
+    if (j < y.count) multiply_from<Add, Width / 2>(j, x, c, b, y);
   }
-  for (; j + 2 <= y.count; j += 2) multiply_columns<2>(x, c, j, b, y);
-  if (j < y.count) multiply_columns<1>(x, c, j, b, y);
+}
+
+void multiply_kernel(const ConstColumns& x, const SmallMatrix& c, double b, const Columns& y) {
+  b == 0 ? multiply_from<false>(0, x, c, b, y) : multiply_from<true>(0, x, c, b, y);
 }
 
 double dot_kernel(const ConstColumns& x, const ConstColumns& y, const double* row_weights) {

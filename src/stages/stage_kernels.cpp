@@ -9,6 +9,8 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "linalg/lanes_inl.hpp"
+
 HWY_BEFORE_NAMESPACE();
 namespace hbvm::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
@@ -38,7 +40,8 @@ struct Series {
   HWY_INLINE explicit Series(int size) : size_(size) {}
   HWY_INLINE Series(int count, const double* from, Index stride) : size_(count) {
     const int size = s();
-    HBVM_UNROLLED for (int j = 0; j < size; ++j) at[j] = hn::Load(d, from + j * stride);
+    HBVM_UNROLLED for (int j = 0; j < size; ++j) at[j] =
+        in_register(hn::Load(d, from + j * stride));
   }
   HWY_INLINE int s() const { return S > 0 ? S : size_; }
 
@@ -113,22 +116,47 @@ struct Expand {
     const Index in_stride = x.stride, stride = out.stride;
     for (Index r = 0; r < tile_rows; r += lanes) {
       Series<S> rate(method.s, in + order * in_stride + r, in_stride);
-      const int s = rate.s();
       if (order == 2) {
         rate.integrate(xi);
         rate.at[0] += hn::Load(d, in + in_stride + r);
       }
-      const V start = hn::Load(d, in + r), half = hn::Set(d, 0.5) * rate.at[0];
-      double* early = stages + r;
-      double* late = early + (k - 1) * stride;
-      for (const double* weights = mirrored; early <= late;
-           weights += s, early += stride, late -= stride) {
-        V parts[2] = {hn::Set(d, weights[0]) * rate.at[0], half};  // odd and even
-        HBVM_UNROLLED for (int j = 1; j < s; ++j) parts[j % 2] =
-            hn::MulAdd(hn::Set(d, weights[j]), rate.at[j], parts[j % 2]);
-        hn::Store(hn::MulAdd(step, parts[1] + parts[0], start), d, early);
-        hn::Store(hn::MulAdd(step, parts[1] - parts[0], start), d, late);
-      }
+      const Start start{in + r, hn::Set(d, 0.5) * rate.at[0], step};
+      int pair = 0;
+      const auto nodes = [&](auto count) HWY_ATTR {
+        for (; 2 * (pair + count) <= k + 1; pair += count) {
+          pairs<count>(rate, start, mirrored + pair * rate.s(), stages + pair * stride + r,
+                       stages + (k - 1 - pair) * stride + r, stride);
+        }
+      };
+      nodes(std::integral_constant<int, 2>());
+      nodes(std::integral_constant<int, 1>());
+    }
+  }
+
+  struct Start {
+    const double* value;
+    V half;  // of the mean rate
+    V step;
+  };
+
+  // Several pairs at once, or each sum would wait for its own last term.
+  template <int Count>
+  static HWY_INLINE void pairs(const Series<S>& rate, const Start& start, const double* weights,
+                               double* early, double* late, Index stride) {
+    const int s = rate.s();
+    V parts[Count][2];  // odd and even
+    HBVM_UNROLLED for (int p = 0; p < Count; ++p) {
+      parts[p][0] = hn::Set(d, weights[p * s]) * rate.at[0];
+      parts[p][1] = start.half;
+    }
+    HBVM_UNROLLED for (int j = 1; j < s; ++j) {
+      HBVM_UNROLLED for (int p = 0; p < Count; ++p) parts[p][j % 2] =
+          hn::MulAdd(hn::Set(d, weights[p * s + j]), rate.at[j], parts[p][j % 2]);
+    }
+    const V value = hn::Load(d, start.value);
+    HBVM_UNROLLED for (int p = 0; p < Count; ++p) {
+      hn::Store(hn::MulAdd(start.step, parts[p][1] + parts[p][0], value), d, early + p * stride);
+      hn::Store(hn::MulAdd(start.step, parts[p][1] - parts[p][0], value), d, late - p * stride);
     }
   }
 };
@@ -151,7 +179,7 @@ struct Project {
       const double* late = early + (k - 1) * in_stride;
       for (const double* weights = mirrored; early <= late;
            weights += row, early += in_stride, late -= in_stride) {
-        const V a = hn::Load(d, early), b = hn::Load(d, late);
+        const V a = in_register(hn::Load(d, early)), b = in_register(hn::Load(d, late));
         const V folded[2] = {a + b, a - b};
         HBVM_UNROLLED for (int j = 0; j < s; ++j) sum.at[j] =
             hn::MulAdd(hn::Set(d, weights[j]), folded[j % 2], sum.at[j]);
@@ -190,7 +218,7 @@ double subtract_kernel(const ConstColumns& delta, const double* weights, const C
     for (Index j = z.count, from_stride = delta.stride, stride = z.stride; j > 0;
          --j, from += from_stride, to += stride) {
       HBVM_UNROLLED for (int u = 0; u < unroll; ++u) {
-        const V change = hn::Load(d, from + u * lanes);
+        const V change = in_register(hn::Load(d, from + u * lanes));
         hn::Store(hn::Load(d, to + u * lanes) - change, d, to + u * lanes);
         squares[u] = hn::MulAdd(change, change, squares[u]);
       }
