@@ -16,3 +16,10 @@ add_executable(hbvm_cli main.cpp)
 target_link_libraries(hbvm_cli PRIVATE hbvm_command)
 set_target_properties(hbvm_cli PROPERTIES OUTPUT_NAME hbvm
                       RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+if(HBVM_BUILD_MPI)
+  add_executable(hbvm_mpi mpi_main.cpp)
+  target_link_libraries(hbvm_mpi PRIVATE hbvm_command hbvm_petsc hbvm_internal)
+  set_target_properties(hbvm_mpi PROPERTIES OUTPUT_NAME hbvm-mpi
+                        RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+endif()

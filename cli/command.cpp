@@ -10,6 +10,7 @@
 #include "arguments.hpp"
 #include "converge.hpp"
 #include "describe.hpp"
+#include "io/files/first_rank.hpp"
 #include "io/files/output_file.hpp"
 #include "io/results/json.hpp"
 #include "io/results/result_files.hpp"
@@ -19,16 +20,15 @@
 namespace hbvm::cli {
 namespace {
 
-enum ExitStatus { done = 0, internal_error = 1, bad_input = 2, failed = 3, unwritable = 4 };
-
 void print(const std::string& text) {
+  if (!io::is_first_rank()) return;
   if (std::fputs(text.c_str(), stdout) < 0 || std::fflush(stdout) != 0) {
     throw io::cannot("write to", "standard output");
   }
 }
 
 void tell(const char* kind, const char* message) {
-  std::fprintf(stderr, "%s: %s\n", kind, message);
+  if (io::is_first_rank()) std::fprintf(stderr, "%s: %s\n", kind, message);
 }
 
 io::Problem load_problem(const Arguments& arguments) {
@@ -59,9 +59,11 @@ int run(const Arguments& arguments) {
   io::Problem problem = load_problem(arguments);
   const std::unique_ptr<Integrator> integrator = io::make_integrator(problem);
   io::Outcome::Seconds spent{.setup = io::seconds_since(started)};
-  const io::Folder folder(folder_path(arguments), folder_use(arguments));
+  std::string path;
+  io::on_first_rank([&] { path = folder_path(arguments); });
+  const io::Folder folder(io::from_first_rank(path), folder_use(arguments));
   spent.output = io::seconds_since(started) - spent.setup;
-  if (arguments.resume && !folder.has(io::files::checkpoint)) {
+  if (arguments.resume && !folder.had_checkpoint()) {
     tell("warning",
          (folder.path() + " has no checkpoint, so the run starts from the beginning").c_str());
   }
@@ -71,7 +73,7 @@ int run(const Arguments& arguments) {
 
   std::optional<ProgressBar> bar;
   std::vector<io::Observer*> observers;
-  if (!arguments.quiet && isatty(STDERR_FILENO)) {
+  if (!arguments.quiet && io::is_first_rank() && isatty(STDERR_FILENO)) {
     observers.push_back(&bar.emplace(problem.options.time));
   }
   const io::Outcome outcome =
@@ -130,21 +132,26 @@ int act(const Arguments& arguments) {
 
 }  // namespace
 
+int run_or_throw(const std::vector<std::string>& words) { return act(parse_arguments(words)); }
+
+Complaint complaint_about(const std::exception& error) {
+  const std::string line = fmt::format("error: {}\n", error.what());
+  if (dynamic_cast<const InputError*>(&error)) return {bad_input, line};
+  if (dynamic_cast<const io::RunFailure*>(&error)) return {failed, line};
+  if (dynamic_cast<const io::OutputError*>(&error)) return {unwritable, line};
+  if (dynamic_cast<const std::bad_alloc*>(&error)) {
+    return {bad_input, "error: out of memory: the problem is too large for this machine\n"};
+  }
+  return {internal_error, "internal " + line};
+}
+
 int run_command(const std::vector<std::string>& words) {
   try {
-    return act(parse_arguments(words));
-  } catch (const InputError& error) {
-    tell("error", error.what());
-    return bad_input;
-  } catch (const io::OutputError& error) {
-    tell("error", error.what());
-    return unwritable;
-  } catch (const std::bad_alloc&) {
-    tell("error", "out of memory: the problem is too large for this machine");
-    return bad_input;
+    return run_or_throw(words);
   } catch (const std::exception& error) {
-    tell("internal error", error.what());
-    return internal_error;
+    const Complaint complaint = complaint_about(error);
+    std::fputs(complaint.line.c_str(), stderr);
+    return complaint.status;
   }
 }
 

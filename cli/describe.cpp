@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "io/files/bytes.hpp"
+#include "linalg/ranks.hpp"
 #include "method/names.hpp"
 
 namespace hbvm::cli {
@@ -59,11 +60,13 @@ std::string energy_text(const Summary::Energy& energy) {
 
 std::string describe_plan(const io::Problem& problem, const Plan& plan) {
   io::Facts facts = problem.facts;
-  facts.push_back({"unknowns", std::to_string(problem.setup.initial.size())});
+  facts.push_back({"unknowns", std::to_string(sum_over_ranks(problem.setup.initial.size()))});
   facts.push_back({"time", time_text(problem.options.time)});
   facts.push_back({"method", method_text(plan.k, plan.s)});
   facts.push_back({"solver", solver_text(plan.solver)});
-  facts.push_back({"memory", "about " + io::format_bytes(plan.bytes)});
+  facts.push_back(
+      {"memory", "about " + io::format_bytes(plan.bytes) +
+                     (ranks().size() > 1 ? " on each of " + counted(ranks().size(), "rank") : "")});
   for (const std::string& reason : plan.reasons) facts.push_back({"why", reason});
   for (const std::string& note : problem.setup.notes) facts.push_back({"note", note});
   return problem.document.name + '\n' + aligned(facts);
@@ -92,10 +95,11 @@ std::string describe_outcome(const io::Outcome& outcome, const std::string& fold
         {"events", fmt::format("{}{}", *outcome.events, stopped ? "; " + summary.message : "")});
   }
   facts.push_back({"results", folder});
-  return fmt::format("{} t = {:g} in {} on {}\n{}",
-                     summary.status == Status::ok ? "Reached" : "Stopped at", summary.time.reached,
-                     format_seconds(outcome.seconds.integrate), counted(summary.threads, "thread"),
-                     aligned(facts));
+  return fmt::format(
+      "{} t = {:g} in {} on {}\n{}", summary.status == Status::ok ? "Reached" : "Stopped at",
+      summary.time.reached, format_seconds(outcome.seconds.integrate),
+      ranks().distributed() ? counted(summary.ranks, "rank") : counted(summary.threads, "thread"),
+      aligned(facts));
 }
 
 std::string describe_tableau(const Tableau& tableau) {

@@ -4,6 +4,8 @@
 
 #include <ctime>
 
+#include "linalg/ranks.hpp"
+
 namespace hbvm::cli {
 namespace {
 
@@ -29,7 +31,8 @@ void note_signal(int number) {
 
 SignalGuard::SignalGuard() {
   received = false;
-  for (const int number : {SIGINT, SIGTERM, SIGHUP, SIGPIPE, SIGXFSZ}) {
+  for (const int number : {SIGINT, SIGTERM, SIGHUP, SIGUSR1, SIGPIPE, SIGXFSZ}) {
+    if (number == SIGUSR1 && !ranks().distributed()) continue;
     struct sigaction action {};
     sigaction(number, nullptr, &action);
     if (number == SIGHUP && action.sa_handler == SIG_IGN) continue;  // under nohup
@@ -46,6 +49,8 @@ SignalGuard::~SignalGuard() {
 
 const std::atomic<bool>& SignalGuard::interrupted() const { return received; }
 
-int SignalGuard::exit_status() const { return 128 + first_signal; }
+int SignalGuard::exit_status() const {
+  return 128 + static_cast<int>(max_over_ranks(first_signal));
+}
 
 }  // namespace hbvm::cli

@@ -9,6 +9,7 @@ namespace hbvm::cli {
 
 // While this lives, SIGINT, SIGTERM and SIGHUP ask the run to stop after its step, and another a
 // second or more later ends the process. Signals that stand for a failed write become errors.
+// Under MPI, SIGUSR1 asks too: mpirun passes it on, while after the others it soon kills the ranks.
 class SignalGuard {
  public:
   SignalGuard();
@@ -17,7 +18,7 @@ class SignalGuard {
   SignalGuard& operator=(const SignalGuard&) = delete;
 
   const std::atomic<bool>& interrupted() const;
-  int exit_status() const;  // 128 + the signal
+  int exit_status() const;  // 128 + the signal, whichever rank had it
 
  private:
   std::vector<std::pair<int, struct sigaction>> previous_;

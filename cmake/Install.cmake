@@ -25,6 +25,11 @@ install(FILES ${PROJECT_BINARY_DIR}/hbvmConfig.cmake ${PROJECT_BINARY_DIR}/hbvmC
 
 if(HBVM_BUILD_COMMAND)
   file(RELATIVE_PATH to_libraries ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
-  set_target_properties(hbvm_cli PROPERTIES INSTALL_RPATH $ORIGIN/${to_libraries})
-  install(TARGETS hbvm_cli)
+  set(commands hbvm_cli)
+  if(HBVM_BUILD_MPI)
+    list(APPEND commands hbvm_mpi)
+    set_target_properties(hbvm_mpi PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)  # to find PETSc
+  endif()
+  set_target_properties(${commands} PROPERTIES INSTALL_RPATH $ORIGIN/${to_libraries})
+  install(TARGETS ${commands})
 endif()

@@ -76,7 +76,7 @@ nb::dict result_of(const io::StoredRun& run, const nb::slice& states) {
   const std::vector<Index>& shape = run.fields[0].shape();
   const size_t width = run.fields[0].width() * run.fields.size();
   nb::list coordinates;
-  for (const std::vector<double>& axis : run.coordinates) coordinates.append(to_numpy(axis));
+  for (const io::StoredArray& axis : run.coordinates) coordinates.append(to_numpy(axis.read()));
 
   nb::dict result;
   result["summary"] = run.summary;

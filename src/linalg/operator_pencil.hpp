@@ -41,6 +41,9 @@ class OperatorPencil : public Pencil {
   // Whether fast transforms solve with it, so long as the Jacobian is a multiple of the identity.
   virtual bool has_transforms() const { return false; }
 
+  // Whether a real symmetric matrix is positive definite; false if that cannot be found out.
+  virtual bool positive_definite(const Weights& /*matrix*/) { return false; }
+
  protected:
   const MatrixSum& sum() const;
 

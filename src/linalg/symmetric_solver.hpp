@@ -7,7 +7,8 @@
 
 namespace hbvm {
 
-// LDLᵀ of one real symmetric matrix, without pivoting.
+// LDLᵀ of one real symmetric matrix, without pivoting. Several ranks each pass their rows, call
+// all methods together, and get their back end's factorization.
 class SymmetricSolver {
  public:
   explicit SymmetricSolver(const SparseMatrix& matrix);
@@ -20,7 +21,9 @@ class SymmetricSolver {
 
  private:
   struct Factors;
+  class SplitFactors;
   std::unique_ptr<Factors> factors_;
+  std::unique_ptr<SplitFactors> split_;  // instead, on several ranks
 };
 
 }  // namespace hbvm

@@ -112,31 +112,48 @@ struct Row {
       for (int side = 0; side < 2; ++side) {
         const Neighbour& neighbour = neighbours[bond + side];
         const double weight = axis.weight(row, bond + side);
-        add(0, neighbour.offset == 0 ? (1 - neighbour.sign) * weight : weight);
-        if (neighbour.offset != 0) couplings[side] = -neighbour.sign * weight;
+        add(0, neighbour.matrix_offset == 0 ? (1 - neighbour.sign) * weight : weight);
+        if (neighbour.matrix_offset != 0) couplings[side] = -neighbour.sign * weight;
       }
-      if (neighbours[bond].offset == neighbours[bond + 1].offset) {
-        add(neighbours[bond].offset, couplings[0] + couplings[1]);
+      if (neighbours[bond].matrix_offset == neighbours[bond + 1].matrix_offset) {
+        add(neighbours[bond].matrix_offset, couplings[0] + couplings[1]);
       } else {
-        add(neighbours[bond].offset, couplings[0]);
-        add(neighbours[bond + 1].offset, couplings[1]);
+        add(neighbours[bond].matrix_offset, couplings[0]);
+        add(neighbours[bond + 1].matrix_offset, couplings[1]);
       }
     }
   }
 };
 
+// The rows that the first axis reaches on either side of this rank's. They cover the other axes.
+std::shared_ptr<Halo> halo_around(const Partition& rows, const Stencil& stencil, bool periodic) {
+  const Index width = rows.count() > 0 ? stencil.reach() * stencil.stride() : 0;
+  const auto rows_from = [&](Index first) {
+    std::vector<Index> list;
+    for (Index row = first; row < first + width; ++row) {
+      if (periodic || (row >= 0 && row < rows.total()))
+        list.push_back((row + max_reach * rows.total()) % rows.total());
+    }
+    return list;
+  };
+  return std::make_shared<Halo>(rows, rows_from(rows.first() - width),
+                                rows_from(rows.first() + rows.count()));
+}
+
 }  // namespace
 
 Laplacian::Laplacian(const Grid& grid, double coefficient, int components)
-    : rows_(components * grid.points()) {
+    : partition_(Partition::even(components * grid.points())), rows_(partition_.count()) {
   for (int a = 0; a < std::ssize(grid.axes); ++a) {
     Bonds& axis = axes_.emplace_back(Bonds{Stencil(grid, a, components)});
     for (int bond = 0; bond < axis.stencil.bonds(); ++bond) {
       axis.weights[bond] = coefficient * axis.stencil.weight(bond);
     }
-    if (grid.axes.size() > 1 || components > 1)
+    if (ranks().size() == 1 && (grid.axes.size() > 1 || components > 1))
       basis_.axes.push_back(axis_spectrum(grid.axes[a], axis));
   }
+  if (ranks().size() > 1)
+    halo_ = halo_around(partition_, axes_[0].stencil, grid.axes[0].boundary == Boundary::periodic);
 }
 
 Laplacian::Laplacian(const Grid& grid, std::vector<Block> coefficients) : Laplacian(grid, 1.0) {
@@ -179,7 +196,7 @@ SparseMatrix Laplacian::assemble() const {
     }
     for (; row < end; ++row) {
       for (int e = 0; e < entries.size; ++e, ++filled) {
-        columns[filled] = static_cast<std::int32_t>(row + entries.offsets[e]);
+        columns[filled] = static_cast<std::int32_t>(partition_.first() + row + entries.offsets[e]);
         values[filled] = entries.values[e];
       }
       starts[row + 1] = filled;
@@ -187,7 +204,7 @@ SparseMatrix Laplacian::assemble() const {
   }
   columns.resize(filled);
   values.resize(filled);
-  return {rows_, rows_, std::move(starts), std::move(columns), std::move(values)};
+  return {rows_, partition_.total(), std::move(starts), std::move(columns), std::move(values)};
 }
 
 Block Laplacian::wall_force() const {
@@ -209,10 +226,11 @@ Block Laplacian::wall_force() const {
 
 void Laplacian::add_energy(Index tile, ConstColumns u, TileEnergy& energy) const {
   const Index end = tile * tile_rows + rows_in_tile(rows_, tile);
+  const double* values = with_halo(u).data;
   for (const Bonds& axis : axes_) {
     for (Index row = tile * tile_rows; row < end;) {
       const Stencil::Run run = axis.stencil.run(row, end);
-      add_run_energy(axis, tile, row, run, u.data, energy);
+      add_run_energy(axis, tile, row, run, values, energy);
       row = run.end;
     }
   }

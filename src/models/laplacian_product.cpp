@@ -133,7 +133,8 @@ HWY_EXPORT(laplacian_product);
 
 void Laplacian::apply_tile(Index tile, ConstColumns in, double* out) const {
   const Index first = tile * tile_rows;
-  HWY_DYNAMIC_DISPATCH(laplacian_product)(axes_, first, first + rows_in_tile(rows_, tile), in, out);
+  HWY_DYNAMIC_DISPATCH(laplacian_product)
+  (axes_, first, first + rows_in_tile(rows_, tile), with_halo(in), out);
 }
 
 }  // namespace hbvm

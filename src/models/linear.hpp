@@ -4,7 +4,7 @@
 
 namespace hbvm {
 
-// y' = G y, with H = yᵀSy/2 if S is given.
+// y' = G y, with H = yᵀSy/2 if S is given. Each rank has its even share of the rows.
 struct Linear {
   SparseMatrix matrix;
   SparseMatrix energy;

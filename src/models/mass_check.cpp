@@ -7,7 +7,8 @@
 #include "integrate/option_checks.hpp"
 #include "linalg/block_ops.hpp"
 #include "linalg/symmetric_solver.hpp"
-#include "models/sparse_algebra.hpp"
+#include "models/checks.hpp"
+#include "models/split_matrix.hpp"
 
 namespace hbvm {
 namespace {
@@ -16,58 +17,70 @@ namespace {
 constexpr double slack = 1e-6;
 
 // The rows and columns with mass, scaled to a unit diagonal.
-SparseMatrix scaled_mass(const SparseMatrix& mass) {
-  std::vector<double> roots(mass.rows());
+SparseMatrix scaled_mass(SparseMatrix mass) {
+  const Partition rows = Partition::even(mass.columns());
+  const std::vector<double> own_diagonal = diagonal_of(mass, rows);
+  ColumnValues diagonal(mass, rows);
+  diagonal.fetch(own_diagonal);
   std::vector<Index> massive;
-  for (Index i = 0; i < mass.rows(); ++i) {
-    if (mass(i, i) < 0) {
-      throw OptionError(
-          "model.mass",
-          fmt::format("entry ({0}, {0}) is {1}; a mass cannot be negative", i + 1, mass(i, i)));
-    }
-    roots[i] = std::sqrt(mass(i, i));
-    if (roots[i] > 0) massive.push_back(i);
-  }
-  for (Index i = 0; i < mass.rows(); ++i) {
-    for_each_in_row(mass, i, [&](Index j, double value) {
-      if (std::abs(value) <= (1 + slack) * roots[i] * roots[j]) return;
+  check_on_each_rank([&] {
+    for (Index row = 0; row < mass.rows(); ++row) {
+      if (own_diagonal[row] > 0) massive.push_back(row);
+      if (own_diagonal[row] >= 0) continue;
       throw OptionError("model.mass",
-                        fmt::format("is indefinite: entry ({}, {}) is {}, too large for the "
-                                    "diagonal entries {} and {}",
-                                    i + 1, j + 1, value, mass(i, i), mass(j, j)));
-    });
-  }
-  SparseMatrix scaled = submatrix(mass, massive, massive);
-  for (Index i = 0; i < scaled.rows(); ++i) {
-    for (Index p = scaled.row_starts()[i]; p < scaled.row_starts()[i + 1]; ++p) {
-      scaled.values()[p] /= roots[massive[i]] * roots[massive[scaled.column_indices()[p]]];
+                        fmt::format("entry ({0}, {0}) is {1}; a mass cannot be negative",
+                                    rows.first() + row + 1, own_diagonal[row]));
     }
-  }
-  return scaled;
+  });
+  check_on_each_rank([&] {
+    for (Index row = 0; row < mass.rows(); ++row) {
+      for (Index p = mass.row_starts()[row]; p < mass.row_starts()[row + 1]; ++p) {
+        const Index i = rows.first() + row, j = mass.column_indices()[p];
+        const double scale = std::sqrt(diagonal[i]) * std::sqrt(diagonal[j]);
+        double& value = mass.values()[p];
+        if (std::abs(value) > (1 + slack) * scale) {
+          throw OptionError("model.mass",
+                            fmt::format("is indefinite: entry ({}, {}) is {}, too large for the "
+                                        "diagonal entries {} and {}",
+                                        i + 1, j + 1, value, diagonal[i], diagonal[j]));
+        }
+        if (scale > 0) value /= scale;
+      }
+    }
+  });
+  if (!on_any_rank(std::ssize(massive) < mass.rows())) return mass;
+  return submatrix(mass, massive, massive, rows);
 }
 
 bool diagonally_dominant(const SparseMatrix& scaled) {
+  double largest = 0;
   for (Index i = 0; i < scaled.rows(); ++i) {
     double sum = 0;
     for_each_in_row(scaled, i, [&](Index, double value) { sum += std::abs(value); });
-    if (sum > 2 - slack) return false;
+    largest = std::max(largest, sum);
   }
-  return true;
+  return max_over_ranks(largest) <= 2 - slack;
 }
 
 // Conjugate gradients with positive curvature throughout cannot shrink the residual along an
 // eigenvector of eigenvalue ≤ 0. So convergence from a random start shows that there is none. A
 // scaled mass matrix is well conditioned, and in 3D this costs far less than a factorization.
-bool conjugate_gradients_converge(const SparseMatrix& scaled) {
+bool conjugate_gradients_converge(const SparseMatrix& scaled, const Partition& rows) {
   constexpr int max_iterations = 300;
   const Block work(scaled.rows(), 3);
   const Columns residual = work.slice(0, 1), direction = work.slice(1, 1);
   const Columns product = work.slice(2, 1);
+  ColumnValues along(scaled, rows);
   set_random(residual[0]);
   copy(residual, direction);
   double square = dot(residual, residual);
   for (int iteration = 0; iteration < max_iterations && square > 1e-16; ++iteration) {
-    multiply(scaled, direction[0], product[0]);
+    along.fetch(direction[0]);
+    for (Index i = 0; i < scaled.rows(); ++i) {
+      double sum = 0;
+      for_each_in_row(scaled, i, [&](Index j, double value) { sum += value * along[j]; });
+      product[0][i] = sum;
+    }
     const double curvature = dot(direction, product);
     if (curvature <= slack * dot(direction, direction)) return false;
     add(-square / curvature, product, 1, residual);
@@ -82,11 +95,12 @@ bool conjugate_gradients_converge(const SparseMatrix& scaled) {
 
 void check_mass(const SparseMatrix& mass, std::vector<std::string>& notes) {
   const SparseMatrix scaled = scaled_mass(mass);
-  if (diagonally_dominant(scaled) || conjugate_gradients_converge(scaled) ||
+  const Partition rows = Partition::of(scaled.rows());
+  if (diagonally_dominant(scaled) || conjugate_gradients_converge(scaled, rows) ||
       SymmetricSolver(scaled).positive_definite()) {
     return;
   }
-  const SparseMatrix identity = SparseMatrix::diagonal(std::vector<double>(scaled.rows(), 1));
+  const SparseMatrix identity = diagonal_matrix(std::vector<double>(scaled.rows(), 1), rows);
   if (!SymmetricSolver(combine(1, scaled, slack, identity)).positive_definite()) {
     throw OptionError("model.mass", "is indefinite: some motion has a negative kinetic energy");
   }

@@ -8,6 +8,7 @@
 #include "linalg/block_ops.hpp"
 #include "linalg/matrix_sum.hpp"
 #include "method/dense.hpp"
+#include "models/checks.hpp"
 #include "models/sparse_algebra.hpp"
 
 namespace hbvm {
@@ -24,7 +25,7 @@ constexpr double last_step = 1e-10;
 double largest(std::span<const double> values) {
   double size = 0;
   for (const double value : values) size = std::max(size, std::abs(value));
-  return size;
+  return max_over_ranks(size);
 }
 
 void add_to_rows(double factor, std::span<const double> change, std::span<const Index> rows,
@@ -47,10 +48,12 @@ MasslessUnknowns::MasslessUnknowns(StructureModel& model, std::vector<Index> row
     const bool damped = damping != nullptr && !is_zero_row(damping->matrix(), row);
     (damped ? damped_ : undamped_).rows.push_back(row);
   }
-  if (damped_.rows.empty()) return;
-  const SparseMatrix own = submatrix(damping->matrix(), damped_.rows, damped_.rows);
-  const SparseMatrix others = submatrix(damping->matrix(), damped_.rows, undamped_.rows);
-  if (!is_symmetric(own) || largest(others.values()) > 0) return;
+  for (Group* group : {&all_, &undamped_, &damped_})
+    group->size = sum_over_ranks(std::ssize(group->rows));
+  if (damping == nullptr || damped_.size == 0) return;
+  const SparseMatrix own = block_of(damping->matrix(), damped_, damped_);
+  const SparseMatrix others = block_of(damping->matrix(), damped_, undamped_);
+  if (!is_symmetric(own, Partition::of(own.rows()).first()) || largest(others.values()) > 0) return;
   damped_.solver = std::make_unique<SymmetricSolver>(own);
   if (!damped_.solver->positive_definite()) damped_.solver.reset();
 }
@@ -62,6 +65,11 @@ void MasslessUnknowns::take(std::span<const double> state) {
 
 void MasslessUnknowns::give(std::span<double> state) const {
   std::copy(v().begin(), v().end(), std::copy(u().begin(), u().end(), state.begin()));
+}
+
+SparseMatrix MasslessUnknowns::block_of(const SparseMatrix& a, const Group& rows,
+                                        const Group& columns) const {
+  return submatrix(a, rows.rows, columns.rows, model_.partition());
 }
 
 void MasslessUnknowns::subtract_product(const Operator& a, int column) {
@@ -78,20 +86,19 @@ void MasslessUnknowns::set_residual(const Group& group, double t) {
     add(1, term_, 1, residual_);
   }
   subtract_product(model_.stiffness(), 0);
-  if (&group != &undamped_ && !damped_.rows.empty()) subtract_product(*model_.damping(), 1);
+  if (&group != &undamped_ && damped_.size > 0) subtract_product(*model_.damping(), 1);
 }
 
-// The group's block of K + ∇²V. False unless it is positive definite.
-bool MasslessUnknowns::factor_tangent(Group& group) {
+// The group's block of K + ∇²V.
+void MasslessUnknowns::factor_tangent(Group& group) {
   if (!group.solver || !model_.traits().linear) {
-    SparseMatrix tangent = submatrix(model_.stiffness().matrix(), group.rows, group.rows);
+    SparseMatrix tangent = block_of(model_.stiffness().matrix(), group, group);
     if (model_.force_kind() != Force::none) {
       model_.potential_stiffness(state_.slice(0, 1), curvature_);
-      tangent = combine(1, tangent, 1, submatrix(curvature_, group.rows, group.rows));
+      tangent = combine(1, tangent, 1, block_of(curvature_, group, group));
     }
     group.solver = std::make_unique<SymmetricSolver>(tangent);
   }
-  return group.solver->positive_definite();
 }
 
 // change_ = (the group's matrix)⁻¹ · (its rows of residual_)
@@ -103,21 +110,22 @@ bool MasslessUnknowns::solve(const Group& group) {
   } catch (const SingularMatrix&) {
     return false;
   }
-  return std::all_of(change_.begin(), change_.end(), [](double x) { return std::isfinite(x); });
+  return !on_any_rank(std::ranges::any_of(change_, [](double x) { return !std::isfinite(x); }));
 }
 
 // Newton's method on r = 0. A step is shortened until the next, with the same matrix, would be
 // smaller: unlike the residual, that measure is not drowned by the round-off of stiff rows.
 bool MasslessUnknowns::solve_displacements(Group& group, double t) {
-  if (group.rows.empty()) return true;
+  if (group.size == 0) return true;
   double least_size = 0;  // for a balance at u = 0
   set_residual(group, t);
   for (int iteration = 0; iteration < max_newton_iterations; ++iteration) {
-    const bool stable = factor_tangent(group);
+    factor_tangent(group);
     if (!solve(group)) return false;
     step_ = change_;
     add_to_rows(1, step_, group.rows, u());
-    if (largest(step_) <= last_step * std::max(least_size, largest(u()))) return stable;
+    if (largest(step_) <= last_step * std::max(least_size, largest(u())))
+      return group.solver->positive_definite();
     double length = 1;
     for (int halving = 0;; ++halving) {
       set_residual(group, t);
@@ -134,7 +142,7 @@ bool MasslessUnknowns::solve_displacements(Group& group, double t) {
 // r' = load' − (K + ∇²V) v = 0, with the factors that solve_displacements() left. The second pass
 // refines the first.
 bool MasslessUnknowns::solve_velocities(Group& group, double t) {
-  for (int pass = 0; pass < 2 && !group.rows.empty(); ++pass) {
+  for (int pass = 0; pass < 2 && group.size > 0; ++pass) {
     model_.force_derivative({&t, 1}, state_.slice(0, 1), state_.slice(1, 1), residual_);
     if (model_.has_load()) {
       model_.load_rate(t, term_);
@@ -171,16 +179,16 @@ bool MasslessUnknowns::replace_all(double t) {
 void MasslessUnknowns::make_consistent(double t, std::span<double> state,
                                        std::vector<std::string>& notes) {
   take(state);
-  const bool settled = (damped_.rows.empty() || damped_.solver) && settle(t);
+  const bool settled = (damped_.size == 0 || damped_.solver) && settle(t);
   const auto damped_rows_held = [&] {
     const std::span<const double> given = state.last(state_.rows());
     const double tolerance = 1e-12 * largest(given);
-    return std::all_of(damped_.rows.begin(), damped_.rows.end(),
-                       [&](Index row) { return std::abs(v()[row] - given[row]) <= tolerance; });
+    return !on_any_rank(!std::ranges::all_of(
+        damped_.rows, [&](Index row) { return std::abs(v()[row] - given[row]) <= tolerance; }));
   };
   if (!settled || !damped_rows_held()) {
     take(state);
-    if (damped_.rows.empty() || !replace_all(t)) {
+    if (damped_.size == 0 || !replace_all(t)) {
       take(state);
       // An unknown that only a damper holds has no displacement to be given.
       if (!settled || !settle(t)) refuse(t);
@@ -190,14 +198,13 @@ void MasslessUnknowns::make_consistent(double t, std::span<double> state,
   all_.solver.reset();
 
   notes.push_back(
-      all_.rows.size() == 1
-          ? fmt::format("Unknown {} is massless: it follows the others, and its initial "
-                        "u and v were made consistent with theirs.",
-                        numbers_[0])
-          : fmt::format("{} unknowns are massless: they follow the others, and their "
-                        "initial u and v were made consistent with the others'.",
-                        all_.rows.size()));
-  if (!damped_.rows.empty() && !damped_.solver) {
+      all_.size == 1 ? fmt::format("Unknown {} is massless: it follows the others, and its initial "
+                                   "u and v were made consistent with theirs.",
+                                   sum_over_ranks(numbers_.empty() ? 0 : numbers_[0]))
+                     : fmt::format("{} unknowns are massless: they follow the others, and their "
+                                   "initial u and v were made consistent with the others'.",
+                                   all_.size));
+  if (damped_.size > 0 && !damped_.solver) {
     notes.emplace_back(
         "The damping among the massless unknowns is singular or not symmetric, so their values are "
         "not recomputed for output, and are less accurate than the others'.");
@@ -207,23 +214,25 @@ void MasslessUnknowns::make_consistent(double t, std::span<double> state,
 void MasslessUnknowns::refuse(double t) {
   if (model_.has_load()) model_.load_rate(t, term_);
   model_.potential_stiffness(state_.slice(0, 1), curvature_);
-  for (size_t i = 0; i < all_.rows.size(); ++i) {
-    const Index row = all_.rows[i];
-    if (model_.has_load() && !std::isfinite(term_[0][row])) {
-      throw OptionError(
-          "model.load",
-          fmt::format("has no finite time derivative at t = {}, which the velocity of "
-                      "the massless unknown {} needs",
-                      t, numbers_[i]));
+  check_on_each_rank([&] {
+    for (size_t i = 0; i < all_.rows.size(); ++i) {
+      const Index row = all_.rows[i], column = model_.partition().first() + row;
+      if (model_.has_load() && !std::isfinite(term_[0][row])) {
+        throw OptionError(
+            "model.load",
+            fmt::format("has no finite time derivative at t = {}, which the velocity of "
+                        "the massless unknown {} needs",
+                        t, numbers_[i]));
+      }
+      if (model_.stiffness().matrix()(row, column) + curvature_(row, column) == 0 &&
+          std::binary_search(undamped_.rows.begin(), undamped_.rows.end(), row)) {
+        throw OptionError("model.stiffness",
+                          fmt::format("unknown {} has neither mass nor stiffness, so nothing "
+                                      "determines it; list it in model.fixed",
+                                      numbers_[i]));
+      }
     }
-    if (model_.stiffness().matrix()(row, row) + curvature_(row, row) == 0 &&
-        std::binary_search(undamped_.rows.begin(), undamped_.rows.end(), row)) {
-      throw OptionError("model.stiffness",
-                        fmt::format("unknown {} has neither mass nor stiffness, so nothing "
-                                    "determines it; list it in model.fixed",
-                                    numbers_[i]));
-    }
-  }
+  });
   if (model_.traits().linear) {
     throw OptionError("model.stiffness",
                       "is not positive definite on the massless unknowns: some of them can move "

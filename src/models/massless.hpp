@@ -8,9 +8,10 @@ namespace hbvm {
 // The unknowns with a zero row of M. Their rows of the equation are constraints:
 //   r = b + g(u) + load(t) − K u − C v = 0.
 // An undamped row gives its unknown's u, and its time derivative gives v. A damped row gives v.
+// All ranks call its methods together.
 class MasslessUnknowns {
  public:
-  // `rows` count the model's unknowns from 0; `numbers` are the user's, for messages.
+  // `rows` count this rank's unknowns from 0; `numbers` are the user's, for messages.
   MasslessUnknowns(StructureModel& model, std::vector<Index> rows, std::vector<Index> numbers);
 
   // Replaces their values in a state, u followed by v. Throws OptionError if none are consistent.
@@ -24,6 +25,7 @@ class MasslessUnknowns {
  private:
   struct Group {
     std::vector<Index> rows;
+    Index size = 0;  // over all ranks
     std::unique_ptr<SymmetricSolver> solver;
   };
 
@@ -32,9 +34,10 @@ class MasslessUnknowns {
   void take(std::span<const double> state);
   void give(std::span<double> state) const;
 
+  SparseMatrix block_of(const SparseMatrix& a, const Group& rows, const Group& columns) const;
   void subtract_product(const Operator& a, int column);
   void set_residual(const Group& group, double t);
-  bool factor_tangent(Group& group);
+  void factor_tangent(Group& group);
   bool solve(const Group& group);
 
   bool solve_displacements(Group& group, double t);

@@ -47,7 +47,7 @@ std::vector<std::string> StateNames::scalars() const {
 }
 
 Observables::Observables(const Setup& setup, const std::vector<Invariant>& formulas)
-    : rows_(setup.layout.rows),
+    : rows_(Partition::even(setup.layout.rows).count()),
       volume_(setup.layout.grid ? setup.layout.grid->cell_volume() : 1),
       sites_(sites_of(setup.layout)),
       present_(setup.present),
@@ -99,8 +99,9 @@ void Observables::evaluate_at_rows(const Compiled& formula, double t, const doub
 }
 
 std::span<const double> Observables::operator()(double t, std::span<const double> state) {
-  if (!table_.empty()) present_(t, state, table_);
-  const double* table = table_.empty() ? state.data() : table_.data();
+  if (formulas_.empty()) return {};
+  if (present_) present_(t, state, table_);
+  const double* table = present_ ? table_.data() : state.data();
   for (size_t f = 0; f < formulas_.size(); ++f) {
     const Compiled& formula = formulas_[f];
     AccurateSum sum;
@@ -109,7 +110,7 @@ std::span<const double> Observables::operator()(double t, std::span<const double
       evaluate_at_rows(formula, t, table, first, count);
       for (const double term : scratch_[0].first(count)) sum += term;
     }
-    values_[f] = formula.summed ? volume_ * sum.value() : sum.rounded;
+    values_[f] = formula.summed ? volume_ * sum_over_ranks(sum).value() : sum.rounded;
   }
   return values_;
 }

@@ -26,7 +26,7 @@ class Observables {
  public:
   Observables(const Setup& setup, const std::vector<Invariant>& formulas);
 
-  // Of the integrator's state. The values last until the next call.
+  // Of the integrator's state, on all ranks together. The values last until the next call.
   std::span<const double> operator()(double t, std::span<const double> state);
 
  private:

@@ -1,6 +1,8 @@
 #include "models/potential_model.hpp"
 
 #include "linalg/threads.hpp"
+#include "models/checks.hpp"
+#include "models/sparse_algebra.hpp"
 
 namespace hbvm {
 namespace {
@@ -22,8 +24,8 @@ void accumulate(bool add, Columns out, const Terms& terms) {
 
 }  // namespace
 
-PotentialModel::PotentialModel(Index rows) {
-  traits_ = {.rows = rows, .linear = true, .has_energy = true, .degree = 2};
+PotentialModel::PotentialModel(Index own_rows) : partition_(Partition::of(own_rows)) {
+  traits_ = {.rows = own_rows, .linear = true, .has_energy = true, .degree = 2};
 }
 
 void PotentialModel::raise_degree(std::optional<int> degree) {
@@ -41,18 +43,20 @@ void PotentialModel::set_pointwise_potential(const Formula& potential, Sites sit
 void PotentialModel::set_sampled_potential(const Formula& potential,
                                            std::vector<SampledPotential::Sampling> samplings,
                                            Sites sites) {
-  if (potential.constant() == 0.0 || sites.count == 0) return;
-  sampled_.emplace(potential, std::move(samplings), std::move(sites));
+  if (potential.constant() == 0.0 || !on_any_rank(sites.count > 0)) return;
+  sampled_.emplace(potential, std::move(samplings), std::move(sites), partition_);
   raise_degree(potential.degree({"u", "u_x"}));
   force_kind_ = Force::coupled;
 }
 
 void PotentialModel::check_potential(std::span<const double> u) const {
-  for (Index tile = 0; pointwise_ && tile < tile_count(traits_.rows); ++tile) {
-    alignas(64) double values[tile_rows]{};
-    std::copy_n(&u[tile * tile_rows], rows_in_tile(traits_.rows, tile), values);
-    pointwise_->check(tile, std::array<const double*, 1>{values});
-  }
+  check_on_each_rank([&] {
+    for (Index tile = 0; pointwise_ && tile < tile_count(traits_.rows); ++tile) {
+      alignas(64) double values[tile_rows]{};
+      std::copy_n(&u[tile * tile_rows], rows_in_tile(traits_.rows, tile), values);
+      pointwise_->check(tile, std::array<const double*, 1>{values});
+    }
+  });
   if (sampled_) {
     const Block padded(traits_.rows, 1);
     std::copy(u.begin(), u.end(), padded[0].begin());
@@ -100,8 +104,8 @@ const SparseMatrix* PotentialModel::force_stiffness(double /*t*/, ConstColumns u
 }
 
 void PotentialModel::potential_stiffness(ConstColumns u, SparseMatrix& matrix) {
-  if (matrix.empty()) {
-    matrix = sampled_ ? sampled_->stiffness_pattern() : SparseMatrix::diagonal(u[0]);
+  if (is_absent(matrix)) {
+    matrix = sampled_ ? sampled_->stiffness_pattern() : diagonal_matrix(u[0], partition_);
   }
   if (sampled_) sampled_->stiffness(u, matrix);
   for_each_tile(u.rows, [&](Index tile) {
@@ -110,7 +114,7 @@ void PotentialModel::potential_stiffness(ConstColumns u, SparseMatrix& matrix) {
     for (Index r = 0; r < rows_in_tile(u.rows, tile); ++r) {
       const Index row = tile * tile_rows + r;
       Index place = matrix.row_starts()[row];
-      while (matrix.column_indices()[place] < row) ++place;
+      while (matrix.column_indices()[place] < partition_.first() + row) ++place;
       matrix.values()[place] = (sampled_ ? matrix.values()[place] : 0) + diagonal[r];
     }
   });

@@ -17,14 +17,17 @@ class PotentialModel : public SecondOrderModel {
   bool force_derivative(std::span<const double> times, ConstColumns u, ConstColumns direction,
                         Columns out) final;
 
-  // ∇²V at the one column u, into a matrix that is empty or was filled by an earlier call.
+  const Partition& partition() const { return partition_; }
+
+  // This rank's rows of ∇²V at the one column u, into a matrix that is absent or was filled by an
+  // earlier call.
   void potential_stiffness(ConstColumns u, SparseMatrix& matrix);
 
   // Throws OptionError unless the potential and its force are finite at the initial u.
   void check_potential(std::span<const double> u) const;
 
  protected:
-  explicit PotentialModel(Index rows);
+  explicit PotentialModel(Index own_rows);
 
   void set_pointwise_potential(const Formula& potential, Sites sites);
   void set_sampled_potential(const Formula& potential,
@@ -36,6 +39,7 @@ class PotentialModel : public SecondOrderModel {
  private:
   void raise_degree(std::optional<int> degree);
 
+  Partition partition_;
   Force force_kind_ = Force::none;
   std::optional<LocalPotential> pointwise_;
   std::optional<SampledPotential> sampled_;

@@ -1,8 +1,9 @@
 #include "models/sampled_potential.hpp"
 
-#include <utility>
+#include <algorithm>
 
 #include "linalg/threads.hpp"
+#include "models/checks.hpp"
 #include "models/sparse_algebra.hpp"
 
 namespace hbvm {
@@ -31,7 +32,7 @@ struct Results {
 
 }  // namespace
 
-// The arguments of φ in one tile of sites, for at most a batch of stages.
+// The arguments of φ in one tile of sites, for at most a batch of gathered stages.
 class SampledPotential::Samples {
  public:
   Samples(const std::vector<Map>& maps, Index tile, ConstColumns u) : count_(maps.size()) {
@@ -54,19 +55,28 @@ class SampledPotential::Samples {
 };
 
 SampledPotential::SampledPotential(const Formula& potential, std::vector<Sampling> samplings,
-                                   Sites sites)
+                                   Sites sites, const Partition& unknowns)
     : local_(potential, names_of(samplings), std::move(sites)),
-      curvature_(local_.sites(), 2 * static_cast<int>(samplings.size()) - 1),
-      dense_row_(samplings[0].matrix.columns(), 1) {
+      unknowns_(unknowns),
+      curvature_(local_.sites(), 2 * static_cast<int>(samplings.size()) - 1) {
+  const Partition all_sites = Partition::of(local_.sites());
   for (Sampling& sampling : samplings) {
-    SparseMatrix transposed = transpose(sampling.matrix);
-    maps_.push_back({SparseOperator(std::move(sampling.matrix)),
-                     SparseOperator(std::move(transposed)), std::move(sampling.offset),
-                     Block(local_.sites(), batch)});
+    SparseMatrix transposed = transpose(sampling.matrix, all_sites, unknowns);
+    ReachedRows reached(transposed, sampling.matrix, all_sites);
+    std::vector<ColumnValues> curvatures;
+    for (size_t b = 0; b < samplings.size(); ++b) curvatures.emplace_back(transposed, all_sites);
+    maps_.push_back({SparseOperator(std::move(sampling.matrix), unknowns),
+                     SparseOperator(std::move(transposed), all_sites), std::move(sampling.offset),
+                     Block(local_.sites(), batch), std::move(reached), std::move(curvatures)});
   }
 }
 
+void SampledPotential::gather(ConstColumns u) const {
+  for (const Map& map : maps_) map.forward.gather(u);
+}
+
 Energy SampledPotential::energy(ConstColumns u) const {
+  gather(u);
   return sum_over_tiles<Energy>(local_.sites(), [&](Index tile) {
     TileEnergy energy;
     local_.add_energy(tile, Samples(maps_, tile, u), energy);
@@ -75,15 +85,19 @@ Energy SampledPotential::energy(ConstColumns u) const {
 }
 
 void SampledPotential::check(ConstColumns u) const {
-  for (Index tile = 0; tile < tile_count(local_.sites()); ++tile) {
-    local_.check(tile, Samples(maps_, tile, u));
-  }
+  gather(u);
+  check_on_each_rank([&] {
+    for (Index tile = 0; tile < tile_count(local_.sites()); ++tile) {
+      local_.check(tile, Samples(maps_, tile, u));
+    }
+  });
 }
 
 // out = Σ Dᵀ pull
 void SampledPotential::spread_pulls(Columns out) const {
   maps_[0].transposed.apply(maps_[0].pull.slice(0, out.count), out);
   if (maps_.size() == 1) return;
+  maps_[1].transposed.gather(maps_[1].pull.slice(0, out.count));
   for_each_tile(out.rows, [&](Index tile) {
     alignas(64) double product[batch * tile_rows];
     maps_[1].transposed.apply_tile(tile, maps_[1].pull.slice(0, out.count), product);
@@ -96,6 +110,7 @@ void SampledPotential::spread_pulls(Columns out) const {
 void SampledPotential::force(ConstColumns u, Columns g) {
   for (int first = 0; first < u.count; first += batch) {
     const int stages = std::min(batch, u.count - first);
+    gather(u.slice(first, stages));
     for_each_tile(local_.sites(), [&](Index tile) {
       Results<batch> pulls;
       local_.force(tile, stages, Samples(maps_, tile, u.slice(first, stages)),
@@ -110,13 +125,18 @@ void SampledPotential::force(ConstColumns u, Columns g) {
 void SampledPotential::force_derivative(ConstColumns u, ConstColumns direction, Columns out) {
   for (int first = 0; first < u.count; first += batch) {
     const int stages = std::min(batch, u.count - first);
+    // The samples' changes wait where their pulls will be.
+    for (const Map& map : maps_)
+      map.forward.apply(direction.slice(first, stages), map.pull.slice(0, stages));
+    gather(u.slice(first, stages));
     for_each_tile(local_.sites(), [&](Index tile) {
       Results<batch> curvature, pulls;
       local_.curvature(tile, stages, Samples(maps_, tile, u.slice(first, stages)),
                        curvature.first(curvature_.columns()));
       alignas(64) double change[batch * tile_rows];
       for (size_t b = 0; b < maps_.size(); ++b) {
-        maps_[b].forward.apply_tile(tile, direction.slice(first, stages), change);
+        for (int j = 0; j < stages; ++j)
+          std::copy_n(maps_[b].pull.tile(tile, j), tile_rows, change + j * tile_rows);
         for (size_t a = 0; a < maps_.size(); ++a) {
           double* pull = pulls.values[a];
           for (Index r = 0; r < stages * tile_rows; ++r) {
@@ -132,48 +152,64 @@ void SampledPotential::force_derivative(ConstColumns u, ConstColumns direction, 
 }
 
 SparseMatrix SampledPotential::stiffness_pattern() const {
-  const Index rows = dense_row_.rows();
-  std::vector<Index> starts{0}, last_row(rows, -1);
-  std::vector<std::int32_t> columns;
-  for (Index row = 0; row < rows; ++row) {
-    const auto include = [&](Index column, double) {
-      if (std::exchange(last_row[column], row) != row) columns.push_back(column);
-    };
-    include(row, 0);
-    for (const Map& left : maps_) {
-      for_each_in_row(left.transposed.matrix(), row, [&](Index site, double) {
-        for (const Map& right : maps_) for_each_in_row(right.forward.matrix(), site, include);
+  std::vector<Index> starts{0};
+  std::vector<std::int32_t> columns, of_row;
+  for (Index row = 0; row < unknowns_.count(); ++row) {
+    of_row.assign(1, static_cast<std::int32_t>(unknowns_.first() + row));
+    for (const Map& map : maps_) {
+      for_each_in_row(map.transposed.matrix(), row, [&](Index site, double) {
+        map.reached.for_each_in_row(map.forward.matrix(), site, [&](Index column, double) {
+          const auto place = std::ranges::lower_bound(of_row, column);
+          if (place == of_row.end() || *place != column)
+            of_row.insert(place, static_cast<std::int32_t>(column));
+        });
       });
     }
+    columns.insert(columns.end(), of_row.begin(), of_row.end());
     starts.push_back(std::ssize(columns));
   }
   std::vector<double> values(columns.size());
-  return {rows, rows, std::move(starts), std::move(columns), std::move(values)};
+  return {unknowns_.count(), unknowns_.total(), std::move(starts), std::move(columns),
+          std::move(values)};
 }
 
-// Σ D_aᵀ diag(∂²φ/∂a∂b) D_b. The upper triangle is copied from the lower, to be exactly symmetric.
+// sums += one row of D_aᵀ diag(∂²φ/∂a∂b) D_b, whose pattern is `columns`.
+void SampledPotential::add_couplings(int a, int b, Index row, std::span<const std::int32_t> columns,
+                                     double* sums) const {
+  for_each_in_row(maps_[a].transposed.matrix(), row, [&](Index site, double left) {
+    const double curvature = maps_[a].curvatures[b][site];
+    auto place = columns.begin();
+    maps_[b].reached.for_each_in_row(
+        maps_[b].forward.matrix(), site, [&](Index column, double right) {
+          if (*place != column) place = std::lower_bound(place, columns.end(), column);
+          sums[place++ - columns.begin()] += curvature * (left * right);
+        });
+  });
+}
+
+// An entry and its mirror image are rounded alike, so the matrix is exactly symmetric.
 void SampledPotential::stiffness(ConstColumns u, SparseMatrix& matrix) {
+  gather(u);
   for_each_tile(local_.sites(), [&](Index tile) {
     Results<1> curvature;
     local_.curvature(tile, 1, Samples(maps_, tile, u), curvature.first(curvature_.columns()));
     for (int j = 0; j < curvature_.columns(); ++j) curvature.store(j, tile, curvature_.slice(j, 1));
   });
-  const std::span<double> sums = dense_row_[0];
-  for (Index row = matrix.rows() - 1; row >= 0; --row) {
-    for (int a = 0; a < std::ssize(maps_); ++a) {
-      for_each_in_row(maps_[a].transposed.matrix(), row, [&](Index site, double left) {
-        for (int b = 0; b < std::ssize(maps_); ++b) {
-          const double factor = left * curvature_[a + b][site];
-          for_each_in_row(maps_[b].forward.matrix(), site,
-                          [&](Index column, double right) { sums[column] += factor * right; });
-        }
-      });
-    }
-    for (Index p = matrix.row_starts()[row]; p < matrix.row_starts()[row + 1]; ++p) {
-      const Index column = matrix.column_indices()[p];
-      const double sum = std::exchange(sums[column], 0.0);
-      matrix.values()[p] = column > row ? matrix(column, row) : sum;
-    }
+  const int count = static_cast<int>(maps_.size());
+  for (int a = 0; a < count; ++a) {
+    for (int b = 0; b < count; ++b) maps_[a].curvatures[b].fetch(curvature_[a + b]);
+  }
+  std::ranges::fill(matrix.values(), 0.0);
+  for (Index row = 0; row < matrix.rows(); ++row) {
+    const Index start = matrix.row_starts()[row], width = matrix.row_starts()[row + 1] - start;
+    const auto columns = matrix.column_indices().subspan(start, width);
+    double* values = &matrix.values()[start];
+    for (int a = 0; a < count; ++a) add_couplings(a, a, row, columns, values);
+    if (count == 1) continue;
+    sums_.assign(2 * width, 0.0);
+    add_couplings(0, 1, row, columns, sums_.data());
+    add_couplings(1, 0, row, columns, &sums_[width]);
+    for (Index p = 0; p < width; ++p) values[p] += sums_[p] + sums_[width + p];
   }
 }
 

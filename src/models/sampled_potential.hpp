@@ -1,19 +1,22 @@
 #pragma once
 
 #include "models/local_potential.hpp"
+#include "models/split_matrix.hpp"
 
 namespace hbvm {
 
-// V(u) = Σ_i φ_i((D u + offset)_i), with one or two such samplings as the arguments of φ.
+// V(u) = Σ_i φ_i((D u + offset)_i), with one or two such samplings as the arguments of φ. Two have
+// the same pattern.
 class SampledPotential {
  public:
   struct Sampling {
-    std::string name;  // of φ's argument
-    SparseMatrix matrix;
+    std::string name;            // of φ's argument
+    SparseMatrix matrix;         // the rows of this rank's sites
     std::vector<double> offset;  // from values that are held; empty for zero
   };
 
-  SampledPotential(const Formula& potential, std::vector<Sampling> samplings, Sites sites);
+  SampledPotential(const Formula& potential, std::vector<Sampling> samplings, Sites sites,
+                   const Partition& unknowns);
 
   Energy energy(ConstColumns u) const;
   void check(ConstColumns u) const;
@@ -35,16 +38,22 @@ class SampledPotential {
     SparseOperator forward;
     SparseOperator transposed;
     std::vector<double> offset;
-    Block pull;  // −∂φ/∂(this argument) at the sites, for a batch
+    Block pull;                            // −∂φ/∂(this argument) at the sites, for a batch
+    ReachedRows reached;                   // of D, by this rank's rows of Dᵀ
+    std::vector<ColumnValues> curvatures;  // at those sites, with each argument in turn
   };
   class Samples;
 
+  void gather(ConstColumns u) const;
   void spread_pulls(Columns out) const;
+  void add_couplings(int a, int b, Index row, std::span<const std::int32_t> columns,
+                     double* sums) const;
 
   LocalPotential local_;
+  Partition unknowns_;
   std::vector<Map> maps_;
   Block curvature_;
-  Block dense_row_;
+  std::vector<double> sums_;  // for one row of ∇²V
 };
 
 }  // namespace hbvm

@@ -55,7 +55,26 @@ void evaluate_at(const Formula& formula, const Sites& sites, std::span<double> o
 
 }  // namespace
 
-Sites grid_sites(const Grid& grid) { return grid_sites(grid, 0, points_of(grid.axes[0])); }
+Sites part_of(const Sites& sites, Index first, Index count) {
+  if (first == 0 && count == sites.count) return sites;
+  return {count, sites.variables,
+          [=](int variable, Index from, std::span<double> values) {
+            const Index start = (first + from) % sites.count;
+            const Index ahead = std::min(std::ssize(values), sites.count - start);
+            sites.fill(variable, start, values.first(ahead));
+            sites.fill(variable, 0, values.subspan(ahead));
+          },
+          [=](Index site) { return sites.describe((first + site) % sites.count); }};
+}
+
+Sites own_part(const Sites& sites) {
+  const Partition partition = Partition::even(sites.count);
+  return part_of(sites, partition.first(), partition.count());
+}
+
+Sites grid_sites(const Grid& grid) {
+  return own_part(grid_sites(grid, 0, points_of(grid.axes[0])));
+}
 
 Sites grid_sites(const Grid& grid, int axis, Positions positions) {
   Sites sites{.count = 1, .variables = {"x", "y", "z"}};
@@ -82,19 +101,19 @@ Sites grid_sites(const Grid& grid, int axis, Positions positions) {
 }
 
 Sites index_sites(Index count) {
-  return {count,
-          {"i"},
-          [](int, Index first, std::span<double> values) {
-            for (double& value : values) value = static_cast<double>(++first);
-          },
-          [](Index site) { return fmt::format("unknown {}", site + 1); }};
+  return own_part({count,
+                   {"i"},
+                   [](int, Index first, std::span<double> values) {
+                     for (double& value : values) value = static_cast<double>(++first);
+                   },
+                   [](Index site) { return fmt::format("unknown {}", site + 1); }});
 }
 
 void sample(const Field& field, const Sites& sites, const std::string& key, std::span<double> out) {
   if (const auto* values = std::get_if<std::vector<double>>(&field)) {
-    if (std::ssize(*values) != sites.count) {
-      throw OptionError(
-          key, fmt::format("has {} values, but the model needs {}", values->size(), sites.count));
+    if (on_any_rank(std::ssize(*values) != sites.count)) {
+      const Index given = sum_over_ranks(std::ssize(*values)), needed = sum_over_ranks(sites.count);
+      throw OptionError(key, fmt::format("has {} values, but the model needs {}", given, needed));
     }
     std::copy(values->begin(), values->end(), out.begin());
   } else {
@@ -106,12 +125,13 @@ void sample(const Field& field, const Sites& sites, const std::string& key, std:
       evaluate_at(formula, sites, out);
     }
   }
-  for (Index site = 0; site < sites.count; ++site) {
-    if (!std::isfinite(out[site])) {
+  check_on_each_rank([&] {
+    for (Index site = 0; site < sites.count; ++site) {
+      if (std::isfinite(out[site])) continue;
       throw OptionError(key,
                         fmt::format("is {} at {}", non_finite(out[site]), sites.describe(site)));
     }
-  }
+  });
 }
 
 std::vector<double> sample(const Field& field, const Sites& sites, const std::string& key) {

@@ -21,16 +21,23 @@ struct Positions {
   Index count = 1;
 };
 
-// The points of a grid, with the variables x, y and z.
+// `count` of the sites from `first` on. After the last comes the first again.
+Sites part_of(const Sites& sites, Index first, Index count);
+
+// This rank's even share.
+Sites own_part(const Sites& sites);
+
+// This rank's points of a grid, with the variables x, y and z.
 Sites grid_sites(const Grid& grid);
 
-// The same, but with other places along one axis.
+// Those of all ranks, but with other places along one axis.
 Sites grid_sites(const Grid& grid, int axis, Positions positions);
 
-// Unknowns, with the variable i that counts them from 1.
+// This rank's share of `count` unknowns, with the variable i that counts them from 1.
 Sites index_sites(Index count);
 
-// A field's values at the sites. Throws OptionError unless they are as many, and finite.
+// A field's values at the sites. Throws OptionError unless they are as many, and finite, on all
+// ranks.
 void sample(const Field& field, const Sites& sites, const std::string& key, std::span<double> out);
 std::vector<double> sample(const Field& field, const Sites& sites, const std::string& key);
 

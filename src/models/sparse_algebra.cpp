@@ -1,7 +1,10 @@
 #include "models/sparse_algebra.hpp"
 
+#include <algorithm>
 #include <numeric>
 #include <random>
+
+#include "models/split_matrix.hpp"
 
 namespace hbvm {
 namespace {
@@ -33,40 +36,80 @@ bool is_zero_row(const SparseMatrix& a, Index row) {
   return zero;
 }
 
-void multiply(const SparseMatrix& a, std::span<const double> x, std::span<double> y) {
-  for (Index row = 0; row < a.rows(); ++row) {
-    double sum = 0;
-    for_each_in_row(a, row, [&](Index column, double value) { sum += value * x[column]; });
-    y[row] = sum;
-  }
-}
-
 void set_random(std::span<double> x) {
-  std::mt19937_64 random;
+  std::mt19937_64 random(std::mt19937_64::default_seed + ranks().rank());
   for (double& value : x) {
     const std::uint64_t bits = random();
     value = (bits % 2 == 0 ? 1 : -1) * (1 + 0x1p-52 * static_cast<double>(bits >> 12U));
   }
 }
 
-SparseMatrix transpose(const SparseMatrix& a) {
-  std::vector<Index> starts(a.columns() + 1);
-  for (const Index column : a.column_indices()) ++starts[column + 1];
-  std::partial_sum(starts.begin(), starts.end(), starts.begin());
-  std::vector<Index> next = starts;
-  std::vector<std::int32_t> columns(a.values().size());
-  std::vector<double> values(a.values().size());
+SparseMatrix diagonal_matrix(std::span<const double> values, const Partition& rows) {
+  std::vector<Index> starts(values.size() + 1);
+  std::vector<std::int32_t> columns(values.size());
+  std::iota(starts.begin(), starts.end(), 0);
+  std::iota(columns.begin(), columns.end(), static_cast<std::int32_t>(rows.first()));
+  return {rows.count(),
+          rows.total(),
+          std::move(starts),
+          std::move(columns),
+          {values.begin(), values.end()}};
+}
+
+std::vector<double> diagonal_of(const SparseMatrix& a, const Partition& rows) {
+  std::vector<double> diagonal(a.rows());
+  for (Index i = 0; i < a.rows(); ++i) diagonal[i] = a(i, rows.first() + i);
+  return diagonal;
+}
+
+std::vector<Index> columns_of_others(const SparseMatrix& a, const Partition& columns) {
+  std::vector<Index> others;
+  if (columns.count() == columns.total()) return others;
+  for (const Index column : a.column_indices()) {
+    if (!columns.holds(column)) others.push_back(column);
+  }
+  std::ranges::sort(others);
+  others.erase(std::unique(others.begin(), others.end()), others.end());
+  return others;
+}
+
+SparseMatrix transpose(const SparseMatrix& a, const Partition& rows, const Partition& columns) {
+  const Index first = columns.first(), count = columns.count();
+  std::vector<Index> starts(count + 1);
+  std::vector<std::vector<Entry>> outgoing(ranks().size());
   for (Index row = 0; row < a.rows(); ++row) {
     for_each_in_row(a, row, [&](Index column, double value) {
-      columns[next[column]] = static_cast<std::int32_t>(row);
-      values[next[column]++] = value;
+      if (columns.holds(column)) {
+        ++starts[column - first + 1];
+      } else {
+        outgoing[columns.owner(column)].push_back({rows.first() + row, column, value});
+      }
     });
   }
-  return {a.columns(), a.rows(), std::move(starts), std::move(columns), std::move(values)};
+  const std::vector<std::vector<Entry>> incoming = deliver(std::move(outgoing));
+  for (const std::vector<Entry>& entries : incoming) {
+    for (const Entry& entry : entries) ++starts[entry.column - first + 1];
+  }
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+
+  std::vector<Index> next = starts;
+  std::vector<std::int32_t> indices(starts.back());
+  std::vector<double> values(starts.back());
+  const auto place = [&](const Entry& entry) {
+    indices[next[entry.column - first]] = static_cast<std::int32_t>(entry.row);
+    values[next[entry.column - first]++] = entry.value;
+  };
+  for (Index row = 0; row < a.rows(); ++row) {
+    for_each_in_row(a, row, [&](Index column, double value) {
+      if (columns.holds(column)) place({rows.first() + row, column, value});
+    });
+  }
+  for (const std::vector<Entry>& entries : incoming) std::ranges::for_each(entries, place);
+  return {count, rows.total(), std::move(starts), std::move(indices), std::move(values)};
 }
 
 SparseMatrix combine(double alpha, const SparseMatrix& a, double beta, const SparseMatrix& b) {
-  const bool has_a = alpha != 0 && !a.empty(), has_b = beta != 0 && !b.empty();
+  const bool has_a = alpha != 0 && !is_absent(a), has_b = beta != 0 && !is_absent(b);
   if (!has_a && !has_b) return {};
   const SparseMatrix& shape = has_a ? a : b;
   RowWriter sum;
@@ -86,17 +129,21 @@ SparseMatrix combine(double alpha, const SparseMatrix& a, double beta, const Spa
 }
 
 SparseMatrix submatrix(const SparseMatrix& a, std::span<const Index> rows,
-                       std::span<const Index> columns) {
-  std::vector<Index> place(a.columns(), -1);
-  for (Index j = 0; j < std::ssize(columns); ++j) place[columns[j]] = j;
+                       std::span<const Index> columns, const Partition& all_columns) {
+  const Partition kept = Partition::of(std::ssize(columns));
+  std::vector<double> own_places(all_columns.count(), -1);
+  for (Index j = 0; j < kept.count(); ++j)
+    own_places[columns[j]] = static_cast<double>(kept.first() + j);
+  ColumnValues place(a, all_columns);
+  place.fetch(own_places);
   RowWriter part;
   for (const Index row : rows) {
     for_each_in_row(a, row, [&](Index column, double value) {
-      if (place[column] >= 0) part.add(place[column], value);
+      if (place[column] >= 0) part.add(static_cast<Index>(place[column]), value);
     });
     part.end_row();
   }
-  return part.finish(std::ssize(columns));
+  return part.finish(kept.total());
 }
 
 }  // namespace hbvm

@@ -1,7 +1,9 @@
 #pragma once
 
 #include "hbvm/sparse_matrix.hpp"
+#include "linalg/ranks.hpp"
 
+// A matrix is this rank's rows, with its columns numbered over all ranks.
 namespace hbvm {
 
 // visit(column, value) for each stored entry of a row.
@@ -14,19 +16,26 @@ void for_each_in_row(const SparseMatrix& a, Index row, const Visit& visit) {
 
 bool is_zero_row(const SparseMatrix& a, Index row);
 
-// y = A x in plain arithmetic, for checks.
-void multiply(const SparseMatrix& a, std::span<const double> x, std::span<double> y);
+// Not given. A rank may have no rows of a matrix that is.
+inline bool is_absent(const SparseMatrix& a) { return a.columns() == 0; }
 
 // Values in ±[1, 2) for probing a matrix, the same on every run.
 void set_random(std::span<double> x);
 
-SparseMatrix transpose(const SparseMatrix& a);
+SparseMatrix diagonal_matrix(std::span<const double> values, const Partition& rows);
+std::vector<double> diagonal_of(const SparseMatrix& a, const Partition& rows);
 
-// α A + β B. A term that is empty or has the factor 0 adds nothing to the pattern.
+// Those in which this rank has entries but which it does not hold, in increasing order.
+std::vector<Index> columns_of_others(const SparseMatrix& a, const Partition& columns);
+
+// α A + β B. A term that is absent or has the factor 0 adds nothing to the pattern.
 SparseMatrix combine(double alpha, const SparseMatrix& a, double beta, const SparseMatrix& b);
 
-// The listed rows and columns, each list in increasing order.
+// All ranks call these two together.
+SparseMatrix transpose(const SparseMatrix& a, const Partition& rows, const Partition& columns);
+
+// Each rank lists some of its own rows and columns, in increasing order and counted from its first.
 SparseMatrix submatrix(const SparseMatrix& a, std::span<const Index> rows,
-                       std::span<const Index> columns);
+                       std::span<const Index> columns, const Partition& all_columns);
 
 }  // namespace hbvm

@@ -1,5 +1,7 @@
 #include "models/stencil.hpp"
 
+#include "linalg/ranks.hpp"
+
 namespace hbvm {
 namespace {
 
@@ -38,19 +40,32 @@ Neighbour find_neighbour(const Axis& axis, Index stride, Index point, int step) 
 
 }  // namespace
 
+Slabs own_slabs(const Grid& grid, int axis) {
+  if (axis == 0) return {};
+  const Partition points = Partition::even(grid.points());
+  const Index size = grid.stride(axis - 1);
+  return {points.first() / size, (points.first() + points.count() + size - 1) / size};
+}
+
 Stencil::Stencil(const Grid& grid, int axis, int components)
     : reach_(grid.accuracy / 2),
       points_(grid.axes[axis].points()),
       stride_(components * grid.stride(axis)),
+      lead_(Partition::even(components * grid.points()).first() % (stride_ * points_)),
       kinds_(std::min<Index>(points_, 2 * reach_ + 1)) {
   const double spacing = grid.axes[axis].spacing();
   for (int d = 0; d < reach_; ++d) {
     weights_[d] = central_differences[reach_ - 1][d] / (spacing * spacing);
   }
+  const bool continued =
+      axis == 0 && ranks().size() > 1 && grid.axes[0].boundary == Boundary::periodic;
   for (Index kind = 0; kind < std::ssize(kinds_); ++kind) {
     const Index point = kind <= reach_ ? kind : kind + points_ - std::ssize(kinds_);
     for (int bond = 0; bond < bonds(); ++bond) {
-      kinds_[kind][bond] = find_neighbour(grid.axes[axis], stride_, point, bond_step(bond));
+      Neighbour& neighbour = kinds_[kind][bond];
+      neighbour = find_neighbour(grid.axes[axis], stride_, point, bond_step(bond));
+      neighbour.matrix_offset = neighbour.offset;
+      if (continued) neighbour.offset = bond_step(bond) * stride_;
     }
   }
 }

@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "linalg/threads.hpp"
+#include "models/checks.hpp"
 #include "models/sparse_algebra.hpp"
 
 namespace hbvm {
@@ -20,28 +21,31 @@ std::vector<Index> all_rows(const SparseMatrix& matrix) {
 }
 
 SparseMatrix free_part(SparseMatrix matrix, const Unknowns& unknowns) {
-  if (unknowns.fixed.empty()) return matrix;
-  return submatrix(matrix, unknowns.free, unknowns.free);
+  if (!unknowns.any_fixed) return matrix;
+  return submatrix(matrix, unknowns.free, unknowns.free, unknowns.all);
 }
 
 // A · (the held values), accurately.
 std::vector<double> times_held(const SparseMatrix& a, const Unknowns& unknowns) {
   const Block held(std::ssize(unknowns.fixed), 1), product(a.rows(), 1);
   for (Index j = 0; j < held.rows(); ++j) held[0][j] = unknowns.held[unknowns.fixed[j]];
-  SparseOperator(submatrix(a, all_rows(a), unknowns.fixed)).apply(held, product);
+  SparseOperator(submatrix(a, all_rows(a), unknowns.fixed, unknowns.all),
+                 Partition::of(held.rows()))
+      .apply(held, product);
   return {product[0].begin(), product[0].end()};
 }
 
 bool any_held(const Unknowns& unknowns) {
-  return std::any_of(unknowns.held.begin(), unknowns.held.end(), [](double u) { return u != 0; });
+  return on_any_rank(std::ranges::any_of(unknowns.held, [](double u) { return u != 0; }));
 }
 
-// Some rows of the sampling matrix, with their weights as the variable w.
-Sites weighted_sites(const std::vector<Index>& rows, const std::vector<double>& weights,
-                     const char* noun) {
-  Sites sites{.count = std::ssize(rows),
-              .describe = [=](Index site) { return fmt::format("{} {}", noun, rows[site] + 1); }};
-  if (weights.empty()) return sites;
+// Some rows of the sampling matrix, counted from `first_row`, with their weights as the variable w.
+Sites weighted_sites(const std::vector<Index>& rows, Index first_row,
+                     const std::vector<double>& weights, const char* noun) {
+  Sites sites{.count = std::ssize(rows), .describe = [=](Index site) {
+                return fmt::format("{} {}", noun, first_row + rows[site] + 1);
+              }};
+  if (!on_any_rank(!weights.empty())) return sites;
   sites.variables = {"w"};
   sites.fill = [=](int, Index first, std::span<double> values) {
     for (double& value : values) value = weights[rows[first++]];
@@ -58,27 +62,31 @@ Formula weighted(const Formula& potential) {
 
 Energy potential_of_fixed(const Formula& formula, const Structure& structure,
                           const Unknowns& unknowns) {
-  const LocalPotential potential(formula, {"u"},
-                                 weighted_sites(unknowns.fixed, structure.weights, "unknown"));
+  const LocalPotential potential(
+      formula, {"u"},
+      weighted_sites(unknowns.fixed, unknowns.all.first(), structure.weights, "unknown"));
   const Block held(potential.sites(), 1);
   for (Index j = 0; j < held.rows(); ++j) held[0][j] = unknowns.held[unknowns.fixed[j]];
+  const auto u = [&](Index tile) { return std::array<const double*, 1>{held.tile(tile)}; };
+  check_on_each_rank([&] {
+    for (Index tile = 0; tile < tile_count(held.rows()); ++tile)
+      potential.check_value(tile, u(tile));
+  });
   return sum_over_tiles<Energy>(held.rows(), [&](Index tile) {
-    const std::array<const double*, 1> u{held.tile(tile)};
     TileEnergy energy;
-    potential.check_value(tile, u);
-    potential.add_energy(tile, u, energy);
+    potential.add_energy(tile, u(tile), energy);
     return energy.total();
   });
 }
 
-SparseMatrix whole_damping(Structure& structure) {
+SparseMatrix whole_damping(Structure& structure, const Partition& rows) {
   const auto [a, b] = structure.rayleigh;
   if (a == 0 && b == 0) return std::move(structure.damping);
   SparseMatrix identity;
-  if (structure.mass.empty()) {
-    identity = SparseMatrix::diagonal(std::vector<double>(structure.stiffness.rows(), 1));
+  if (is_absent(structure.mass)) {
+    identity = diagonal_matrix(std::vector<double>(rows.count(), 1), rows);
   }
-  const SparseMatrix& mass = structure.mass.empty() ? identity : structure.mass;
+  const SparseMatrix& mass = is_absent(structure.mass) ? identity : structure.mass;
   return combine(1, structure.damping, 1, combine(a, mass, b, structure.stiffness));
 }
 
@@ -89,12 +97,13 @@ StructureModel::StructureModel(Structure structure, const Unknowns& unknowns)
   if (any_held(unknowns)) set_held_values(structure.stiffness, unknowns);
   if (!structure.load.empty()) set_loads(structure.load, unknowns);
   if (structure.potential.constant() != 0.0) set_potential(structure, unknowns);
-  if (SparseMatrix damping = whole_damping(structure); !damping.empty()) {
-    damping_.emplace(free_part(std::move(damping), unknowns));
+  if (SparseMatrix damping = whole_damping(structure, unknowns.all); !is_absent(damping)) {
+    damping_.emplace(free_part(std::move(damping), unknowns), partition());
   }
-  if (!structure.mass.empty()) mass_.emplace(free_part(std::move(structure.mass), unknowns));
-  stiffness_ =
-      std::make_unique<SparseOperator>(free_part(std::move(structure.stiffness), unknowns));
+  if (!is_absent(structure.mass))
+    mass_.emplace(free_part(std::move(structure.mass), unknowns), partition());
+  stiffness_ = std::make_unique<SparseOperator>(free_part(std::move(structure.stiffness), unknowns),
+                                                partition());
 }
 
 void StructureModel::set_held_values(const SparseMatrix& stiffness, const Unknowns& unknowns) {
@@ -105,6 +114,7 @@ void StructureModel::set_held_values(const SparseMatrix& stiffness, const Unknow
     const double term = 0.5 * unknowns.held[i] * pull[i];
     held_energy_ += {{term}, std::abs(term)};
   }
+  held_energy_ = sum_over_ranks(held_energy_);
 }
 
 void StructureModel::set_loads(const std::vector<Structure::Load>& loads,
@@ -128,19 +138,21 @@ void StructureModel::set_loads(const std::vector<Structure::Load>& loads,
 
 void StructureModel::set_potential(const Structure& structure, const Unknowns& unknowns) {
   const Formula potential =
-      structure.weights.empty() ? structure.potential : weighted(structure.potential);
+      on_any_rank(!structure.weights.empty()) ? weighted(structure.potential) : structure.potential;
   const SparseMatrix& d = structure.sampling;
-  if (d.empty()) {
-    set_pointwise_potential(potential, weighted_sites(unknowns.free, structure.weights, "unknown"));
-    if (!unknowns.fixed.empty()) held_energy_ += potential_of_fixed(potential, structure, unknowns);
+  if (is_absent(d)) {
+    set_pointwise_potential(potential, weighted_sites(unknowns.free, unknowns.all.first(),
+                                                      structure.weights, "unknown"));
+    if (unknowns.any_fixed) held_energy_ += potential_of_fixed(potential, structure, unknowns);
     return;
   }
   const std::vector<Index> rows = all_rows(d);
   std::vector<SampledPotential::Sampling> samplings;
-  samplings.push_back({"u", submatrix(d, rows, unknowns.free),
+  samplings.push_back({"u", submatrix(d, rows, unknowns.free, unknowns.all),
                        any_held(unknowns) ? times_held(d, unknowns) : std::vector<double>()});
-  set_sampled_potential(potential, std::move(samplings),
-                        weighted_sites(rows, structure.weights, "sample"));
+  set_sampled_potential(
+      potential, std::move(samplings),
+      weighted_sites(rows, Partition::of(d.rows()).first(), structure.weights, "sample"));
 }
 
 void StructureModel::load(std::span<const double> times, Columns out) {
@@ -159,6 +171,8 @@ void StructureModel::load_rate(double t, Columns out) {
 
 Energy StructureModel::energy(double /*t*/, ConstColumns state) {
   const ConstColumns u = state.slice(0, 1), v = state.slice(1, 1);
+  stiffness_->gather(u);
+  if (mass_) mass_->gather(v);
   auto total = sum_over_tiles<Energy>(state.rows, [&](Index tile) {
     TileEnergy energy;
     energy.add_quadratic(mass(), tile, v);

@@ -5,8 +5,11 @@
 
 namespace hbvm {
 
-// The unknowns of a structure, counted from 0, and the values at which the fixed ones are held.
+// This rank's unknowns of a structure, counted from its first, and the values at which the fixed
+// ones are held.
 struct Unknowns {
+  Partition all;
+  bool any_fixed = false;  // on any rank
   std::vector<Index> free;
   std::vector<Index> fixed;
   std::vector<double> held;  // for every unknown; zero where it is free

@@ -16,7 +16,11 @@ bool is_zero(const Formula& formula) { return formula.constant() == 0.0; }
 
 std::vector<double> wall_values(const Wave& wave, int axis, bool high) {
   const Positions wall{.first = high ? 2 * wave.grid.axes[axis].cells : 0};
-  return sample(wave.boundary_value, grid_sites(wave.grid, axis, wall), "model.boundary_value");
+  const Slabs slabs = own_slabs(wave.grid, axis);
+  const Index lines = wave.grid.stride(axis);
+  const Sites sites = part_of(grid_sites(wave.grid, axis, wall), slabs.first * lines,
+                              (slabs.end - slabs.first) * lines);
+  return sample(wave.boundary_value, sites, "model.boundary_value");
 }
 
 // The places midway between neighbours in 1D. A Dirichlet wall counts as a neighbour.
@@ -25,12 +29,13 @@ Positions midpoints(const Axis& axis) {
                                             : Positions{1, 2, axis.cells};
 }
 
-// left · (u on the left) + right · (u on the right), at each midpoint.
+// left · (u on the left) + right · (u on the right), at each of this rank's midpoints.
 SampledPotential::Sampling midpoint_sampling(const Wave& wave, const char* name, double left,
                                              double right) {
   const Axis& axis = wave.grid.axes[0];
   const bool walls = axis.boundary == Boundary::dirichlet;
-  const Index count = midpoints(axis).count, points = axis.points();
+  const Partition rows = Partition::even(midpoints(axis).count);
+  const Index count = rows.count(), points = axis.points();
   std::vector<Index> starts(count + 1);
   std::vector<std::int32_t> columns;
   std::vector<double> values, offset;
@@ -38,7 +43,8 @@ SampledPotential::Sampling midpoint_sampling(const Wave& wave, const char* name,
   values.reserve(2 * count);
   for (Index row = 0; row < count; ++row) {
     for (int side = 0; side < 2; ++side) {
-      const Index point = walls ? row + side - 1 : (row + side) % points;
+      const Index point =
+          walls ? rows.first() + row + side - 1 : (rows.first() + row + side) % points;
       if (point < 0 || point == points) continue;
       columns.push_back(static_cast<std::int32_t>(point));
       values.push_back(side == 0 ? left : right);
@@ -47,8 +53,9 @@ SampledPotential::Sampling midpoint_sampling(const Wave& wave, const char* name,
   }
   if (walls && !is_zero(wave.boundary_value)) {
     offset.resize(count);
-    offset.front() = left * wall_values(wave, 0, false)[0];
-    offset.back() = right * wall_values(wave, 0, true)[0];
+    const double low = wall_values(wave, 0, false)[0], high = wall_values(wave, 0, true)[0];
+    if (rows.holds(0)) offset.front() = left * low;
+    if (rows.holds(rows.total() - 1)) offset.back() = right * high;
   }
   return {name, {count, points, std::move(starts), std::move(columns), std::move(values)}, offset};
 }
@@ -78,6 +85,7 @@ class WaveModel final : public PotentialModel {
 
   Energy energy(double /*t*/, ConstColumns state) override {
     const ConstColumns u = state.slice(0, 1), v = state.slice(1, 1);
+    laplacian_->gather(u);
     auto total = sum_over_tiles<Energy>(state.rows, [&](Index tile) {
       TileEnergy energy;
       energy.add_quadratic(nullptr, tile, v);
@@ -117,7 +125,7 @@ class WaveModel final : public PotentialModel {
     samplings.push_back(midpoint_sampling(wave, "u_x", -1 / axis.spacing(), 1 / axis.spacing()));
     set_pointwise_potential(at_points, points);
     set_sampled_potential(at_midpoints, std::move(samplings),
-                          grid_sites(wave.grid, 0, midpoints(axis)));
+                          own_part(grid_sites(wave.grid, 0, midpoints(axis))));
     if (wave.grid.accuracy > 2) {
       notes.push_back(fmt::format(
           "The terms of the potential that hold u_x are of order 2 in space, not of order {}.",
@@ -157,10 +165,10 @@ Setup build_wave(const Wave& wave) {
   const Sites points = grid_sites(wave.grid);
   check_formulas(wave, points.variables);
   check_memory(bytes_per_point(wave) * static_cast<double>(points.count), "model.cells",
-               fmt::format("a grid of {} points", points.count));
+               fmt::format("a grid of {} points", wave.grid.points()));
 
   Setup setup{.initial = std::vector<double>(2 * points.count),
-              .layout = {{"u", "v"}, points.count, wave.grid}};
+              .layout = {{"u", "v"}, wave.grid.points(), wave.grid}};
   const std::span<double> u = std::span(setup.initial).first(points.count);
   sample(wave.u, points, "initial.u", u);
   sample(wave.v, points, "initial.v", std::span(setup.initial).last(points.count));

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "integrate/option_checks.hpp"
+#include "models/checks.hpp"
 #include "models/sites.hpp"
 
 namespace hbvm {
@@ -50,39 +51,71 @@ Index midpoint_at(Index place, const Axis& axis, const Positions& positions) {
   return std::clamp<Index>(positions.step == 1 ? distance : distance / 2, 0, positions.count - 1);
 }
 
-// c² on the bonds of one axis. `capped` names the first place where the cap applied.
+// The midpoints that this rank's bonds can span, as layers of grid.stride(a) sites.
+struct Layers {
+  Index first;
+  Index count;
+};
+
+Layers layers_in_reach(const Grid& grid, int a, const Positions& positions) {
+  const Slabs slabs = own_slabs(grid, a);
+  if (a > 0) return {slabs.first * positions.count, (slabs.end - slabs.first) * positions.count};
+  const Partition rows = Partition::even(grid.points());
+  const auto layer = [&](Index row) {
+    return (grid.axes[0].half_cells(row / grid.stride(0)) - positions.first) / positions.step;
+  };
+  const Index margin = grid.accuracy + 1, first = layer(rows.first()) - margin;
+  const Index count = layer(rows.first() + rows.count()) + margin - first;
+  if (count >= positions.count) return {0, positions.count};
+  return {(first + positions.count) % positions.count, count};
+}
+
+// c² on this rank's bonds of one axis. `capped` names the first place where the cap applied.
 Block squared_speeds(const Grid& grid, int a, const Formula& speed, std::string& capped) {
   const Axis& axis = grid.axes[a];
-  const Positions positions = midpoints(axis, grid.accuracy / 2);
-  const Sites sites = grid_sites(grid, a, positions);
-  std::vector<double> squares = sample(speed, sites, "model.speed");
-  for (Index i = 0; i < sites.count; ++i) squares[i] = checked_square(squares[i], grid, sites, i);
-
   const Index stride = grid.stride(a), points = axis.points();
-  Block result(grid.points(), grid.accuracy);
-  for (Index slab = 0; slab * points * stride < result.rows(); ++slab) {
+  const Positions positions = midpoints(axis, grid.accuracy / 2);
+  const Layers layers = layers_in_reach(grid, a, positions);
+  const Sites sites =
+      part_of(grid_sites(grid, a, positions), layers.first * stride, layers.count * stride);
+  std::vector<double> squares = sample(speed, sites, "model.speed");
+  check_on_each_rank([&] {
+    for (Index i = 0; i < sites.count; ++i) squares[i] = checked_square(squares[i], grid, sites, i);
+  });
+
+  const Partition rows = Partition::even(grid.points());
+  const Slabs slabs = own_slabs(grid, a);
+  Block result(rows.count(), grid.accuracy);
+  for (Index slab = slabs.first; slab < slabs.end; ++slab) {
     const auto site = [&](Index place) {
-      return (slab * positions.count + midpoint_at(place, axis, positions)) * stride;
+      const Index layer =
+          slab * positions.count + midpoint_at(place, axis, positions) - layers.first;
+      return (layer < 0 ? layer + positions.count : layer) * stride;
     };
     for (int bond = 0; bond < result.columns(); ++bond) {
       const int length = bond_length(bond);
-      for (Index point = 0; point < points; ++point) {
+      const std::span<double> out = result[bond];
+      for (Index point = std::max<Index>(0, rows.first() / stride - slab * points); point < points;
+           ++point) {
+        const Index row = (slab * points + point) * stride - rows.first();
+        const Index begin = std::max<Index>(0, -row), end = std::min(stride, rows.count() - row);
+        if (begin >= end) break;
         const Index middle = axis.half_cells(point) + bond_step(bond);
-        double* out = &result[bond][(slab * points + point) * stride];
         const double* own = &squares[site(middle)];
-        for (Index i = 0; i < stride; ++i) out[i] = own[i];
+        for (Index i = begin; i < end; ++i) out[row + i] = own[i];
         if (length % 2 == 1) continue;
         for (Index unit = middle - length + 1; unit < middle + length; unit += 2) {
           const double* spanned = &squares[site(unit)];
-          for (Index i = 0; i < stride; ++i) {
-            if (out[i] <= kappa * spanned[i]) continue;
-            out[i] = kappa * spanned[i];
+          for (Index i = begin; i < end; ++i) {
+            if (out[row + i] <= kappa * spanned[i]) continue;
+            out[row + i] = kappa * spanned[i];
             if (capped.empty()) capped = sites.describe(site(middle) + i);
           }
         }
       }
     }
   }
+  capped = first_of_ranks(capped);
   return result;
 }
 

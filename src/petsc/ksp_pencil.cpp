@@ -59,9 +59,10 @@ void use_factors(KSP ksp, [[maybe_unused]] bool symmetric) {
 #endif
 }
 
+// One cycle: the caller is itself a Krylov method, and does better with many cheap solves.
 void use_multigrid(KSP ksp) {
-  check(KSPSetType(ksp, KSPCG));
-  check(KSPSetTolerances(ksp, 1e-2, 0, PETSC_DEFAULT, 100));
+  check(KSPSetType(ksp, KSPPREONLY));
+  check(KSPSetTolerances(ksp, 1e-2, 0, PETSC_DEFAULT, 100));  // should the options name another
   check(PCSetType(preconditioner_of(ksp), PCGAMG));
 }
 
@@ -158,6 +159,28 @@ std::unique_ptr<Factorization> KspPencil::factor_roughly(const Weights& matrix) 
   OwnedKsp ksp = make_ksp(matrix, prefix_);
   is_real(matrix) && symmetric() ? use_multigrid(ksp) : use_factors(ksp, false);
   return set_up(std::move(ksp), matrix);
+}
+
+bool KspPencil::positive_definite([[maybe_unused]] const Weights& matrix) {
+#ifdef PETSC_HAVE_MUMPS
+  const OwnedKsp ksp = make_ksp(matrix, prefix_ + "inertia_");
+  use_factors(ksp, true);
+  Mat factors = nullptr;
+  check(PCFactorSetUpMatSolverType(preconditioner_of(ksp)));
+  check(PCFactorGetMatrix(preconditioner_of(ksp), &factors));
+  check(MatMumpsSetIcntl(factors, 13, 1));  // or the pivots of the root are not counted
+  check(KSPSetFromOptions(ksp));
+  check(KSPSetUp(ksp));
+  PCFailedReason reason = PC_NOERROR;
+  check(PCGetFailedReason(preconditioner_of(ksp), &reason));
+  if (on_any_rank(reason == PC_FACTOR_OUTMEMORY)) throw std::bad_alloc();
+  if (on_any_rank(reason != PC_NOERROR)) return false;
+  PetscInt negative = 0;
+  check(MatGetInertia(factors, &negative, nullptr, nullptr));
+  return negative == 0;
+#else
+  throw std::runtime_error("massless unknowns and singular mass matrices need a PETSc with MUMPS");
+#endif
 }
 
 }  // namespace hbvm::petsc

@@ -17,6 +17,7 @@ class KspPencil final : public OperatorPencil {
   FactorCost cost() override;
   std::vector<std::unique_ptr<Factorization>> factor(std::span<const Weights> matrices) override;
   std::unique_ptr<Factorization> factor_roughly(const Weights& matrix) override;
+  bool positive_definite(const Weights& matrix) override;
 
  private:
   OwnedMat assemble(const Weights& weights) const;

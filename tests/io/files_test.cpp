@@ -92,6 +92,12 @@ const std::string harwell_boeing =
     "title\n 3 1 1 1 0\nRUA 2 2 3 0\n(3I1) (3I1) (1P,3D8.1)\n124\n112\n"
     "-1.0D+00-2.0D+00 3.0-100\n";
 
+std::string unpacked(std::string_view compressed) {
+  Spool bytes;
+  gunzip(compressed, bytes);
+  return std::string(bytes.view());
+}
+
 TEST(Files, ReadsEveryFormOfMatrix) {
   const std::pair<std::string, Values> cases[] = {
       {general + "% c\n\n2 2 3\n1 2 1.5D+01\n 2\t1 +2 % c\n1 2 -1e0", {0, 14, 2, 0}},
@@ -178,16 +184,16 @@ TEST(Files, NamesTheLineAndTheCause) {
 }
 
 TEST(Files, GzipIsCheckedAndCapped) {
-  EXPECT_EQ(gunzip(gzipped("one ") + gzipped("two")), "one two");
+  EXPECT_EQ(unpacked(gzipped("one ") + gzipped("two")), "one two");
   std::string packed = gzipped(harwell_boeing);
-  EXPECT_THROW(gunzip(packed.substr(0, packed.size() - 1)), ContentError);
+  EXPECT_THROW(unpacked(packed.substr(0, packed.size() - 1)), ContentError);
   packed[packed.size() - 6] ^= 1;
-  EXPECT_THROW(gunzip(packed), ContentError);
+  EXPECT_THROW(unpacked(packed), ContentError);
 
   const std::string megabyte = gzipped(std::string(1 << 20, ' '));
   std::string gigabyte;
   for (int i = 0; i < 1024; ++i) gigabyte += megabyte;
-  EXPECT_THROW(gunzip(gigabyte), ContentError);
+  EXPECT_THROW(unpacked(gigabyte), ContentError);
 }
 
 TEST(Files, PublicMatricesAgreeAcrossForms) {

@@ -6,6 +6,7 @@
 
 #include "io/files/bytes.hpp"
 #include "io/files/formats.hpp"
+#include "io/files/npy.hpp"
 #include "io/files/table.hpp"
 #include "io/files/text.hpp"
 #include "io/files/triplets.hpp"
@@ -29,11 +30,31 @@ void refuse_known_foreign_format(std::string_view bytes) {
   }
 }
 
+// Moves the ranks' consecutive values, so that each has an even share of the rows of `width`.
+std::vector<double> share_evenly(std::vector<double> values, Index width = 1) {
+  if (ranks().size() == 1 || width == 0) return values;
+  const Partition held = Partition::of(std::ssize(values));
+  const Partition wanted = Partition::even(held.total() / width);
+  std::vector<std::vector<double>> outgoing(ranks().size());
+  for (int rank = 0; rank < ranks().size(); ++rank) {
+    const auto start = [&](int r) {
+      return values.begin() +
+             std::clamp<Index>(width * wanted.first(r) - held.first(), 0, held.count());
+    };
+    outgoing[rank].assign(start(rank), start(rank + 1));
+  }
+  values.clear();
+  for (const std::vector<double>& part : deliver(std::move(outgoing)))
+    values.insert(values.end(), part.begin(), part.end());
+  return values;
+}
+
 DenseArray named_column(const Table& table, Index column) {
-  DenseArray array{.shape = {table.rows()}, .values = table.numbers(column)};
+  DenseArray array{.shape = {sum_over_ranks(table.rows())},
+                   .values = share_evenly(table.numbers(column))};
   for (const char* axis : {"x", "y", "z"}) {
     const std::optional<Index> found = table.find_column(axis);
-    if (found && *found != column) array.coordinates[axis] = table.numbers(*found);
+    if (found && *found != column) array.coordinates[axis] = share_evenly(table.numbers(*found));
   }
   return array;
 }
@@ -45,14 +66,15 @@ DenseArray from_table(const Table& table, const Selection& selection) {
   if (selection.required || (!selection.name.empty() && table.find_column(selection.name))) {
     return named_column(table, table.column(selection.name));
   }
-  if (columns > 1 && !table.header().empty() && first == 0 && table.rows() > 1) {
+  const Index rows = sum_over_ranks(table.rows());
+  if (columns > 1 && !table.header().empty() && first == 0 && rows > 1) {
     throw ContentError(
         fmt::format("there is no column {}; choose among {} with {{ file = ..., name = ... }}",
                     excerpt(selection.name), excerpt(join(table.header(), ", "))));
   }
   require_memory(8.0 * static_cast<double>(table.rows()) * static_cast<double>(columns),
                  "the table");
-  DenseArray array{.shape = {table.rows(), columns}};
+  DenseArray array{.shape = {rows, columns}};
   for (Index column = 0; column < columns; ++column) {
     const std::vector<double> values = table.numbers(first + column);
     array.values.resize(table.rows() * columns);
@@ -60,13 +82,32 @@ DenseArray from_table(const Table& table, const Selection& selection) {
       array.values[row * columns + column] = values[row];
     }
   }
+  array.values = share_evenly(std::move(array.values));
   return array;
+}
+
+// Each rank learns the table's form from its head, and reads one stretch of its lines.
+DenseArray from_table_text(std::string_view text, const Selection& selection) {
+  if (ranks().size() == 1) return from_table(Table(std::string(text)), selection);
+  const auto line_start = [&](size_t at) {
+    return at == 0 ? 0 : std::min(text.find('\n', at - 1), text.size() - 1) + 1;
+  };
+  const Table head(std::string(text.substr(0, line_start(1 << 16))));
+  Lines lines(text);
+  while (lines.number() + 1 < head.first_line()) lines.take();
+  text = lines.rest();
+  const Partition bytes = Partition::even(std::ssize(text));
+  const size_t first = line_start(bytes.first());
+  std::string own(text.substr(first, line_start(bytes.first() + bytes.count()) - first));
+  release_mapped_pages();
+  const Index line = head.first_line() + Partition::of(std::ranges::count(own, '\n')).first();
+  return from_table(Table(head, std::move(own), line), selection);
 }
 
 }  // namespace
 
 Array parse_array(std::string_view bytes, const Selection& selection) {
-  if (bytes.starts_with("\x93NUMPY")) return parse_npy(bytes);
+  if (bytes.starts_with("\x93NUMPY")) return NpyArray(bytes).dense();
   if (bytes.starts_with("PK\3\4")) return parse_npz(bytes, selection);
   refuse_known_foreign_format(bytes);
   // Large matrices are plain ASCII, so do not spend a pass on making sure. Any byte that decoding
@@ -78,24 +119,28 @@ Array parse_array(std::string_view bytes, const Selection& selection) {
       if (!needs_decoding(bytes)) throw;
     }
   }
-  std::string decoded;
-  const std::string_view text = needs_decoding(bytes) ? decoded = decode_text(bytes) : bytes;
+  Spool decoded;
+  const bool plain = !needs_decoding(bytes);
+  if (!plain) decode_text(bytes, decoded);
+  const std::string_view text = plain ? bytes : decoded.view();
   if (is_matrix_market(text)) return parse_matrix_market(text);
   if (is_harwell_boeing(text)) return parse_harwell_boeing(text);
-  return from_table(Table(std::string(text)), selection);
+  return from_table_text(text, selection);
 }
 
 SparseMatrix to_sparse(Array array) {
   if (auto* matrix = std::get_if<SparseMatrix>(&array)) return std::move(*matrix);
-  const DenseArray& dense = std::get<DenseArray>(array);
+  DenseArray& dense = std::get<DenseArray>(array);
   if (dense.shape.size() != 2) {
     throw ContentError(
         fmt::format("expected a matrix, not an array of {}", shape_text(dense.shape)));
   }
   Triplets matrix(dense.shape[0], dense.shape[1], Symmetry::general);
+  dense.values = share_evenly(std::move(dense.values), matrix.columns());
+  const Index first = Partition::even(matrix.rows()).first();
   for (Index e = 0; e < std::ssize(dense.values); ++e) {
     if (dense.values[e] != 0) {
-      matrix.add(e / matrix.columns() + 1, e % matrix.columns() + 1, dense.values[e]);
+      matrix.add(first + e / matrix.columns() + 1, e % matrix.columns() + 1, dense.values[e]);
     }
   }
   return std::move(matrix).assemble();
@@ -104,7 +149,7 @@ SparseMatrix to_sparse(Array array) {
 DenseArray to_dense(Array array) {
   if (auto* dense = std::get_if<DenseArray>(&array)) return std::move(*dense);
   const SparseMatrix& matrix = std::get<SparseMatrix>(array);
-  DenseArray dense{.shape = {matrix.rows(), matrix.columns()}};
+  DenseArray dense{.shape = shape_of(array)};
   require_memory(8.0 * static_cast<double>(matrix.rows() * matrix.columns()),
                  fmt::format("a dense array of {}", shape_text(dense.shape)));
   dense.values.resize(matrix.rows() * matrix.columns());
@@ -113,7 +158,14 @@ DenseArray to_dense(Array array) {
       dense.values[row * matrix.columns() + matrix.column_indices()[p]] = matrix.values()[p];
     }
   }
+  dense.values = share_evenly(std::move(dense.values));
   return dense;
+}
+
+std::vector<Index> shape_of(const Array& array) {
+  if (const auto* dense = std::get_if<DenseArray>(&array)) return dense->shape;
+  const SparseMatrix& matrix = std::get<SparseMatrix>(array);
+  return {sum_over_ranks(matrix.rows()), matrix.columns()};
 }
 
 std::string shape_text(const std::vector<Index>& shape) {

@@ -10,6 +10,8 @@
 
 namespace hbvm::io {
 
+// Among several ranks, each has its even share of a dense array's values, and of a sparse matrix's
+// rows. All call the functions below together.
 struct DenseArray {
   std::vector<Index> shape;
   std::vector<double> values;  // the last index runs fastest
@@ -31,6 +33,7 @@ Array parse_array(std::string_view bytes, const Selection& selection = {});
 SparseMatrix to_sparse(Array array);
 DenseArray to_dense(Array array);
 
+std::vector<Index> shape_of(const Array& array);
 std::string shape_text(const std::vector<Index>& shape);
 
 }  // namespace hbvm::io

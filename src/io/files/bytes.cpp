@@ -1,7 +1,6 @@
 #include "io/files/bytes.hpp"
 
 #include <fmt/core.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
 #define ZLIB_CONST
 #include <zlib.h>
@@ -11,9 +10,9 @@
 #include <cerrno>
 #include <cstdio>
 #include <cstring>
-#include <memory>
 
 #include "linalg/memory.hpp"
+#include "linalg/ranks.hpp"
 
 namespace hbvm::io {
 namespace {
@@ -29,13 +28,6 @@ constexpr size_t gzip_max_ratio = 200;
 constexpr size_t max_stream_bytes = size_t{512} << 20;
 
 bool is_gzip(std::string_view bytes) { return bytes.starts_with("\x1f\x8b"); }
-
-void append_checked(std::string& bytes, std::string_view more) {
-  if (bytes.size() + more.size() > bytes.capacity()) {
-    require_memory(2.0 * static_cast<double>(bytes.size()), "the content");
-  }
-  bytes += more;
-}
 
 class Inflater {
  public:
@@ -78,7 +70,7 @@ InputError ContentError::in_file(const std::string& path) const {
 }
 
 FileBytes::FileBytes(const std::string& path) {
-  const std::unique_ptr<FILE, int (*)(FILE*)> file(std::fopen(path.c_str(), "rb"), std::fclose);
+  const File file(std::fopen(path.c_str(), "rb"), std::fclose);
   const auto unreadable = [] {
     return ContentError(fmt::format("cannot be read: {}", std::strerror(errno)));
   };
@@ -87,34 +79,33 @@ FileBytes::FileBytes(const std::string& path) {
 
   const bool regular = S_ISREG(status.st_mode);
   const size_t size = regular ? status.st_size : 0;
-  require_memory(static_cast<double>(size), "the file");
-  std::array<char, chunk_bytes> chunk;
-  while (const size_t count = std::fread(chunk.data(), 1, chunk.size(), file.get())) {
-    if (!regular && copied_.size() + count > max_stream_bytes) {
-      throw ContentError("a pipe or device may give at most 512 MiB; use a file");
+  require_memory(static_cast<double>(size) / ranks().size(), "the file");
+  if (size >= min_mapped_bytes && mapped_.map(file.get(), size)) {
+    view_ = mapped_.view();
+  } else {
+    if (!regular && !S_ISDIR(status.st_mode) && ranks().size() > 1) {
+      throw ContentError("several ranks cannot share a pipe or device; use a file");
     }
-    append_checked(copied_, {chunk.data(), count});
-    if (size >= min_mapped_bytes && copied_.size() == count && !is_gzip(copied_)) {
-      void* const start = mmap(nullptr, size, PROT_READ, MAP_PRIVATE, fileno(file.get()), 0);
-      if (start == MAP_FAILED) continue;
-      mapped_ = {static_cast<const char*>(start), size};
-      return;
+    std::array<char, chunk_bytes> chunk;
+    while (const size_t count = std::fread(chunk.data(), 1, chunk.size(), file.get())) {
+      if (!regular && copied_.size() + count > max_stream_bytes) {
+        throw ContentError("a pipe or device may give at most 512 MiB; use a file");
+      }
+      copied_.append({chunk.data(), count});
     }
+    if (std::ferror(file.get())) throw unreadable();
+    view_ = copied_.view();
   }
-  if (std::ferror(file.get())) throw unreadable();
-  if (is_gzip(copied_)) copied_ = gunzip(copied_);
+  if (!is_gzip(view_)) return;
+  gunzip(view_, unpacked_);
+  view_ = unpacked_.view();
 }
 
-FileBytes::~FileBytes() {
-  if (!mapped_.empty()) munmap(const_cast<char*>(mapped_.data()), mapped_.size());
-}
-
-std::string gunzip(std::string_view compressed) {
-  std::string bytes;
+void gunzip(std::string_view compressed, Spool& bytes) {
   for (std::string_view rest = compressed; is_gzip(rest);) {  // a file may have several members
     Inflater inflater(rest, MAX_WBITS + 16);
     while (!inflater.ended()) {
-      append_checked(bytes, inflater.next_chunk());
+      bytes.append(inflater.next_chunk());
       rest = inflater.unread();
       if (bytes.size() > gzip_allowance + gzip_max_ratio * (compressed.size() - rest.size())) {
         throw ContentError(fmt::format(
@@ -123,16 +114,13 @@ std::string gunzip(std::string_view compressed) {
       }
     }
   }
-  return bytes;
 }
 
-std::string inflate_exactly(std::string_view deflated, size_t size) {
-  require_memory(static_cast<double>(size), "the unpacked data");
-  std::string bytes;
+void inflate_exactly(std::string_view deflated, size_t size, Spool& bytes) {
+  require_memory(static_cast<double>(size) / ranks().size(), "the unpacked data");
   Inflater inflater(deflated, -MAX_WBITS);
-  while (!inflater.ended() && bytes.size() <= size) append_checked(bytes, inflater.next_chunk());
+  while (!inflater.ended() && bytes.size() <= size) bytes.append(inflater.next_chunk());
   if (bytes.size() != size) throw ContentError("the compressed data is not of its stated size");
-  return bytes;
 }
 
 void require_memory(double bytes, std::string_view what) {

@@ -6,6 +6,7 @@
 
 #include "hbvm/error.hpp"
 #include "hbvm/sparse_matrix.hpp"
+#include "io/files/mapping.hpp"
 
 namespace hbvm::io {
 
@@ -25,15 +26,14 @@ class ContentError : public InputError {
 class FileBytes {
  public:
   explicit FileBytes(const std::string& path);
-  ~FileBytes();
-  FileBytes(const FileBytes&) = delete;
-  FileBytes& operator=(const FileBytes&) = delete;
 
-  std::string_view view() const { return mapped_.empty() ? copied_ : mapped_; }
+  std::string_view view() const { return view_; }
 
  private:
-  std::string_view mapped_;
-  std::string copied_;
+  Mapping mapped_;
+  Spool copied_;
+  Spool unpacked_;
+  std::string_view view_;
 };
 
 template <class Parser>
@@ -45,8 +45,8 @@ auto parse_file(const std::string& path, const Parser& parse) {
   }
 }
 
-std::string gunzip(std::string_view compressed);
-std::string inflate_exactly(std::string_view deflated, size_t size);
+void gunzip(std::string_view compressed, Spool& bytes);
+void inflate_exactly(std::string_view deflated, size_t size, Spool& bytes);
 
 // Throws ContentError, which says that `what` is too large, unless the machine has so many bytes.
 void require_memory(double bytes, std::string_view what);

@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "io/files/arrays.hpp"
+#include "io/files/mapping.hpp"
 
 // One parser a format. Each throws ContentError.
 namespace hbvm::io {
@@ -15,12 +16,10 @@ SparseMatrix parse_matrix_market(std::string_view text);
 bool is_harwell_boeing(std::string_view text);
 SparseMatrix parse_harwell_boeing(std::string_view text);
 
-DenseArray parse_npy(std::string_view bytes);
-
 // SciPy's sparse matrix; or NumPy's only array, or the one so named.
 Array parse_npz(std::string_view bytes, const Selection& selection);
 
 // The content of each member, by name.
-std::map<std::string, std::string> parse_zip(std::string_view bytes);
+std::map<std::string, Spool> parse_zip(std::string_view bytes);
 
 }  // namespace hbvm::io

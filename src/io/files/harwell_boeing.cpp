@@ -45,32 +45,81 @@ FieldFormat take_format(std::string_view& line) {
   return format;
 }
 
-// Calls use(text) for each of `count` fields.
-template <class Use>
-void read_fields(Lines& lines, FieldFormat format, Index count, const char* what, const Use& use) {
-  for (Index done = 0; done < count;) {
-    if (lines.done()) {
-      throw ContentError(lines.number(),
-                         fmt::format("the file ends after {} of {} {}", done, count, what));
+// One of the file's arrays. The three are read side by side, so that none is held.
+class Fields {
+ public:
+  Fields(Lines lines, FieldFormat format, Index count, const char* what)
+      : lines_(lines), format_(format), count_(count), what_(what) {}
+
+  const Lines& lines() const { return lines_; }
+
+  std::string_view next() {
+    while (place_ == fields_.size()) take_line();
+    if (++done_ % (1 << 16) == 0) release_mapped_pages();
+    return fields_[place_++];
+  }
+
+  Index next_whole() {
+    const std::string_view field = next();
+    return whole_number(field, lines_.number());
+  }
+
+  double next_real() {
+    std::string packed(next());
+    std::ranges::replace(packed, ' ', '+');  // as in 0.15E 07
+    return finite_number(packed, lines_.number());
+  }
+
+ private:
+  void take_line() {
+    if (lines_.done()) {
+      throw ContentError(lines_.number(),
+                         fmt::format("the file ends after {} of {} {}", done_, count_, what_));
     }
-    const std::string_view line = lines.take();
-    auto fields = split_words(line);
-    if (fields.empty()) continue;
+    const std::string_view line = lines_.take();
+    fields_ = split_words(line);
+    place_ = 0;
     // Some writers, SciPy among them, do not keep to their stated widths. So widths decide only
     // where fields touch.
-    const Index expected = std::min(format.per_line, count - done);
-    if (std::ssize(fields) != expected) {
-      fields.clear();
-      for (size_t at = 0; std::ssize(fields) < expected; at += format.width) {
-        if (at >= line.size()) {
-          throw ContentError(lines.number(), fmt::format("expected {} {} here", expected, what));
-        }
-        fields.push_back(trim(line.substr(at, format.width)));
+    const Index expected = std::min(format_.per_line, count_ - done_);
+    if (fields_.empty() || std::ssize(fields_) == expected) return;
+    fields_.clear();
+    for (size_t at = 0; std::ssize(fields_) < expected; at += format_.width) {
+      if (at >= line.size()) {
+        throw ContentError(lines_.number(), fmt::format("expected {} {} here", expected, what_));
       }
+      fields_.push_back(trim(line.substr(at, format_.width)));
     }
-    for (const std::string_view field : fields) use(field);
-    done += expected;
   }
+
+  Lines lines_;
+  FieldFormat format_;
+  Index count_;
+  const char* what_;
+  Index done_ = 0;
+  std::vector<std::string_view> fields_;
+  size_t place_ = 0;
+};
+
+// Returns the lines that follow.
+Lines check_pointers(Fields starts, Index columns, Index entries) {
+  const Index first = starts.next_whole();
+  Index last = first;
+  bool rising = true;
+  for (Index column = 0; column < columns; ++column) {
+    const Index start = starts.next_whole();
+    rising = rising && start >= last;
+    last = start;
+  }
+  if (first == 1 && last - 1 == entries && rising) return starts.lines();
+  throw ContentError(starts.lines().number(),
+                     fmt::format("the column pointers must rise from 1 to {}{}", entries + 1,
+                                 first == 0 ? "; these are zero-based" : ""));
+}
+
+Lines lines_after(Fields fields, Index count) {
+  for (Index field = 0; field < count; ++field) fields.next_whole();
+  return fields.lines();
 }
 
 Symmetry symmetry_of(const std::string& type) {
@@ -111,33 +160,15 @@ SparseMatrix parse_harwell_boeing(std::string_view text) {
   const bool has_right_hand_sides = line_counts.size() > 4 && whole_number(line_counts[4], 2) > 0;
   if (has_right_hand_sides) lines.take();
 
-  std::vector<Index> starts;
-  read_fields(lines, start_format, matrix.columns() + 1, "column pointers",
-              [&](auto field) { starts.push_back(whole_number(field, lines.number())); });
-  if (starts.front() != 1 || starts.back() != count + 1 || !std::ranges::is_sorted(starts)) {
-    throw ContentError(lines.number(),
-                       fmt::format("the column pointers must rise from 1 to {}{}", count + 1,
-                                   starts.front() == 0 ? "; these are zero-based" : ""));
-  }
-  std::vector<Index> rows;
-  read_fields(lines, row_format, count, "row indices",
-              [&](auto field) { rows.push_back(whole_number(field, lines.number())); });
-
+  Fields starts(lines, start_format, matrix.columns() + 1, "column pointers");
+  Fields rows(check_pointers(starts, matrix.columns(), count), row_format, count, "row indices");
+  Fields values(lines_after(rows, count), value_format, count, "values");
   matrix.reserve(count);
-  Index entry = 0;
-  Index column = 1;
-  const auto add = [&](double value) {
-    while (starts[column] <= entry + 1) ++column;
-    matrix.add(rows[entry++], column, value);
-  };
-  if (pattern) {
-    while (entry < count) add(1);
-  } else {
-    read_fields(lines, value_format, count, "values", [&](std::string_view field) {
-      std::string packed(field);
-      std::ranges::replace(packed, ' ', '+');  // as in 0.15E 07
-      add(finite_number(packed, lines.number()));
-    });
+  for (Index column = 1, entry = starts.next_whole(); column <= matrix.columns(); ++column) {
+    for (const Index end = starts.next_whole(); entry < end; ++entry) {
+      const Index row = rows.next_whole();
+      matrix.add(row, column, pattern ? 1 : values.next_real());
+    }
   }
   return std::move(matrix).assemble();
 }

@@ -149,7 +149,7 @@ void read_array(Lines& lines, Symmetry symmetry, Triplets& matrix) {
 
 bool is_matrix_market(std::string_view text) {
   const size_t first = text.find_first_not_of(" \t\n%");
-  return first != std::string_view::npos && text.find('%') < first &&
+  return first != std::string_view::npos && text.substr(0, first).find('%') < first &&
          lower_case(text.substr(first, 12)) == "matrixmarket";
 }
 

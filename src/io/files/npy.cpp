@@ -1,3 +1,5 @@
+#include "io/files/npy.hpp"
+
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -7,8 +9,8 @@
 #include <cstdint>
 
 #include "io/files/bytes.hpp"
-#include "io/files/formats.hpp"
 #include "io/files/text.hpp"
+#include "linalg/ranks.hpp"
 
 namespace hbvm::io {
 namespace {
@@ -39,39 +41,24 @@ std::vector<Index> parse_shape(std::string_view text) {
 }
 
 template <class Number>
-std::vector<double> convert(std::string_view data, double count, bool swapped) {
-  if (count * sizeof(Number) != static_cast<double>(data.size())) {
-    throw ContentError(fmt::format("the header promises {} values, but the file holds {}", count,
-                                   data.size() / sizeof(Number)));
-  }
-  require_memory(count * sizeof(double), "the array");
-  std::vector<double> values(data.size() / sizeof(Number));
-  for (size_t i = 0; i < values.size(); ++i) {
-    std::array<char, sizeof(Number)> bytes;
-    std::copy_n(data.data() + i * sizeof(Number), sizeof(Number), bytes.begin());
-    if (swapped) std::ranges::reverse(bytes);
-    values[i] = static_cast<double>(std::bit_cast<Number>(bytes));
-    if (!std::isfinite(values[i])) {
-      throw ContentError(fmt::format("value {} is {}, not a finite number", i + 1, values[i]));
-    }
-  }
-  return values;
+double read(const char* data, Index place, bool swapped) {
+  std::array<char, sizeof(Number)> bytes;
+  std::copy_n(data + place * sizeof(Number), sizeof(Number), bytes.begin());
+  if (swapped) std::ranges::reverse(bytes);
+  return static_cast<double>(std::bit_cast<Number>(bytes));
 }
 
-std::vector<double> read_values(std::string_view description, std::string_view data, double count) {
-  if (description.size() < 5) throw damaged_header();
-  const std::string_view type = description.substr(2, description.find('\'', 2) - 2);
-  const bool swapped = description[1] == (std::endian::native == std::endian::little ? '>' : '<');
-  if (type == "f8") return convert<double>(data, count, swapped);
-  if (type == "f4") return convert<float>(data, count, swapped);
-  if (type == "i8") return convert<std::int64_t>(data, count, swapped);
-  if (type == "i4") return convert<std::int32_t>(data, count, swapped);
-  if (type == "i2") return convert<std::int16_t>(data, count, swapped);
-  if (type == "i1") return convert<std::int8_t>(data, count, swapped);
-  if (type == "u8") return convert<std::uint64_t>(data, count, swapped);
-  if (type == "u4") return convert<std::uint32_t>(data, count, swapped);
-  if (type == "u2") return convert<std::uint16_t>(data, count, swapped);
-  if (type == "u1" || type == "b1") return convert<std::uint8_t>(data, count, swapped);
+auto* reader_for(std::string_view type) {
+  if (type == "f8") return read<double>;
+  if (type == "f4") return read<float>;
+  if (type == "i8") return read<std::int64_t>;
+  if (type == "i4") return read<std::int32_t>;
+  if (type == "i2") return read<std::int16_t>;
+  if (type == "i1") return read<std::int8_t>;
+  if (type == "u8") return read<std::uint64_t>;
+  if (type == "u4") return read<std::uint32_t>;
+  if (type == "u2") return read<std::uint16_t>;
+  if (type == "u1" || type == "b1") return read<std::uint8_t>;
   if (type.starts_with('c')) throw ContentError("the array is complex; its values must be real");
   if (type.starts_with('O')) {
     throw ContentError(
@@ -80,37 +67,54 @@ std::vector<double> read_values(std::string_view description, std::string_view d
   throw ContentError("the array's type is not float64, float32, an integer or bool");
 }
 
-// From the first index running fastest to the last.
-std::vector<double> reorder(const std::vector<double>& values, const std::vector<Index>& shape) {
-  std::vector<double> reordered(values.size());
-  for (Index from = 0; from < std::ssize(values); ++from) {
-    Index to = 0;
-    Index rest = from;
-    for (const Index side : shape) {
-      to = to * side + rest % side;
-      rest /= side;
-    }
-    reordered[to] = values[from];
-  }
-  return reordered;
-}
-
 }  // namespace
 
-DenseArray parse_npy(std::string_view bytes) {
+NpyArray::NpyArray(std::string_view bytes) {
   if (bytes.size() < 12 || !bytes.starts_with("\x93NUMPY")) throw damaged_header();
   const size_t header_start = bytes[6] == 1 ? 10 : 12;
   const size_t header_end = bytes.find('\n', header_start);
   if (header_end == std::string_view::npos) throw damaged_header();
   const std::string_view header = bytes.substr(header_start, header_end - header_start);
+  shape_ = parse_shape(text_after(header, "'shape'"));
 
-  DenseArray array{.shape = parse_shape(text_after(header, "'shape'"))};
+  const std::string_view description = text_after(header, "'descr'");
+  if (description.size() < 5) throw damaged_header();
+  const std::string_view type = description.substr(2, description.find('\'', 2) - 2);
+  read_ = reader_for(type);
+  swapped_ = description[1] == (std::endian::native == std::endian::little ? '>' : '<');
+  first_runs_fastest_ = text_after(header, "'fortran_order'").starts_with("True");
+
+  const std::string_view data = bytes.substr(header_end + 1);
+  const int width = type[1] - '0';
+  data_ = data.data();
+  size_ = std::ssize(data) / width;
   double count = 1;
-  for (const Index side : array.shape) count *= static_cast<double>(side);
-  array.values = read_values(text_after(header, "'descr'"), bytes.substr(header_end + 1), count);
-  if (text_after(header, "'fortran_order'").starts_with("True")) {
-    array.values = reorder(array.values, array.shape);
+  for (const Index side : shape_) count *= static_cast<double>(side);
+  if (count * width != static_cast<double>(data.size())) {
+    throw ContentError(
+        fmt::format("the header promises {} values, but the file holds {}", count, size_));
   }
+}
+
+double NpyArray::operator[](Index place) const {
+  if (++reads_ % (1 << 16) == 0) release_mapped_pages();
+  Index stored = first_runs_fastest_ ? 0 : place;
+  for (auto side = shape_.rbegin(); first_runs_fastest_ && side != shape_.rend(); ++side) {
+    stored = stored * *side + place % *side;
+    place /= *side;
+  }
+  const double value = read_(data_, stored, swapped_);
+  if (!std::isfinite(value)) {
+    throw ContentError(fmt::format("value {} is {}, not a finite number", stored + 1, value));
+  }
+  return value;
+}
+
+DenseArray NpyArray::dense() const {
+  const Partition share = Partition::even(size_);
+  require_memory(8.0 * static_cast<double>(share.count()), "the array");
+  DenseArray array{.shape = shape_, .values = std::vector<double>(share.count())};
+  for (Index i = 0; i < share.count(); ++i) array.values[i] = (*this)[share.first() + i];
   return array;
 }
 

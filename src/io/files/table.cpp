@@ -118,6 +118,24 @@ Table::Table(std::string text) : text_(std::move(text)) {
   }
   if (header_.size() == 1 && columns_ > 1) header_.clear();  // it was a title
   if (!header_.empty()) columns_ = std::ssize(header_);
+  check_widths();
+  find_decimal_mark();
+}
+
+Table::Table(const Table& head, std::string text, Index line)
+    : text_(std::move(text)),
+      separator_(head.separator_),
+      decimal_mark_(head.decimal_mark_),
+      columns_(head.columns_),
+      header_(head.header_),
+      upper_header_(head.upper_header_) {
+  split(0, line);
+  check_widths();
+  if (text_.size() < head.text_.size()) return;  // too few cells to overrule the head
+  find_decimal_mark();
+}
+
+void Table::check_widths() const {
   for (const Row& row : rows_) {
     if (row.width > columns_) {
       throw ContentError(row.line, fmt::format("this row has {} cells, but the header has {}{}",
@@ -127,16 +145,14 @@ Table::Table(std::string text) : text_(std::move(text)) {
                                                                  : ""));
     }
   }
-  find_decimal_mark();
 }
 
 // Quoted cells are unescaped in place.
-void Table::split(size_t start) {
+void Table::split(size_t start, Index line) {
   cells_.clear();
   rows_.clear();
   const std::string_view text = text_;
   const size_t end = text.size();
-  Index line = 1;
   size_t at = start;
   const auto skip_spaces = [&] {
     while (at < end && (text[at] == ' ' || (text[at] == '\t' && separator_ != '\t'))) ++at;

@@ -14,11 +14,14 @@ namespace hbvm::io {
 class Table {
  public:
   explicit Table(std::string text);  // from decode_text
-  Table(const Table&) = delete;      // the cells point into the text
+  // Further lines of the table that `head` begins, the first of which has the number `line`.
+  Table(const Table& head, std::string text, Index line);
+  Table(const Table&) = delete;  // the cells point into the text
   Table& operator=(const Table&) = delete;
 
   Index rows() const { return std::ssize(rows_); }
   Index columns() const { return columns_; }
+  Index first_line() const { return rows_[0].line; }  // of the data
 
   const std::vector<std::string>& header() const { return header_; }  // empty if there is none
 
@@ -36,7 +39,8 @@ class Table {
     Index width = 0;  // up to the last cell that is not empty
   };
 
-  void split(size_t start);
+  void split(size_t start, Index line = 1);
+  void check_widths() const;
   void find_header();
   void find_decimal_mark();
   std::string_view cell(const Row& row, Index column) const;

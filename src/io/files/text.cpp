@@ -108,16 +108,30 @@ std::optional<double> parse_plain_number(std::string_view text) {
 
 }  // namespace
 
-bool needs_decoding(std::string_view bytes) { return plain_length(bytes) < bytes.size(); }
+bool needs_decoding(std::string_view bytes) {
+  bool needs = false;
+  for_each_piece(bytes, [&](auto piece) { needs = needs || plain_length(piece) < piece.size(); });
+  return needs;
+}
 
 std::string decode_text(std::string_view bytes) {
-  require_memory(static_cast<double>(bytes.size()), "the decoded text");
+  Spool decoded;
+  decode_text(bytes, decoded);
+  return std::string(decoded.view());
+}
+
+void decode_text(std::string_view bytes, Spool& decoded) {
+  constexpr size_t batch = 1 << 16;
   const Encoding encoding = detect_encoding(bytes);
   std::string text;
-  text.reserve(bytes.size() / encoding.unit);
   bool after_return = false;
   for (std::string_view rest = bytes; !rest.empty();) {
-    if (const size_t plain = encoding.unit == 1 && !after_return ? plain_length(rest) : 0) {
+    if (text.size() >= batch) {
+      decoded.append(text);
+      text.clear();
+    }
+    if (const size_t plain =
+            encoding.unit == 1 && !after_return ? plain_length(rest.substr(0, batch)) : 0) {
       text += rest.substr(0, plain);
       rest.remove_prefix(plain);
       continue;
@@ -147,7 +161,7 @@ std::string decode_text(std::string_view bytes) {
     }
     after_return = code == '\r';
   }
-  return text;
+  decoded.append(text);
 }
 
 void require_decoded(std::string_view text, Index line) {

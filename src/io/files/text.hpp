@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "hbvm/sparse_matrix.hpp"
+#include "io/files/mapping.hpp"
 
 namespace hbvm::io {
 
@@ -13,6 +14,7 @@ namespace hbvm::io {
 // and 32, and makes typeset spaces and minus signs plain. Bytes of a legacy code page become U+FFFD
 // rather than a guess: they do no harm in a comment, and require_decoded refuses them elsewhere.
 std::string decode_text(std::string_view bytes);
+void decode_text(std::string_view bytes, Spool& decoded);
 bool needs_decoding(std::string_view bytes);
 void require_decoded(std::string_view text, Index line);
 

@@ -20,7 +20,7 @@ constexpr double bytes_per_unknown = 100;
 }  // namespace
 
 Triplets::Triplets(Index rows, Index columns, Symmetry symmetry, Index line)
-    : rows_(rows), columns_(columns), symmetry_(symmetry) {
+    : rows_(rows), columns_(columns), symmetry_(symmetry), share_(Partition::even(rows)) {
   const std::string matrix = fmt::format("a {} x {} matrix", rows, columns);
   if (std::min(rows, columns) < 1 || std::max(rows, columns) > max_side) {
     throw ContentError(line, fmt::format("{}: each side must be from 1 to {}", matrix, max_side));
@@ -28,17 +28,18 @@ Triplets::Triplets(Index rows, Index columns, Symmetry symmetry, Index line)
   if (symmetry != Symmetry::general && rows != columns) {
     throw ContentError(line, matrix + " is not square, so it cannot be symmetric");
   }
-  require_memory(bytes_per_unknown * static_cast<double>(std::max(rows, columns)),
+  require_memory(bytes_per_unknown * static_cast<double>(std::max(rows, columns)) / ranks().size(),
                  "a run with " + matrix);
 }
 
 void Triplets::reserve(Index entries) {
   const double bytes_per_entry = symmetry_ == Symmetry::general ? 28 : 40;
-  require_memory(bytes_per_entry * static_cast<double>(entries),
+  const Index own = entries / ranks().size();
+  require_memory(bytes_per_entry * static_cast<double>(own),
                  fmt::format("a matrix of {} entries", entries));
-  row_.reserve(entries);
-  column_.reserve(entries);
-  value_.reserve(entries);
+  row_.reserve(own);
+  column_.reserve(own);
+  value_.reserve(own);
 }
 
 void Triplets::refuse(Index row, Index column, Index line) const {
@@ -62,7 +63,8 @@ void Triplets::require_one_triangle() const {
   if (!lower || !upper) return;
   const SparseMatrix stored = compress(false);
   for (size_t e = 0; e < row_.size(); ++e) {
-    if (row_[e] != column_[e] && value_[e] != 0 && stored(column_[e], row_[e]) != 0) {
+    if (row_[e] != column_[e] && value_[e] != 0 && share_.holds(column_[e]) &&
+        stored(column_[e] - share_.first(), row_[e]) != 0) {
       throw ContentError(fmt::format(
           "the header says that one triangle is stored, but both ({0}, {1}) and ({1}, {0}) are "
           "given; for a whole matrix, write 'general'",
@@ -73,26 +75,26 @@ void Triplets::require_one_triangle() const {
 
 SparseMatrix Triplets::compress(bool mirrored) const {
   // starts[i + 1] is first where row i begins, and moves to its end as the row is filled.
-  std::vector<Index> starts(rows_ + 2, 0);
-  for (size_t e = 0; e < row_.size(); ++e) {
-    ++starts[Index{row_[e]} + 2];
-    if (mirrored && row_[e] != column_[e]) ++starts[Index{column_[e]} + 2];
-  }
+  std::vector<Index> starts(share_.count() + 2, 0);
+  const double sign = symmetry_ == Symmetry::skew ? -1 : 1;
+  const auto for_each_own = [&, first = share_.first()](const auto& visit) {
+    for (size_t e = 0; e < row_.size(); ++e) {
+      if (share_.holds(row_[e])) visit(row_[e] - first, column_[e], value_[e]);
+      if (mirrored && row_[e] != column_[e] && share_.holds(column_[e]))
+        visit(column_[e] - first, row_[e], sign * value_[e]);
+    }
+  };
+  for_each_own([&](Index row, std::int32_t, double) { ++starts[row + 2]; });
   std::partial_sum(starts.begin(), starts.end(), starts.begin());
   std::vector<std::int32_t> columns(starts.back());
   std::vector<double> values(starts.back());
-  const auto place = [&](Index row, std::int32_t column, double value) {
+  for_each_own([&](Index row, std::int32_t column, double value) {
     const Index p = starts[row + 1]++;
     columns[p] = column;
     values[p] = value;
-  };
-  const double sign = symmetry_ == Symmetry::skew ? -1 : 1;
-  for (size_t e = 0; e < row_.size(); ++e) {
-    place(row_[e], column_[e], value_[e]);
-    if (mirrored && row_[e] != column_[e]) place(column_[e], row_[e], sign * value_[e]);
-  }
+  });
   starts.pop_back();
-  return {rows_, columns_, std::move(starts), std::move(columns), std::move(values)};
+  return {share_.count(), columns_, std::move(starts), std::move(columns), std::move(values)};
 }
 
 SparseMatrix Triplets::assemble() && {

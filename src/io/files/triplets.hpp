@@ -3,13 +3,15 @@
 #include <cstdint>
 #include <vector>
 
-#include "hbvm/sparse_matrix.hpp"
+#include "io/files/mapping.hpp"
+#include "linalg/ranks.hpp"
 
 namespace hbvm::io {
 
 enum class Symmetry { general, symmetric, skew };
 
-// A matrix as a file stores it. Every format is checked and assembled here.
+// A matrix as a file stores it. Every format is checked and assembled here. A rank is shown
+// all entries, and keeps those of its even share of the rows.
 class Triplets {
  public:
   // Refuses a shape that is impossible or too large for the memory. `line` is the header's.
@@ -27,6 +29,9 @@ class Triplets {
         (symmetry_ == Symmetry::skew && row == column && value != 0)) {
       refuse(row, column, line);
     }
+    if (++seen_ % (1 << 16) == 0) release_mapped_pages();
+    if (!share_.holds(row - 1) && (symmetry_ == Symmetry::general || !share_.holds(column - 1)))
+      return;
     row_.push_back(static_cast<std::int32_t>(row - 1));
     column_.push_back(static_cast<std::int32_t>(column - 1));
     value_.push_back(value);
@@ -43,6 +48,8 @@ class Triplets {
   Index rows_;
   Index columns_;
   Symmetry symmetry_;
+  Partition share_;
+  Index seen_ = 0;
   std::vector<std::int32_t> row_;
   std::vector<std::int32_t> column_;
   std::vector<double> value_;

@@ -37,7 +37,8 @@ std::string_view zip64_field(std::string_view extra) {
   return {};
 }
 
-std::string read_member(std::string_view bytes, std::string_view record, std::string_view extra) {
+void read_member(std::string_view bytes, std::string_view record, std::string_view extra,
+                 Spool& content) {
   std::uint64_t size = little_endian(record, 24, 4);
   std::uint64_t packed_size = little_endian(record, 20, 4);
   std::uint64_t offset = little_endian(record, 42, 4);
@@ -54,17 +55,21 @@ std::string read_member(std::string_view bytes, std::string_view record, std::st
   if (method != 0 && method != Z_DEFLATED) {
     throw ContentError("the archive is compressed by another method than NumPy's");
   }
-  std::string content = method == 0 ? std::string(packed) : inflate_exactly(packed, size);
-  if (crc32_z(0, reinterpret_cast<const Bytef*>(content.data()), content.size()) !=
-      little_endian(record, 16, 4)) {
-    throw damaged();
+  if (method == 0) {
+    for_each_piece(packed, [&](std::string_view piece) { content.append(piece); });
+  } else {
+    inflate_exactly(packed, size, content);
   }
-  return content;
+  uLong sum = 0;
+  for_each_piece(content.view(), [&](std::string_view piece) {
+    sum = crc32_z(sum, reinterpret_cast<const Bytef*>(piece.data()), piece.size());
+  });
+  if (sum != little_endian(record, 16, 4)) throw damaged();
 }
 
 }  // namespace
 
-std::map<std::string, std::string> parse_zip(std::string_view bytes) {
+std::map<std::string, Spool> parse_zip(std::string_view bytes) {
   const size_t end = bytes.rfind("PK\5\6");
   if (end == std::string_view::npos) throw damaged();
   const std::uint64_t count = little_endian(bytes, end + 10, 2);
@@ -74,14 +79,15 @@ std::map<std::string, std::string> parse_zip(std::string_view bytes) {
     throw ContentError(fmt::format("the archive has more than {} members", max_members));
   }
 
-  std::map<std::string, std::string> members;
+  std::map<std::string, Spool> members;
   for (std::uint64_t member = 0; member < count; ++member) {
     const std::string_view record = slice(bytes, at, 46);
     if (!record.starts_with("PK\1\2")) throw damaged();
     const std::string_view name = slice(bytes, at + 46, little_endian(record, 28, 2));
     const std::string_view extra =
         slice(bytes, at + 46 + name.size(), little_endian(record, 30, 2));
-    members[std::string(name)] = read_member(bytes, record, extra);
+    members.erase(std::string(name));
+    read_member(bytes, record, extra, members[std::string(name)]);
     at += 46 + name.size() + extra.size() + little_endian(record, 32, 2);
   }
   return members;

@@ -7,6 +7,7 @@
 
 #include "io/files/bytes.hpp"
 #include "io/files/text.hpp"
+#include "linalg/ranks.hpp"
 
 namespace hbvm::io {
 namespace {
@@ -27,6 +28,9 @@ DenseArray from_list(const Setting& setting) {
     array.shape.push_back(std::ssize(*list));
   }
   append_list(setting, 0, array);
+  const Partition share = Partition::even(std::ssize(array.values));
+  array.values.erase(array.values.begin(), array.values.begin() + share.first());
+  array.values.resize(share.count());
   return array;
 }
 
@@ -57,13 +61,11 @@ std::vector<Index> long_sides(std::vector<Index> shape) {
 }
 
 std::vector<double> to_vector(Array array) {
-  const auto* matrix = std::get_if<SparseMatrix>(&array);
-  const auto shape =
-      matrix ? std::vector{matrix->rows(), matrix->columns()} : std::get<DenseArray>(array).shape;
+  const std::vector<Index> shape = shape_of(array);
   if (long_sides(shape).size() > 1) {
     throw ContentError(fmt::format(
         "expected one row or column, not {}{}", shape_text(shape),
-        !matrix && shape.back() == 2
+        std::holds_alternative<DenseArray>(array) && shape.back() == 2
             ? "; if the commas are decimal marks, put a one-word header above the numbers"
             : ""));
   }
@@ -75,8 +77,8 @@ void check_against_grid(const DenseArray& array, const Grid& grid) {
   std::vector<Index> points(grid.axes.size());
   std::ranges::transform(grid.axes, points.begin(), &Axis::points);
   const std::vector<Index> sides = long_sides(array.shape);
-  if (std::ssize(array.values) != grid.points() ||
-      (sides.size() > 1 && sides != long_sides(points))) {
+  const Partition rows = Partition::of(std::ssize(array.values));
+  if (rows.total() != grid.points() || (sides.size() > 1 && sides != long_sides(points))) {
     throw ContentError(fmt::format("there are {} values, but the grid has {} points",
                                    shape_text(sides), shape_text(points)));
   }
@@ -86,13 +88,14 @@ void check_against_grid(const DenseArray& array, const Grid& grid) {
     const Index stride = grid.stride(a);
     const auto given = array.coordinates.find(names[a]);
     if (given == array.coordinates.end()) continue;
-    for (Index row = 0; row < grid.points(); ++row) {
+    for (Index row = rows.first(); rows.holds(row); ++row) {
+      const double found = given->second[row - rows.first()];
       const double expected = axis.coordinate(row / stride % axis.points());
-      if (std::abs(given->second[row] - expected) > 0.25 * axis.spacing()) {
+      if (std::abs(found - expected) > 0.25 * axis.spacing()) {
         throw ContentError(fmt::format(
             "row {0} has {1} = {2}, but the grid's point {0} has {1} = {3}; rows must follow the "
             "grid, with the last axis running fastest",
-            row + 1, names[a], given->second[row], expected));
+            row + 1, names[a], found, expected));
       }
     }
   }

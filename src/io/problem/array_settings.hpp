@@ -3,7 +3,8 @@
 #include "io/problem/setting.hpp"
 #include "models/setup.hpp"
 
-// Settings that hold arrays: as a file, a list, or an array in memory.
+// Settings that hold arrays: as a file, a list, or an array in memory. Each rank gets its even
+// share of the rows.
 namespace hbvm::io {
 
 SparseMatrix read_matrix(const Setting& setting);

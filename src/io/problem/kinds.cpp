@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "io/problem/array_settings.hpp"
+#include "linalg/ranks.hpp"
 
 namespace hbvm::io {
 
@@ -63,8 +64,9 @@ SparseMatrix read_noted_matrix(const Setting& setting, Facts& facts) {
   SparseMatrix matrix = read_matrix(setting);
   const std::string path = setting.path();
   facts.push_back(
-      {setting.name(), fmt::format("{} x {}, {} entries{}", matrix.rows(), matrix.columns(),
-                                   matrix.values().size(), path.empty() ? "" : ", from " + path)});
+      {setting.name(),
+       fmt::format("{} x {}, {} entries{}", sum_over_ranks(matrix.rows()), matrix.columns(),
+                   sum_over_ranks(matrix.values().size()), path.empty() ? "" : ", from " + path)});
   return matrix;
 }
 

@@ -10,6 +10,7 @@
 #include "io/problem/kinds.hpp"
 #include "io/problem/options.hpp"
 #include "io/problem/watched.hpp"
+#include "linalg/ranks.hpp"
 
 namespace hbvm::io {
 namespace {
@@ -18,12 +19,13 @@ struct Kind {
   std::string_view name;
   std::string_view equation;
   Setup (*read)(const ModelInput& input, Facts& facts);
+  bool splits = false;  // among ranks
 };
 
 constexpr std::array kinds{
-    Kind{"wave", "u_tt + d u_t = div(c^2 grad u) - dV/du + source", read_wave},
-    Kind{"structure", "M u'' + C u' + K u + grad V(u) = load(t)", read_structure},
-    Kind{"linear", "y' = G y", read_linear},
+    Kind{"wave", "u_tt + d u_t = div(c^2 grad u) - dV/du + source", read_wave, true},
+    Kind{"structure", "M u'' + C u' + K u + grad V(u) = load(t)", read_structure, true},
+    Kind{"linear", "y' = G y", read_linear, true},
     Kind{"schrodinger", "i psi_t = -a lap psi + (dW/drho) psi", read_schrodinger},
     Kind{"hamiltonian", "q' = dH/dp, p' = -dH/dq", read_hamiltonian},
     Kind{"particles", "H = sum of m |v|^2 / 2, and of pair over all pairs", read_particles},
@@ -39,7 +41,12 @@ const Kind& read_kind(const Setting& model) {
   }
   std::array<std::string_view, kinds.size()> names;
   std::ranges::transform(kinds, names.begin(), &Kind::name);
-  return kinds[model["kind"].choice(names)];
+  const Kind& kind = kinds[model["kind"].choice(names)];
+  if (ranks().distributed() && !kind.splits) {
+    model["kind"].fail(
+        fmt::format("hbvm-mpi runs wave, structure and linear; for {}, use hbvm", kind.name));
+  }
+  return kind;
 }
 
 // `root` reads its formulas in `scope`, so each name is usable as soon as it is entered.

@@ -6,12 +6,15 @@
 
 #include "io/problem/array_settings.hpp"
 #include "io/problem/kinds.hpp"
+#include "linalg/ranks.hpp"
 
 namespace hbvm::io {
 namespace {
 
 std::vector<Index> read_unknowns(const Setting& setting) {
   if (setting.get_if<std::int64_t>()) return {setting.integer()};
+  Ranks alone;
+  const RankScope whole_list(alone);
   std::vector<Index> unknowns;
   for (const double value : read_vector(setting)) {
     if (value != std::floor(value) || std::abs(value) > 0x1p53) {

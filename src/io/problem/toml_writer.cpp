@@ -39,10 +39,7 @@ struct InlineText {
     return text.find_first_of(".en") == std::string::npos ? text + ".0" : text;
   }
   std::string operator()(const Value::InMemory& array) const {
-    const auto* matrix = std::get_if<SparseMatrix>(array.get());
-    const auto shape = matrix ? std::vector{matrix->rows(), matrix->columns()}
-                              : std::get<DenseArray>(*array).shape;
-    return fmt::format("\"<array of {} in memory>\"", shape_text(shape));
+    return fmt::format("\"<array of {} in memory>\"", shape_text(shape_of(*array)));
   }
 
   template <class Items>

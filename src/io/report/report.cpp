@@ -93,11 +93,8 @@ std::string field_solution(const StoredRun& run) {
 
   const std::string axes = list(rank, [&](Index a) {
     std::vector<double> places(counts[a]);
-    for (Index i = 0; i < counts[a]; ++i) {
-      const Index point = i * strides[a];
-      places[i] =
-          run.coordinates.empty() ? static_cast<double>(point + 1) : run.coordinates[a][point];
-    }
+    for (Index i = 0; i < counts[a]; ++i) places[i] = static_cast<double>(i * strides[a] + 1);
+    if (!run.coordinates.empty()) places = run.coordinates[a].read(0, counts[a], strides[a]);
     return fmt::format(R"({{"name":"{}","points":{},"places":{}}})",
                        run.coordinates.empty() ? "unknown" : std::string(1, "xyz"[a]), sides[a],
                        packed(places));

@@ -37,6 +37,22 @@ class Extremes {
   Point greatest_{-1, 0, -INFINITY};
 };
 
+// The places rise.
+std::vector<double> read_at(const StoredArray& field, Index row, const std::vector<Index>& places) {
+  std::vector<double> taken, piece;
+  taken.reserve(places.size());
+  Index first = 0;
+  for (const Index place : places) {
+    if (place >= first + std::ssize(piece)) {
+      first = place;
+      piece = field.read_values(row * field.width() + first,
+                                std::min(batch_values, field.width() - first));
+    }
+    taken.push_back(piece[place - first]);
+  }
+  return taken;
+}
+
 }  // namespace
 
 Index stride_for(Index count, Index most) { return std::max<Index>(1, (count + most - 1) / most); }
@@ -104,15 +120,15 @@ Frames read_frames(const StoredArray& field, const std::vector<Index>& rows,
   frames.levels.resize(rows.size() * places.size() * bytes);
   char* out = frames.levels.data();
   for (const Index row : rows) {
-    const std::vector<double> values = field.read(row, 1);
+    const std::vector<double> values = read_at(field, row, places);
     double low = INFINITY, high = -INFINITY;
-    for (const Index place : places) {
-      low = std::min(low, values[place]);
-      high = std::max(high, values[place]);
+    for (const double value : values) {
+      low = std::min(low, value);
+      high = std::max(high, value);
     }
     const double scale = top / (high - low);
-    for (const Index place : places) {
-      const double scaled = (values[place] - low) * scale + 0.5;
+    for (const double value : values) {
+      const double scaled = (value - low) * scale + 0.5;
       const int level = scaled >= 0 && scaled < top + 1 ? static_cast<int>(scaled) : 0;
       *out++ = static_cast<char>(level & 0xFF);
       if (bytes == 2) *out++ = static_cast<char>(level >> 8);

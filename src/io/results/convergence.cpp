@@ -6,6 +6,8 @@
 #include <cmath>
 #include <limits>
 
+#include "linalg/ranks.hpp"
+
 namespace hbvm::io {
 namespace {
 
@@ -17,7 +19,7 @@ Outcome run_alone(Problem& problem) {
 double largest(std::span<const double> values) {
   double size = 0;
   for (const double value : values) size = std::max(size, std::abs(value));
-  return size;
+  return max_over_ranks(size);
 }
 
 // The largest difference over the largest value, at the start or the end. Positions and
@@ -27,11 +29,13 @@ double distance(const Layout& layout, std::span<const double> start, std::span<c
   const bool has_halves = !layout.names.empty() || (!layout.named && layout.fields.back() == "v");
   const size_t length = has_halves ? a.size() / 2 : a.size();
   double result = 0;
-  for (size_t first = 0; first < a.size(); first += length) {
+  for (size_t half = 0; half < (has_halves ? 2 : 1); ++half) {
+    const size_t first = half * length;
     double difference = 0;
     for (size_t i = first; i < first + length; ++i) {
       difference = std::max(difference, std::abs(a[i] - b[i]));
     }
+    difference = max_over_ranks(difference);
     if (difference == 0) continue;
     result = std::max(result, difference / std::max({largest(start.subspan(first, length)),
                                                      largest(a.subspan(first, length)),

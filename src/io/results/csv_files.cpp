@@ -4,8 +4,10 @@
 
 #include <array>
 #include <cmath>
+#include <functional>
 
 #include "io/files/csv_text.hpp"
+#include "io/files/first_rank.hpp"
 #include "io/problem/array_settings.hpp"
 #include "io/results/history.hpp"
 #include "models/observables.hpp"
@@ -13,16 +15,14 @@
 namespace hbvm::io {
 namespace {
 
-class CsvFile {
+// Cells become text, which goes to a sink whenever the buffer is full.
+class CsvText {
  public:
-  CsvFile(std::string path, const std::vector<std::string>& header) : file_(std::move(path)) {
-    for (const std::string& name : header) add(name);
-    end_row();
-  }
+  explicit CsvText(std::function<void(std::string_view)> sink) : sink_(std::move(sink)) {}
 
   void add(std::string_view text) {
     flush();
-    file_.write(csv_cell(text));
+    sink_(csv_cell(text));
     *end_++ = ',';
   }
 
@@ -42,9 +42,14 @@ class CsvFile {
 
   void end_row() { end_[-1] = '\n'; }
 
-  void commit(Outlast outlast) {
-    flush();
-    file_.commit(outlast);
+  void add_row(const Names& texts) {
+    for (const std::string& text : texts) add(text);
+    end_row();
+  }
+
+  void flush() {
+    sink_({buffer_.data(), end_});
+    end_ = buffer_.data();
   }
 
  private:
@@ -53,44 +58,107 @@ class CsvFile {
   void make_room() {
     if (buffer_.data() + buffer_.size() - end_ < longest_number) flush();
   }
-  void flush() {
-    file_.write({buffer_.data(), end_});
-    end_ = buffer_.data();
-  }
 
-  OutputFile file_;
+  std::function<void(std::string_view)> sink_;
   std::vector<char> buffer_ = std::vector<char>(1 << 17);
   char* end_ = buffer_.data();
 };
 
-void write_final_state(const std::string& path, const Checkpoint& checkpoint, Outlast outlast) {
-  const Layout& layout = checkpoint.description.layout;
+class CsvFile : public CsvText {
+ public:
+  explicit CsvFile(std::string path)
+      : CsvText([this](std::string_view text) { file_.write(text); }), file_(std::move(path)) {}
+
+  void add_lines(std::string_view lines) {
+    flush();
+    file_.write(lines);
+  }
+
+  void commit(Outlast outlast) {
+    flush();
+    file_.commit(outlast);
+  }
+
+ private:
+  OutputFile file_;
+};
+
+// `values` is by rows, from row `first` on.
+void add_state_rows(const Layout& layout, Index first, std::span<const double> values,
+                    CsvText& text) {
   const Grid grid = layout.grid.value_or(Grid{});
-  Names header = layout.names.empty() ? coordinate_names(grid) : Names{"name", "mass"};
-  header.insert(header.end(), layout.fields.begin(), layout.fields.end());
-  CsvFile file(path, header);
   std::array<Index, 3> point{};
-  for (Index row = 0; row < layout.rows; ++row) {
+  for (size_t a = 0; a < grid.axes.size(); ++a)
+    point[a] = first / grid.stride(a) % grid.axes[a].points();
+  const size_t fields = layout.fields.size();
+  for (Index row = first; !values.empty(); ++row, values = values.subspan(fields)) {
     if (!layout.names.empty()) {
-      file.add(layout.names[row]);
-      file.add(layout.masses[row]);
+      text.add(layout.names[row]);
+      text.add(layout.masses[row]);
     }
-    for (size_t a = 0; a < grid.axes.size(); ++a) file.add(grid.axes[a].coordinate(point[a]));
+    for (size_t a = 0; a < grid.axes.size(); ++a) text.add(grid.axes[a].coordinate(point[a]));
     for (Index a = std::ssize(grid.axes) - 1; a >= 0; --a) {
       if (++point[a] < grid.axes[a].points()) break;
       point[a] = 0;
     }
-    for (Index field = 0; field < std::ssize(layout.fields); ++field) {
-      file.add(checkpoint.last[state_table + field * layout.rows + row]);
-    }
-    file.end_row();
+    for (const double value : values.first(fields)) text.add(value);
+    text.end_row();
   }
-  file.commit(outlast);
+}
+
+// From row `first` on, deals `batch` rows of the table to each rank, and returns this one's by
+// rows.
+std::vector<double> deal_rows(const RecordShape& shape, std::span<const double> record, Index first,
+                              Index batch) {
+  const Partition& rows = shape.rows;
+  std::vector<std::vector<double>> outgoing(ranks().size());
+  for (std::vector<double>& values : outgoing) {
+    const Index end = std::min(first + batch - rows.first(), rows.count());
+    for (Index row = std::max<Index>(0, first - rows.first()); row < end; ++row) {
+      for (Index column = 0; column < shape.columns; ++column) {
+        values.push_back(record[shape.head + column * rows.count() + row]);
+      }
+    }
+    first += batch;
+  }
+  std::vector<double> mine;
+  for (const std::vector<double>& values : deliver(std::move(outgoing))) {
+    mine.insert(mine.end(), values.begin(), values.end());
+  }
+  return mine;
+}
+
+// Digits cost far more than moving numbers, so all ranks work on the part that is next to be
+// written.
+void write_final_state(const std::string& path, const Checkpoint& checkpoint, Outlast outlast) {
+  constexpr Index batch = 1 << 12;
+  const Layout& layout = checkpoint.description.layout;
+  const RecordShape shape = checkpoint.description.record(state_table);
+  std::optional<CsvFile> file;
+  if (is_first_rank()) {
+    Names header = layout.names.empty() ? coordinate_names(layout.grid.value_or(Grid{}))
+                                        : Names{"name", "mass"};
+    header.insert(header.end(), layout.fields.begin(), layout.fields.end());
+    file.emplace(path).add_row(header);
+  }
+  std::string lines;
+  std::optional<CsvText> for_first_rank;
+  CsvText& text =
+      file ? *file : for_first_rank.emplace([&](std::string_view more) { lines += more; });
+  for (Index first = 0; first < layout.rows; first += batch * ranks().size()) {
+    add_state_rows(layout, first + batch * ranks().rank(),
+                   deal_rows(shape, checkpoint.last, first, batch), text);
+    text.flush();
+    send_to_first_rank(lines, [&](std::string_view more) { file->add_lines(more); });
+    lines.clear();
+  }
+  if (file) file->commit(outlast);
 }
 
 void write_history(const std::string& path, const Checkpoint& checkpoint, Outlast outlast) {
   const Names& columns = checkpoint.description.history_columns;
-  CsvFile file(path, columns);
+  CsvFile file(path);
+  file.add_row(columns);
   for (size_t first = 0; first < checkpoint.history.size(); first += columns.size()) {
     for (size_t column = 0; column < columns.size(); ++column) {
       const double value = checkpoint.history[first + column];
@@ -102,25 +170,25 @@ void write_history(const std::string& path, const Checkpoint& checkpoint, Outlas
 }
 
 // If there are `names`, a record's first value chooses one.
-void write_journal(const std::string& path, const Names& header, const Journal& journal,
-                   const Names& names, Outlast outlast) {
-  CsvFile file(path, header);
-  journal.read([&](std::span<const double> records) {
-    for (Index first = 0; first < std::ssize(records); first += journal.width()) {
-      if (!names.empty()) file.add(names.at(static_cast<size_t>(records[first])));
-      for (Index i = names.empty() ? 0 : 1; i < journal.width(); ++i) file.add(records[first + i]);
-      file.end_row();
+void add_journal(const Journal& journal, const Names& names, CsvText& text) {
+  Index column = 0;
+  journal.read([&](Index, std::span<const double> values) {
+    for (const double value : values) {
+      column == 0 && !names.empty() ? text.add(names.at(static_cast<size_t>(value)))
+                                    : text.add(value);
+      if (++column < journal.width()) continue;
+      text.end_row();
+      column = 0;
     }
   });
-  file.commit(outlast);
 }
 
-Names event_header(const Layout& layout) {
-  Names header{"name", "t"};
+void add_event_header(const Layout& layout, CsvText& text) {
+  for (const char* name : {"name", "t"}) text.add(name);
   for (int field = 0; field < std::ssize(layout.fields); ++field) {
-    for (Index row = 0; row < layout.rows; ++row) header.push_back(entry_name(layout, field, row));
+    for (Index row = 0; row < layout.rows; ++row) text.add(entry_name(layout, field, row));
   }
-  return header;
+  text.end_row();
 }
 
 }  // namespace
@@ -129,14 +197,19 @@ void write_csv_files(const Folder& folder, const Checkpoint& checkpoint, const J
                      Outlast outlast) {
   const Description& description = checkpoint.description;
   write_final_state(folder.file(files::final_state), checkpoint, outlast);
+  if (!is_first_rank()) return;
   write_history(folder.file(files::history), checkpoint, outlast);
   if (journals.probes) {
-    write_journal(folder.file(files::probes), description.probe_columns, *journals.probes, {},
-                  outlast);
+    CsvFile file(folder.file(files::probes));
+    file.add_row(description.probe_columns);
+    add_journal(*journals.probes, {}, file);
+    file.commit(outlast);
   }
   if (journals.events) {
-    write_journal(folder.file(files::events), event_header(description.layout), *journals.events,
-                  description.event_names, outlast);
+    CsvFile file(folder.file(files::events));
+    add_event_header(description.layout, file);
+    add_journal(*journals.events, description.event_names, file);
+    file.commit(outlast);
   }
 }
 

@@ -27,6 +27,9 @@ Recorder::Recorder(const Problem& problem, Journals& journals)
       journals_(journals),
       history_(problem.setup.invariants.size()),
       state_(problem.setup.present ? problem.setup.initial.size() : 0) {
+  for (const Probe& probe : problem.output.probes) {
+    probe_places_.push_back(journals.states.shape().own_place(probe.place));
+  }
   const TimeOptions& time = problem.options.time;
   if (problem.output.every) {
     times_.emplace(time, *problem.output.every, time.start);
@@ -66,7 +69,7 @@ bool Recorder::keeps_step_end() {
 }
 
 bool Recorder::load_state(Integrator& integrator, double t) {
-  record_.resize(journals_.states.width());
+  record_.resize(journals_.states.shape().own_width());
   const std::span<double> table = std::span(record_).subspan(state_table);
   const auto& present = problem_.setup.present;
   if (!integrator.state_at(t, present ? state_ : table)) return false;
@@ -94,9 +97,9 @@ void Recorder::store_probes(Integrator& integrator) {
   const Clock::time_point started = worth_timing ? Clock::now() : Clock::time_point();
   row_.assign(1, integrator.record().t);
   load_state(integrator, row_[0]);
-  for (const Probe& probe : problem_.output.probes) {
-    row_.push_back(record_[state_table + probe.place]);
-  }
+  // Adding −0 changes no number, not even the sign of a zero.
+  for (const Index place : probe_places_) row_.push_back(place < 0 ? -0.0 : record_[place]);
+  ranks().sum(std::span(row_).subspan(1));
   journals_.probes->append(row_);
   if (worth_timing) seconds_ += seconds_since(started);
 }

@@ -35,6 +35,7 @@ class Recorder : public Observer {
   const Problem& problem_;
   Journals& journals_;
   History history_;
+  std::vector<Index> probe_places_;  // in record_
   std::span<const double> invariants_;
   std::optional<OutputTimes> times_;
   Index step_ = -1;

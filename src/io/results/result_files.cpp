@@ -6,6 +6,7 @@
 #include <future>
 #include <utility>
 
+#include "io/files/first_rank.hpp"
 #include "io/files/text.hpp"
 #include "io/report/report.hpp"
 #include "io/results/checkpoint_timer.hpp"
@@ -23,12 +24,14 @@ constexpr double seconds_worth_a_sync = 10;
 void write_drawable_files(const Folder& folder, const Checkpoint& checkpoint,
                           const Journals& journals, Outlast outlast) {
   write_trajectory(folder, checkpoint, journals, outlast);
+  if (!is_first_rank()) return;
   write_report(folder.file(files::report), read_trajectory(folder.file(files::trajectory)),
                outlast);
 }
 
 // The summary comes last, so that it vouches for the other results.
 void seal(const Folder& folder, const std::string& summary, Journals& journals, Outlast outlast) {
+  if (!is_first_rank()) return;
   OutputFile file(folder.file(files::summary));
   file.write(summary);
   file.commit(outlast);
@@ -73,15 +76,22 @@ class StoredIntegration {
         integrator_(integrator),
         observers_(std::move(observers)),
         spent_(spent) {
-    folder.has(files::checkpoint) ? resume() : start();
+    folder.had_checkpoint() ? resume() : start();
     spent_.output += lap();
     recorded_before_ = recorder_->seconds();
   }
 
   void integrate(const std::atomic<bool>& interrupted) {
     CheckpointTimer timer(problem_.output.checkpoint_seconds);
-    while (!interrupted.load(std::memory_order_relaxed) && run_->step()) {
-      if (!timer.due() || !integrator_.running()) continue;
+    // Clocks and signals differ between ranks, so all follow the one that asks for most.
+    enum Wish { go_on, save, stop };
+    const auto agreed = [&, alone = ranks().size() == 1](bool due) {
+      const Wish mine = interrupted.load(std::memory_order_relaxed) ? stop : due ? save : go_on;
+      return alone ? mine : static_cast<Wish>(max_over_ranks(mine));
+    };
+    for (Wish wish = agreed(false); wish != stop && run_->step();) {
+      wish = agreed(timer.due());
+      if (wish != save || !integrator_.running()) continue;
       gather();
       write_checkpoint(folder_.file(files::checkpoint), checkpoint_, outlast());
       recorder_->take_from(checkpoint_);
@@ -122,7 +132,8 @@ class StoredIntegration {
   }
 
   void resume() {
-    checkpoint_ = read_checkpoint(folder_.file(files::checkpoint));
+    checkpoint_ = read_checkpoint(folder_.file(files::checkpoint),
+                                  Partition::of(problem_.setup.model->traits().rows));
     require_same_problem(folder_, checkpoint_, problem_);
     checkpoint_.description = describe(problem_);
     integrator_.restore(checkpoint_.snapshot);
@@ -136,7 +147,7 @@ class StoredIntegration {
         .numbers("seconds", before.setup, before.integrate, before.output);
     spent_ = {spent_.setup + before.setup, before.integrate, spent_.output + before.output};
     recorder_->take_from(checkpoint_);
-    folder_.remove(files::summary);
+    if (is_first_rank()) folder_.remove(files::summary);
   }
 
   // Fills the checkpoint, and returns the outcome if the run stopped here.
@@ -203,9 +214,9 @@ StoredRun open_results(const std::string& folder) {
     std::error_code unused;
     return std::filesystem::exists(std::filesystem::path(folder) / name, unused);
   };
-  if (has(files::states_journal)) {
+  if (on_any_rank(is_first_rank() && has(files::states_journal))) {
     const Folder locked(folder, Folder::Use::inspect);
-    if (!has(files::checkpoint)) {
+    if (!locked.had_checkpoint()) {
       throw InputError(fmt::format(
           "the run in {} stopped before its first checkpoint, so it has no results", folder));
     }
@@ -215,6 +226,7 @@ StoredRun open_results(const std::string& folder) {
     write_drawable_files(locked, checkpoint, journals, Outlast::power_cut);
     seal(locked, checkpoint.summary, journals, Outlast::power_cut);
   }
+  if (!is_first_rank()) return {};
   if (!has(files::trajectory)) {
     throw InputError(
         fmt::format("{} is not a folder of results: it has no {}", folder, files::trajectory));
@@ -225,7 +237,7 @@ StoredRun open_results(const std::string& folder) {
 std::string redraw_report(const std::string& folder) {
   const StoredRun run = open_results(folder);
   const Folder locked(folder, Folder::Use::inspect);
-  write_report(locked.file(files::report), run, Outlast::process);
+  if (is_first_rank()) write_report(locked.file(files::report), run, Outlast::process);
   return locked.file(files::report);
 }
 

@@ -13,7 +13,8 @@ Outcome run_into(const Folder& folder, const Problem& problem, Integrator& integ
                  std::vector<Observer*> observers, const std::atomic<bool>& interrupted,
                  Outcome::Seconds spent);
 
-// The results in a folder. If its run was killed, they are first written from its checkpoint.
+// The results in a folder, for the first rank. If its run was killed, they are first written from
+// its checkpoint.
 StoredRun open_results(const std::string& folder);
 
 // Returns the path of the report.

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "linalg/ranks.hpp"
+
 namespace hbvm::io {
 
 Run::Run(const Problem& problem, Integrator& integrator, std::span<Observer* const> observers,
@@ -30,6 +32,11 @@ bool Run::step() {
     observe();
     return true;
   } catch (const std::bad_alloc&) {
+    if (ranks().size() > 1) {  // the others cannot be asked to save the last step
+      throw RunFailure(fmt::format(
+          "out of memory on rank {} at t = {}; --resume goes on from the last checkpoint",
+          ranks().rank(), integrator_.record().t));
+    }
     out_of_memory_ = true;
     return false;
   }
@@ -91,7 +98,8 @@ void Run::exchange(Archive& archive) {
 
 std::vector<double> table_of(const Setup& setup, double t, std::vector<double> state) {
   if (!setup.present) return state;
-  std::vector<double> table(setup.layout.rows * setup.layout.fields.size());
+  std::vector<double> table(Partition::even(setup.layout.rows).count() *
+                            setup.layout.fields.size());
   setup.present(t, state, table);
   return table;
 }

@@ -3,6 +3,7 @@
 #include <atomic>
 #include <chrono>
 #include <span>
+#include <stdexcept>
 #include <string>
 #include <vector>
 
@@ -27,10 +28,16 @@ struct Outcome {
 
   Summary summary;
   std::vector<std::string> notes;   // what the model changed or assumed
-  std::vector<double> final_table;  // the last good state, in the problem's layout
+  std::vector<double> final_table;  // this rank's rows of the last good state, in the layout
   std::vector<Drift> invariants;
   std::optional<std::int64_t> events;  // how many occurred, if any were asked for
   Seconds seconds;
+};
+
+// A failure that leaves no outcome.
+class RunFailure : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
 };
 
 // Whatever watches a run: a file, a progress bar, a store of states.

@@ -6,6 +6,7 @@
 
 #include "io/files/output_file.hpp"
 #include "io/store/fingerprint.hpp"
+#include "io/store/record.hpp"
 #include "models/setup.hpp"
 #include "stages/stepper.hpp"
 
@@ -21,6 +22,9 @@ struct Description {
   std::vector<std::string> event_names;
 
   Index table_size() const { return layout.rows * std::ssize(layout.fields); }
+  RecordShape record(Index head) const {
+    return {head, std::ssize(layout.fields), Partition::even(layout.rows)};
+  }
 };
 
 // A state as it is stored: these numbers, then its table. The energy is NaN if there is none.
@@ -30,7 +34,7 @@ enum StateColumn { state_step, state_time, state_energy, state_table };
 enum EventColumn { event_index, event_time, event_table };
 
 // A run at the end of a step. With its journals, it is enough both to go on and to write every
-// result.
+// result. Each rank has its own rows of `last` and of the snapshot; the file has them all.
 struct Checkpoint {
   Description description;
   Fingerprint fingerprint;
@@ -44,7 +48,8 @@ struct Checkpoint {
 
 void write_checkpoint(const std::string& path, const Checkpoint& checkpoint, Outlast outlast);
 
-// Throws InputError, which says how the file is damaged.
-Checkpoint read_checkpoint(const std::string& path);
+// `rows` is how the integrator splits its state. Throws InputError, which says how the file is
+// damaged.
+Checkpoint read_checkpoint(const std::string& path, const Partition& rows = Partition::even(0));
 
 }  // namespace hbvm::io

@@ -12,6 +12,7 @@
 #include <filesystem>
 
 #include "hbvm/error.hpp"
+#include "io/files/first_rank.hpp"
 #include "io/files/output_file.hpp"
 
 namespace hbvm::io {
@@ -25,6 +26,23 @@ constexpr std::array result_files{
 }  // namespace
 
 Folder::Folder(std::string path, Use use) : path_(std::move(path)) {
+  try {
+    on_first_rank([&] {
+      open_or_create();
+      claim(use);
+    });
+  } catch (...) {
+    if (descriptor_ >= 0) close(descriptor_);
+    throw;
+  }
+  had_checkpoint_ = on_any_rank(is_first_rank() && has(files::checkpoint));
+}
+
+Folder::~Folder() {
+  if (descriptor_ >= 0) close(descriptor_);
+}
+
+void Folder::open_or_create() {
   std::error_code error;
   std::filesystem::create_directories(path_, error);
   if (error) {
@@ -32,15 +50,7 @@ Folder::Folder(std::string path, Use use) : path_(std::move(path)) {
   }
   descriptor_ = open(path_.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   if (descriptor_ < 0) throw cannot("open the folder", path_);
-  try {
-    claim(use);
-  } catch (...) {
-    close(descriptor_);
-    throw;
-  }
 }
-
-Folder::~Folder() { close(descriptor_); }
 
 void Folder::claim(Use use) const {
   // The system drops this lock however the run ends. A file system without locks goes unguarded.

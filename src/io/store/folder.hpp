@@ -20,7 +20,8 @@ constexpr const char* probes_journal = "probes.journal";
 constexpr const char* events_journal = "events.journal";
 }  // namespace files
 
-// A run's results folder: created, seen to be writable, and locked while this lives.
+// A run's results folder: created, seen to be writable, and locked while this lives. The first rank
+// does all that.
 class Folder {
  public:
   // What becomes of results that are there. Other files are always left alone.
@@ -41,16 +42,19 @@ class Folder {
   static std::string create_new(const std::string& name);
 
   const std::string& path() const { return path_; }
+  bool had_checkpoint() const { return had_checkpoint_; }  // once it was claimed
   std::string file(std::string_view name) const;
   bool has(std::string_view name) const;
   void remove(std::string_view name) const;
 
  private:
+  void open_or_create();
   void claim(Use use) const;
   void clear() const;
 
   std::string path_;
   int descriptor_ = -1;
+  bool had_checkpoint_ = false;
 };
 
 }  // namespace hbvm::io

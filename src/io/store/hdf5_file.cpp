@@ -138,6 +138,34 @@ Hdf5File::Handle Hdf5File::select_rows(const Handle& space, Index first, Index c
   return Handle(checked(H5Screate_simple(static_cast<int>(sides.size()), sides.data(), nullptr)));
 }
 
+// A run of places is a few boxes, each as large as its start and the rest of the run allow.
+template <class Transfer>
+void Hdf5File::for_each_box(const Handle& data, Index first, Index count,
+                            const Transfer& transfer) const {
+  const Handle space(checked(H5Dget_space(data)));
+  const std::vector<hsize_t> sides = sides_of(space);
+  if (first + count > checked(H5Sget_simple_extent_npoints(space))) fail("an array is too short");
+  for (Index done = 0; done < count;) {
+    std::vector<hsize_t> starts(sides.size()), box(sides.size(), 1);
+    hsize_t place = first + done;
+    hsize_t size = 1;
+    bool whole_so_far = true;
+    for (size_t axis = sides.size(); axis-- > 0; place /= sides[axis]) {
+      starts[axis] = place % sides[axis];
+      if (whole_so_far)
+        box[axis] = std::min<hsize_t>(sides[axis] - starts[axis], (count - done) / size);
+      size *= box[axis];
+      whole_so_far = whole_so_far && box[axis] == sides[axis];
+    }
+    checked(
+        H5Sselect_hyperslab(space, H5S_SELECT_SET, starts.data(), nullptr, box.data(), nullptr));
+    const Handle memory(
+        checked(H5Screate_simple(static_cast<int>(box.size()), box.data(), nullptr)));
+    checked(transfer(memory, space, done));
+    done += static_cast<Index>(size);
+  }
+}
+
 void Hdf5File::set_attribute(const std::string& name, std::int64_t value) {
   const Session session;
   const Handle space(checked(H5Screate(H5S_SCALAR)));
@@ -158,19 +186,18 @@ void Hdf5File::create(const std::string& dataset, const std::vector<Index>& shap
          space);
 }
 
-void Hdf5File::write_rows(const std::string& dataset, Index first, std::span<const double> values) {
-  if (values.empty()) return;
+void Hdf5File::write_values(const std::string& dataset, Index first,
+                            std::span<const double> values) {
   const Session session;
   const Handle data = open(dataset);
-  const Handle space(checked(H5Dget_space(data)));
-  const Index width = H5Sget_simple_extent_npoints(space) / static_cast<Index>(sides_of(space)[0]);
-  const Handle memory = select_rows(space, first, std::ssize(values) / width, 1);
-  checked(H5Dwrite(data, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, values.data()));
+  for_each_box(data, first, std::ssize(values), [&](hid_t memory, hid_t space, Index done) {
+    return H5Dwrite(data, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, &values[done]);
+  });
 }
 
 void Hdf5File::write(const std::string& dataset, std::span<const double> values) {
   create(dataset, {std::ssize(values)});
-  write_rows(dataset, 0, values);
+  write_values(dataset, 0, values);
 }
 
 void Hdf5File::write_text(const std::string& dataset, const std::string& text) {
@@ -231,6 +258,17 @@ std::vector<double> Hdf5File::read_rows(const std::string& dataset, Index first,
   std::vector<double> values(size);
   errno = 0;
   checked(H5Dread(data, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, values.data()));
+  return values;
+}
+
+std::vector<double> Hdf5File::read_values(const std::string& dataset, Index first,
+                                          Index count) const {
+  const Session session;
+  const Handle data = open(dataset);
+  std::vector<double> values(count);
+  for_each_box(data, first, count, [&](hid_t memory, hid_t space, Index done) {
+    return H5Dread(data, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, &values[done]);
+  });
   return values;
 }
 

@@ -28,7 +28,8 @@ class Hdf5File {
   void set_attribute(const std::string& name, std::int64_t value);
   void create(const std::string& dataset, const std::vector<Index>& shape,
               Type type = Type::float64);
-  void write_rows(const std::string& dataset, Index first, std::span<const double> values);
+  // Here and in read_values(), places count through the dataset, the last index running fastest.
+  void write_values(const std::string& dataset, Index first, std::span<const double> values);
   void write(const std::string& dataset, std::span<const double> values);
   void write_text(const std::string& dataset, const std::string& text);
   void write_texts(const std::string& dataset, const std::vector<std::string>& texts);
@@ -38,6 +39,7 @@ class Hdf5File {
   std::vector<Index> shape(const std::string& dataset) const;
   std::vector<double> read_rows(const std::string& dataset, Index first, Index count,
                                 Index stride) const;
+  std::vector<double> read_values(const std::string& dataset, Index first, Index count) const;
   std::vector<std::string> read_texts(const std::string& dataset) const;
 
   [[noreturn]] void fail(const std::string& cause) const;
@@ -50,6 +52,8 @@ class Hdf5File {
   Handle create(const std::string& dataset, std::int64_t type, std::int64_t space);
   Handle text_type() const;
   Handle select_rows(const Handle& space, Index first, Index count, Index stride) const;
+  template <class Transfer>
+  void for_each_box(const Handle& data, Index first, Index count, const Transfer& transfer) const;
 
   std::string name_;
   Mode mode_;

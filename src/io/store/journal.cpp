@@ -8,6 +8,7 @@
 #include <cerrno>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "hbvm/error.hpp"
 #include "io/files/checksum.hpp"
@@ -59,9 +60,16 @@ void Journal::reopen(const std::string& source) {
   if (descriptor_ < 0) throw cannot("open", path_);
   Index found = 0;
   double sum = 0;
-  const Index length = scan([&](std::span<const double> records) {
-    for (Index first = 0; first < std::ssize(records); first += width_, ++found) {
-      sum = add_checksum(sum, checksum(bytes_of(records.subspan(first, width_))));
+  std::uint32_t of_record = 0;
+  const Index length = scan([&](Index first, std::span<const double> values) {
+    while (!values.empty()) {
+      const Index count = std::min(std::ssize(values), (found + 1) * width_ - first);
+      of_record = checksum(bytes_of(values.first(count)), of_record);
+      values = values.subspan(count);
+      first += count;
+      if (first < (found + 1) * width_) break;
+      sum = add_checksum(sum, std::exchange(of_record, 0));
+      ++found;
     }
   });
   const auto refuse = [&](const std::string& cause) {
@@ -80,51 +88,69 @@ void Journal::reopen(const std::string& source) {
 void Journal::append(std::span<const double> record, Index step) {
   const int level = std::min(std::countr_zero(static_cast<std::uint64_t>(step)), levels - 1);
   ++counts_[level];
-  checksums_[level] = add_checksum(checksums_[level], checksum(bytes_of(record)));
-  if (width_ >= batch_values / 8) return write_all(descriptor_, bytes_of(record), path_);
-  buffer_.insert(buffer_.end(), record.begin(), record.end());
+  std::uint32_t sum = 0;
+  shape_.collect(record, [&](Index, std::span<const double> values) {
+    sum = checksum(bytes_of(values), sum);
+    write(values);
+  });
+  checksums_[level] = add_checksum(checksums_[level], sum);
+}
+
+void Journal::write(std::span<const double> values) {
+  if (width_ >= batch_values / 8) return write_all(descriptor_, bytes_of(values), path_);
+  buffer_.insert(buffer_.end(), values.begin(), values.end());
   if (std::ssize(buffer_) >= batch_values) flush(Outlast::process);
 }
 
 void Journal::flush(Outlast outlast) {
+  if (descriptor_ < 0) return;
   write_all(descriptor_, bytes_of<double>(buffer_), path_);
   buffer_.clear();
   if (outlast == Outlast::power_cut) sync_to_disk(descriptor_, path_);
 }
 
-void Journal::read(const RecordSink& sink) const {
+void Journal::read(ValueSink sink) const {
   Index found = 0;
-  scan([&](std::span<const double> records) {
-    found += std::ssize(records) / width_;
-    sink(records);
+  scan([&](Index first, std::span<const double> values) {
+    found += std::ssize(values);
+    sink(first, values);
   });
-  if (found < size()) throw OutputError(fmt::format("{} was cut short during the run", path_));
+  if (found < size() * width_) {
+    throw OutputError(fmt::format("{} was cut short during the run", path_));
+  }
 }
 
 // Passes on the records that count, and returns the number of values up to the end of the last.
-Index Journal::scan(const RecordSink& sink) const {
+Index Journal::scan(ValueSink sink) const {
   const auto counts = [&](double step) {
     return level_ == 0 || std::fmod(step, static_cast<double>(stride())) == 0;
   };
-  Index wanted = size();
-  std::vector<double> batch(std::min(wanted, std::max<Index>(1, batch_values / width_)) * width_);
+  const Index wanted = size() * width_;
+  std::vector<double> batch(
+      std::min({wanted, std::max<Index>(1, batch_values / width_) * width_, piece_values}));
   Index position = 0;
-  while (wanted > 0) {
-    if (double step = 0; read_at(descriptor_, position, {&step, 1}, path_) == 1 && !counts(step)) {
+  for (Index done = 0; done < wanted;) {
+    if (double step = 0; done % width_ == 0 &&
+                         read_at(descriptor_, position, {&step, 1}, path_) == 1 && !counts(step)) {
       position += width_;
       continue;
     }
-    const Index records = read_at(descriptor_, position, batch, path_) / width_;
-    if (records == 0) break;
-    double* end = batch.data();
-    for (Index i = 0; i < records && wanted > 0; ++i, position += width_) {
-      const double* record = batch.data() + i * width_;
-      if (!counts(*record)) continue;
-      if (end != record) std::copy_n(record, width_, end);
-      end += width_;
-      --wanted;
+    Index kept = 0;
+    if (width_ > piece_values) {
+      const Index count = std::min(piece_values, width_ - done % width_);
+      kept = read_at(descriptor_, position, std::span(batch).first(count), path_);
+      position += kept;
+    } else {
+      const Index records = read_at(descriptor_, position, batch, path_) / width_;
+      for (Index i = 0; i < records && done + kept < wanted; ++i, position += width_) {
+        if (!counts(batch[i * width_])) continue;
+        if (kept != i * width_) std::copy_n(&batch[i * width_], width_, &batch[kept]);
+        kept += width_;
+      }
     }
-    sink({batch.data(), end});
+    if (kept == 0) break;
+    sink(done, std::span(batch).first(kept));
+    done += kept;
   }
   return position;
 }

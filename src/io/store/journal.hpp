@@ -1,31 +1,32 @@
 #pragma once
 
 #include <array>
-#include <functional>
 #include <span>
 #include <string>
 #include <vector>
 
 #include "io/files/output_file.hpp"
+#include "io/store/record.hpp"
 #include "stages/stepper.hpp"
 
 namespace hbvm::io {
-
-// Takes some whole records at a time.
-using RecordSink = std::function<void(std::span<const double> records)>;
 
 // Records of doubles, all of one width, in a file that only grows. A checkpoint holds their number
 // and checksum, so whatever a kill leaves after them is of no account.
 //
 // Records that begin with a step number can be thinned: only the multiples of stride() then count.
+//
+// All ranks append and count. The first has the file, and it alone opens and reads.
 class Journal {
  public:
-  Journal(std::string path, Index width) : path_(std::move(path)), width_(width) {}
+  Journal(std::string path, RecordShape shape)
+      : path_(std::move(path)), shape_(std::move(shape)), width_(shape_.width()) {}
   ~Journal();
   Journal(const Journal&) = delete;
   Journal& operator=(const Journal&) = delete;
 
   const std::string& path() const { return path_; }
+  const RecordShape& shape() const { return shape_; }
   Index width() const { return width_; }
   Index size() const;
   Index stride() const { return Index{1} << level_; }
@@ -40,16 +41,19 @@ class Journal {
   void thin() { ++level_; }
   void flush(Outlast outlast);
 
-  void read(const RecordSink& sink) const;  // of a flushed journal
+  // Of a flushed journal: some whole records at a time, or a part of one that is wide.
+  void read(ValueSink sink) const;
 
   void exchange(Archive& archive, const std::string& name);
 
  private:
   static constexpr int levels = 48;
 
-  Index scan(const RecordSink& sink) const;
+  void write(std::span<const double> values);
+  Index scan(ValueSink sink) const;
 
   std::string path_;
+  RecordShape shape_;
   Index width_;
   int descriptor_ = -1;
   std::vector<double> buffer_;

@@ -8,6 +8,7 @@
 
 #include "hbvm/error.hpp"
 #include "io/files/checksum.hpp"
+#include "io/files/first_rank.hpp"
 #include "io/store/stored_run.hpp"
 
 namespace hbvm::io {
@@ -30,60 +31,82 @@ std::vector<double> read_states(const StoredRun& run, Index first, Index count) 
   return records;
 }
 
+void write_in_pieces(const StoredArray& array, Index row, OutputFile& file) {
+  for (Index first = row * array.width(), end = first + array.width(); first < end;
+       first += piece_values) {
+    file.write(bytes_of<double>(array.read_values(first, std::min(piece_values, end - first))));
+  }
+}
+
+void write_wide_state(const StoredRun& run, Index row, OutputFile& file) {
+  for (const StoredArray* array : {&run.step, &run.t, &run.energy}) {
+    file.write(
+        bytes_of<double>(array->rows() > 0 ? array->read(row, 1) : std::vector<double>{NAN}));
+  }
+  for (const StoredArray& field : run.fields) write_in_pieces(field, row, file);
+}
+
 void rebuild(const Journal& journal, const std::string& name, const StoredRun& run) {
-  const StoredArray& array = name == "states"   ? run.t
-                             : name == "probes" ? run.probes.values
-                                                : run.events;
+  const bool states = name == "states";
+  const StoredArray& array = states ? run.t : name == "probes" ? run.probes.values : run.events;
   const Index rows = std::min(journal.size(), array.rows());
-  const Index batch = 1 + (1 << 17) / journal.width();
+  const Index batch = 1 + piece_values / journal.width();
   OutputFile file(journal.path());
   for (Index first = 0; first < rows; first += batch) {
     const Index count = std::min(batch, rows - first);
-    file.write(bytes_of<double>(name == "states" ? read_states(run, first, count)
-                                                 : array.read(first, count)));
+    if (batch == 1) {
+      states ? write_wide_state(run, first, file) : write_in_pieces(array, first, file);
+    } else {
+      file.write(
+          bytes_of<double>(states ? read_states(run, first, count) : array.read(first, count)));
+    }
   }
   file.commit(Outlast::power_cut);
+}
+
+void reopen(Journal& journal, const std::string& name, const Folder& folder) {
+  if (access(journal.path().c_str(), F_OK) == 0) return journal.reopen(journal.path());
+  const std::string trajectory = folder.file(files::trajectory);
+  if (!folder.has(files::trajectory)) {
+    throw InputError(fmt::format("the checkpoint needs {} or {}, and both are missing",
+                                 journal.path(), trajectory));
+  }
+  rebuild(journal, name, read_trajectory(trajectory));
+  try {
+    journal.reopen(trajectory);
+  } catch (const InputError&) {
+    unlink(journal.path().c_str());  // or it would stand in for a mended trajectory
+    throw;
+  }
 }
 
 }  // namespace
 
 Journals::Journals(const Folder& folder, const Description& description, Unopened)
-    : states(folder.file(files::states_journal), state_table + description.table_size()) {
+    : states(folder.file(files::states_journal), description.record(state_table)) {
   if (!description.probe_columns.empty()) {
-    probes.emplace(folder.file(files::probes_journal), std::ssize(description.probe_columns));
+    probes.emplace(folder.file(files::probes_journal),
+                   RecordShape{std::ssize(description.probe_columns)});
   }
   if (!description.event_names.empty()) {
-    events.emplace(folder.file(files::events_journal), event_table + description.table_size());
+    events.emplace(folder.file(files::events_journal), description.record(event_table));
   }
 }
 
 Journals::Journals(const Folder& folder, const Description& description)
     : Journals(folder, description, Unopened{}) {
-  for (const auto& [name, journal] : all()) journal->create();
+  on_first_rank([&] {
+    for (const auto& [name, journal] : all()) journal->create();
+  });
 }
 
 Journals::Journals(const Folder& folder, const Checkpoint& checkpoint)
     : Journals(folder, checkpoint.description, Unopened{}) {
   Archive archive(checkpoint.snapshot);
-  const std::string trajectory = folder.file(files::trajectory);
-  for (const auto& [name, journal] : all()) {
-    journal->exchange(archive, "journal." + name);
-    if (access(journal->path().c_str(), F_OK) == 0) {
-      journal->reopen(journal->path());
-      continue;
-    }
-    if (!folder.has(files::trajectory)) {
-      throw InputError(fmt::format("the checkpoint needs {} or {}, and both are missing",
-                                   journal->path(), trajectory));
-    }
-    rebuild(*journal, name, read_trajectory(trajectory));
-    try {
-      journal->reopen(trajectory);
-    } catch (const InputError&) {
-      unlink(journal->path().c_str());  // or it would stand in for a mended trajectory
-      throw;
-    }
-  }
+  for (const auto& [name, journal] : all()) journal->exchange(archive, "journal." + name);
+  on_first_rank([&] {
+    for (const auto& [name, journal] : all()) reopen(*journal, name, folder);
+  });
 }
 
 void Journals::save(Snapshot& snapshot, Outlast outlast) {

@@ -23,6 +23,10 @@ std::vector<double> StoredArray::read(Index first, Index count, Index stride) co
   return file_ ? file_->read_rows(name_, first, count, stride) : std::vector<double>();
 }
 
+std::vector<double> StoredArray::read_values(Index first, Index count) const {
+  return file_->read_values(name_, first, count);
+}
+
 StoredRun read_trajectory(const std::string& path) {
   const auto file = std::make_shared<const Hdf5File>(path, Hdf5File::Mode::read, path);
   if (const std::int64_t format = file->attribute("format"); format != trajectory_format) {
@@ -69,7 +73,7 @@ StoredRun read_trajectory(const std::string& path) {
   const Index rows = run.fields[0].width();
   for (size_t axis = 0; file->has("coordinates") && axis + 1 < shape.size(); ++axis) {
     const std::string name = fmt::format("coordinates/{}", "xyz"[axis]);
-    run.coordinates.push_back(shaped(name, {shape[axis + 1]}).read());
+    run.coordinates.push_back(shaped(name, {shape[axis + 1]}));
   }
   if (file->has("bodies")) {
     run.bodies = file->read_texts("bodies/names");

@@ -25,6 +25,7 @@ class StoredArray {
 
   std::vector<double> read() const { return read(0, rows()); }
   std::vector<double> read(Index first, Index count, Index stride = 1) const;
+  std::vector<double> read_values(Index first, Index count) const;  // across the rows
 
  private:
   std::shared_ptr<const Hdf5File> file_;
@@ -49,7 +50,7 @@ struct StoredRun {
   std::vector<std::string> field_names;
   std::vector<StoredArray> fields;
 
-  std::vector<std::vector<double>> coordinates;  // along each axis of a grid
+  std::vector<StoredArray> coordinates;  // along each axis of a grid
   std::vector<std::string> bodies;
   std::vector<double> masses;
 

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "io/files/first_rank.hpp"
 #include "io/store/hdf5_file.hpp"
 #include "io/store/stored_run.hpp"
 #include "io/store/xdmf.hpp"
@@ -23,17 +24,22 @@ std::vector<Index> field_shape(const Layout& layout, Index states) {
 }
 
 void write_grid(Hdf5File& file, const Grid& grid) {
+  constexpr Index batch = 1 << 14;
   for (size_t a = 0; a < grid.axes.size(); ++a) {
-    std::vector<double> values(grid.axes[a].points());
-    for (Index i = 0; i < std::ssize(values); ++i) values[i] = grid.axes[a].coordinate(i);
-    file.write(fmt::format("coordinates/{}", "xyz"[a]), values);
+    const Axis& axis = grid.axes[a];
+    const std::string dataset = fmt::format("coordinates/{}", "xyz"[a]);
+    file.create(dataset, {axis.points()});
+    for (Index first = 0; first < axis.points(); first += batch) {
+      std::vector<double> values(std::min(batch, axis.points() - first));
+      for (Index i = 0; i < std::ssize(values); ++i) values[i] = axis.coordinate(first + i);
+      file.write_values(dataset, first, values);
+    }
   }
   if (grid.axes.size() == 1) return;
 
   // XDMF's regular grids have x running fastest, so ours must be given point by point.
   const Index points = grid.points();
   file.create(xdmf_points, {points, 3}, Hdf5File::Type::float32);
-  constexpr Index batch = 1 << 14;
   for (Index first = 0; first < points; first += batch) {
     std::vector<double> values(3 * std::min(batch, points - first));
     for (int a = 0; a < std::ssize(grid.axes); ++a) {
@@ -43,7 +49,7 @@ void write_grid(Hdf5File& file, const Grid& grid) {
         values[3 * i + a] = axis.coordinate((first + i) / stride % axis.points());
       }
     }
-    file.write_rows(xdmf_points, first, values);
+    file.write_values(xdmf_points, 3 * first, values);
   }
 }
 
@@ -51,7 +57,7 @@ void write_grid(Hdf5File& file, const Grid& grid) {
 class StateWriter {
  public:
   StateWriter(Hdf5File& file, const Checkpoint& checkpoint, Index states)
-      : file_(file), width_(std::ssize(checkpoint.last)) {
+      : file_(file), width_(state_table + checkpoint.description.table_size()) {
     const Layout& layout = checkpoint.description.layout;
     add({"step", state_step, 1}, {states}, Hdf5File::Type::int64);
     add({"t", state_time, 1}, {states});
@@ -62,21 +68,26 @@ class StateWriter {
     }
   }
 
-  void write(std::span<const double> records) {
-    const Index count = std::ssize(records) / width_;
+  // Several whole records, or a part of one.
+  void write(Index first, std::span<const double> values) {
+    const Index record = first / width_;
+    const Index count = std::ssize(values) / width_;
+    const Index start = first % width_;
     for (const Part& part : parts_) {
-      std::span<const double> values = records.subspan(part.first, part.length);
+      const Index from = std::max(start, part.first);
+      const Index to = std::min(start + std::ssize(values), part.first + part.length);
+      if (from >= to) continue;
+      std::span<const double> taken = values.subspan(from - start, to - from);
       if (count > 1) {
         gathered_.resize(count * part.length);
         for (Index row = 0; row < count; ++row) {
-          std::copy_n(&records[row * width_ + part.first], part.length,
+          std::copy_n(&values[row * width_ + part.first], part.length,
                       &gathered_[row * part.length]);
         }
-        values = gathered_;
+        taken = gathered_;
       }
-      file_.write_rows(part.dataset, written_, values);
+      file_.write_values(part.dataset, record * part.length + from - part.first, taken);
     }
-    written_ += count;
   }
 
  private:
@@ -95,16 +106,18 @@ class StateWriter {
   Index width_;
   std::vector<Part> parts_;
   std::vector<double> gathered_;
-  Index written_ = 0;
 };
 
 void copy(const Journal& journal, Hdf5File& file, const std::string& dataset) {
   file.create(dataset, {journal.size(), journal.width()});
-  Index written = 0;
-  journal.read([&](std::span<const double> records) {
-    file.write_rows(dataset, written, records);
-    written += std::ssize(records) / journal.width();
+  journal.read([&](Index first, std::span<const double> values) {
+    file.write_values(dataset, first, values);
   });
+}
+
+void collect_last(const Checkpoint& checkpoint, ValueSink sink) {
+  if (checkpoint.last_is_stored) return;
+  checkpoint.description.record(state_table).collect(checkpoint.last, sink);
 }
 
 void write_contents(Hdf5File& file, const Checkpoint& checkpoint, const Journals& journals) {
@@ -122,13 +135,17 @@ void write_contents(Hdf5File& file, const Checkpoint& checkpoint, const Journals
   }
 
   StateWriter states(file, checkpoint, journals.states.size() + !checkpoint.last_is_stored);
-  journals.states.read([&](std::span<const double> records) { states.write(records); });
-  if (!checkpoint.last_is_stored) states.write(checkpoint.last);
+  journals.states.read(
+      [&](Index first, std::span<const double> values) { states.write(first, values); });
+  const Index stored = journals.states.size() * journals.states.width();
+  collect_last(checkpoint, [&](Index first, std::span<const double> values) {
+    states.write(stored + first, values);
+  });
 
   const Index columns = std::ssize(description.history_columns);
   file.write_texts("history/columns", description.history_columns);
   file.create("history/values", {std::ssize(checkpoint.history) / columns, columns});
-  file.write_rows("history/values", 0, checkpoint.history);
+  file.write_values("history/values", 0, checkpoint.history);
   if (journals.probes) {
     file.write_texts("probes/columns", description.probe_columns);
     copy(*journals.probes, file, "probes/values");
@@ -143,6 +160,7 @@ void write_contents(Hdf5File& file, const Checkpoint& checkpoint, const Journals
 
 void write_trajectory(const Folder& folder, const Checkpoint& checkpoint, const Journals& journals,
                       Outlast outlast) {
+  if (!is_first_rank()) return collect_last(checkpoint, [](Index, std::span<const double>) {});
   const std::string path = folder.file(files::trajectory);
   OutputFile output(path);
   Hdf5File file(output.partial_path(), Hdf5File::Mode::write, path);

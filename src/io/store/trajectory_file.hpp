@@ -4,7 +4,8 @@
 
 namespace hbvm::io {
 
-// trajectory.h5, and for a grid trajectory.xdmf. Memory does not grow with the number of states.
+// trajectory.h5, and for a grid trajectory.xdmf. Memory grows with neither the number nor the size
+// of the states.
 void write_trajectory(const Folder& folder, const Checkpoint& checkpoint, const Journals& journals,
                       Outlast outlast);
 

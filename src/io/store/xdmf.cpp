@@ -32,8 +32,8 @@ std::string mesh(const std::string& source, const StoredRun& run, const std::str
 void write_xdmf(const std::string& path, const std::string& source, const StoredRun& run,
                 Outlast outlast) {
   std::string sides, zeros, ones;
-  for (const std::vector<double>& axis : run.coordinates) {
-    sides += fmt::format(" {}", axis.size());
+  for (const StoredArray& axis : run.coordinates) {
+    sides += fmt::format(" {}", axis.rows());
     zeros += " 0";
     ones += " 1";
   }

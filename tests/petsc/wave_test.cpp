@@ -1,0 +1,86 @@
+#include "models/wave.hpp"
+
+#include "petsc/split_models.hpp"
+
+namespace hbvm {
+namespace {
+
+using enum Boundary;
+
+// With every key in use.
+Wave wave_on(const Grid& grid, bool varying) {
+  const size_t axes = grid.axes.size();
+  const std::string r = axes == 1 ? "x" : axes == 2 ? "(x + 2*y)" : "(x + 2*y - 3*z)";
+  return {.grid = grid,
+          .speed = varying ? formula("1.3 + sin(7*" + r + ")") : Formula(1.5),
+          .potential =
+              formula("(2 + sin(" + r + "))*u^4" + (axes == 1 ? " + (1 + x)*(u*u_x)^2/100" : "")),
+          .damping = formula("cos(" + r + ")^2"),
+          .source = formula("sin(3*t + " + r + ")"),
+          .boundary_value = formula("cos(" + r + ")"),
+          .u = formula("sin(5*" + r + " + 1)"),
+          .v = formula("cos(3*" + r + ")")};
+}
+
+// Among these, parts are empty, thinner than the stencil, or end in the middle of a line.
+TEST(SplitWave, HasTheSerialEquationsOnRandomGrids) {
+  std::mt19937 random(1);
+  for (int trial = 0; trial < 150; ++trial) {
+    SCOPED_TRACE(trial);
+    Grid grid{.accuracy = 2 + 2 * static_cast<int>(random() % 4)};
+    const int axes = 1 + trial % 3;
+    for (int a = 0; a < axes; ++a) {
+      const auto boundary = static_cast<Boundary>(random() % 3);
+      const Index most = random() % 2 == 0 ? 3 : a == 0 ? 180 / (axes * axes) : 9;
+      const Index cells = (boundary == dirichlet ? 2 : 1) + static_cast<Index>(random() % most);
+      grid.axes.push_back({0, 1.0 + a, cells, boundary});
+    }
+    const Wave wave = wave_on(grid, random() % 3 > 0);
+    expect_same_equations([&] { return build_wave(wave); });
+  }
+}
+
+TEST(SplitWave, RunsAsOnOneRank) {
+  const std::vector<Grid> grids{
+      {{{0, 4, 37, dirichlet}}, 2},
+      {{{0, 4, 3, periodic}}, 8},
+      {{{0, 4, 2, dirichlet}}, 2},
+      {{{0, 4, 11, periodic}, {0, 4, 14, dirichlet}}, 4},
+      {{{0, 4, 7, neumann}, {0, 4, 6, dirichlet}, {0, 4, 5, periodic}}, 2}};
+  for (const Grid& grid : grids) {
+    SCOPED_TRACE(grid.points());
+    const Wave wave = wave_on(grid, grid.accuracy == 2);
+    expect_same_run([&] { return build_wave(wave); }, steps_of(0.1, 3));
+  }
+}
+
+TEST(SplitWave, TakesLongStepsAndListedValues) {
+  const Grid grid{{{0, 1, 9, periodic}, {0, 1, 10, dirichlet}, {0, 1, 7, neumann}}};
+  const auto build = [&] {
+    return build_wave(
+        {.grid = grid, .potential = formula("u^4/4"), .u = share(wiggle(grid.points(), 0.01))});
+  };
+  expect_same_run(build, steps_of(0.8, 2));
+}
+
+TEST(SplitWave, StopsAtAnEvent) {
+  const Wave wave{.grid = {{{0, 1, 30}}}, .potential = formula("u^4"), .u = formula("sin(pi*x)")};
+  expect_same_run([&] { return build_wave(wave); }, steps_of(0.05, 20), true);
+}
+
+TEST(SplitWave, AllRanksReportAFaultThatOneFinds) {
+  const Grid grid{{{0, 1, 40}}};
+  expect_same_error([&] { return build_wave({.grid = grid, .u = formula("sqrt(0.91 - x)")}); },
+                    "NaN at x = 0.925");
+  expect_same_error([&] { return build_wave({.grid = grid, .speed = formula("0.97 - x")}); },
+                    "must be positive");
+  expect_same_error([&] { return build_wave({.grid = grid, .v = share(Vector(38))}); },
+                    "has 38 values, but the model needs 39");
+  for (const char* potential : {"log(0.91 - u)", "log(1.81 - u_x)"}) {
+    const Wave wave{.grid = grid, .potential = formula(potential), .u = formula("x^2")};
+    expect_same_error([&] { return build_wave(wave); }, "model.potential: is NaN at x = 0.9");
+  }
+}
+
+}  // namespace
+}  // namespace hbvm
