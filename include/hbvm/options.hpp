@@ -41,6 +41,7 @@ enum class Krylov { fgmres, gmres, bicgstab };
 
 /// The poles of a rational Krylov space.
 enum class Poles {
+  automatic,    ///< `single` where shifted solves are iterative, and otherwise `eigenvalues`
   eigenvalues,  ///< 1/(hλ) for each eigenvalue λ of the small matrix
   single,       ///< one real pole, repeated
   adaptive      ///< each placed where the residual is largest
@@ -59,7 +60,7 @@ struct SolverOptions {
   std::optional<double> matrix_equation_tol;  ///< relative residual of the iterative solvers
   std::optional<int> max_basis;               ///< vectors that a projection keeps before a restart
   bool inverse_powers = false;                ///< polynomial Krylov in powers of G⁻¹, not of G
-  Poles poles = Poles::eigenvalues;
+  Poles poles = Poles::automatic;
   std::vector<std::complex<double>> pole_list;  ///< your own poles; conjugates are implied
 
   /// Newton–Krylov only.

@@ -32,9 +32,7 @@ class MemoryRun {
         sign_(std::copysign(1.0, options.time.end - options.time.start)),
         integrator_(*setup_.model, setup_.initial, options),
         state_(setup_.initial),
-        table_(setup_.present
-                   ? Partition::even(setup_.layout.rows).count() * setup_.layout.fields.size()
-                   : 0) {
+        table_(setup_.present ? setup_.layout.own_size() : 0) {
     check_output(output, options.time);
     if (output.every) every_.emplace(options.time, *output.every, options.time.start);
   }

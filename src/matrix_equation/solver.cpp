@@ -52,6 +52,14 @@ SolveReport MatrixEquationSolver::solve_tiles(TileSource right, TileSink delta,
   return report;
 }
 
+SolverOptions with_poles(SolverOptions options, Pencil& pencil) {
+  if (options.poles != Poles::automatic) return options;
+  const bool iterative =
+      pencil.has_quick_cost() && pencil.cost().kind == FactorCost::Kind::iterative;
+  options.poles = iterative ? Poles::single : Poles::eigenvalues;
+  return options;
+}
+
 std::unique_ptr<MatrixEquationSolver> make_solver(MatrixEquation kind, const SolverOptions& options,
                                                   Pencil& pencil, const Spectrum& spectrum,
                                                   double h) {
@@ -60,11 +68,12 @@ std::unique_ptr<MatrixEquationSolver> make_solver(MatrixEquation kind, const Sol
     case MatrixEquation::direct:
       return std::make_unique<DirectSolver>(pencil, spectrum, h);
     case MatrixEquation::adi:
-      return std::make_unique<AdiSolver>(pencil, spectrum, h, options);
+      return std::make_unique<AdiSolver>(pencil, spectrum, h, with_poles(options, pencil));
     case MatrixEquation::blended:
       return std::make_unique<BlendedSolver>(pencil, spectrum, h);
     default:
-      return std::make_unique<ProjectionSolver>(pencil, spectrum, h, kind, options);
+      return std::make_unique<ProjectionSolver>(pencil, spectrum, h, kind,
+                                                with_poles(options, pencil));
   }
 }
 

@@ -69,6 +69,9 @@ class MatrixEquationSolver {
   Block delta_;
 };
 
+// The options, with automatic poles settled for this pencil.
+SolverOptions with_poles(SolverOptions options, Pencil& pencil);
+
 // `kind` is not automatic.
 std::unique_ptr<MatrixEquationSolver> make_solver(MatrixEquation kind, const SolverOptions& options,
                                                   Pencil& pencil, const Spectrum& spectrum,

@@ -18,8 +18,8 @@ constexpr std::array<std::string_view, 7> names_of(MatrixEquation) {
 constexpr std::array<std::string_view, 3> names_of(Krylov) {
   return {"fgmres", "gmres", "bicgstab"};
 }
-constexpr std::array<std::string_view, 3> names_of(Poles) {
-  return {"eigenvalues", "single", "adaptive"};
+constexpr std::array<std::string_view, 4> names_of(Poles) {
+  return {"auto", "eigenvalues", "single", "adaptive"};
 }
 constexpr std::array<std::string_view, 3> names_of(Status) {
   return {"ok", "failed", "interrupted"};

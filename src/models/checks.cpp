@@ -119,7 +119,7 @@ void drop_if_empty(SparseMatrix& matrix) {
 }
 
 void symmetrize(SparseMatrix& matrix, const std::string& key, std::vector<std::string>& notes) {
-  const Partition rows = Partition::even(matrix.columns());
+  const Partition rows = Partition::of(matrix.rows());
   if (is_symmetric(matrix, rows.first())) return;
   const SparseMatrix transposed = transpose(matrix, rows, rows);
   const std::vector<double> own_diagonal = diagonal_of(matrix, rows);

@@ -84,7 +84,8 @@ Setup build_linear(Linear linear) {
   check_square(linear.matrix, "model.matrix");
   const Index rows = linear.matrix.columns();
   const Partition partition = Partition::even(rows);
-  Setup setup{.initial = sample(linear.y, index_sites(rows), "initial.y"), .layout = {{"y"}, rows}};
+  Setup setup{.initial = sample(linear.y, index_sites(partition), "initial.y"),
+              .layout = {{"y"}, rows}};
   bool conserved = true;
   drop_if_empty(linear.energy);
   if (!is_absent(linear.energy)) {

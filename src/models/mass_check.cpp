@@ -18,7 +18,7 @@ constexpr double slack = 1e-6;
 
 // The rows and columns with mass, scaled to a unit diagonal.
 SparseMatrix scaled_mass(SparseMatrix mass) {
-  const Partition rows = Partition::even(mass.columns());
+  const Partition rows = Partition::of(mass.rows());
   const std::vector<double> own_diagonal = diagonal_of(mass, rows);
   ColumnValues diagonal(mass, rows);
   diagonal.fetch(own_diagonal);

@@ -11,7 +11,7 @@ constexpr Index chunk = 256;
 
 Sites sites_of(const Layout& layout) {
   if (layout.grid) return grid_sites(*layout.grid);
-  if (layout.names.empty()) return index_sites(layout.rows);
+  if (layout.names.empty()) return index_sites(layout.partition());
   return {layout.rows, {"mass"}, [masses = layout.masses](int, Index first, std::span<double> out) {
             std::copy_n(masses.begin() + first, out.size(), out.begin());
           }};
@@ -47,7 +47,7 @@ std::vector<std::string> StateNames::scalars() const {
 }
 
 Observables::Observables(const Setup& setup, const std::vector<Invariant>& formulas)
-    : rows_(Partition::even(setup.layout.rows).count()),
+    : rows_(setup.layout.partition().count()),
       volume_(setup.layout.grid ? setup.layout.grid->cell_volume() : 1),
       sites_(sites_of(setup.layout)),
       present_(setup.present),

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "formula/formula.hpp"
+#include "linalg/ranks.hpp"
 #include "models/grid.hpp"
 #include "stages/model.hpp"
 
@@ -27,6 +28,11 @@ struct Layout {
   // Where the rows are bodies.
   std::vector<std::string> names;
   std::vector<double> masses;
+
+  std::optional<Partition> split;  // of the rows among the ranks, if it may be uneven
+
+  Partition partition() const { return split ? *split : Partition::even(rows); }
+  Index own_size() const { return partition().count() * std::ssize(fields); }
 };
 
 // A quantity to track beside the energy. See Observables for what its formula may use.

@@ -100,13 +100,14 @@ Sites grid_sites(const Grid& grid, int axis, Positions positions) {
   return sites;
 }
 
-Sites index_sites(Index count) {
-  return own_part({count,
-                   {"i"},
-                   [](int, Index first, std::span<double> values) {
-                     for (double& value : values) value = static_cast<double>(++first);
-                   },
-                   [](Index site) { return fmt::format("unknown {}", site + 1); }});
+Sites index_sites(const Partition& rows) {
+  return part_of({rows.total(),
+                  {"i"},
+                  [](int, Index first, std::span<double> values) {
+                    for (double& value : values) value = static_cast<double>(++first);
+                  },
+                  [](Index site) { return fmt::format("unknown {}", site + 1); }},
+                 rows.first(), rows.count());
 }
 
 void sample(const Field& field, const Sites& sites, const std::string& key, std::span<double> out) {

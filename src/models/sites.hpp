@@ -33,8 +33,8 @@ Sites grid_sites(const Grid& grid);
 // Those of all ranks, but with other places along one axis.
 Sites grid_sites(const Grid& grid, int axis, Positions positions);
 
-// This rank's share of `count` unknowns, with the variable i that counts them from 1.
-Sites index_sites(Index count);
+// This rank's unknowns, with the variable i that counts those of all ranks from 1.
+Sites index_sites(const Partition& rows);
 
 // A field's values at the sites. Throws OptionError unless they are as many, and finite, on all
 // ranks.

@@ -159,7 +159,8 @@ Setup build_structure(Structure structure) {
   check_loads(structure);
   check_potential(structure, setup.notes);
 
-  const Sites sites = index_sites(setup.layout.rows);
+  setup.layout.split = Partition::of(structure.stiffness.rows());
+  const Sites sites = index_sites(*setup.layout.split);
   const std::vector<double> u = sample(structure.u, sites, "initial.u");
   const std::vector<double> v = sample(structure.v, sites, "initial.v");
   Unknowns unknowns = split_unknowns(structure.fixed, u);

@@ -40,6 +40,9 @@ class Convergence {
   // The relative accuracy that the next update needs in order to be the last.
   double needed_accuracy(double scale) const;
 
+  // By how much the last update shrank; 1 before there are two.
+  double rate() const { return iterations_ < 2 ? 1 : last_rate_; }
+
  private:
   Verdict fail(Failure failure);
 

@@ -14,8 +14,13 @@ Iteration::Iteration(StageEquations& stages, Linearisation& linearisation,
       krylov_(options.krylov, 30),
       squares_(tile_count(stages.rows())) {}
 
-double Iteration::inner_tolerance() const {
-  return options_.matrix_equation_tol.value_or(stages_.model().traits().linear ? 1e-9 : 1e-5);
+// The relative residual asked of an iterative solver of the matrix equation. With a frozen
+// Jacobian, an update gains nothing by being much more accurate than the iteration's rate.
+double Iteration::inner_tolerance(const Convergence& convergence) const {
+  const double useful =
+      stages_.model().traits().linear ? 1e-9 : std::max(1e-5, 0.3 * convergence.rate());
+  return options_.matrix_equation_tol.value_or(
+      std::min(1e-2, std::max(useful, convergence.needed_accuracy(scale()))));
 }
 
 void Iteration::start() {
@@ -113,12 +118,10 @@ Failure Iteration::simplified_newton() {
   const bool overshoots =
       position_norm_ > 0 && std::abs(stages_.h()) * rate_norm_ > 3 * position_norm_;
   return iterate(Nonlinear::simplified_newton, [&](const Convergence& convergence) {
-    const double tolerance = options_.matrix_equation_tol.value_or(
-        std::clamp(convergence.needed_accuracy(scale()), inner_tolerance(), 1e-2));
     SolveReport report;
     const bool frozen = count_ == 1 && overshoots;
     stages_.freeze(frozen);
-    const Failure failure = newton_update({tolerance}, report);
+    const Failure failure = newton_update({inner_tolerance(convergence)}, report);
     if (frozen) update_norm_ = std::max(update_norm_, scale());  // it cannot show convergence
     stages_.freeze(false);
     return failure;
@@ -131,8 +134,7 @@ Failure Iteration::linear() {
       linearisation_.kind() != MatrixEquation::direct && options_.matrix_equation_tol;
   return iterate(Nonlinear::simplified_newton, [&](const Convergence& convergence) {
     SolveRequest request = projects && count_ == 1 ? stages_.energy_request() : SolveRequest{};
-    request.tolerance = options_.matrix_equation_tol.value_or(
-        std::clamp(convergence.needed_accuracy(scale()), inner_tolerance(), 1e-2));
+    request.tolerance = inner_tolerance(convergence);
     SolveReport report;
     const Failure failure = newton_update(request, report);
     // The user's tolerance is met and the energy kept: nothing is left to refine.

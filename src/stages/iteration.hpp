@@ -26,15 +26,13 @@ class Iteration {
   double scale() const { return std::hypot(rate_norm_, unknowns_norm_); }
   double noise() const { return scale() + position_norm_ / std::abs(stages_.h()); }
 
-  // The relative residual asked of an iterative solver of the matrix equation.
-  double inner_tolerance() const;
-
  private:
   struct Squares {
     double update = 0;
     double unknowns = 0;
   };
 
+  double inner_tolerance(const Convergence& convergence) const;
   void start();
   Failure iterate(Nonlinear kind, FunctionRef<Failure(const Convergence&)> update);
   Failure newton_update(const SolveRequest& request, SolveReport& report);

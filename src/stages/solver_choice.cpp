@@ -16,7 +16,7 @@ class Chooser {
  public:
   Chooser(StageEquations& stages, const SolverOptions& options, int s, double h, double steps)
       : stages_(stages),
-        options_(options),
+        options_(with_poles(options, stages.pencil())),
         s_(s),
         h_(std::abs(h)),
         steps_(std::max(1.0, steps)),
@@ -119,6 +119,28 @@ class Chooser {
                         bytes(MatrixEquation::direct) / 1e9)};
   }
 
+  // A projection takes half the cycles of the blended iteration.
+  Estimate multigrid(const FactorCost& cost, double stiffness) const {
+    Estimate estimate = blended(cost, stiffness);
+    estimate.kind = MatrixEquation::rational_krylov;
+    estimate.per_solve /= 2;
+    estimate.reason = "One real shifted matrix, under multigrid, serves all stages.";
+    return estimate;
+  }
+
+  // Without symmetry the back end factorizes, and cannot tell the fill beforehand.
+  Estimate back_end(const FactorCost& cost, double stiffness) const {
+    constexpr Index most_rows_for_all_shifts = 200'000;
+    if (stages_.all_rows() <= most_rows_for_all_shifts) {
+      Estimate estimate = direct(cost);
+      estimate.reason = "The matrices are not symmetric, so every shift is factorized.";
+      return estimate;
+    }
+    Estimate estimate = blended(cost, stiffness);
+    estimate.reason = "The matrices are not symmetric, so one real shift is factorized.";
+    return estimate;
+  }
+
   Estimate quickest(double stiffness) const {
     Pencil& pencil = stages_.pencil();
     Estimate best = polynomial(stiffness);
@@ -131,8 +153,8 @@ class Chooser {
               "The coefficients are constant, so fast transforms solve directly, with no fill."};
     }
     if (cost.kind == Kind::iterative) {
-      Estimate shifted = blended(cost, stiffness);
-      shifted.reason = "One real shifted matrix, solved iteratively, serves all stages.";
+      const Estimate shifted =
+          pencil.symmetric() ? multigrid(cost, stiffness) : back_end(cost, stiffness);
       return total(best) < total(shifted) ? best : shifted;
     }
     if (cost.kind == Kind::none) {
@@ -176,7 +198,7 @@ class Chooser {
   }
 
   StageEquations& stages_;
-  const SolverOptions& options_;
+  SolverOptions options_;
   int s_;
   double h_;
   double steps_;

@@ -29,6 +29,8 @@ CROWDED = {
     "OPENBLAS_NUM_THREADS": "1",
 }
 
+BLENDED = "--set=solver.matrix_equation=blended"
+
 CUBE = """\
 [model]
 kind = "wave"
@@ -88,7 +90,7 @@ def results(command):
     folder = command.folder / "out"
     with h5py.File(folder / "trajectory.h5") as file:
         stored = {n: d[()] for n, d in file.items() if isinstance(d, h5py.Dataset)}
-    numbers = {name: values for name, values in stored.items() if np.ndim(values) > 0}
+    numbers = {name: values for name, values in stored.items() if np.asarray(values).dtype == float}
     return sorted(path.name for path in folder.iterdir()), {**numbers, "final": command.state()}
 
 
@@ -192,7 +194,7 @@ def test_signal_leaves_the_results_so_far(mpi):
         (2, "initial.u", ["cube.toml", "--set=initial.u=sqrt(0.7 - x) + sqrt(0.7 - z)"]),
         (2, "broken.csv", ["structure.toml", "--set=initial.u={file='broken.csv'}"]),
         (2, "hamiltonian", ["oscillator.toml"]),
-        (2, "nonsense", ["cube.toml", "-hbvm_pc_type", "nonsense"]),
+        (2, "nonsense", ["cube.toml", BLENDED, "-hbvm_pc_type", "nonsense"]),
         (3, "at t =", ["structure.toml", "--set=model.potential=-u^4"]),
         (4, "K.mtx", ["cube.toml", "--out=K.mtx/out"]),
     ],
@@ -209,7 +211,7 @@ def test_petsc_options_reach_the_solver(hbvm, mpi):
     expected = hbvm.state()
     mpi.ranks = 2
     options = "-hbvm_pc_type", "cholesky", "-hbvm_pc_factor_mat_solver_type", "mumps"
-    run = "run", "cube.toml", "--out=out", "--force", "--set=solver.matrix_equation=blended"
+    run = "run", "cube.toml", "--out=out", "--force", BLENDED
     result = mpi(*run, *options, "-hbvm_ksp_view", "-hbvm_pc_tpye")
     assert "MUMPS" in result.stdout
     assert "no use for the option -hbvm_pc_tpye" in result.stderr

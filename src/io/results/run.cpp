@@ -98,8 +98,7 @@ void Run::exchange(Archive& archive) {
 
 std::vector<double> table_of(const Setup& setup, double t, std::vector<double> state) {
   if (!setup.present) return state;
-  std::vector<double> table(Partition::even(setup.layout.rows).count() *
-                            setup.layout.fields.size());
+  std::vector<double> table(setup.layout.own_size());
   setup.present(t, state, table);
   return table;
 }
