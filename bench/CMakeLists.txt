@@ -18,6 +18,7 @@ function(add_peer name source)
   add_dependencies(bench_programs ${name})
 endfunction()
 
+add_peer(cube_petsc cube_petsc PkgConfig::PEER_PETSC MPI::MPI_CXX)
 add_peer(elasticity_steppers elasticity_steppers cholmod)
 add_peer(formula_loops formula_loops hbvm_internal)
 add_peer(schrodinger_fftw schrodinger_fftw PkgConfig::PEER_FFTW)

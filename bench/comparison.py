@@ -22,6 +22,7 @@ def our_solver(
     columns: Sequence[str],
     end: float,
     judge: Judge,
+    ranks: int | None = None,
 ) -> Callable[[Settings, float], Outcome]:
     """Runs hbvm with `steps` or a `tolerance`, and with `k` and `s` if they are given."""
 
@@ -31,7 +32,15 @@ def our_solver(
             chosen["time.step"] = end / settings["steps"]
         else:
             chosen["time.tolerance"] = settings["tolerance"]
-        result = run_hbvm(options, problem, {**keys, **chosen}, columns, limit=limit + 0.5)
+        result = run_hbvm(
+            options,
+            problem,
+            {**keys, **chosen},
+            columns,
+            limit=limit + 0.5,
+            ranks=ranks,
+            petsc=settings.get("options", ""),
+        )
         return judge(result.seconds, result.columns.ravel())
 
     return run

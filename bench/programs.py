@@ -47,6 +47,7 @@ class HbvmRun:
 def execute(command: Sequence[object], limit: float | None = None) -> str:
     """A program's output. It is stopped after `limit` seconds of processor time."""
     environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    environment |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
     limited = ["prlimit", f"--cpu={math.ceil(limit)}"] if limit else []
     words = [str(word) for word in (*limited, *command)]
     try:
@@ -74,13 +75,22 @@ def run_hbvm(
     table: str = "final.csv",
     threads: int = 1,
     limit: float | None = None,
+    ranks: int | None = None,
+    petsc: str = "",
 ) -> HbvmRun:
-    """Run a file of bench/problems with `keys` overridden, and read `columns` of a result."""
+    """Run a file of bench/problems with `keys` overridden, and read `columns` of a result.
+
+    With `ranks`, hbvm-mpi runs it, with the options `petsc`. The memory is then the largest rank's.
+    """
     with tempfile.TemporaryDirectory() as folder:
         out, usage = Path(folder, "out"), Path(folder, "usage")
         # GNU time, since a child of this process would start with Python's own peak memory.
         command: list[object] = ["time", "--format=%M %U %S", f"--output={usage}"]
-        command += [options.build / "hbvm", "run", ROOT / "bench/problems" / problem]
+        if ranks is None:
+            command += [options.build / "hbvm"]
+        else:
+            command += ["mpirun", "--use-hwthread-cpus", "-n", ranks, options.build / "hbvm-mpi"]
+        command += ["run", ROOT / "bench/problems" / problem, *petsc.split()]
         command += ["--out", out, "--json", "--threads", threads]
         for key, value in keys.items():
             command += ["--set", f"{key}={json.dumps(value)}"]

@@ -1,4 +1,4 @@
-"""What the wave cases share: the pulse exp(-100 r²) up to t = 1, its errors, and the peers."""
+"""What the wave cases share: a pulse up to t = 1, its errors, and the peers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,10 +19,11 @@ class Wave:
     cells: int
     potential: Callable[[Array], Array]
     force: Callable[[Array], Array]
+    profile: Callable[[Array], Array] = lambda x: np.exp(-100 * x**2)  # a factor for each axis
 
     def initial(self) -> Array:
         x = 2 * np.arange(1, self.cells) / self.cells - 1
-        return np.asarray(np.exp(-100 * np.sum(np.meshgrid(*[x**2] * self.axes), axis=0)))
+        return np.asarray(np.prod(np.meshgrid(*[self.profile(x)] * self.axes), axis=0))
 
     def energy(self, u: Array, v: Array) -> np.longdouble:
         u, v = u.astype(np.longdouble), v.astype(np.longdouble)

@@ -25,7 +25,10 @@ std::string counted(std::int64_t count, std::string_view noun) {
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
 }
 
-std::string method_text(int k, int s) { return fmt::format("HBVM({},{}), order {}", k, s, 2 * s); }
+std::string method_text(int k, int s, double caputo) {
+  if (caputo != 1) return fmt::format("FHBVM({},{}), Caputo order {:g}", k, s, caputo);
+  return fmt::format("HBVM({},{}), order {}", k, s, 2 * s);
+}
 
 std::string solver_text(const Summary::Solver& solver) {
   if (!solver.matrix_equation) return std::string(name_of(solver.nonlinear));
@@ -53,7 +56,7 @@ std::string energy_text(const Summary::Energy& energy) {
   if (energy.max_abs_error) {
     return fmt::format("{}, largest absolute error {:.1e}", values, *energy.max_abs_error);
   }
-  return values + "; it depends on t, so it is not constant";
+  return values + "; this equation does not keep it";
 }
 
 }  // namespace
@@ -62,7 +65,7 @@ std::string describe_plan(const io::Problem& problem, const Plan& plan) {
   io::Facts facts = problem.facts;
   facts.push_back({"unknowns", std::to_string(sum_over_ranks(problem.setup.initial.size()))});
   facts.push_back({"time", time_text(problem.options.time)});
-  facts.push_back({"method", method_text(plan.k, plan.s)});
+  facts.push_back({"method", method_text(plan.k, plan.s, problem.options.time.caputo.value_or(1))});
   facts.push_back({"solver", solver_text(plan.solver)});
   facts.push_back(
       {"memory", "about " + io::format_bytes(plan.bytes) +
@@ -74,8 +77,9 @@ std::string describe_plan(const io::Problem& problem, const Plan& plan) {
 
 std::string describe_outcome(const io::Outcome& outcome, const std::string& folder) {
   const Summary& summary = outcome.summary;
-  io::Facts facts{{"unknowns", std::to_string(summary.unknowns)},
-                  {"method", method_text(summary.method.k, summary.method.s)}};
+  io::Facts facts{
+      {"unknowns", std::to_string(summary.unknowns)},
+      {"method", method_text(summary.method.k, summary.method.s, summary.caputo.value_or(1))}};
   std::string steps = std::to_string(summary.time.steps);
   if (summary.time.rejected > 0) steps += fmt::format(", and {} rejected", summary.time.rejected);
   facts.push_back({"steps", steps});

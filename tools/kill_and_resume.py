@@ -34,6 +34,17 @@ PROBLEMS = {
         boundary = "neumann"
         potential = "1 - cos(u)"
     """,
+    "subdiffusion": """
+        model = { kind = "linear", matrix = [[-2000, 1, 0], [1, -20, 1], [0, 1, -2]] }
+        initial.y = "i"
+        time = { caputo = 0.6, end = 100, step = 0.1 }
+        output.every = 0.35
+    """,
+    "fractional pendulum": """
+        model = { kind = "ode", variables = ["q"], rhs = ["cos(t) - sin(q)"] }
+        initial = { q = 2, rate.q = 0.5 }
+        time = { caputo = 1.7, end = 1000, tolerance = 1e-10 }
+    """,
     "structure": """
         initial.u = "i / 3"
         time = { end = 1000, step = 0.25 }

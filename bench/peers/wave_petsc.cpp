@@ -1,18 +1,13 @@
 // The semilinear wave by PETSc's Gauss methods (TS irk), with the exact Jacobian.
 // Settings: cells, stages, steps, tolerance (Newton's, relative), lag (SNESSetLagJacobian).
 // Each run is a process of its own, whose end frees PETSc's objects outside the timing.
-#include <petscts.h>
-
-#include "peer.hpp"
+#include "petsc_peer.hpp"
 #include "semilinear_wave.hpp"
 
 namespace {
 
+using bench::check;
 using bench::SemilinearWave;
-
-void check(PetscErrorCode code) {
-  if (code != 0) throw std::runtime_error(fmt::format("PETSc failed with code {}", int(code)));
-}
 
 // The unknowns are u₀, v₀, u₁, v₁, …
 PetscErrorCode rate(TS, PetscReal, Vec state, Vec result, void* data) {
@@ -94,19 +89,15 @@ std::vector<double> solve(const bench::Settings& settings) {
   const auto n = static_cast<PetscInt>(y.size());
   Vec state = nullptr;
   Mat matrix = nullptr;
-  TS ts = nullptr;
+  TS ts = bench::fixed_steps_to_one(settings.integer("steps"));
   check(VecCreateSeqWithArray(PETSC_COMM_SELF, 1, n, y.data(), &state));
   check(MatCreateSeqAIJ(PETSC_COMM_SELF, n, n, 4, nullptr, &matrix));
   check(jacobian(nullptr, 0, state, matrix, matrix, &wave));
-  check(TSCreate(PETSC_COMM_SELF, &ts));
   check(TSSetType(ts, TSIRK));
   check(TSIRKSetNumStages(ts, settings.integer("stages")));
   check(TSIRKSetType(ts, TSIRKGAUSS));
   check(TSSetRHSFunction(ts, nullptr, rate, &wave));
   check(TSSetRHSJacobian(ts, matrix, matrix, jacobian, &wave));
-  check(TSSetTimeStep(ts, 1 / settings.number("steps")));
-  check(TSSetMaxSteps(ts, settings.integer("steps")));
-  check(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_STEPOVER));
   choose_solver(ts, settings);
   check(TSSolve(ts, state));
   return wave.u_then_v(y.data());
@@ -114,8 +105,4 @@ std::vector<double> solve(const bench::Settings& settings) {
 
 }  // namespace
 
-int main(int argc, char** argv) {
-  if (PetscInitializeNoArguments() != 0) return 1;
-  const int status = bench::run_peer(argc, argv, solve);
-  return PetscFinalize() == 0 ? status : 1;
-}
+int main(int argc, char** argv) { return bench::run_petsc_peer(argc, argv, solve); }

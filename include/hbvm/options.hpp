@@ -17,6 +17,10 @@ struct TimeOptions {
   /// Empty, or a value for each unknown. Then the root mean square of the local errors, each over
   /// its absolute_tolerance + tolerance * |y|, is kept below 1, as in SciPy and SUNDIALS.
   std::vector<double> absolute_tolerance;
+
+  /// α, between 0 and 2. A first-order system then stands for D^α y = f(t, y), with Caputo's
+  /// derivative from `start`.
+  std::optional<double> caputo;
 };
 
 struct MethodOptions {
@@ -74,6 +78,8 @@ struct Options {
   MethodOptions method;
   SolverOptions solver;
   int threads = 0;  ///< 0: as many as the machine offers
+
+  std::vector<double> initial_rate;  ///< y' at the start, for a time.caputo above 1
 };
 
 }  // namespace hbvm

@@ -53,6 +53,7 @@ struct Summary {
   std::string message;                ///< why the run did not finish
   std::vector<std::string> warnings;  ///< what the user should know of a run that did
   Index unknowns = 0;
+  std::optional<double> caputo;  ///< the order of the derivative, if it is not 1
   Method method;
   Solver solver;
   Time time;

@@ -73,7 +73,7 @@ class Result:
             ("status", ": ".join(filter(None, (summary["status"], summary["message"])))),
             ("states", f"{len(self.t)} of {shown} ({summary['unknowns']} unknowns)"),
             ("time", f"reached {time['reached']:g} in {time['steps']} steps"),
-            ("method", f"HBVM({method['k']},{method['s']})"),
+            ("method", f"{'F' if summary.get('caputo') else ''}HBVM({method['k']},{method['s']})"),
             ("solver", ", ".join(filter(None, summary["solver"].values()))),
         ]
         if energy:

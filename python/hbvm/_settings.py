@@ -25,13 +25,15 @@ class Event:
 
 
 class Settings(TypedDict, total=False):
-    """The keywords of every run. The first ten are keys and tables of a problem file."""
+    """The keywords of every run. Up to `events`, they are keys and tables of a problem file."""
 
     start: float | str
     end: float | str
     step: float | str | None
     tolerance: float | None
     max_step: float | str | None
+    caputo: float | str | None
+    initial_rate: ArrayLike | Mapping[Any, Any] | None
     k: int | Literal["s"] | None
     s: int | None
     every: float | str | None
@@ -46,7 +48,7 @@ class Settings(TypedDict, total=False):
     progress: bool | Callable[[float], object]  # a bar, or a function of the fraction done
 
 
-_TABLE_OF = dict.fromkeys(("start", "end", "step", "tolerance", "max_step"), "time")
+_TABLE_OF = dict.fromkeys(("start", "end", "step", "tolerance", "max_step", "caputo"), "time")
 _TABLE_OF |= {"k": "method", "s": "method", "every": "output"}
 
 
@@ -60,6 +62,8 @@ def to_keys(settings: Mapping[str, Any]) -> dict[str, Any]:
             raise TypeError(f"unexpected keyword argument {name!r}{hint}")
         if name in _TABLE_OF:
             keys[f"{_TABLE_OF[name]}.{name}"] = value
+        elif name == "initial_rate":
+            keys["initial.rate"] = value
         elif name in ("solver", "invariants") and value is not None:
             if not isinstance(value, Mapping):
                 raise TypeError(f"{name} must be a dict, not {value!r}")

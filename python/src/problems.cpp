@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "api/systems.hpp"
+#include "io/problem/initial_rate.hpp"
 #include "io/problem/options.hpp"
 
 namespace hbvm::python {
@@ -70,15 +71,17 @@ io::Problem system_problem(nb::handle system, io::Document tables, Callbacks& ca
     build(callbacks.second_order(system), to_vector(system.attr("u")), to_vector(system.attr("v")));
   }
   const Scope scope;
-  problem.output = io::read_output(io::Setting(problem.document, scope)["output"],
-                                   problem.options.time, problem.setup.layout);
+  const io::Setting root(problem.document, scope);
+  io::read_initial_rate(root["initial"], problem);
+  problem.output = io::read_output(root["output"], problem.options.time, problem.setup.layout);
   return problem;
 }
 
 Options read_options(const io::Document& tables) {
   const Scope scope;
   const io::Setting root(tables, scope);
-  Options options = io::read_options(root.with_keys({"time", "method", "solver", "output"}));
+  Options options =
+      io::read_options(root.with_keys({"time", "method", "solver", "output", "initial"}));
   check_options(options);
   return options;
 }

@@ -59,7 +59,8 @@ Model::Traits traits_of(const FirstOrderSystem& system, double t, In y) {
   return {.rows = std::ssize(y),
           .hamiltonian = system.energy || system.degree || !changes_volume(system, t, y),
           .has_energy = bool{system.energy},
-          .degree = system.degree};
+          .degree = system.degree,
+          .takes_caputo = true};
 }
 
 // Leaves `rhs_stages`, and `jacobian` if there is any way to it.

@@ -6,18 +6,19 @@
 namespace hbvm {
 namespace {
 
-// The local error goes as h^(2s+1). At high order that is steep, so the controller aims well below
+// At high order the local error is steep in h, so the controller aims well below
 // the tolerance, which costs few steps, and follows the trend of the last two.
 class AdaptiveSteps final : public StepControl {
  public:
-  AdaptiveSteps(const TimeOptions& time, int s, double first_step, bool reluctant)
+  AdaptiveSteps(const TimeOptions& time, const StepRule& rule, double first_step)
       : start_(time.start),
         end_(time.end),
         tolerance_(tolerance_of(time)),
         longest_(time.max_step.value_or(INFINITY)),
-        exponent_(1.0 / (2 * s + 1)),
-        aim_(std::max(reluctant ? 0.1 : 0.02, std::pow(0.55, 2 * s + 1))),
-        reluctant_(reluctant),
+        exponent_(1.0 / rule.order),
+        aim_(std::max(rule.reluctant ? 0.1 : 0.02, std::pow(0.55, rule.order))),
+        reluctant_(rule.reluctant),
+        caputo_(rule.caputo),
         size_(std::min(first_step, longest_)) {
     t_ += time.start;
   }
@@ -42,7 +43,12 @@ class AdaptiveSteps final : public StepControl {
     const bool newborn = t_.rounded == start_ && size <= 1e-9 * std::abs(end_ - start_) &&
                          std::isfinite(error) && error < 10 && rejections_ >= 8;
     ratio_ = error / tolerance_;
-    if (ratio_ <= 1 || newborn) return true;
+    if (ratio_ <= 1 || (newborn && !caputo_)) return true;
+    if (caputo_ && t_.rounded == start_) {  // the error goes as h^(2α), or faster
+      size_ = size * std::clamp(std::pow(std::fmin(aim_ / ratio_, 1), 0.5 / *caputo_), 1e-4, 0.25);
+      ++rejections_;
+      return false;
+    }
     size_ = size * (std::isnan(ratio_) ? 0.25 : std::clamp(ideal_factor(), 0.1, 0.85));
     // Far from the asymptotic range the order promises too much.
     if (++rejections_ > 1) size_ = std::min(size_, size * (rejections_ > 3 ? 0.2 : 0.5));
@@ -50,27 +56,34 @@ class AdaptiveSteps final : public StepControl {
   }
 
   void shorten() override {
-    size_ = ceiling_ = std::abs(propose().h) / 2;
+    size_ = std::abs(propose().h) / 2;
+    if (caputo_ && t_.rounded == start_) {
+      size_ /= 8;
+    } else {
+      ceiling_ = size_;
+    }
     ++rejections_;
   }
 
   bool exhausted() const override {
-    return size_ < 16 * round_off * std::abs(t_.rounded) || rejections_ > 100;
+    return size_ < 16 * round_off * std::abs(t_.rounded) || rejections_ > (caputo_ ? 60 : 100);
   }
 
   void accept() override {
     const Step step = propose();
     const double size = std::abs(step.h);
+    const double stretch = caputo_ ? (step.end - start_) / (t_.rounded - start_) : 1;
     t_ += step.h;
     if (step.end == end_) t_ = {end_};
     const double ideal = size * ideal_factor();
     // A fall of the ideal step will go on, but a sudden rise is often only a zero of the error.
     const double change =
         last_ideal_ > 0 && ratio_ > 1e-9 ? std::clamp(ideal / last_ideal_, 0.5, 4.0) : 1;
-    const double trend = std::pow(change, change < 1 ? 0.6 : reluctant_ ? 0 : -0.3);
-    ceiling_ *= 1.1;
+    const double trend = stretch * std::pow(change, change < 1 ? 0.6 : reluctant_ ? 0 : -0.3);
+    ceiling_ *= 1.1 * stretch;
+    const bool wary = rejections_ > 0 && stretch < 2;
     const double wanted =
-        std::min({ideal * trend, size * (rejections_ > 0 ? 1 : max_growth), ceiling_, longest_});
+        std::min({ideal * trend, size * (wary ? 1 : max_growth), ceiling_, longest_});
     const bool keep = reluctant_ ? ratio_ < 0.7 && wanted < 1.3 * size : false;
     if (!keep) size_ = wanted;
     last_ideal_ = ratio_ > 1e-9 ? ideal : 0;
@@ -94,6 +107,7 @@ class AdaptiveSteps final : public StepControl {
   double exponent_;
   double aim_;  // as a part of the tolerance
   bool reluctant_;
+  std::optional<double> caputo_;
   AccurateSum t_;
   double size_;
   double last_h_ = 0;
@@ -105,9 +119,9 @@ class AdaptiveSteps final : public StepControl {
 
 }  // namespace
 
-std::unique_ptr<StepControl> make_adaptive_steps(const TimeOptions& time, int s, double first_step,
-                                                 bool reluctant) {
-  return std::make_unique<AdaptiveSteps>(time, s, first_step, reluctant);
+std::unique_ptr<StepControl> make_adaptive_steps(const TimeOptions& time, const StepRule& rule,
+                                                 double first_step) {
+  return std::make_unique<AdaptiveSteps>(time, rule, first_step);
 }
 
 }  // namespace hbvm

@@ -11,6 +11,7 @@
 #include "integrate/option_checks.hpp"
 #include "integrate/step_control.hpp"
 #include "linalg/threads.hpp"
+#include "stages/caputo/caputo_stepper.hpp"
 
 namespace hbvm {
 namespace {
@@ -37,7 +38,9 @@ class Integrator::Run {
         unknowns_(sum_over_ranks(std::ssize(initial))),
         method_(choose_method(model, options)),
         nodes_(method_),
-        stepper_(make_stepper(model, method_.s, options.solver)) {
+        stepper_(is_fractional(options.time)
+                     ? make_caputo_stepper(model, method_.k, method_.s, options)
+                     : make_stepper(model, method_.s, options.solver)) {
     const ComputeScope scope(threads_);
     set_initial_state(initial);
     make_control();
@@ -78,14 +81,21 @@ class Integrator::Run {
     return false;
   }
 
-  // A step of its own from the start of the last one, by a second stepper.
+  // Unless the stepper can interpolate: a step of its own from the start of the last one.
   bool state_at(double t, std::span<double> out) {
-    output_ = {t, t == record.t ? stepper_.get() : nullptr};
+    output_ = {t, t == record.t ? stepper_->state() : ConstColumns{}};
     if (t == record.t) {
       copy_out(stepper_->state(), out);
       return true;
     }
     const ComputeScope scope(threads_);
+    if (stepper_->interpolates_accurately()) {
+      interpolate(t, out);
+      const Columns kept = interpolated_.reserve(std::ssize(out), 1);
+      std::ranges::copy(out, kept.data);
+      output_.second = kept;
+      return true;
+    }
     const double from = previous_time_;
     if (!side_ || side_->factorizes()) {  // made anew, so that no output depends on those before it
       side_.reset();
@@ -105,7 +115,7 @@ class Integrator::Run {
       }
       if (failure != Failure::none) continue;
       copy_out(side_->state(), out);
-      output_.second = side_.get();
+      output_.second = side_->state();
       return true;
     }
     message_ = fmt::format("at the output time t = {}, {}", t, cause_of(failure));
@@ -116,9 +126,9 @@ class Integrator::Run {
   void state(std::span<double> out) const { copy_out(stepper_->state(), out); }
 
   std::optional<double> output_energy() const {
-    if (!model_.traits().has_energy || output_.second == nullptr) return std::nullopt;
+    if (!model_.traits().has_energy || output_.second.count == 0) return std::nullopt;
     const ComputeScope scope(threads_);
-    return model_.energy(output_.first, output_.second->state()).sum.value();
+    return model_.energy(output_.first, output_.second).sum.value();
   }
 
   void interpolate(double t, std::span<double> out) const {
@@ -166,11 +176,11 @@ class Integrator::Run {
 
   Summary summary() const {
     const SolverStatistics& statistics = stepper_->statistics();
-    const Model::Traits& traits = model_.traits();
     Summary result{.status = message_.empty() ? Status::ok : Status::failed,
                    .message = message_,
                    .warnings = warnings(),
                    .unknowns = unknowns_,
+                   .caputo = is_fractional(options_.time) ? options_.time.caputo : std::nullopt,
                    .method = {nodes_.k(), method_.s},
                    .solver = statistics.solver,
                    .time = {record.t, steps_, rejected_},
@@ -180,7 +190,7 @@ class Integrator::Run {
                    .factorizations = statistics.factorizations,
                    .threads = threads_,
                    .ranks = ranks().size()};
-    if (traits.has_energy) result.energy = ledger_.summary(!traits.energy_depends_on_time);
+    if (model_.traits().has_energy) result.energy = ledger_.summary(keeps_energy());
     return result;
   }
 
@@ -208,16 +218,23 @@ class Integrator::Run {
  private:
   enum class Outcome { accepted, failed, inaccurate, more_nodes };
 
+  bool keeps_energy() const {
+    return model_.traits().has_energy && !model_.traits().energy_depends_on_time &&
+           !is_fractional(options_.time);
+  }
+
   void make_control() {
     const TimeOptions& time = options_.time;
     const double span = std::abs(time.end - time.start);
-    if (is_adaptive(time)) {
+    if (is_fractional(time)) {
+      control_ = make_graded_steps(time, method_.s);
+    } else if (is_adaptive(time)) {
       // A method of order 2s resolves about s radians in a step; start at a fraction of that.
       const double reach = method_.s * std::pow(tolerance_of(time), 1.0 / (2 * method_.s + 1));
       const double first = time.step
                                ? *time.step
                                : std::min(span / 4, 0.5 * reach * stepper_->time_scale(time.start));
-      control_ = make_adaptive_steps(time, method_.s, first, stepper_->factorizes());
+      control_ = make_adaptive_steps(time, {2 * method_.s + 1, stepper_->factorizes()}, first);
     } else {
       control_ = make_fixed_steps(time);
     }
@@ -273,7 +290,7 @@ class Integrator::Run {
     record = {.t = t, .h = h, .k = nodes_.k()};
     if (!model_.traits().has_energy) return;
     record.energy = ledger_.value();
-    if (!model_.traits().energy_depends_on_time) record.energy_error = ledger_.error();
+    if (keeps_energy()) record.energy_error = ledger_.error();
   }
 
   void count_iterations(const SolverStatistics& before) {
@@ -286,9 +303,7 @@ class Integrator::Run {
   }
 
   std::vector<std::string> warnings() const {
-    const Model::Traits& traits = model_.traits();
-    const bool finished_with_constant_energy =
-        traits.has_energy && !traits.energy_depends_on_time && message_.empty();
+    const bool finished_with_constant_energy = keeps_energy() && message_.empty();
     return warnings_of(
         {.halvings = is_adaptive(options_.time) || !message_.empty() ? 0 : failures_,
          .last_failure = last_failure_,
@@ -308,7 +323,8 @@ class Integrator::Run {
   std::unique_ptr<StepControl> control_;
   EnergyLedger ledger_;
   EnergyLedger ledger_before_step_;
-  std::pair<double, const Stepper*> output_{};  // the last state that was asked for
+  std::pair<double, ConstColumns> output_{};  // the last state that was asked for
+  Block interpolated_;
   bool stopped_ = false;
   double previous_time_ = 0;
   std::int64_t steps_ = 0;
@@ -320,6 +336,7 @@ class Integrator::Run {
 
 Integrator::Integrator(Model& model, std::span<const double> initial, const Options& options) {
   check_options(options);
+  check_caputo(model, options);
   run_ = std::make_unique<Run>(model, initial, options);
 }
 

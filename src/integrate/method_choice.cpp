@@ -31,9 +31,25 @@ int choose_s(const Model& model, const Options& options, std::vector<std::string
   return s;
 }
 
+// Its accuracy is that of the polynomial, not of a quadrature, so s is higher.
+MethodChoice choose_fractional(const Model& model, const Options& options) {
+  const bool loose = is_adaptive(options.time) && tolerance_of(options.time) >= 1e-9;
+  const int usual = !loose ? 16 : tolerance_of(options.time) > 1e-5 ? 8 : 12;
+  const int s = options.method.s.value_or(std::min(usual, options.method.k.value_or(usual)));
+  const int k =
+      options.method.k.value_or(options.method.gauss || model.traits().linear ? s : s + 2);
+  return {k,
+          s,
+          false,
+          {fmt::format("For the Caputo order {:g} the method is FHBVM, and the steps grow "
+                       "from a tiny first one. No energy is kept.",
+                       *options.time.caputo)}};
+}
+
 }  // namespace
 
 MethodChoice choose_method(const Model& model, const Options& options) {
+  if (is_fractional(options.time)) return choose_fractional(model, options);
   MethodChoice choice;
   const Model::Traits& traits = model.traits();
   const int s = choice.s = choose_s(model, options, choice.reasons);

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "integrate/step_control.hpp"
 #include "method/coefficients.hpp"
 
 namespace hbvm {
@@ -47,6 +48,11 @@ void check_time(const TimeOptions& time) {
   require(
       "time.tolerance", time.tolerance, [](double x) { return x >= 1e-16 && x < 1; },
       "at least 1e-16 and below 1");
+  require(
+      "time.caputo", time.caputo, [](double x) { return x > 0 && x < 2; }, "between 0 and 2");
+  if (is_fractional(time) && time.end < time.start)
+    throw OptionError("time.end",
+                      "lies before time.start, but a Caputo equation runs only forward");
 }
 
 void check_method(const MethodOptions& method) {
@@ -88,6 +94,27 @@ void check_options(const Options& options) {
   check_method(options.method);
   check_solver(options.solver);
   require_range("threads", options.threads, 0, 1024);
+}
+
+void check_caputo(const Model& model, const Options& options) {
+  if (options.time.caputo && !model.traits().takes_caputo)
+    throw OptionError("time.caputo",
+                      "applies only to ode, linear and first-order systems of functions");
+  if (!is_fractional(options.time)) return;
+  require_range("method.s", options.method.s, 2, max_s);
+  require_range("method.k", options.method.k, 2, max_k);
+  if (*options.time.caputo < 1) return;
+  const std::vector<double>& rate = options.initial_rate;
+  if (!on_any_rank(!rate.empty()))
+    throw OptionError("initial.rate",
+                      "is missing: a Caputo order above 1 needs the initial slopes");
+  if (on_any_rank(std::ssize(rate) != model.traits().rows)) {
+    throw OptionError("initial.rate",
+                      fmt::format("has {} values for {} unknowns", sum_over_ranks(rate.size()),
+                                  sum_over_ranks(model.traits().rows)));
+  }
+  if (on_any_rank(!std::ranges::all_of(rate, [](double x) { return std::isfinite(x); })))
+    throw OptionError("initial.rate", "has a value that is not finite");
 }
 
 void check_initial(std::span<const double> initial, const TimeOptions& time) {

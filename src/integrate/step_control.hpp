@@ -10,6 +10,7 @@ namespace hbvm {
 inline bool is_adaptive(const TimeOptions& time) {
   return time.tolerance || !time.absolute_tolerance.empty() || !time.step;
 }
+inline bool is_fractional(const TimeOptions& time) { return time.caputo.value_or(1) != 1; }
 inline double tolerance_of(const TimeOptions& time) { return time.tolerance.value_or(1e-8); }
 
 // Chooses the steps from the start to the end, and keeps the time.
@@ -40,8 +41,20 @@ class StepControl {
 // Steps of time.step, halved while the solver fails.
 std::unique_ptr<StepControl> make_fixed_steps(const TimeOptions& time);
 
-// Steps for time.tolerance. With `reluctant`, the size changes only for a large gain.
-std::unique_ptr<StepControl> make_adaptive_steps(const TimeOptions& time, int s, double first_step,
-                                                 bool reluctant);
+struct StepRule {
+  int order = 0;           // the local error goes as this power of h
+  bool reluctant = false;  // the size changes only for a large gain
+
+  // The solution has powers of (t − start)^α. So the first step may have to be tiny, and after it
+  // the error depends on h / (t − start).
+  std::optional<double> caputo;
+};
+
+// Steps for time.tolerance.
+std::unique_ptr<StepControl> make_adaptive_steps(const TimeOptions& time, const StepRule& rule,
+                                                 double first_step);
+
+// For time.caputo: steps that grow from a tiny one, and go on as either of the above.
+std::unique_ptr<StepControl> make_graded_steps(const TimeOptions& time, int s);
 
 }  // namespace hbvm

@@ -7,6 +7,25 @@
 #include "matrix_equation/direct.hpp"
 
 namespace hbvm {
+namespace {
+
+// T with x·T orthonormal, from the Gram matrix xᵀx. Empty if a column is shorter than `negligible`,
+// or so close to the others that this matrix has lost what sets it apart.
+SmallMatrix orthonormalising_factor(const SmallMatrix& gram, double negligible) {
+  const int size = gram.rows();
+  SmallMatrix factor(size, size);
+  for (int j = 0; j < size; ++j) {
+    const SmallMatrix overlap = factor.transposed() * gram.part(0, j, size, 1);
+    const double square = gram(j, j) - std::pow(overlap.norm(), 2);
+    if (!(square > std::max(1e-10 * gram(j, j), negligible * negligible))) return {};
+    SmallMatrix column = -1 * (factor * overlap);
+    column(j, 0) = 1;
+    factor.set_part(0, j, 1 / std::sqrt(square) * column);
+  }
+  return factor;
+}
+
+}  // namespace
 
 Basis::Basis(Equation& equation, int capacity)
     : equation_(equation), capacity_(capacity), vectors_(equation.pencil().rows(), capacity) {}
@@ -19,9 +38,15 @@ void Basis::clear(ConstColumns right, const Operator* energy) {
   sketched_right_ = sketch(right);
 }
 
-// Gram–Schmidt within a block. Columns left shorter than `negligible` are dropped, and the others
-// move to the front.
-int Basis::orthonormalise(Columns x, double negligible) {
+// Within a block: with no further reduction if that is safe, and else by Gram–Schmidt. Columns left
+// shorter than `negligible` are dropped, and the others move to the front.
+int Basis::orthonormalise(Columns x, const SmallMatrix& gram, double negligible) {
+  if (const SmallMatrix factor = orthonormalising_factor(gram, negligible); factor.rows() > 0) {
+    const Columns product = scratch_.reserve(x.rows, x.count);
+    multiply(x, factor, 0, product);
+    copy(product, x);
+    return x.count;
+  }
   int kept = 0;
   for (int j = 0; j < x.count; ++j) {
     const Columns column = x.slice(j, 1);
@@ -34,9 +59,10 @@ int Basis::orthonormalise(Columns x, double negligible) {
 }
 
 int Basis::append(Columns candidates) {
+  const SmallMatrix squares = inner_products(candidates, candidates);
   for (int j = 0; j < candidates.count; ++j) {
     const Columns column = candidates.slice(j, 1);
-    const double length = norm(column);
+    const double length = std::sqrt(squares(j, j));
     length > 0 && std::isfinite(length) ? add(1 / length, column, 0, column) : set_zero(column);
   }
   // The first pass deflates. What is short after a second was round-off of the old vectors; what
@@ -45,10 +71,10 @@ int Basis::append(Columns candidates) {
   for (bool settled = false; !settled && candidates.count > 0; ++passes) {
     const SmallMatrix overlap = inner_products(vectors(), candidates);
     if (size_ > 0) multiply(vectors(), -1 * overlap, 1, candidates);
-    const SmallMatrix gram =
-        inner_products(candidates, candidates) - SmallMatrix::identity(candidates.count);
-    settled = passes == 3 || (passes > 0 && gram.norm() < 0.1);
-    candidates.count = orthonormalise(candidates, passes == 0 ? 1e-14 : 1e-3);
+    const SmallMatrix gram = inner_products(candidates, candidates);
+    settled = passes == 3 ||
+              (passes > 0 && (gram - SmallMatrix::identity(candidates.count)).norm() < 0.1);
+    candidates.count = orthonormalise(candidates, gram, passes == 0 ? 1e-14 : 1e-3);
   }
   const int added = std::min(candidates.count, capacity_ - size_);
   if (added == 0) return 0;

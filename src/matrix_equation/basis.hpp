@@ -32,7 +32,7 @@ class Basis {
   void residual(const SmallMatrix& y, const SmallMatrix& directions, Columns out);
 
  private:
-  int orthonormalise(Columns x, double negligible);
+  int orthonormalise(Columns x, const SmallMatrix& gram, double negligible);
   void project(int first);
   SmallMatrix solve_small(const SmallMatrix& right) const;
 

@@ -38,6 +38,7 @@ FormulaModel::FormulaModel(std::vector<std::string> variables, std::vector<Formu
              .linear = std::ranges::all_of(rates_, is_affine),
              .hamiltonian = energy.has_value(),
              .has_energy = energy.has_value()};
+  traits_.takes_caputo = !energy;
   if (!energy) return;
   energy_ = StateFormulas({*energy, size_of_terms(*energy)}, variables_);
   traits_.energy_depends_on_time = energy->depends_on("t");

@@ -1,42 +1,18 @@
-#include <cmath>
 #include <optional>
 
 #include "linalg/block_ops.hpp"
-#include "linalg/operator_pencil.hpp"
 #include "linalg/symmetric_solver.hpp"
 #include "linalg/threads.hpp"
-#include "stages/matrix_free_pencil.hpp"
-#include "stages/stage_equations.hpp"
+#include "stages/first_order_equations.hpp"
 
 namespace hbvm {
 namespace {
 
-std::vector<PencilTerm> pencil_terms(const FirstOrderModel& model) {
-  std::vector<PencilTerm> terms{{0, 1, nullptr}};
-  if (model.linear_part() != nullptr) terms.push_back({1, -1, model.linear_part()});
-  return terms;
-}
-
-double largest_row_sum(const SparseMatrix& matrix) {
-  double largest = 0;
-  for (Index row = 0; row < matrix.rows(); ++row) {
-    double sum = 0;
-    for (Index p = matrix.row_starts()[row]; p < matrix.row_starts()[row + 1]; ++p)
-      sum += std::abs(matrix.values()[p]);
-    largest = std::max(largest, sum);
-  }
-  return largest;
-}
-
 // With the stages Y = y 1ᵀ + Z I_sᵀ,   F = Z − h (L (y e_1ᵀ + Z Xᵀ) + r(Y) B W).
-class FirstOrderStages final : public StageEquations {
+class FirstOrderStages final : public FirstOrderEquations {
  public:
-  FirstOrderStages(FirstOrderModel& model, int s, bool assembled)
-      : StageEquations(model, 1, s),
-        model_(model),
-        assembled_(assembled),
-        sparse_(ranks().make_pencil(rows(), 1, pencil_terms(model))),
-        matrix_free_(model) {}
+  FirstOrderStages(FirstOrderModel& model, int s, const SolverOptions& options)
+      : FirstOrderEquations(model, s, options) {}
 
   void prepare() override {
     if (const Operator* linear = model_.linear_part()) linear->gather(state_and_unknowns());
@@ -68,25 +44,6 @@ class FirstOrderStages final : public StageEquations {
     return true;
   }
 
-  Pencil& pencil() override {
-    if (assembled_) return *sparse_;
-    return matrix_free_;
-  }
-
-  bool linearise(double t, ConstColumns state, double shift) override {
-    if (!model_.has_rest()) return false;
-    if (const SparseMatrix* jacobian = assembled_ ? model_.jacobian(t, state) : nullptr) {
-      const bool weak = sparse_->has_transforms() && shift * largest_row_sum(*jacobian) <= 0.5;
-      weak ? sparse_->set_jacobian(0) : sparse_->set_jacobian(-1, *jacobian);
-      return true;
-    }
-    matrix_free_.linearise(t, state);
-    if (assembled_) sparse_->set_jacobian(-1, matrix_free_.assemble_jacobian());
-    return true;
-  }
-
-  double fastest_rate() override { return spectral_radius(pencil()); }
-
   // A semidefinite energy would make the projected equation singular, and freeze a free body.
   SolveRequest energy_request() override {
     const Operator* energy = model_.energy_matrix();
@@ -94,8 +51,6 @@ class FirstOrderStages final : public StageEquations {
     if (!definite_) definite_ = SymmetricSolver(energy->matrix()).positive_definite();
     return *definite_ ? SolveRequest{.anchor = state(), .energy = energy} : SolveRequest{};
   }
-
-  void increment_of(ConstColumns z, Columns out) const override { copy(z.slice(0, 1), out); }
 
  private:
   // Y from (y, Z).
@@ -119,10 +74,6 @@ class FirstOrderStages final : public StageEquations {
     clear_padding(rows_in_tile(rows(), tile), out);
   }
 
-  FirstOrderModel& model_;
-  bool assembled_;
-  std::unique_ptr<OperatorPencil> sparse_;
-  MatrixFreePencil matrix_free_;
   std::optional<bool> definite_;
   Block stages_;
   Block rates_;
@@ -133,8 +84,8 @@ class FirstOrderStages final : public StageEquations {
 }  // namespace
 
 std::unique_ptr<StageEquations> make_first_order_stages(FirstOrderModel& model, int s,
-                                                        bool assembled) {
-  return std::make_unique<FirstOrderStages>(model, s, assembled);
+                                                        const SolverOptions& options) {
+  return std::make_unique<FirstOrderStages>(model, s, options);
 }
 
 }  // namespace hbvm

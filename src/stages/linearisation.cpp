@@ -4,10 +4,10 @@
 
 namespace hbvm {
 
-Linearisation::Linearisation(StageEquations& stages, int s, const SolverOptions& options,
+Linearisation::Linearisation(StageEquations& stages, const SolverOptions& options,
                              SolverStatistics& statistics)
     : stages_(stages),
-      spectrum_(legendre_spectrum(s)),
+      spectrum_(stages.spectrum()),
       options_(options),
       statistics_(statistics),
       jacobian_state_(stages.rows(), 1) {}

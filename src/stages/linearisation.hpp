@@ -10,8 +10,7 @@ namespace hbvm {
 // the step size stays and the iteration is fast.
 class Linearisation {
  public:
-  Linearisation(StageEquations& stages, int s, const SolverOptions& options,
-                SolverStatistics& statistics);
+  Linearisation(StageEquations& stages, const SolverOptions& options, SolverStatistics& statistics);
 
   // Takes a solver for the pencil as it now is. A later Jacobian may change what the pencil costs.
   void use(MatrixEquation kind);

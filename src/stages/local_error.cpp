@@ -5,18 +5,6 @@
 
 namespace hbvm {
 
-void LocalError::solve(Columns x) {
-  if (explicit_solves_) return linearisation_.solve_mass(x);
-  linearisation_.solver().solve_tiles(
-      [&](Index tile, double* values) {
-        add_tile(1, tile_of(x, tile), 0, tile_columns(values, x.count));
-      },
-      [&](Index tile, const double* values) {
-        add_tile(1, tile_columns(values, x.count), 0, tile_of(x, tile));
-      },
-      {1e-3});
-}
-
 // x ← M⁻¹ x on the modes that the step resolves, and far less on stiff ones: the trailing corner of
 // the matrix equation's inverse is such a filter.
 void LocalError::filter(Columns x) {
@@ -26,7 +14,7 @@ void LocalError::filter(Columns x) {
     const int count = std::min(s, x.count - first);
     set_zero(block.slice(0, s - count));
     copy(x.slice(first, count), block.slice(s - count, count));
-    solve(block);
+    solver_.solve_linearised(block);
     copy(block.slice(s - count, count), x.slice(first, count));
   }
 }
@@ -50,7 +38,7 @@ ConstColumns LocalError::change_to_next_order(double tolerance, bool fast) {
   filter(residual.slice(s, 1));
   add(-1, residual.slice(s, 1), 0, added);
   stages_.residual(update);
-  solve(update);
+  solver_.solve_linearised(update);
   if (!fast) {
     const Columns solved = saved_.reserve(z.rows, s + 1).slice(0, s);
     const Columns first_change = saved_.slice(s, 1);
@@ -62,9 +50,10 @@ ConstColumns LocalError::change_to_next_order(double tolerance, bool fast) {
       const double size = stages_.weighted_norm(update);
       const bool settled =
           sweep * stages_.order() > s && size <= 0.3 * stages_.weighted_norm(first_change);
-      if (settled || !(size > 0.03 * tolerance * iteration_.scale()) || sweep == 3 * s + 8) break;
+      if (settled || !(size > 0.03 * tolerance * solver_.iteration().scale()) || sweep == 3 * s + 8)
+        break;
       stages_.residual(update);
-      solve(update);
+      solver_.solve_linearised(update);
     }
     copy(solved, update);
     add(-1, z, 1, update);
@@ -91,7 +80,7 @@ double LocalError::truncation(const Tolerance& tolerance, bool fast) {
         std::max({largest_[field], stages_.weighted_norm(stages_.state().slice(field, 1)),
                   stages_.weighted_norm(other.slice(field, 1))});
   }
-  candidate_[order - 1] = std::max(candidate_[order - 1], iteration_.scale() / (4 * s));
+  candidate_[order - 1] = std::max(candidate_[order - 1], solver_.iteration().scale() / (4 * s));
 
   // The fields are filtered together, so first bring them to one scale.
   const auto scale = [&](int field) { return candidate_[field] > 0 ? candidate_[field] : 1; };
@@ -114,8 +103,9 @@ double LocalError::truncation(const Tolerance& tolerance, bool fast) {
     return std::sqrt(sum_over_ranks(squares) / static_cast<double>(order * stages_.all_rows()));
   }
   // What round-off alone would give does not count, so that a state at rest passes.
-  const double noise =
-      candidate_[order - 1] > 0 ? round_off * iteration_.noise() / candidate_[order - 1] : 0;
+  const double noise = candidate_[order - 1] > 0
+                           ? round_off * solver_.iteration().noise() / candidate_[order - 1]
+                           : 0;
   const double size = stages_.weighted_norm(filtered);
   return std::max(size <= noise ? 0 : size, least_error(tolerance.relative));
 }
@@ -130,7 +120,7 @@ void LocalError::change_with_fewer_nodes(Columns change) {
   stages_.residual(coarse);
   stages_.change_nodes(method);
   add(-1, coarse, 1, change.slice(0, coarse.count));
-  solve(change);
+  solver_.solve_linearised(change);
 }
 
 bool LocalError::needs_more_nodes() {
@@ -138,7 +128,7 @@ bool LocalError::needs_more_nodes() {
   const Columns change = residual_.reserve(z.rows, s_);
   change_with_fewer_nodes(change);
   const double size = stages_.weighted_norm(change);
-  if (!(size > quadrature_limit * round_off * iteration_.noise())) return false;
+  if (!(size > quadrature_limit * round_off * solver_.iteration().noise())) return false;
 
   const Columns solved = saved_.reserve(z.rows, 2 * s_).slice(0, s_);
   const Columns again = saved_.slice(s_, s_);

@@ -1,18 +1,14 @@
 #pragma once
 
-#include "stages/iteration.hpp"
+#include "stages/stage_solver.hpp"
 
 namespace hbvm {
 
 // Estimates of a solved step's errors that reuse its solver of the matrix equation.
 class LocalError {
  public:
-  LocalError(StageEquations& stages, int s, Linearisation& linearisation,
-             const Iteration& iteration)
-      : stages_(stages), s_(s), linearisation_(linearisation), iteration_(iteration) {}
-
-  // True after fixed-point iteration, for which no solver was set up.
-  void use_explicit_solves(bool use) { explicit_solves_ = use; }
+  LocalError(StageEquations& stages, int s, StageSolver& solver)
+      : stages_(stages), s_(s), solver_(solver) {}
 
   // `fast`: the step's own iteration showed the pencil to be close to the true Jacobian.
   double truncation(const Tolerance& tolerance, bool fast);
@@ -22,16 +18,13 @@ class LocalError {
   void exchange(Archive& archive) { archive.numbers("sizes", largest_[0], largest_[1]); }
 
  private:
-  void solve(Columns x);
   void filter(Columns x);
   ConstColumns change_to_next_order(double tolerance, bool fast);
   void change_with_fewer_nodes(Columns change);
 
   StageEquations& stages_;
   int s_;
-  Linearisation& linearisation_;
-  const Iteration& iteration_;
-  bool explicit_solves_ = false;
+  StageSolver& solver_;
   Block residual_;
   Block error_;
   Block saved_;

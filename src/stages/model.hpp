@@ -33,6 +33,7 @@ class Model {
     bool energy_depends_on_time = false;
     std::optional<int> degree;  // of H, if it is a polynomial in the state
     double energy_weight = 1;   // of force · velocity in H; on a grid, the cell volume
+    bool takes_caputo = false;  // its f is the user's own, and means something under D^α too
   };
 
   virtual ~Model() = default;

@@ -119,11 +119,10 @@ class Chooser {
                         bytes(MatrixEquation::direct) / 1e9)};
   }
 
-  // A projection takes half the cycles of the blended iteration.
+  // A projection takes fewer cycles than the blended iteration.
   Estimate multigrid(const FactorCost& cost, double stiffness) const {
     Estimate estimate = blended(cost, stiffness);
     estimate.kind = MatrixEquation::rational_krylov;
-    estimate.per_solve /= 2;
     estimate.reason = "One real shifted matrix, under multigrid, serves all stages.";
     return estimate;
   }
@@ -180,7 +179,7 @@ class Chooser {
       return;
     }
     rate_ = stages_.fastest_rate();
-    const double stiffness = h_ * rate_ * legendre_spectrum(s_).largest;
+    const double stiffness = h_ * rate_ * stages_.spectrum().largest;
     const Estimate best = quickest(stiffness);
     if (options_.nonlinear == Nonlinear::automatic && stiffness < 0.6 &&
         !stages_.model().traits().linear) {

@@ -10,6 +10,7 @@ namespace hbvm {
 StageEquations::StageEquations(Model& model, int order, int s)
     : model_(model),
       order_(order),
+      s_(s),
       all_rows_(sum_over_ranks(model.traits().rows)),
       block_(model.traits().rows, order + s + 1),
       history_(model.traits().rows, 3 * order),

@@ -21,6 +21,7 @@ class StageEquations {
   Index all_rows() const { return all_rows_; }
   int order() const { return order_; }
   const Coefficients& method() const { return *method_; }
+  virtual const Spectrum& spectrum() const { return legendre_spectrum(s_); }  // of X
   double t() const { return t_; }
   double h() const { return h_; }
 
@@ -94,6 +95,7 @@ class StageEquations {
  private:
   Model& model_;
   int order_;
+  int s_;
   Index all_rows_;
   Block block_;  // the state and Z side by side, so that one product serves both
   Block history_;
@@ -106,9 +108,8 @@ class StageEquations {
   bool frozen_ = false;
 };
 
-// `assembled` asks for a pencil that can be factorized, even from finite differences.
 std::unique_ptr<StageEquations> make_first_order_stages(FirstOrderModel& model, int s,
-                                                        bool assembled);
+                                                        const SolverOptions& options);
 std::unique_ptr<StageEquations> make_second_order_stages(SecondOrderModel& model, int s);
 
 }  // namespace hbvm

@@ -134,10 +134,13 @@ class Stepper {
   // The last step's polynomial at a fraction of that step.
   virtual void interpolate(double fraction, std::span<double> out) const = 0;
 
+  // Whether that is as accurate as a step. Then no run asks for branch_from().
+  virtual bool interpolates_accurately() const { return false; }
+
   virtual void set_state(std::span<const double> values) = 0;
 
   // Takes the state that a stepper of the same kind had before its last advance().
-  virtual void branch_from(const Stepper& other) = 0;
+  virtual void branch_from(const Stepper& /*other*/) {}
 
   virtual void exchange(Archive& archive) = 0;
 

@@ -137,6 +137,15 @@ def test_agrees_with_one_process(hbvm, mpi, name, ranks):
     assert summary["energy"]["max_rel_error"] <= 1e-12
 
 
+def test_caputo_equation(hbvm, mpi):
+    run = *RUNS["linear"], "time={caputo=0.7, end=1, step=0.25}", "method.s=6"
+    hbvm.run(*run)
+    expected = hbvm.state()
+    mpi.ranks = 3
+    mpi.run(*run)
+    np.testing.assert_allclose(mpi.state(), expected, rtol=0, atol=1e-10)
+
+
 def test_tolerance_events_and_probes(hbvm, mpi):
     run = "wave.toml", "time={end=1, tolerance=1e-11}", "events=[{when='t - 0.6', stop=true}]"
     hbvm.run(*run, "output.probes=[0.4]")

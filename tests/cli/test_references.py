@@ -8,6 +8,8 @@ import scipy.linalg
 
 # The largest difference in a field, over that field's largest value.
 LIMITS = {
+    "fractional_nonlinear": 1e-11,
+    "fractional_relaxation": 1e-11,
     "hamiltonian_degree_six": 1e-9,
     "hamiltonian_double_pendulum": 1e-10,
     "hamiltonian_kepler": 1e-9,
@@ -36,7 +38,7 @@ def test_reference(hbvm, shared, name):
         assert np.abs(a - b).max() <= LIMITS[name] * np.abs(b).max(), field
     if name == "hamiltonian_degree_six":  # H is 0
         assert summary["energy"]["max_abs_error"] <= 1e-13
-    elif not name.startswith("structure"):
+    elif not name.startswith(("structure", "fractional")):
         assert summary["energy"]["max_rel_error"] <= 1e-13
 
 

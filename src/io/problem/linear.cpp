@@ -9,7 +9,7 @@ Setup read_linear(const ModelInput& input, Facts& facts) {
   const Setting& model = input.model;
   const Setting& initial = input.initial;
   model.with_keys({"kind", "matrix", "energy"});
-  initial.with_keys({"y"});
+  initial.with_keys({"y", "rate"});
 
   Linear linear{.matrix = read_noted_matrix(model["matrix"], facts)};
   if (const Setting energy = model["energy"]) {

@@ -19,8 +19,9 @@ Names read_variables(const Setting& model, Facts& facts) {
   return variables;
 }
 
-NamedState read_state(const ModelInput& input, const Names& variables) {
-  const Setting initial = input.initial.with_keys(variables);
+NamedState read_state(const ModelInput& input, const Names& variables,
+                      const Names& more_keys = {}) {
+  const Setting initial = input.initial.with_keys(with(variables, more_keys));
   NamedState state{.variables = variables, .time = input.start};
   for (const std::string& name : variables) state.values.push_back(initial[name].number());
   return state;
@@ -64,7 +65,7 @@ Setup read_ode(const ModelInput& input, Facts& facts) {
   const Setting model = input.model.with_keys({"kind", "variables", "rhs"});
   const Names variables = read_variables(model, facts);
   const std::vector<Formula> rhs = read_formulas(model["rhs"], variables);
-  Setup setup = build_ode(rhs, read_state(input, variables));
+  Setup setup = build_ode(rhs, read_state(input, variables, {"rate"}));
   for (size_t i = 0; i < rhs.size(); ++i) facts.push_back({variables[i] + "'", rhs[i].text()});
   return setup;
 }

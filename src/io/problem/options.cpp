@@ -26,12 +26,13 @@ bool is_word(const Setting& setting, std::string_view word) {
 }
 
 TimeOptions read_time(const Setting& table) {
-  table.with_keys({"start", "end", "step", "tolerance", "max_step"});
+  table.with_keys({"start", "end", "step", "tolerance", "max_step", "caputo"});
   TimeOptions time{.end = table["end"].number()};
   read(table["start"], time.start);
   read(table["step"], time.step);
   read(table["tolerance"], time.tolerance);
   read(table["max_step"], time.max_step);
+  read(table["caputo"], time.caputo);
   return time;
 }
 

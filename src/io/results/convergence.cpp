@@ -6,6 +6,7 @@
 #include <cmath>
 #include <limits>
 
+#include "integrate/step_control.hpp"
 #include "linalg/ranks.hpp"
 
 namespace hbvm::io {
@@ -96,6 +97,12 @@ Convergence converge(Problem problem, int halvings) {
   if (span == 0) {
     rethrow_with_place({"time.end", "equals time.start, so there is no step to halve"},
                        problem.document);
+  }
+  if (is_fractional(time)) {
+    rethrow_with_place(
+        {"time.caputo",
+         "a Caputo equation has no order 2s to measure; compare two tolerances instead"},
+        problem.document);
   }
   study.s = make_integrator(problem)->plan().s;
   problem.options.method.s = study.s;

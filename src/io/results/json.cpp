@@ -30,6 +30,7 @@ std::string to_json(const Outcome& outcome) {
   json["notes"] = outcome.notes;
   json["warnings"] = summary.warnings;
   json["unknowns"] = summary.unknowns;
+  json["caputo"] = or_null(summary.caputo);
   json["method"] = {{"k", summary.method.k}, {"s", summary.method.s}};
   const auto& matrix_equation = summary.solver.matrix_equation;
   json["solver"] = {

@@ -145,8 +145,9 @@ class FirstOrderView final : public FirstOrderModel {
 
 }  // namespace
 
-std::unique_ptr<FirstOrderModel> as_first_order(SmallModel& model, int s) {
-  return std::make_unique<FirstOrderView>(model, s);
+std::unique_ptr<FirstOrderModel> first_order_view(Model& model, int s) {
+  auto* small = dynamic_cast<SmallModel*>(&model);
+  return small != nullptr ? std::make_unique<FirstOrderView>(*small, s) : nullptr;
 }
 
 }  // namespace hbvm

@@ -62,7 +62,7 @@ class SmallStages {
   std::vector<double> ones_;
 };
 
-// A small model as the solvers for large systems see it, for a user who names one of those.
-std::unique_ptr<FirstOrderModel> as_first_order(SmallModel& model, int s);
+// A small model as the solvers for large systems see it. Null for any other model.
+std::unique_ptr<FirstOrderModel> first_order_view(Model& model, int s);
 
 }  // namespace hbvm

@@ -19,8 +19,10 @@ function showSummary(summary) {
 
   const add = (label, value, detail) => document.getElementById("figures").append(
     element("div", "", element("dt", "", label), element("dd", "value", value), element("dd", "detail", detail)));
-  add("Unknowns", count(summary.unknowns), `${summary.threads} thread${summary.threads === 1 ? "" : "s"}`);
-  add("Method", `HBVM(${method.k},${method.s})`, `order ${2 * method.s}`);
+  add("Unknowns", count(summary.unknowns), summary.ranks > 1 ? `${summary.ranks} ranks`
+    : `${summary.threads} thread${summary.threads === 1 ? "" : "s"}`);
+  add("Method", `${summary.caputo ? "F" : ""}HBVM(${method.k},${method.s})`,
+    summary.caputo ? `Caputo order ${number(summary.caputo, 6)}` : `order ${2 * method.s}`);
   add("Solver", solver.nonlinear, solver.matrix_equation ?? "");
   add("Steps", count(time.steps), `to t = ${number(time.reached, 6)}, ${count(time.rejected)} rejected`);
   if (Number.isFinite(energy?.max_abs_error)) {

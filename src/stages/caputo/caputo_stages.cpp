@@ -1,0 +1,153 @@
+#include "stages/caputo/caputo_stages.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "linalg/block_ops.hpp"
+#include "linalg/threads.hpp"
+
+namespace hbvm {
+namespace {
+
+SmallMatrix plain_integrals_at_nodes(const JacobiBasis& basis) {
+  const Coefficients& method = basis.method();
+  SmallMatrix integrals(method.s, method.k);
+  for (int i = 0; i < method.k; ++i) integrals.set_part(0, i, basis.plain_integrals(method.c[i]));
+  return integrals;
+}
+
+// Raises `out` to what the last coefficient gives at any stage. A fifth of the one before it stands
+// in where the last happens to vanish.
+void raise_to_last(ConstColumns coefficients, const SmallMatrix& to_stages, double weight,
+                   Columns out) {
+  const int last = coefficients.count - 1;
+  double reach = 0;
+  for (int i = 0; i < to_stages.columns(); ++i)
+    reach = std::max(reach, weight * std::abs(to_stages(last, i)));
+  const double share = last >= 4 ? 0.2 : 0;
+  for (Index i = 0; i < out.rows; ++i) {
+    out[0][i] = std::max({out[0][i], reach * std::abs(coefficients[last][i]),
+                          reach * share * std::abs(coefficients[last - 1][i])});
+  }
+}
+
+}  // namespace
+
+CaputoStages::CaputoStages(FirstOrderModel& model, int k, int s, const Options& options)
+    : FirstOrderEquations(model, s, options.solver),
+      alpha_(options.time.caputo.value_or(1)),
+      start_(options.time.start),
+      basis_(alpha_ > 1 ? alpha_ - 1 : alpha_, k, s),
+      to_slope_(basis_.method().integrals.transposed() * basis_.method().weighted),
+      integrate_(alpha_ > 1 ? plain_integrals_at_nodes(basis_) : SmallMatrix()),
+      to_stages_(alpha_ > 1 ? to_slope_ * integrate_ : basis_.method().integrals.transposed()),
+      spectrum_((to_stages_ * basis_.method().weighted).transposed()),
+      x_transposed_(spectrum_.matrix.transposed()),
+      memory_(basis_, rows()),
+      times_(k),
+      known_(rows(), k),
+      known_slope_(rows(), alpha_ > 1 ? s : 0) {
+  change_nodes(basis_.method());
+  if (alpha_ > 1) std::ranges::copy(options.initial_rate, memory_.initial()[0].begin());
+}
+
+void CaputoStages::start_from_state() {
+  if (alpha_ < 1) copy(state(), memory_.initial());
+}
+
+void CaputoStages::pose_step(double h) {
+  const Coefficients& method = basis_.method();
+  step_ = h;
+  pose(method, start_ + elapsed(), std::pow(h, alpha_));
+  for (int i = 0; i < method.k; ++i) times_[i] = start_ + (elapsed() + method.c[i] * h);
+  copy(state(), previous_state());
+  memory_.reach(h);
+  memory_.evaluate(h, method.c, known_);
+  if (alpha_ > 1) {
+    multiply(known_, h * method.weighted, 0, known_slope_);
+    multiply(known_slope_, integrate_, 0, known_);
+    for (int i = 0; i < method.k; ++i) add(1, state(), 1, known_.slice(i, 1));
+  }
+  if (const Operator* linear = model_.linear_part()) {
+    multiply(known_, method.weighted, 0, unknowns());  // which is free until the solve
+    linear->apply(unknowns(), known_linear_.reserve(rows(), method.s));
+  }
+}
+
+void CaputoStages::solution(double fraction, Columns out) const {
+  if (fraction <= 0) return copy(previous_state(), out);
+  if (alpha_ < 1) {
+    memory_.evaluate(step_, {&fraction, 1}, out);
+    return multiply(unknowns(), basis_.integrals(fraction), 1, out);
+  }
+  const SmallMatrix integrals = basis_.plain_integrals(fraction);
+  multiply(known_slope_, integrals, 0, out);
+  multiply(unknowns(), to_slope_ * integrals, 1, out);
+  add(1, previous_state(), 1, out);
+}
+
+void CaputoStages::truncation(double weight, Columns out) {
+  set_zero(out);
+  raise_to_last(unknowns(), to_stages_, weight, out);
+  if (alpha_ < 1) return;
+  const Columns slope = stages_.reserve(rows(), method().k).slice(0, method().s);
+  copy(known_slope_, slope);
+  multiply(unknowns(), to_slope_, 1, slope);
+  // In the first step y' has a power of t, whose coefficients fall slowly and so add up.
+  raise_to_last(slope, integrate_, elapsed() == 0 ? method().s : 1, out);
+}
+
+void CaputoStages::remember() { memory_.append(step_, alpha_ > 1 ? 1 / step_ : 1, unknowns()); }
+
+void CaputoStages::exchange(Archive& archive) {
+  archive.columns("state", state());
+  archive.columns("step", unknowns());
+  archive.numbers("step_size", step_);
+  memory_.exchange(archive);
+}
+
+void CaputoStages::prepare() {
+  if (const Operator* linear = model_.linear_part()) linear->gather(unknowns());
+  if (!model_.has_rest()) return;
+  const Columns stages = stages_.reserve(rows(), method().k);
+  multiply(unknowns(), to_stages_, 0, stages);
+  add(1, known_, 1, stages);
+  model_.rest(times_, stages, rates_.reserve(rows(), method().k));
+}
+
+void CaputoStages::residual_tile(Index tile, double* out) const {
+  const Columns residual = tile_columns(out, method().s);
+  equations_tile(tile, unknowns(), rates_, residual);
+  if (model_.linear_part() != nullptr)
+    add_tile(-h(), tile_of(known_linear_.view(), tile), 1, residual);
+}
+
+bool CaputoStages::jacobian_product(ConstColumns direction, Columns out) {
+  const int k = method().k;
+  if (const Operator* linear = model_.linear_part()) linear->gather(direction);
+  Columns rates;
+  if (model_.has_rest()) {
+    rates = stage_changes_.reserve(rows(), 2 * k).slice(k, k);
+    multiply(direction, to_stages_, 0, stage_changes_.slice(0, k));
+    if (!model_.jacobian_product(times_, stages_, stage_changes_.slice(0, k), rates)) return false;
+  }
+  for_each_tile(rows(),
+                [&](Index tile) { equations_tile(tile, direction, rates, tile_of(out, tile)); });
+  return true;
+}
+
+void CaputoStages::equations_tile(Index tile, ConstColumns z, ConstColumns rates,
+                                  Columns out) const {
+  const Operator* linear = model_.linear_part();
+  if (linear != nullptr) {
+    alignas(64) CoefficientTile product;
+    linear->apply_tile(tile, z, product);
+    multiply_tile(tile_columns(product, z.count), x_transposed_, 0, out);
+  }
+  if (model_.has_rest())
+    multiply_tile(tile_of(rates, tile), method().weighted, linear != nullptr ? 1 : 0, out);
+  add_tile(1, tile_of(z, tile), -h(), out);
+  clear_padding(rows_in_tile(rows(), tile), out);
+}
+
+}  // namespace hbvm

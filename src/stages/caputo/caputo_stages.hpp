@@ -1,0 +1,64 @@
+#pragma once
+
+#include "stages/caputo/memory.hpp"
+#include "stages/first_order_equations.hpp"
+
+namespace hbvm {
+
+// D^α y = L y + r(t, y). With Z = h^α Φ, and the stages Y = M + Z I_sᵀ for M from the memory,
+//
+//     F = Z − h^α (L (M B W + Z Xᵀ) + r(Y) B W).
+//
+// To the solvers, h() is h^α: then these are the equations that they know, with another X.
+//
+// Above α = 1, the method of order α − 1 gives y', and y is the integral of that one's polynomial
+// part. With I^α taken in one piece, stiff modes would grow without bound.
+class CaputoStages final : public FirstOrderEquations {
+ public:
+  CaputoStages(FirstOrderModel& model, int k, int s, const Options& options);
+
+  double alpha() const { return alpha_; }
+  double elapsed() const { return memory_.elapsed(); }
+  double step() const { return step_; }
+
+  void start_from_state();
+  void pose_step(double h);
+
+  // Of the solved step: y at a fraction of it, and the most that the last coefficients move each
+  // unknown. Those of f count `weight` times.
+  void solution(double fraction, Columns out) const;
+  void truncation(double weight, Columns out);
+
+  // The solved step joins the memory.
+  void remember();
+
+  void exchange(Archive& archive);
+
+  const Spectrum& spectrum() const override { return spectrum_; }
+  void prepare() override;
+  void residual_tile(Index tile, double* out) const override;
+  bool jacobian_product(ConstColumns direction, Columns out) override;
+
+ private:
+  void equations_tile(Index tile, ConstColumns z, ConstColumns rates, Columns out) const;
+
+  double alpha_;
+  double start_;
+  double step_ = 0;
+  JacobiBasis basis_;
+  SmallMatrix to_slope_;   // above α = 1: Z to its part of the coefficients of h y'
+  SmallMatrix integrate_;  // and those coefficients to the stages
+  SmallMatrix to_stages_;  // I_sᵀ
+  Spectrum spectrum_;
+  SmallMatrix x_transposed_;
+  Memory memory_;
+  std::vector<double> times_;
+  Block known_;         // M
+  Block known_slope_;   // the memory's part of the coefficients of h y'
+  Block known_linear_;  // L M B W
+  Block stages_;
+  Block rates_;
+  Block stage_changes_;  // only for Jacobian products
+};
+
+}  // namespace hbvm

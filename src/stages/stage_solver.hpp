@@ -1,0 +1,44 @@
+#pragma once
+
+#include "stages/iteration.hpp"
+
+namespace hbvm {
+
+// Solves posed stage equations. It runs the chosen iteration, and when that fails tries a fresh
+// Jacobian and then, unless the user named the iteration, a stronger one.
+class StageSolver {
+ public:
+  StageSolver(StageEquations& stages, const SolverOptions& options, SolverStatistics& statistics);
+
+  // For about this many steps of size h.
+  SolverPlan choose(double t, double h, double steps);
+
+  Failure solve();
+  void count_accepted_step();
+
+  Nonlinear last_used() const { return current_; }
+  const Iteration& iteration() const { return iteration_; }
+
+  // x ← F'⁻¹ x, as roughly as an error estimate allows. Throws SingularMatrix.
+  void solve_linearised(Columns x);
+
+  void exchange(Archive& archive);
+
+ private:
+  Failure run(Nonlinear kind);
+
+  StageEquations& stages_;
+  int s_;
+  SolverOptions options_;
+  SolverStatistics& statistics_;
+  Linearisation linearisation_;
+  Iteration iteration_;
+  Nonlinear preferred_ = Nonlinear::simplified_newton;
+  Nonlinear current_ = Nonlinear::simplified_newton;
+  double expected_steps_ = 1;
+  double fixed_point_budget_ = INFINITY;
+  int steps_until_retry_ = 0;  // of the preferred iteration, after it failed
+  int iterations_ = 0;         // of this step, failed attempts included
+};
+
+}  // namespace hbvm
