@@ -24,7 +24,7 @@ def irk(stages: int, steps: int, words: str, scale: int = 40) -> Variant:
 
 
 def alpha2(words: str) -> Variant:
-    return Variant({"method": "alpha2", "options": words}, "steps", 4000, 2)
+    return Variant({"method": "alpha2", "options": words}, "steps", 2170, 2)
 
 
 def peers(options: Options) -> list[Solver]:
@@ -41,8 +41,8 @@ def peers(options: Options) -> list[Solver]:
         irk(6, 3, "-snes_rtol 1e-7"),
     ]
     newmark = [
-        alpha2("-snes_max_it 2 -snes_convergence_test skip -ksp_type preonly -pc_type jacobi"),
-        alpha2("-snes_type ksponly -ksp_type preonly -pc_type icc -snes_lag_jacobian 1"),
+        alpha2("-ksp_type cg -ksp_rtol 1e-3 -snes_rtol 1e-7 -snes_lag_jacobian 100"),
+        alpha2("-ksp_type cg -ksp_rtol 1e-8 -snes_rtol 1e-5 -snes_lag_jacobian 20"),
     ]
     return [Solver("PETSc irk", run, gauss), Solver("PETSc alpha2", run, newmark, slow=True)]
 

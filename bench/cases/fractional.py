@@ -92,7 +92,8 @@ def heat_keys(options: Options, side: int, axes: int) -> Settings:
 
 
 def subdiffusion(options: Options, side: int, axes: int) -> Row:
-    run = run_hbvm(options, "subdiffusion.toml", heat_keys(options, side, axes), ["y"])
+    keys = {**heat_keys(options, side, axes), "time.tolerance": 1e-9}
+    run = run_hbvm(options, "subdiffusion.toml", keys, ["y"])
     squares = (2 * (side + 1) * np.sin(np.pi * np.arange(1, side + 1) / (2 * side + 2))) ** 2
     rates = np.sum(np.meshgrid(*[squares] * axes), axis=0)
     exact = dstn(erfcx(rates) * dstn(np.ones_like(rates), 1, norm="ortho"), 1, norm="ortho")
@@ -106,7 +107,7 @@ def subdiffusion(options: Options, side: int, axes: int) -> Row:
 
 
 def long_run(options: Options, steps: int) -> Row:
-    keys = {**heat_keys(options, 2000, 1), "time": {"caputo": 0.5, "end": 1, "step": 1 / steps}}
+    keys = {**heat_keys(options, 2000, 1), "time.step": 1 / steps}
     run = run_hbvm(options, "subdiffusion.toml", keys)
     return {"uniform steps": steps, "seconds": run.seconds, "MB": run.peak_bytes / 1e6}
 

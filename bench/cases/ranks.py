@@ -13,7 +13,10 @@ BLOCK_CHOLESKY = "-hbvm_pc_type bjacobi -hbvm_sub_pc_type icc"
 def cube(options: Options, cells: int, ranks: int, steps: int = 2, petsc: str = "") -> HbvmRun:
     h = 16 / cells
     keys = {"model.cells": cells, "method.s": 4, "time.step": h, "time.end": steps * h}
-    return run_hbvm(options, "semilinear_wave_3d.toml", keys, ranks=ranks, petsc=petsc)
+    named = {
+        "solver.matrix_equation": "rational-krylov"
+    }  # so short a run might do without multigrid
+    return run_hbvm(options, "semilinear_wave_3d.toml", keys | named, ranks=ranks, petsc=petsc)
 
 
 def row_of(cells: int, run: HbvmRun, preconditioner: str = "multigrid") -> Row:

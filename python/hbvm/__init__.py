@@ -7,11 +7,11 @@ return a `Result`. `HBVM` is a method for `scipy.integrate.solve_ivp`.
 
 from hbvm._core import version as __version__
 from hbvm._ensemble import Ensemble, ensemble
-from hbvm._errors import AccuracyWarning, InputError, IntegrationError
+from hbvm._errors import AccuracyWarning, InputError
 from hbvm._ivp import HBVM
 from hbvm._matrix_equation import MatrixEquationResult, Tableau, solve_matrix_equation, tableau
 from hbvm._models import hamiltonian, linear, structure
-from hbvm._result import Occurrences, Result
+from hbvm._result import IntegrationError, Occurrences, Result
 from hbvm._run import load, run
 from hbvm._settings import Event, Settings
 from hbvm._systems import first_order, second_order

@@ -1,25 +1,11 @@
 """What the package raises and warns of."""
 
-from __future__ import annotations
-
 import sys
 import warnings
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from hbvm._result import Result
 
 
 class InputError(ValueError):
     """The problem or an option is wrong. The message names the key and the cause."""
-
-
-class IntegrationError(RuntimeError):
-    """A solver failed. For a run, `result` holds all up to the last good step."""
-
-    def __init__(self, message: str, result: Result | None = None) -> None:
-        super().__init__(message)
-        self.result = result
 
 
 class AccuracyWarning(UserWarning):

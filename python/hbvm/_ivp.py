@@ -16,7 +16,8 @@ from hbvm import _core
 from hbvm._arrays import Array, Matrix, as_real, as_rows
 from hbvm._dense_output import Polynomials
 from hbvm._document import to_plain
-from hbvm._errors import InputError, IntegrationError, warn
+from hbvm._errors import InputError, warn
+from hbvm._result import IntegrationError
 from hbvm._run import thread_count
 from hbvm._systems import FirstOrder, Function
 

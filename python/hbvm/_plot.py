@@ -1,21 +1,29 @@
 """Draws a result with Matplotlib."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from hbvm._arrays import Array
 
-if TYPE_CHECKING:
-    from hbvm._result import Result
-
 _MOST_LINES = 8
 
 
-def draw(result: Result, fields: Sequence[str] | None) -> Any:
+class Drawable(Protocol):
+    """What is drawn of a Result."""
+
+    t: Array
+    energy: Array | None
+    fields: list[str]
+    coordinates: list[Array]
+    bodies: list[str]
+    history: dict[str, Array]
+
+    def __getitem__(self, field: Any) -> Array: ...
+
+
+def draw(result: Drawable, fields: Sequence[str] | None) -> Any:
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
@@ -56,7 +64,7 @@ def _draw_lines(axes: Any, t: Array, lines: dict[str, Array]) -> None:
     _legend(axes, list(lines))
 
 
-def _draw_paths(axes: Any, result: Result) -> None:
+def _draw_paths(axes: Any, result: Drawable) -> None:
     axes.plot(result["x"], result["y"], linewidth=0.8)
     axes.set(xlabel="x", ylabel="y")
     axes.set_aspect("equal", adjustable="datalim")
@@ -64,7 +72,7 @@ def _draw_paths(axes: Any, result: Result) -> None:
         _legend(axes, result.bodies)
 
 
-def _draw_field(axes: Any, result: Result, name: str) -> None:
+def _draw_field(axes: Any, result: Drawable, name: str) -> None:
     values, grid = result[name], result.coordinates
     if not grid and values.shape[1] <= _MOST_LINES:
         _draw_lines(axes, result.t, {f"{name}[{i}]": line for i, line in enumerate(values.T)})

@@ -99,3 +99,11 @@ class Result:
 
 def _by_column(names: list[str], rows: Array) -> dict[str, Array]:
     return {name: np.ascontiguousarray(rows[:, j]) for j, name in enumerate(names)}
+
+
+class IntegrationError(RuntimeError):
+    """A solver failed. For a run, `result` holds all up to the last good step."""
+
+    def __init__(self, message: str, result: Result | None = None) -> None:
+        super().__init__(message)
+        self.result = result

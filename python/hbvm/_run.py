@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from hbvm import _core
 from hbvm._arrays import Array, as_vector
 from hbvm._document import to_plain
-from hbvm._errors import InputError, IntegrationError, warn
+from hbvm._errors import InputError, warn
 from hbvm._progress import reporter
-from hbvm._result import Result
+from hbvm._result import IntegrationError, Result
 from hbvm._settings import Event, Settings, to_keys
 
 if TYPE_CHECKING:

@@ -58,6 +58,20 @@ TEST(Models, FieldsFollowTheirDispersionRelations) {
   expect_circle(integrate(schrodinger, "cos(x)", "sin(x)", options), 0, 16, -(eigenvalue + 2));
 }
 
+TEST(Models, CaputoOrders) {
+  const Result relaxed = integrate(models::Ode{{"y"}, {"-y"}}, {1},
+                                   {.time = {.end = 4, .tolerance = 1e-12, .caputo = 0.5}});
+  EXPECT_NEAR(relaxed.final[0], std::exp(4) * std::erfc(2), 1e-12);
+
+  // y = 1 + 3t + t^2.5
+  const models::Ode forced{{"y"}, {"gamma(3.5) * t + (1 + 3 * t + t^2.5)^2 - y^2"}};
+  Options sloped{.time = {.end = 1, .absolute_tolerance = {1e-12}, .caputo = 1.5}, .initial_rate = {3}};
+  sloped.time.tolerance = 1e-12;
+  EXPECT_NEAR(integrate(forced, {1}, sloped).final[0], 5, 1e-11);
+  sloped.initial_rate = {3, 3};
+  EXPECT_THROW(integrate(forced, {1}, sloped), InputError);
+}
+
 TEST(Models, ErrorsNameTheMember) {
   const auto message = [](const auto& model, const auto&... initial) -> std::string {
     try {

@@ -58,7 +58,11 @@ def test_tableau_as_text_is_the_midpoint_rule(hbvm):
 
 
 def test_example_keeps_its_energy(hbvm, example):
-    assert hbvm.run(example)["energy"]["max_rel_error"] <= 1e-13
+    summary = hbvm.run(example)
+    if summary["caputo"]:
+        assert summary["energy"] is None
+    else:
+        assert summary["energy"]["max_rel_error"] <= 1e-13
 
 
 def test_linear_model_matches_the_matrix_exponential(hbvm):
