@@ -14,6 +14,19 @@ std::vector<Formula> product(const PoissonModel::Matrix& matrix,
   return result;
 }
 
+// The w_i, if each of the first `split` rates is w_i times its variable in the second half.
+std::vector<double> inverse_masses_of(const std::vector<Formula>& rates,
+                                      const std::vector<std::string>& variables, int split) {
+  std::vector<double> factors;
+  for (int i = 0; i < split; ++i) {
+    const std::string& momentum = variables[split + i];
+    const std::optional<double> factor = rates[i].derivative(momentum).constant();
+    if (!factor || rates[i].substitute(momentum, 0).constant() != 0.0) return {};
+    factors.push_back(*factor);
+  }
+  return factors;
+}
+
 }  // namespace
 
 std::vector<Formula> gradient_of(const Formula& formula,
@@ -26,7 +39,10 @@ std::vector<Formula> gradient_of(const Formula& formula,
 
 FormulaModel::FormulaModel(std::vector<std::string> variables, std::vector<Formula> rates,
                            const std::optional<Formula>& energy, int split)
-    : variables_(std::move(variables)), rates_(std::move(rates)), split_(split) {
+    : variables_(std::move(variables)),
+      rates_(std::move(rates)),
+      split_(split),
+      inverse_masses_(inverse_masses_of(rates_, variables_, split)) {
   const auto middle = split > 0 ? rates_.begin() + split : rates_.end();
   halves_[0] = StateFormulas({rates_.begin(), middle}, variables_);
   halves_[1] = StateFormulas({middle, rates_.end()}, variables_);

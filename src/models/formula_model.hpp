@@ -13,6 +13,7 @@ class FormulaModel : public SmallModel {
                const std::optional<Formula>& energy, int split = 0);
 
   int split() const final { return split_; }
+  std::span<const double> inverse_masses() const final { return inverse_masses_; }
   void rates(int half, const Stages& at, double* f) final {
     halves_[half](at, f + Index{half} * split_ * at.stride);
   }
@@ -34,6 +35,7 @@ class FormulaModel : public SmallModel {
   std::vector<std::string> variables_;
   std::vector<Formula> rates_;
   int split_;
+  std::vector<double> inverse_masses_;
   StateFormulas halves_[2];
   StateFormulas energy_;  // H, and the size of its terms
   std::optional<Jacobian> jacobian_;

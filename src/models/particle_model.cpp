@@ -29,6 +29,7 @@ ParticleModel::ParticleModel(std::vector<double> masses, const Formula& pair)
       masses_(std::move(masses)),
       proportional_(is_proportional_to_masses(pair)),
       weights_(proportional_ ? masses_ : std::vector(bodies_, 1.0)),
+      ones_(3 * bodies_, 1.0),
       potential_(of_square(proportional_ ? pair.substitute("m1", 1).substitute("m2", 1) : pair)),
       pull_formula_(2 * potential_.derivative("s")),
       uses_masses_(potential_.degree({"m1", "m2"}) != 0),

@@ -17,6 +17,7 @@ class ParticleModel final : public SmallModel {
   ParticleModel(std::vector<double> masses, const Formula& pair);
 
   int split() const override { return static_cast<int>(3 * bodies_); }
+  std::span<const double> inverse_masses() const override { return ones_; }
   bool halves_share_units() const override { return true; }
   void rates(int half, const Stages& at, double* f) override;
   bool jacobian(double t, std::span<const double> y, SmallMatrix& g) override;
@@ -42,6 +43,7 @@ class ParticleModel final : public SmallModel {
   std::vector<double> masses_;
   bool proportional_;            // then the formulas are of unit masses
   std::vector<double> weights_;  // the masses if so, else ones
+  std::vector<double> ones_;     // the state holds velocities
   Formula potential_;
   Formula pull_formula_;
   bool uses_masses_;

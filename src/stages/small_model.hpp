@@ -23,6 +23,9 @@ class SmallModel : public Model {
   // other way round, as for H = T(p) + V(q). Iterating the halves in turn converges twice as fast.
   virtual int split() const { return 0; }
 
+  // If the first half's rates are q_i' = w_i p_i, with p the second half: the constants w_i.
+  virtual std::span<const double> inverse_masses() const { return {}; }
+
   // Writes rows of f: those before the split (half 0) or from it on (half 1). Without a split
   // there is only half 0, which is all of them. `f` points at row 0 either way.
   virtual void rates(int half, const Stages& at, double* f) = 0;

@@ -268,3 +268,12 @@ def test_converge_starts_from_a_tolerance_and_stops_at_round_off(hbvm, examples)
 def test_converge_reports_a_failed_run(hbvm):
     study = converge(hbvm, "oscillator.toml", "model.H=p^2/2 - 1/q", status=3)
     assert study["status"] == "failed"
+
+
+@pytest.mark.parametrize("step", [1.2, 1.1, 1])
+def test_energy_does_not_drift_at_a_step_that_is_a_simple_fraction(hbvm, examples, step):
+    """Biased rounding of the products by 1.2 would give 1e-12; the random walk is near 7e-14."""
+    start = "initial={x=0, y=-0.1, px=0.395, py=0}", "events=[]", "output={}", "method={k=12, s=8}"
+    time = f"time={{end={500_000 * step}, step={step}}}"
+    summary = hbvm.run(examples / "henon_heiles.toml", *start, time)
+    assert summary["energy"]["max_rel_error"] < 4e-13

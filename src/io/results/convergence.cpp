@@ -45,15 +45,16 @@ double distance(const Layout& layout, std::span<const double> start, std::span<c
   return result;
 }
 
-// Rounding is certain at a few units for each √steps, and likely where a small error stops falling.
-// The error before was then rounding too.
-void judge(Convergence::Run& run, double error, Convergence::Run* before) {
+// Rounding is certain at a few units for each √steps, and likely where a small error falls at
+// under half the order. If it stops falling, the error before was rounding too.
+void judge(Convergence::Run& run, double error, int s, Convergence::Run* before) {
   const double noise =
       10 * std::numeric_limits<double>::epsilon() * std::sqrt(static_cast<double>(run.steps));
   const double last = before ? before->error.value_or(0) : HUGE_VAL;
-  const bool stalled = error < 1e4 * noise && error > last / 3;
+  const bool small = error < 1e4 * noise;
+  const bool stalled = small && error > last / 3;
   run.error = error;
-  run.round_off = error <= noise || stalled;
+  run.round_off = error <= noise || stalled || (small && error > std::ldexp(last, -s));
   if (before == nullptr) return;
   if (!run.round_off) run.order = std::log2(last / error);
   if (!stalled) return;
@@ -130,7 +131,7 @@ Convergence converge(Problem problem, int halvings) {
     }
     if (level > 0) {
       Convergence::Run& coarser = study.runs[level - 1];
-      judge(coarser, distance(problem.setup.layout, start, last, outcome.final_table),
+      judge(coarser, distance(problem.setup.layout, start, last, outcome.final_table), study.s,
             level > 1 ? &study.runs[level - 2] : nullptr);
       if (coarser.round_off) break;
     }

@@ -1,6 +1,7 @@
 #pragma once
 
-#include <span>
+#include <array>
+#include <cmath>
 
 #include "linalg/block.hpp"
 #include "method/coefficients.hpp"
@@ -12,8 +13,12 @@ namespace hbvm {
 constexpr int whole_vectors(int count) { return (count + 7) / 8 * 8; }
 
 // HBVM(k,s) in rows of whole SIMD vectors. Spare stages repeat the last; spare coefficients are 0.
-struct LaneMethod {
+class LaneMethod {
+ public:
   LaneMethod(int k, int s, int coefficient_stride);
+
+  // Row j: P_j at origin + ratio · c. Valid until the next call; fixed steps compute it once.
+  const double* values_beyond(double origin, double ratio);
 
   int k;
   int s;
@@ -24,6 +29,21 @@ struct LaneMethod {
   ZeroedArray weighted;   // row l: b_l P_j(c_l); then as many rows of their rounding errors
   ZeroedArray integrals;  // row j: ∫ P_j to each node; likewise
   ZeroedArray values;     // row j: P_j at each node
+
+ private:
+  std::array<double, max_s + 1> rise_{};  // the two factors in the recurrence of the P_j
+  std::array<double, max_s + 1> fall_{};
+  ZeroedArray beyond_;
+  double origin_ = NAN;
+  double ratio_ = NAN;
+};
+
+// The first `terms` coefficients of another step, of size h. The new step starts at `origin` in it.
+struct Guess {
+  const double* z;
+  int terms;
+  double h;
+  double origin;
 };
 
 struct RowRange {
@@ -45,8 +65,8 @@ void evaluate_rows(const LaneMethod& method, RowRange rows, const double* z, dou
 double project_rows(const LaneMethod& method, bool exact, RowRange rows, double h,
                     const double* rates, const double* floor, double* z);
 
-// rates = the first `terms` terms of Z's polynomial at origin + ratio · c, in its own step.
-void extrapolate_rows(const LaneMethod& method, RowRange rows, const double* z, int terms,
-                      double origin, double ratio, double* rates);
+// rates = the guess's polynomial at the nodes of a step of size h.
+void extrapolate_rows(LaneMethod& method, RowRange rows, const Guess& guess, double h,
+                      double* rates);
 
 }  // namespace hbvm

@@ -12,7 +12,8 @@ SmallStages::SmallStages(SmallModel& model, int s)
       poisson_(model.is_poisson()),
       stride_(whole_vectors(s + 1)),
       gradient_coefficients_(make_unknowns()),
-      ones_(size_, 1.0) {}
+      ones_(size_, 1.0),
+      nystrom_(model) {}
 
 void SmallStages::reserve(int stage_stride) {
   if (stage_stride <= reserved_) return;
@@ -28,8 +29,8 @@ void SmallStages::pose(int k, int s, double t, double h) {
   method_ = found != methods_.end() ? &*found : &methods_.emplace_front(k, s, stride_);
   reserve(method_->stage_stride);
   h_ = h;
-  for (int l = 0; l < method_->stage_stride; ++l)
-    times_.data()[l] = t + method_->nodes.data()[l] * h;
+  std::transform(method_->nodes.data(), method_->nodes.data() + method_->stage_stride,
+                 times_.data(), [=](double c) { return t + c * h; });
 }
 
 // PHBVM applies S to the polynomial part of ∇H. That keeps S's skewness in the discrete equations.
@@ -65,10 +66,16 @@ double SmallStages::sweep(const Start& start, double* z, bool in_turn) {
   return std::sqrt(project({0, size_}));
 }
 
-void SmallStages::predict(const double* old_z, int terms, double old_h, double origin,
-                          const double* floor, double* z) {
-  extrapolate_rows(*method_, {0, size_}, old_z, terms, origin, h_ / old_h, rates_.data());
-  project_rows(*method_, false, {0, size_}, h_ / old_h, rates_.data(), floor, z);
+void SmallStages::predict(const Guess& guess, const double* floor, double* z) {
+  extrapolate_rows(*method_, {0, size_}, guess, h_, rates_.data());
+  project_rows(*method_, false, {0, size_}, h_ / guess.h, rates_.data(), floor, z);
+}
+
+bool SmallStages::solve_positions(const Start& start, const Guess& guess, double accuracy,
+                                  double* z, int& iterations) {
+  return nystrom_.suits(*method_) &&
+         nystrom_.solve(*method_, {start.y, start.carry, start.floor, times_.data(), h_, accuracy},
+                        guess, z, iterations);
 }
 
 void SmallStages::rates(std::span<const double> times, ConstColumns y, Columns f) {

@@ -3,7 +3,7 @@
 #include <list>
 #include <vector>
 
-#include "stages/small/lane_method.hpp"
+#include "stages/small/nystrom_iteration.hpp"
 #include "stages/small_model.hpp"
 
 namespace hbvm {
@@ -31,9 +31,12 @@ class SmallStages {
   // split system use the new first half.
   double sweep(const Start& start, double* z, bool in_turn);
 
-  // Z from the first terms of another step's, of size `old_h`; this step starts at `origin` in it.
-  void predict(const double* old_z, int terms, double old_h, double origin, const double* floor,
-               double* z);
+  void predict(const Guess& guess, const double* floor, double* z);
+
+  // The fixed point itself, by NystromIteration. False, with Z untouched, where that does not
+  // serve.
+  bool solve_positions(const Start& start, const Guess& guess, double accuracy, double* z,
+                       int& iterations);
 
   // The rates at stages given as columns.
   void rates(std::span<const double> times, ConstColumns y, Columns f);
@@ -52,7 +55,7 @@ class SmallStages {
   int stride_;
   double h_ = 0;
   std::list<LaneMethod> methods_;
-  const LaneMethod* method_ = nullptr;
+  LaneMethod* method_ = nullptr;
   int reserved_ = 0;
   ZeroedArray times_;
   ZeroedArray stages_;
@@ -60,6 +63,7 @@ class SmallStages {
   ZeroedArray gradients_;  // these two for a Poisson system
   ZeroedArray gradient_coefficients_;
   std::vector<double> ones_;
+  NystromIteration nystrom_;
 };
 
 // A small model as the solvers for large systems see it. Null for any other model.

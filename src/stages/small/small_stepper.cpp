@@ -84,12 +84,13 @@ void SmallStepper::set_floor() {
 }
 
 // Outside its own step the Legendre series is asymptotic: cut it at its smallest term.
-void SmallStepper::predict() {
+Guess SmallStepper::guess() const {
   const double x = 2 * (known_origin_ + h_ / known_h_) - 1;
   const double growth = x > 1 ? 0.8 * (x + std::sqrt(x * x - 1)) : 1;
   double sizes[max_s + 1] = {};
-  for (int i = 0; i < stages_.size(); ++i) {
-    const double* row = known_z_.data() + Index{i} * stages_.stride();
+  // Where the positions follow from the momenta, only those are foretold.
+  for (auto i = std::ssize(model_.inverse_masses()); i < stages_.size(); ++i) {
+    const double* row = known_z_.data() + i * stages_.stride();
     const double weight = 1 / (floor_[i] + std::abs(row[0]) + std::abs(row[1]));
     for (int j = 0; j < s_; ++j) sizes[j] += weight * std::abs(row[j]);
   }
@@ -100,7 +101,16 @@ void SmallStepper::predict() {
     power *= growth;
     if (term <= smallest) std::tie(smallest, terms) = std::pair(term, j + 1);
   }
-  stages_.predict(known_z_.data(), terms, known_h_, known_origin_, floor_.data(), z_.data());
+  return {known_z_.data(), terms, known_h_, known_origin_};
+}
+
+// What is left undone must shrink as the run grows: see Convergence.
+bool SmallStepper::solve_positions(const Guess& from) {
+  const std::int64_t steps = statistics_.nonlinear.calls;
+  const double accuracy = 0.1 * round_off / std::sqrt(static_cast<double>(steps + 1000));
+  high_floor_ = 0;
+  return stages_.solve_positions({y().data(), carry().data(), floor_.data()}, from, accuracy,
+                                 z_.data(), iterations_);
 }
 
 double SmallStepper::improve(double* z, bool newton, int s, bool exact) {
@@ -134,13 +144,20 @@ Failure SmallStepper::iterate(bool newton) {
   set_floor();
 
   const bool predicted = known_h_ != 0 && (!newton || stiffness(h_) < 1);
-  predicted ? predict() : (void)std::ranges::fill(all_of(z_), 0.0);
+  // The update stands in for the residual in the user's stop.
+  const bool has_tolerance = options_.abs_tol || options_.rel_tol;
+  if (predicted) {
+    const Guess from = guess();
+    if (!newton && !has_tolerance && !options_.max_iterations && solve_positions(from))
+      return Failure::none;
+    stages_.predict(from, floor_.data(), z_.data());
+  } else {
+    std::ranges::fill(all_of(z_), 0.0);
+  }
   // What is left after scatter() has a random sign, so it need not shrink as the run grows.
   const Convergence fresh(options_.max_iterations.value_or(newton ? 50 : 100), 1000,
                           patience_for(!newton, s_));
   Convergence convergence = fresh;
-  // The update stands in for the residual in the user's stop.
-  const bool has_tolerance = options_.abs_tol || options_.rel_tol;
   double target = 0;
   bool scattered = false;
   double update = INFINITY;

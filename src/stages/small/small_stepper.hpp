@@ -38,7 +38,8 @@ class SmallStepper final : public Stepper {
   bool refresh_jacobian(double t, double h);
   double stiffness(double h) const { return std::abs(h) * rate_ * legendre_spectrum(s_).largest; }
   void set_floor();
-  void predict();
+  Guess guess() const;
+  bool solve_positions(const Guess& from);
   double unseen_jump();
   void change_with_fewer_nodes(double scale, std::span<double> change);
   void scatter(double size);
