@@ -61,7 +61,7 @@ int run(const Arguments& arguments) {
   io::Outcome::Seconds spent{.setup = io::seconds_since(started)};
   std::string path;
   io::on_first_rank([&] { path = folder_path(arguments); });
-  const io::Folder folder(io::from_first_rank(path), folder_use(arguments));
+  const io::Folder folder(first_of_ranks(path), folder_use(arguments));
   spent.output = io::seconds_since(started) - spent.setup;
   if (arguments.resume && !folder.had_checkpoint()) {
     tell("warning",

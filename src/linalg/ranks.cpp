@@ -48,6 +48,16 @@ double max_over_ranks(double mine) {
   return mine;
 }
 
+std::string first_of_ranks(std::string text) {
+  const std::vector<size_t> sizes = from_each_rank(text.size());
+  const auto first = std::ranges::find_if(sizes, [](size_t size) { return size > 0; });
+  if (first == sizes.end()) return text;
+  text.resize(*first);
+  ranks().broadcast(std::as_writable_bytes(std::span(text)),
+                    static_cast<int>(first - sizes.begin()));
+  return text;
+}
+
 Partition Partition::even(Index total) {
   Partition partition;
   const int size = ranks().size();

@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <memory>
 #include <span>
+#include <string>
 #include <vector>
 
 #include "hbvm/sparse_matrix.hpp"
@@ -80,6 +81,9 @@ Sum sum_over_ranks(const Sum& mine) {
 double sum_over_ranks(double mine);
 double max_over_ranks(double mine);
 inline bool on_any_rank(bool mine) { return max_over_ranks(mine ? 1 : 0) > 0; }
+
+// The text of the first rank that has one.
+std::string first_of_ranks(std::string text);
 
 // Sends outgoing[r] to rank r, and returns what each rank sent to this one.
 template <class Plain>

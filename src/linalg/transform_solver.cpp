@@ -46,7 +46,8 @@ class TransformSolver final : public Factorization {
     }
     for (Index index = std::ssize(basis.axes) - 1; index >= 0; --index) {
       const Eigenbasis::Axis& axis = basis.axes[index];
-      if (index == 0 && (recurrence_ = AxisRecurrence::make(axis, diagonal, weight))) return;
+      if (index == 0) recurrence_ = AxisRecurrence::make(axis, diagonal, weight);
+      if (recurrence_) return;
       const Index lines = std::ssize(diagonal);
       axes_.emplace_back(axis, lines, total);
       diagonal.resize(lines * axis.points);

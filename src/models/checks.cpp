@@ -36,16 +36,6 @@ void check_both_triangles(const SparseMatrix& matrix, Index first_row, const std
 
 }  // namespace
 
-std::string first_of_ranks(std::string text) {
-  const std::vector<size_t> sizes = from_each_rank(text.size());
-  const auto first = std::ranges::find_if(sizes, [](size_t size) { return size > 0; });
-  if (first == sizes.end()) return text;
-  text.resize(*first);
-  ranks().broadcast(std::as_writable_bytes(std::span(text)),
-                    static_cast<int>(first - sizes.begin()));
-  return text;
-}
-
 void check_on_each_rank(FunctionRef<void()> check) {
   if (ranks().size() == 1) return check();
   std::string key, cause;

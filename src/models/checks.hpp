@@ -8,11 +8,8 @@
 #include "linalg/function_ref.hpp"
 
 // Checks of a model's input. Each throws OptionError for `key`, and counts entries from 1. All
-// ranks call them together, each with its even share of a matrix's rows, and all throw alike.
+// ranks call them together, each with its share of a matrix's rows, and all throw alike.
 namespace hbvm {
-
-// The text of the first rank that has one.
-std::string first_of_ranks(std::string text);
 
 // Runs a check that needs no other rank. If it throws OptionError on some, all throw the first's.
 void check_on_each_rank(FunctionRef<void()> check);

@@ -64,6 +64,7 @@ SampledPotential::SampledPotential(const Formula& potential, std::vector<Samplin
     SparseMatrix transposed = transpose(sampling.matrix, all_sites, unknowns);
     ReachedRows reached(transposed, sampling.matrix, all_sites);
     std::vector<ColumnValues> curvatures;
+    curvatures.reserve(samplings.size());
     for (size_t b = 0; b < samplings.size(); ++b) curvatures.emplace_back(transposed, all_sites);
     maps_.push_back({SparseOperator(std::move(sampling.matrix), unknowns),
                      SparseOperator(std::move(transposed), all_sites), std::move(sampling.offset),

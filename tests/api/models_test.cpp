@@ -65,7 +65,8 @@ TEST(Models, CaputoOrders) {
 
   // y = 1 + 3t + t^2.5
   const models::Ode forced{{"y"}, {"gamma(3.5) * t + (1 + 3 * t + t^2.5)^2 - y^2"}};
-  Options sloped{.time = {.end = 1, .absolute_tolerance = {1e-12}, .caputo = 1.5}, .initial_rate = {3}};
+  Options sloped{.time = {.end = 1, .absolute_tolerance = {1e-12}, .caputo = 1.5},
+                 .initial_rate = {3}};
   sloped.time.tolerance = 1e-12;
   EXPECT_NEAR(integrate(forced, {1}, sloped).final[0], 5, 1e-11);
   sloped.initial_rate = {3, 3};

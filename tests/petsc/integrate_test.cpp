@@ -38,7 +38,8 @@ struct Chain {
                            .potential =
                                [](Vec x) {
                                  double sum = 0;
-                                 for (const double value : own_rows(x)) sum += std::pow(value, 4) / 4;
+                                 for (const double value : own_rows(x))
+                                   sum += std::pow(value, 4) / 4;
                                  MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPI_DOUBLE, MPI_SUM,
                                                PetscObjectComm(as_object(x)));
                                  return sum;
@@ -89,11 +90,11 @@ TEST(PetscEntry, HalvesOfTheWorldRunApart) {
 
 TEST(PetscEntry, OneRanksObserverEndsTheRunOfAll) {
   const Chain chain;
-  const Result result = chain.run(three_steps, {.observer = [&](double t, In state) {
-                                    EXPECT_TRUE(std::ranges::equal(
-                                        own_rows(chain.u), state.first(state.size() / 2)));
-                                    return t < 0.3 || own_rank() != last_rank();
-                                  }});
+  const Result result =
+      chain.run(three_steps, {.observer = [&](double t, In state) {
+                  EXPECT_TRUE(std::ranges::equal(own_rows(chain.u), state.first(state.size() / 2)));
+                  return t < 0.3 || own_rank() != last_rank();
+                }});
   EXPECT_EQ(result.summary.status, Status::interrupted);
   chain.expect_state(serial_run({.time = {.end = 0.4, .step = 0.2}, .method = {.s = 3}}).final);
 }

@@ -1,7 +1,7 @@
 #include <gtest/gtest.h>
 
-#include "hbvm/petsc_ts.h"
 #include "chain.hpp"
+#include "hbvm/petsc_ts.h"
 
 namespace hbvm::petsc {
 namespace {

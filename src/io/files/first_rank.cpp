@@ -18,12 +18,6 @@ void on_first_rank(FunctionRef<void()> work) {
   throw std::runtime_error("the first rank has failed");
 }
 
-std::string from_first_rank(std::string text) {
-  text.resize(from_each_rank(text.size())[0]);
-  ranks().broadcast(std::as_writable_bytes(std::span(text)), 0);
-  return text;
-}
-
 void send_to_first_rank(std::string_view mine, FunctionRef<void(std::string_view)> sink) {
   constexpr size_t piece = 1 << 20;
   const std::vector<size_t> sizes = from_each_rank(mine.size());

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <string>
 #include <string_view>
 
 #include "linalg/function_ref.hpp"
@@ -13,8 +12,6 @@ inline bool is_first_rank() { return ranks().rank() == 0; }
 
 // The others wait for the work, and throw too if it does.
 void on_first_rank(FunctionRef<void()> work);
-
-std::string from_first_rank(std::string text);
 
 // On the first rank, `sink` gets the bytes of each rank in turn. Those of the others come a
 // mebibyte at a time.
