@@ -16,7 +16,7 @@ def run(options: Options) -> list[Table]:
         keys = {"model.cells": cells, "method.k": 12, "method.s": 8}
         keys_in_time = {"time.step": 0.1, "time.end": f"{steps}/10"}
         seconds: dict[int, list[float]] = {1: [], 2: []}
-        for threads in (1, 2) * (1 if options.quick else 3):  # in turn, so that both see any load
+        for threads in (1, 2) * (1 if options.quick else 7):  # in turn, so that both see any load
             seconds[threads].append(
                 run_hbvm(options, problem, keys | keys_in_time, threads=threads).seconds
             )

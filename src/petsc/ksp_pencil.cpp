@@ -2,6 +2,10 @@
 
 #include <algorithm>
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
 #include "method/dense.hpp"
 
 namespace hbvm::petsc {
@@ -66,6 +70,27 @@ void use_multigrid(KSP ksp) {
   check(PCSetType(preconditioner_of(ksp), PCGAMG));
 }
 
+// GAMG keeps the work space of its products for another set-up, which never comes. On several ranks
+// that is larger than the hierarchy itself.
+void release_products(PC pc) {
+  PetscBool is_gamg = PETSC_FALSE;
+  check(PetscObjectTypeCompare(as_object(pc), PCGAMG, &is_gamg));
+  PetscInt levels = 0;
+  if (is_gamg == PETSC_TRUE) check(PCMGGetLevels(pc, &levels));
+  for (PetscInt level = 0; level + 1 < levels; ++level) {
+    KSP smoother = nullptr;
+    Mat coarse = nullptr, interpolation = nullptr;
+    check(PCMGGetSmoother(pc, level, &smoother));
+    check(KSPGetOperators(smoother, &coarse, nullptr));
+    check(PCMGGetInterpolation(pc, level + 1, &interpolation));
+    check(MatProductClear(coarse));
+    check(MatProductClear(interpolation));
+  }
+#ifdef __GLIBC__
+  malloc_trim(0);  // blocks are mapped apart, and cannot reuse the heap
+#endif
+}
+
 std::unique_ptr<Factorization> set_up(OwnedKsp ksp, const Weights& weights) {
   check(KSPSetFromOptions(ksp));
   check(KSPSetUp(ksp));
@@ -75,6 +100,7 @@ std::unique_ptr<Factorization> set_up(OwnedKsp ksp, const Weights& weights) {
     check(KSPDestroy(ksp.out()));
     throw SingularMatrix();
   }
+  release_products(preconditioner_of(ksp));
   return std::make_unique<KspSolve>(std::move(ksp), width_of(weights));
 }
 

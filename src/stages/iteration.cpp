@@ -18,7 +18,7 @@ Iteration::Iteration(StageEquations& stages, Linearisation& linearisation,
 // Jacobian, an update gains nothing by being much more accurate than the iteration's rate.
 double Iteration::inner_tolerance(const Convergence& convergence) const {
   const double useful =
-      stages_.model().traits().linear ? 1e-9 : std::max(1e-5, 0.3 * convergence.rate());
+      stages_.model().traits().linear ? 1e-9 : std::max(3e-3, 0.3 * convergence.rate());
   return options_.matrix_equation_tol.value_or(
       std::min(1e-2, std::max(useful, convergence.needed_accuracy(scale()))));
 }
