@@ -1,6 +1,6 @@
 """Stores small runs in today's formats under tests/fixtures, for every later version to open.
 
-Run it once for a new format, and never again for an old one.
+It adds the runs that a format lacks. Never run it for a format older than today's.
 """
 
 import argparse
@@ -62,6 +62,21 @@ momentum = "x * py - y * px"
 name = "crossing"
 when = "y"
 """,
+    "caputo": """\
+[model]
+kind = "ode"
+variables = ["q"]
+rhs = ["-sin(q)"]
+
+[initial]
+q = 2
+rate.q = 0.5
+
+[time]
+caputo = 1.6
+end = 4
+step = 0.25
+""",
 }
 
 
@@ -69,8 +84,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("format", type=int)
     folder = ROOT / "tests" / "fixtures" / f"format{parser.parse_args().format}"
-    folder.mkdir(parents=True)
+    folder.mkdir(parents=True, exist_ok=True)
     for name, problem in PROBLEMS.items():
+        if (folder / name).exists():
+            continue
         (folder / f"{name}.toml").write_text(problem)
         run = [str(ROOT / "build/hbvm"), "run", f"{name}.toml", "--quiet", "--threads=1"]
         subprocess.run(run, cwd=folder, check=True)

@@ -22,7 +22,7 @@ def finished(request, hbvm):
 
 
 def test_format_1_is_kept():
-    assert sum(run.parent.name == "format1" for run in RUNS) == 4
+    assert sum(run.parent.name == "format1" for run in RUNS) == 6
 
 
 def test_stored_run_opens(hbvm, finished):
@@ -43,7 +43,7 @@ def test_stored_run_goes_on(hbvm, finished):
     np.testing.assert_allclose(
         hbvm.table().tolist(), hbvm.table("whole/final.csv").tolist(), rtol=0, atol=1e-8
     )
-    assert after["energy"]["max_rel_error"] < 1e-13
+    assert after["caputo"] or after["energy"]["max_rel_error"] < 1e-13
     for path in set(finished.glob("*.csv")) - {finished / "final.csv"}:
         assert (hbvm.folder / "out" / path.name).read_bytes().startswith(path.read_bytes())
     with (
