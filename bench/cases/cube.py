@@ -44,7 +44,10 @@ def peers(options: Options) -> list[Solver]:
         alpha2("-ksp_type cg -ksp_rtol 1e-3 -snes_rtol 1e-7 -snes_lag_jacobian 100"),
         alpha2("-ksp_type cg -ksp_rtol 1e-8 -snes_rtol 1e-5 -snes_lag_jacobian 20"),
     ]
-    return [Solver("PETSc irk", run, gauss, slow=True), Solver("PETSc alpha2", run, newmark, slow=True)]
+    return [
+        Solver("PETSc irk", run, gauss, slow=True),
+        Solver("PETSc alpha2", run, newmark, slow=True),
+    ]
 
 
 def run(options: Options) -> list[Table]:
