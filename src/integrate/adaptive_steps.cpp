@@ -6,8 +6,8 @@
 namespace hbvm {
 namespace {
 
-// At high order the local error is steep in h, so the controller aims well below
-// the tolerance, which costs few steps, and follows the trend of the last two.
+// At high order the local error is steep in h, so the controller aims well below the tolerance,
+// which costs few steps, and follows the trend of the last two.
 class AdaptiveSteps final : public StepControl {
  public:
   AdaptiveSteps(const TimeOptions& time, const StepRule& rule, double first_step)

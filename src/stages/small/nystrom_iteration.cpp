@@ -156,7 +156,7 @@ bool iterate_positions(SmallModel& model, const NystromIteration::Tables& tables
   lane_kernels::Sweeps sweeps(model, tables, work, task);
   sweeps.start(guess, values);
   Contraction contraction;
-  bool exact = task.accuracy > 100 * round_off;
+  bool exact = false;
   for (int count = 0; count < max_sweeps && contraction.is_steady(); ++count) {
     sweeps.evaluate();
     ++iterations;
