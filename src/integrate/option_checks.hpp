@@ -8,7 +8,7 @@
 
 namespace hbvm {
 
-// Both throw OptionError.
+// All throw OptionError.
 void check_options(const Options& options);
 void check_caputo(const Model& model, const Options& options);
 void check_initial(std::span<const double> initial, const TimeOptions& time);

@@ -23,8 +23,8 @@ class JacobiBasis {
   SmallMatrix integrals(double x) const;
   SmallMatrix plain_integrals(double x) const;
 
-  // The column of ∫₀¹ kernel(1 − c) P_j(c) dc. The kernel may be steep, but is smooth on [0,
-  // scale].
+  // The column of ∫₀¹ kernel(1 − c) P_j(c) dc. The kernel may be steep, but must be smooth
+  // on [0, scale].
   SmallMatrix against(const std::function<double(double)>& kernel, double scale) const;
 
  private:

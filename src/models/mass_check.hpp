@@ -8,7 +8,7 @@
 namespace hbvm {
 
 // Throws OptionError unless the symmetric matrix is positive semidefinite. Notes a singularity
-// that its zero rows do not explain. Each rank passes its even share of the rows.
+// that its zero rows do not explain. Each rank passes its share of the rows.
 void check_mass(const SparseMatrix& mass, std::vector<std::string>& notes);
 
 }  // namespace hbvm

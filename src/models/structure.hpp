@@ -7,7 +7,7 @@
 namespace hbvm {
 
 // M u'' + C u' + K u + ∇V(u) = load(t), with V = Σ w_i φ((D u)_i). Empty matrices take their
-// default. Each rank has its even share of the rows of matrices and vectors, and all of `fixed`.
+// default. Each rank has its share of the rows of matrices and vectors, and all of `fixed`.
 struct Structure {
   struct Load {
     std::vector<double> vector;

@@ -75,8 +75,9 @@ void use_multigrid(KSP ksp) {
 void release_products(PC pc) {
   PetscBool is_gamg = PETSC_FALSE;
   check(PetscObjectTypeCompare(as_object(pc), PCGAMG, &is_gamg));
+  if (is_gamg == PETSC_FALSE) return;
   PetscInt levels = 0;
-  if (is_gamg == PETSC_TRUE) check(PCMGGetLevels(pc, &levels));
+  check(PCMGGetLevels(pc, &levels));
   for (PetscInt level = 0; level + 1 < levels; ++level) {
     KSP smoother = nullptr;
     Mat coarse = nullptr, interpolation = nullptr;

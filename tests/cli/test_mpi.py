@@ -102,6 +102,14 @@ def assert_same_results(got, expected):
         np.testing.assert_allclose(got[1][name], values, rtol=0, atol=atol, err_msg=name)
 
 
+def assert_same_state_on_three_ranks(hbvm, mpi, run, atol):
+    hbvm.run(*run)
+    expected = hbvm.state()
+    mpi.ranks = 3
+    mpi.run(*run)
+    np.testing.assert_allclose(mpi.state(), expected, rtol=0, atol=atol)
+
+
 CHAIN = "model.stiffness=K37.mtx", "model.mass=M37.mtx", "initial.u={file='start.csv'}"
 RUNS = {
     "wave": ("cube.toml",),
@@ -139,11 +147,7 @@ def test_agrees_with_one_process(hbvm, mpi, name, ranks):
 
 def test_caputo_equation(hbvm, mpi):
     run = *RUNS["linear"], "time={caputo=0.7, end=1, step=0.25}", "method.s=6"
-    hbvm.run(*run)
-    expected = hbvm.state()
-    mpi.ranks = 3
-    mpi.run(*run)
-    np.testing.assert_allclose(mpi.state(), expected, rtol=0, atol=1e-10)
+    assert_same_state_on_three_ranks(hbvm, mpi, run, atol=1e-10)
 
 
 def test_tolerance_events_and_probes(hbvm, mpi):
@@ -162,11 +166,7 @@ def test_each_rank_reads_its_rows_of_any_format(hbvm, mpi, form):
     with open(hbvm.folder / "G", "wb") as file:
         WRITERS[form](file)
     run = "structure.toml", "model={kind='linear', matrix='G'}", "initial={y=[1, 2, 3, 4]}"
-    hbvm.run(*run)
-    expected = hbvm.state()
-    mpi.ranks = 3
-    mpi.run(*run)
-    np.testing.assert_allclose(mpi.state(), expected, rtol=0, atol=1e-12)
+    assert_same_state_on_three_ranks(hbvm, mpi, run, atol=1e-12)
 
 
 def test_checkpoint_resumes_on_any_number_of_ranks(hbvm, mpi):
