@@ -21,6 +21,9 @@ struct TimeOptions {
   /// α, between 0 and 2. A first-order system then stands for D^α y = f(t, y), with Caputo's
   /// derivative from `start`.
   std::optional<double> caputo;
+
+  /// Times at which a step must end, such as the jumps of a callback. They may come in any order.
+  std::vector<double> breaks;
 };
 
 struct MethodOptions {

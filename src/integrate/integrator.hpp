@@ -58,6 +58,9 @@ class Integrator {
   // H at the state that state_at() last gave.
   std::optional<double> output_energy() const;
 
+  // The same without the correction of its energy, for a search that asks at many times.
+  bool dense_at(double t, std::span<double> out) { return state_at(t, out); }
+
   // The step's polynomial: cheap, but only of order s + 1.
   void interpolate(double t, std::span<double> out) const;
 
