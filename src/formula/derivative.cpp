@@ -1,3 +1,4 @@
+#include <numbers>
 #include <unordered_map>
 
 #include "formula/simplify.hpp"
@@ -7,14 +8,25 @@ namespace {
 
 using enum Operation;
 
-// outer · inner. Where min or max has switched `inner` off the product is zero, even if `outer` is
-// infinite there, as in sqrt(max(0, x)).
-Formula chain(const Formula& outer, const Formula& inner) {
-  const FormulaNode& node = *inner.node();
-  if (node.operation == if_positive || node.operation == unless_positive) {
-    return combine(node.operation, node.a, outer * node.b);
+// f(inner), for a linear f. Where min, max or `where` has switched `inner` off the result is zero,
+// even if f has an infinite factor there, as in the derivative of sqrt(max(0, x)).
+template <class F>
+Formula inside_gates(Formula inner, F f) {
+  constexpr std::size_t deepest = 8;  // so that a long chain of gates costs no quadratic work
+  std::vector<Formula> gates;
+  while (is_gate(inner.node()->operation) && gates.size() < deepest) {
+    gates.push_back(inner);
+    inner = gates.back().node()->b;
   }
-  return outer * inner;
+  Formula result = f(inner);
+  for (auto gate = gates.rbegin(); gate != gates.rend(); ++gate) {
+    result = combine(gate->node()->operation, gate->node()->a, result);
+  }
+  return result;
+}
+
+Formula chain(const Formula& outer, const Formula& inner) {
+  return inside_gates(inner, [&](const Formula& part) { return outer * part; });
 }
 
 // The derivative of gᵖ by g.
@@ -53,8 +65,12 @@ Formula slope(const FormulaNode& node) {
       return combine(sign, a);
     case gamma:
       return f * combine(polygamma, 0, a);
+    case erf:
+      return 2 * std::numbers::inv_sqrtpi * combine(exp, -(a * a));
+    case record:
+      return look_up(record_slope, node.name, node.record, a);
     default:
-      return 0;  // sign
+      return 0;  // it is piecewise constant
   }
 }
 
@@ -84,12 +100,15 @@ class Differentiation {
       case multiply:
         return chain(b, da) + chain(a, db);
       case divide:
-        return da / b + (b_varies ? through_divisor(node) : zero_);
+        return inside_gates(da, [&](const Formula& part) { return part / b; }) +
+               (b_varies ? through_divisor(node) : zero_);
       case power:
         return (a_varies ? chain(power_slope(a, b), da) : zero_) +
                (b_varies ? chain(node.formula() * combine(log, a), db) : zero_);
       case atan2:
         return (b * da - a * db) / (a * a + b * b);
+      case mod:
+        return da - chain(combine(floor, a / b), db);
       case min:
       case max: {
         // At a tie a constant operand wins, so that a contact force is off until it is pressed.

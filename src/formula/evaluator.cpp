@@ -53,7 +53,8 @@ thread_local Workspace thread_workspace;
 }  // namespace
 
 struct Evaluator::Program {
-  explicit Program(RegisterCode compiled) : code(std::move(compiled)) {
+  explicit Program(const LinearCode& linear)
+      : code(allocate_registers(linear)), records(linear.records) {
     std::vector<bool> used(code.inputs);
     for (const Instruction& in : code.instructions) {
       for (const int operand : {in.a, in.b, in.c}) {
@@ -96,6 +97,7 @@ struct Evaluator::Program {
   }
 
   RegisterCode code;
+  std::vector<std::shared_ptr<const PiecewiseLinear>> records;
   std::vector<int> used_inputs;
   Index block = longest_block;
   Interpreter interpret = best_interpreter();
@@ -104,7 +106,7 @@ struct Evaluator::Program {
 Evaluator::Evaluator(const std::vector<Formula>& outputs, const std::vector<std::string>& inputs) {
   LinearCode code = lower(outputs, inputs);
   fuse(code);
-  program_ = std::make_shared<const Program>(allocate_registers(code));
+  program_ = std::make_shared<const Program>(code);
 }
 
 void Evaluator::operator()(std::span<const double* const> inputs, std::span<double* const> outputs,

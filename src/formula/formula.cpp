@@ -12,23 +12,6 @@ namespace {
 
 using enum Operation;
 
-// The nodes that depend on one of the variables, operands first.
-std::vector<const FormulaNode*> dependent_nodes(const Formula& formula,
-                                                const std::vector<std::string>& variables) {
-  VariableMask mask;
-  for (const std::string& name : variables) mask |= Formula::variable(name).node()->variables;
-  std::unordered_map<const FormulaNode*, bool> depends;
-  std::vector<const FormulaNode*> nodes;
-  for (const FormulaNode* node : operands_first({&formula, 1}, &mask)) {
-    if (node->operation == variable ? std::ranges::find(variables, node->name) != variables.end()
-                                    : depends[node->a.node()] || depends[node->b.node()]) {
-      depends[node] = true;
-      nodes.push_back(node);
-    }
-  }
-  return nodes;
-}
-
 using Replacements = std::unordered_map<const FormulaNode*, Formula>;
 
 // The formula with some nodes replaced, each of which depends on a variable in the mask.
@@ -39,7 +22,10 @@ Formula replace(const Formula& formula, Replacements replacements, const Variabl
   };
   for (const FormulaNode* node : operands_first({&formula, 1}, &mask)) {
     if (replacements.contains(node->a.node()) || replacements.contains(node->b.node())) {
-      replacements.emplace(node, combine(node->operation, replaced(node->a), replaced(node->b)));
+      const Formula a = replaced(node->a);
+      replacements.emplace(node, node->record
+                                     ? look_up(node->operation, node->name, node->record, a)
+                                     : combine(node->operation, a, replaced(node->b)));
     }
   }
   return replaced(formula);
@@ -53,14 +39,14 @@ std::optional<double> Formula::constant() const {
 }
 
 bool Formula::depends_on(std::string_view variable) const {
-  return !dependent_nodes(*this, {std::string(variable)}).empty();
+  return !dependent_nodes({this, 1}, {std::string(variable)}).empty();
 }
 
 bool Formula::is_smooth(const std::vector<std::string>& variables) const {
-  return std::ranges::none_of(dependent_nodes(*this, variables), [](const FormulaNode* node) {
-    const Operation op = node->operation;
-    return op == abs || op == min || op == max || op == sign || op == if_positive ||
-           op == unless_positive;
+  const auto nodes = dependent_nodes({this, 1}, variables);
+  const std::unordered_set<const FormulaNode*> varying(nodes.begin(), nodes.end());
+  return std::ranges::none_of(nodes, [&](const FormulaNode* node) {
+    return is_gate(node->operation) ? varying.contains(node->a.node()) : has_break(node->operation);
   });
 }
 
@@ -98,7 +84,7 @@ Formula Formula::extract(const std::vector<std::string>& variables, std::string_
 std::optional<int> Formula::degree(const std::vector<std::string>& variables) const {
   constexpr double highest = 1e6;  // where the count stops, so that callers' products fit an int
   std::unordered_map<const FormulaNode*, double> degrees;
-  for (const FormulaNode* node : dependent_nodes(*this, variables)) {
+  for (const FormulaNode* node : dependent_nodes({this, 1}, variables)) {
     const double a = degrees[node->a.node()], b = degrees[node->b.node()];
     const double exponent = node->operation == power ? node->b.constant().value_or(-1) : -1;
     double degree = 1;
@@ -106,6 +92,8 @@ std::optional<int> Formula::degree(const std::vector<std::string>& variables) co
       degree = std::max(a, b);
     } else if (node->operation == multiply || (node->operation == divide && b == 0)) {
       degree = a + b;
+    } else if (is_gate(node->operation) && a == 0) {
+      degree = b;
     } else if (exponent > 0 && exponent == std::floor(exponent)) {
       degree = a * exponent;
     } else if (node->operation != Operation::variable) {

@@ -17,6 +17,7 @@ class Formula {
   Formula(double constant = 0);
   static Formula variable(std::string_view name);
 
+  // A jump adds nothing to it, so a formula can depend on a variable and have the derivative 0.
   Formula derivative(std::string_view variable) const;
   Formula substitute(std::string_view variable, const Formula& value) const;
 
@@ -32,7 +33,7 @@ class Formula {
   // The total degree, if it is a polynomial in these variables.
   std::optional<int> degree(const std::vector<std::string>& variables) const;
 
-  // Whether it is free of abs, min and max of these variables.
+  // Whether it is free of kinks and jumps in these variables: of abs, step, records and the like.
   bool is_smooth(const std::vector<std::string>& variables) const;
 
   std::vector<Formula> terms() const;  // whose sum it is

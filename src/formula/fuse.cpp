@@ -18,6 +18,13 @@ bool has_domain_edge(const Instruction& in) {
          in.function == Operation::asin || in.function == Operation::acos;
 }
 
+// At a jump, as at the edge of a domain, the last bit of an argument decides the result.
+bool jumps_with(const Instruction& in, int operand) {
+  const Operation f = in.function;
+  if (is_gate(f)) return operand == in.a;
+  return has_break(f) && f != Operation::abs && f != Operation::min && f != Operation::max;
+}
+
 class Fusion {
  public:
   explicit Fusion(LinearCode& code) : code_(code), facts_(code.values) {
@@ -26,7 +33,8 @@ class Fusion {
       for (const int operand : {in->a, in->b}) {
         if (operand < 0) continue;
         ++facts_[operand].uses;
-        facts_[operand].feeds_edge |= facts_[in->result].feeds_edge || has_domain_edge(*in);
+        facts_[operand].feeds_edge |=
+            facts_[in->result].feeds_edge || has_domain_edge(*in) || jumps_with(*in, operand);
       }
     }
     is_scalar_ = std::count_if(facts_.begin(), facts_.begin() + code.inputs,
@@ -55,7 +63,7 @@ class Fusion {
   struct Facts {
     const Instruction* definition = nullptr;
     int uses = 0;
-    bool feeds_edge = false;  // it goes into a root, a logarithm or the like
+    bool feeds_edge = false;  // it goes into a root, a logarithm, a jump or the like
     bool is_nonnegative = false;
   };
 

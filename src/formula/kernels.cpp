@@ -1,5 +1,6 @@
 #include "formula/kernels.hpp"
 
+#include "formula/piecewise_linear.hpp"
 #include "linalg/simd.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -99,6 +100,17 @@ HWY_NOINLINE void run_function(const Instruction& in, double* const* arrays, Ind
       return run([](V x, V) HWY_ATTR { return unless_nan(hn::Abs(x), x, x); });
     case Operation::sign:
       return run([](V x, V) HWY_ATTR { return signum(x); });
+    case Operation::step:
+      return run([](V x, V)
+                     HWY_ATTR { return unless_nan(hn::IfThenZeroElse(x < all(0), all(1)), x, x); });
+    case Operation::floor:
+      return run([](V x, V) HWY_ATTR { return unless_nan(hn::Floor(x), x, x); });
+    case Operation::record:
+    case Operation::record_slope:
+    case Operation::record_segment:
+      for (Index i = 0; i < count; ++i)
+        call.out[i] = in.k * in.record->compute(in.function, call.a[i]);
+      return;
     case Operation::min:
       return run([](V x, V y) HWY_ATTR { return unless_nan(hn::Min(x, y), x, y); });
     case Operation::max:

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <bit>
 #include <initializer_list>
+#include <optional>
 #include <utility>
 
 namespace hbvm {
@@ -110,6 +111,25 @@ std::string_view printable(std::string_view text, std::size_t offset) {
   return is_control || c.code == invalid ? "?" : text.substr(offset, c.bytes);
 }
 
+// One of < > <= >= ≤ ≥, or of == != ≠, which are read only to be refused with a reason.
+std::optional<Token> read_comparison(std::string_view text, std::size_t offset) {
+  struct Spelling {
+    std::string_view text;
+    char symbol;
+    bool or_equal;
+  };
+  static constexpr Spelling spellings[] = {
+      {"<=", '<', true}, {"≤", '<', true},  {"<", '<', false},  {">=", '>', true}, {"≥", '>', true},
+      {">", '>', false}, {"==", '=', true}, {"!=", '=', false}, {"≠", '=', false}};
+  for (const Spelling& spelling : spellings) {
+    if (text.substr(offset).starts_with(spelling.text)) {
+      return Token{Token::Kind::comparison, text.substr(offset, spelling.text.size()), offset,
+                   spelling.symbol, spelling.or_equal};
+    }
+  }
+  return std::nullopt;
+}
+
 }  // namespace
 
 Token read_token(std::string_view text, std::size_t offset) {
@@ -124,6 +144,7 @@ Token read_token(std::string_view text, std::size_t offset) {
   }
   if (is_letter(c.code)) return token(Token::Kind::name, skip(text, offset, continues_name));
   if (text.substr(offset, 2) == "**") return token(Token::Kind::symbol, offset + 2, '^');
+  if (const auto comparison = read_comparison(text, offset)) return *comparison;
   const char symbol = symbol_of(c.code);
   return token(symbol != 0 ? Token::Kind::symbol : Token::Kind::unknown, offset + c.bytes, symbol);
 }

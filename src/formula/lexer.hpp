@@ -8,11 +8,12 @@
 namespace hbvm {
 
 struct Token {
-  enum class Kind : std::uint8_t { number, name, symbol, unknown, end };
+  enum class Kind : std::uint8_t { number, name, symbol, comparison, unknown, end };
   Kind kind = Kind::end;
   std::string_view text;
   std::size_t offset = 0;  // in bytes
-  char symbol = 0;         // one of + - * / ^ ( ) , however it was spelt
+  char symbol = 0;         // one of + - * / ^ ( ) , however it was spelt; of a comparison, < > or =
+  bool or_equal = false;   // of a comparison
 };
 
 // The first token at or after `offset` in UTF-8 text.

@@ -1,5 +1,3 @@
-#include <fmt/core.h>
-
 #include <bit>
 #include <cmath>
 #include <map>
@@ -8,19 +6,17 @@
 
 #include "formula/node.hpp"
 #include "formula/program.hpp"
-#include "hbvm/error.hpp"
 
 namespace hbvm {
 namespace {
 
-constexpr std::size_t max_program_nodes = 4 * max_formula_nodes;
 constexpr double max_power_by_products = 16;  // the error grows with the exponent
 
 class Lowering {
  public:
-  Lowering(const std::vector<Formula>& outputs, const std::vector<std::string>& inputs) {
+  Lowering(const std::vector<Formula>& outputs, const std::vector<std::string>& inputs)
+      : inputs_(inputs) {
     code_.values = code_.inputs = static_cast<int>(inputs.size());
-    for (int i = 0; i < code_.inputs; ++i) inputs_.emplace(inputs[i], i);
     for (const FormulaNode* node : operands_first(outputs, nullptr, max_program_nodes)) {
       if (node->operation != Operation::constant) values_.emplace(node, translate(*node));
     }
@@ -36,7 +32,7 @@ class Lowering {
       std::swap(in.a, in.b);
     const auto [entry, is_new] = emitted_.try_emplace(
         {in.a, in.b, in.opcode, in.function, std::bit_cast<std::uint64_t>(in.k),
-         std::bit_cast<std::uint64_t>(in.m)},
+         std::bit_cast<std::uint64_t>(in.m), in.record},
         code_.values);
     if (is_new) {
       in.result = code_.values++;
@@ -70,12 +66,8 @@ class Lowering {
   }
 
   int translate(const FormulaNode& node) {
-    if (node.operation == Operation::variable) {
-      const auto input = inputs_.find(node.name);
-      if (input != inputs_.end()) return input->second;
-      throw InputError(
-          fmt::format("the formula depends on '{}', which has no value here", node.name));
-    }
+    if (node.operation == Operation::variable) return inputs_.of(node);
+    if (node.record) code_.records.push_back(node.record);
     const auto x = node.a.constant();
     const auto y = node.b.node() == nullptr ? std::nullopt : node.b.constant();
     switch (node.operation) {
@@ -99,14 +91,18 @@ class Lowering {
         return emit({.opcode = Opcode::function,
                      .function = node.operation,
                      .a = value(node.a),
-                     .b = value(node.b)});
+                     .b = value(node.b),
+                     .record = node.record.get()});
     }
   }
 
   LinearCode code_;
-  std::unordered_map<std::string_view, int> inputs_;
+  InputPositions inputs_;
   std::unordered_map<const FormulaNode*, int> values_;
-  std::map<std::tuple<int, int, Opcode, Operation, std::uint64_t, std::uint64_t>, int> emitted_;
+  std::map<
+      std::tuple<int, int, Opcode, Operation, std::uint64_t, std::uint64_t, const PiecewiseLinear*>,
+      int>
+      emitted_;
 };
 
 }  // namespace

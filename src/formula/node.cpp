@@ -16,12 +16,14 @@ struct Key {
   Operation operation;
   std::uint64_t bits;
   std::string name;
+  const PiecewiseLinear* record;
   const FormulaNode *a, *b;
 
   explicit Key(const FormulaNode& node)
       : operation(node.operation),
         bits(std::bit_cast<std::uint64_t>(node.value)),
         name(node.name),
+        record(node.record.get()),
         a(node.a.node()),
         b(node.b.node()) {}
   bool operator==(const Key&) const = default;
@@ -98,6 +100,15 @@ Formula make_node(Operation operation, const Formula& a, const Formula& b) {
   return Formula(share({.operation = operation, .a = a, .b = b, .variables = variables}));
 }
 
+Formula make_node(Operation operation, std::string_view name,
+                  std::shared_ptr<const PiecewiseLinear> record, const Formula& a) {
+  return Formula(share({.operation = operation,
+                        .name = std::string(name),
+                        .record = std::move(record),
+                        .a = a,
+                        .variables = a.node()->variables}));
+}
+
 std::vector<const FormulaNode*> operands_first(std::span<const Formula> roots,
                                                const VariableMask* mask, std::size_t limit) {
   std::vector<const FormulaNode*> order;
@@ -124,6 +135,39 @@ std::vector<const FormulaNode*> operands_first(std::span<const Formula> roots,
     }
   }
   return order;
+}
+
+std::vector<const FormulaNode*> dependent_nodes(std::span<const Formula> roots,
+                                                const std::vector<std::string>& variables,
+                                                std::size_t limit) {
+  VariableMask mask;
+  std::vector<Formula> alive;  // so that the addresses below stay theirs
+  std::unordered_set<const FormulaNode*> depends;
+  for (const std::string& name : variables) {
+    const FormulaNode* node = alive.emplace_back(Formula::variable(name)).node();
+    mask |= node->variables;
+    depends.insert(node);
+  }
+  std::vector<const FormulaNode*> nodes;
+  for (const FormulaNode* node : operands_first(roots, &mask, limit)) {
+    if (depends.contains(node) || depends.contains(node->a.node()) ||
+        depends.contains(node->b.node())) {
+      depends.insert(node);
+      nodes.push_back(node);
+    }
+  }
+  return nodes;
+}
+
+InputPositions::InputPositions(const std::vector<std::string>& inputs) {
+  for (int i = 0; i < std::ssize(inputs); ++i) positions_.emplace(inputs[i], i);
+}
+
+int InputPositions::of(const FormulaNode& variable) const {
+  const auto found = positions_.find(variable.name);
+  if (found != positions_.end()) return found->second;
+  throw InputError(
+      fmt::format("the formula depends on '{}', which has no value here", variable.name));
 }
 
 }  // namespace hbvm

@@ -1,5 +1,6 @@
 #include "formula/operation.hpp"
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <limits>
@@ -10,25 +11,13 @@ namespace {
 using enum Operation;
 constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 
-constexpr std::array<NamedFunction, 18> functions{{
-    {"sin", sin, 1},
-    {"cos", cos, 1},
-    {"tan", tan, 1},
-    {"asin", asin, 1},
-    {"acos", acos, 1},
-    {"atan", atan, 1},
-    {"atan2", atan2, 2},
-    {"sinh", sinh, 1},
-    {"cosh", cosh, 1},
-    {"tanh", tanh, 1},
-    {"sech", sech, 1},
-    {"exp", exp, 1},
-    {"log", log, 1},
-    {"sqrt", power, 1},
-    {"abs", abs, 1},
-    {"min", min, 2},
-    {"max", max, 2},
-    {"gamma", gamma, 1},
+constexpr std::array<NamedFunction, 24> functions{{
+    {"sin", sin, 1},   {"cos", cos, 1},     {"tan", tan, 1},     {"asin", asin, 1},
+    {"acos", acos, 1}, {"atan", atan, 1},   {"atan2", atan2, 2}, {"sinh", sinh, 1},
+    {"cosh", cosh, 1}, {"tanh", tanh, 1},   {"sech", sech, 1},   {"exp", exp, 1},
+    {"log", log, 1},   {"sqrt", power, 1},  {"abs", abs, 1},     {"min", min, 2},
+    {"max", max, 2},   {"gamma", gamma, 1}, {"erf", erf, 1},     {"step", step, 1},
+    {"sign", sign, 1}, {"floor", floor, 1}, {"mod", mod, 2},     {"where", if_positive, 3},
 }};
 
 // ψ⁽ⁿ⁾(x): the recurrence in x up to 20 + 2n, then the asymptotic series.
@@ -52,7 +41,19 @@ double polygamma_value(int n, double x) {
   return static_cast<double>((n % 2 == 0 ? -sum : sum) * std::tgamma(n + 1.0));
 }
 
+// The remainder has the sign of b.
+double modulo(double a, double b) {
+  const double rest = std::fmod(a, b);
+  return rest != 0 && (rest < 0) != (b < 0) ? rest + b : rest;
+}
+
 }  // namespace
+
+bool has_break(Operation operation) {
+  constexpr std::array broken{abs,   min, max,    step,         sign,
+                              floor, mod, record, record_slope, record_segment};
+  return is_gate(operation) || std::ranges::find(broken, operation) != broken.end();
+}
 
 std::span<const NamedFunction> named_functions() { return functions; }
 
@@ -60,25 +61,11 @@ std::string_view function_name(Operation operation) {
   for (const NamedFunction& function : functions) {
     if (function.operation == operation) return function.name;
   }
-  switch (operation) {
-    case sign:
-      return "sign";
-    case if_positive:
-      return "if_positive";
-    case unless_positive:
-      return "unless_positive";
-    case polygamma:
-      return "polygamma";
-    default:
-      return {};
-  }
+  return operation == polygamma ? "polygamma" : "";
 }
 
 double compute(Operation operation, double a, double b) {
-  if (std::isnan(a) ||
-      (std::isnan(b) && operation != if_positive && operation != unless_positive)) {
-    return not_a_number;
-  }
+  if (std::isnan(a) || (std::isnan(b) && !is_gate(operation))) return not_a_number;
   switch (operation) {
     case constant:
     case variable:
@@ -90,6 +77,7 @@ double compute(Operation operation, double a, double b) {
     case divide:
       return a / b;
     case power:
+      if (b == 2) return a * a;
       return b == 0.5 ? std::sqrt(a) : std::pow(a, b);
     case sin:
       return std::sin(a);
@@ -125,6 +113,14 @@ double compute(Operation operation, double a, double b) {
       return b > a ? b : a;
     case gamma:
       return std::tgamma(a);
+    case erf:
+      return std::erf(a);
+    case step:
+      return a < 0 ? 0 : 1;
+    case floor:
+      return std::floor(a);
+    case mod:
+      return modulo(a, b);
     case sign:
       return (a > 0) - (a < 0);
     case if_positive:
@@ -133,6 +129,10 @@ double compute(Operation operation, double a, double b) {
       return a > 0 ? 0 : b;
     case polygamma:
       return polygamma_value(static_cast<int>(a), b);
+    case record:
+    case record_slope:
+    case record_segment:
+      break;
   }
   return not_a_number;
 }

@@ -52,8 +52,19 @@ std::string_view advice_for(std::string_view word) {
       {"√", "write sqrt(x)"},
       {"=", "write only the right-hand side"},
       {"!", "write gamma(n + 1)"},
-      {"<", "there are no comparisons: use min, max or abs"},
-      {">", "there are no comparisons: use min, max or abs"},
+      {"&", "for two conditions, put one where inside another"},
+      {"%", "write mod(a, b)"},
+      {"?", "write where(a < b, x, y)"},
+      {"if", "write where(a < b, x, y)"},
+      {"ifelse", "write where(a < b, x, y)"},
+      {"Piecewise", "write where(a < b, x, y)"},
+      {"heaviside", "write step(x)"},
+      {"Heaviside", "write step(x)"},
+      {"sgn", "write sign(x)"},
+      {"fmod", "write mod(a, b), which has the sign of b"},
+      {"ceil", "write -floor(-x)"},
+      {"round", "write floor(x + 0.5)"},
+      {"erfc", "write 1 - erf(x)"},
       {"\\", "write names without a backslash"},
       {";", "arguments are separated by commas"}};
   const auto found = advice.find(word);
@@ -74,12 +85,14 @@ struct Context {
   std::vector<std::string_view> open_definitions;
   std::size_t length = 0;
   int depth = 0;
+  bool is_discarded = false;  // within a branch of `where` that a constant comparison rules out
 };
 
 // sum     = product {("+" | "-") product}
 // product = signed {("*" | "/") signed}
 // signed  = {"+" | "-"} atom ["^" signed]
-// atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
+// atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")" | where
+// where   = "where" "(" sum ("<" | "<=" | ">" | ">=") sum "," sum "," sum ")"
 class Parser {
  public:
   Parser(std::string_view text, std::string_view definition, Context& context)
@@ -116,6 +129,11 @@ class Parser {
   // A value has ended, and what follows cannot continue it.
   [[noreturn]] void fail_after_value() const {
     if (token_.symbol == ')') fail(token_, "this ')' has no '(' before it");
+    if (token_.kind == Kind::comparison) {
+      fail(token_, "a comparison belongs only at the start of where, as in where(a < b, x, y)");
+    }
+    if (token_.text == "and" || token_.text == "or") fail(token_, std::string(advice_for("&")));
+    if (token_.text == "if") fail(token_, std::string(advice_for("if")));
     if (at_decimal_comma()) fail(token_, "write decimals with a point, not a comma");
     if (token_.symbol == ',') fail(token_, "a comma belongs only between a function's arguments");
     if (previous_.kind == Kind::number && token_.kind == Kind::number) {
@@ -136,6 +154,7 @@ class Parser {
   }
 
   Formula finite(const Token& place, Formula formula) const {
+    if (context_.is_discarded) return formula;
     const double value = formula.constant().value_or(0);
     if (std::isnan(value)) fail(place, fmt::format("{} has no real value here", quote(place.text)));
     if (std::isinf(value))
@@ -157,7 +176,9 @@ class Parser {
     while (token_.symbol == '*' || token_.symbol == '/') {
       const Token operation = advance();
       const Formula right = signed_power();
-      if (operation.symbol == '/' && right.constant() == 0) fail(operation, "division by zero");
+      if (operation.symbol == '/' && right.constant() == 0 && !context_.is_discarded) {
+        fail(operation, "division by zero");
+      }
       result = finite(operation, operation.symbol == '*' ? result * right : result / right);
     }
     return result;
@@ -188,13 +209,13 @@ class Parser {
     if (first.symbol != '(')
       fail(first, fmt::format("expected a number, a name or '(', not {}", quote(first.text)));
     Formula inner = sum();
-    close(first);
+    pass(')', first);
     return inner;
   }
 
-  void close(const Token& opening) {
+  void pass(char symbol, const Token& opening) {
     if (token_.kind == Kind::end) fail(opening, "this '(' is never closed");
-    if (token_.symbol != ')') fail_after_value();
+    if (token_.symbol != symbol) fail_after_value();
     advance();
   }
 
@@ -210,25 +231,90 @@ class Parser {
     return value;
   }
 
+  // The comparison holds where test > 0 if it is strict, and elsewhere if it is not.
+  struct Comparison {
+    Formula test;
+    bool is_strict;
+  };
+
+  Comparison comparison() {
+    const Formula left = sum();
+    if (token_.kind != Kind::comparison) {
+      if (token_.symbol != ',' && token_.symbol != ')' && token_.kind != Kind::end)
+        fail_after_value();
+      fail(token_, "where starts with a comparison by <, <=, > or >=, as in where(a < b, x, y)");
+    }
+    const Token relation = advance();
+    if (relation.symbol == '=') {
+      fail(relation, fmt::format("{} would depend on round-off; compare with <, <=, > or >=",
+                                 quote(relation.text)));
+    }
+    const Formula right = sum();
+    if (token_.kind == Kind::comparison) {
+      fail(token_, "comparisons cannot be chained; write where(a < x, where(x < b, y, 0), 0)");
+    }
+    const bool left_leads = (relation.symbol == '>') != relation.or_equal;
+    return {left_leads ? left - right : right - left, !relation.or_equal};
+  }
+
+  // The next argument of `where`, behind its gate. It need not have a value if the gate is always
+  // shut, as in where(m > 0, 1/m, 0) for a parameter m that is 0.
+  Formula branch(const Token& opening, const Formula& test, Operation gate) {
+    if (token_.symbol == ')') fail(token_, "where takes three arguments, as in where(a < b, x, y)");
+    pass(',', opening);
+    if (context_.is_discarded || combine(gate, test, 1).constant() != 0)
+      return combine(gate, test, sum());
+    const auto checked_definitions = context_.parsed_definitions;
+    context_.is_discarded = true;
+    sum();
+    context_.is_discarded = false;
+    context_.parsed_definitions = checked_definitions;
+    return 0;
+  }
+
+  Formula where() {
+    const Token opening = advance();
+    const auto [test, is_strict] = comparison();
+    const Operation above = Operation::if_positive, below = Operation::unless_positive;
+    const Formula first = branch(opening, test, is_strict ? above : below);
+    const Formula second = branch(opening, test, is_strict ? below : above);
+    if (token_.symbol == ',') fail(token_, "where takes three arguments, as in where(a < b, x, y)");
+    pass(')', opening);
+    return first + second;
+  }
+
   Formula call(const Token& name) {
+    if (const auto found = context_.scope.records.find(name.text);
+        found != context_.scope.records.end()) {
+      return look_up(Operation::record, name.text, found->second, arguments_of(name, 1)[0]);
+    }
     const NamedFunction* function = find_function(name.text);
     if (function == nullptr) fail_unknown_function(name);
+    if (is_gate(function->operation)) return where();
+    std::vector<Formula> arguments = arguments_of(name, function->arguments);
+    if (function->operation == Operation::power) arguments.emplace_back(0.5);
+    if (function->operation == Operation::mod && arguments[1].constant() == 0 &&
+        !context_.is_discarded) {
+      fail(name, "mod divides by zero");
+    }
+    return combine(function->operation, arguments[0],
+                   arguments.size() > 1 ? arguments[1] : no_operand());
+  }
+
+  std::vector<Formula> arguments_of(const Token& name, int count) {
     const Token opening = advance();
     std::vector<Formula> arguments{sum()};
     while (token_.symbol == ',') {
-      if (function->arguments == 1 && at_decimal_comma()) fail_after_value();
+      if (count == 1 && at_decimal_comma()) fail_after_value();
       advance();
       arguments.push_back(sum());
     }
-    close(opening);
-    if (std::ssize(arguments) != function->arguments) {
+    pass(')', opening);
+    if (std::ssize(arguments) != count) {
       fail(name, fmt::format("{} takes {}, not {}", name.text,
-                             function->arguments == 1 ? "one argument" : "two arguments",
-                             arguments.size()));
+                             count == 1 ? "one argument" : "two arguments", arguments.size()));
     }
-    if (function->operation == Operation::power) arguments.emplace_back(0.5);
-    return combine(function->operation, arguments[0],
-                   arguments.size() > 1 ? arguments[1] : no_operand());
+    return arguments;
   }
 
   Formula named_value(const Token& name) {
@@ -279,6 +365,7 @@ class Parser {
     }
     std::vector<std::string> known;
     for (const NamedFunction& function : named_functions()) known.emplace_back(function.name);
+    for (const auto& entry : context_.scope.records) known.push_back(entry.first);
     const std::string cause = fmt::format("unknown function {}", quote(name.text));
     const auto nearest = nearest_word(name.text, known);
     if (!nearest || !advice_for(name.text).empty()) fail(name, with_advice(cause, name.text));
@@ -286,6 +373,9 @@ class Parser {
   }
 
   [[noreturn]] void fail_unknown_name(const Token& name) const {
+    if (context_.scope.records.contains(name.text)) {
+      fail(name, fmt::format("{0} is a record and needs brackets, as in {0}(t)", name.text));
+    }
     if (find_function(name.text) != nullptr) {
       fail(name, fmt::format("{0} is a function and needs brackets, as in {0}(x)", name.text));
     }
@@ -323,6 +413,18 @@ void check_name(std::string_view name) {
   if (token.kind != Kind::name || token.text != name) {
     throw InputError(fmt::format(
         "{} cannot be a name: use a letter or '_', then letters, digits and '_'", quote(name)));
+  }
+}
+
+void check_record_name(std::string_view name, const Scope& scope) {
+  check_name(name);
+  const char* owner = nullptr;
+  if (find_function(name) != nullptr) owner = "a built-in function";
+  if (scope.parameters.contains(name)) owner = "a parameter";
+  if (scope.definitions.contains(name)) owner = "a definition";
+  if (owner != nullptr) {
+    throw InputError(
+        fmt::format("{} is also the name of {}; rename the record", quote(name), owner));
   }
 }
 

@@ -1,11 +1,13 @@
 #pragma once
 
 #include <map>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "formula/formula.hpp"
+#include "formula/piecewise_linear.hpp"
 #include "hbvm/error.hpp"
 
 namespace hbvm {
@@ -14,6 +16,7 @@ namespace hbvm {
 struct Scope {
   std::map<std::string, double, std::less<>> parameters;
   std::map<std::string, std::string, std::less<>> definitions;
+  std::map<std::string, std::shared_ptr<const PiecewiseLinear>, std::less<>> records;
 };
 
 // what() gives the cause, then the formula with a caret under the place.
@@ -32,5 +35,8 @@ Formula parse_formula(std::string_view text, const std::vector<std::string>& var
 
 // Throws InputError unless users may give this name to a variable, parameter or definition.
 void check_name(std::string_view name);
+
+// Likewise for a record, whose name must also differ from the functions' and those in the scope.
+void check_record_name(std::string_view name, const Scope& scope);
 
 }  // namespace hbvm

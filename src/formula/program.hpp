@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -8,6 +9,8 @@
 #include "formula/operation.hpp"
 
 namespace hbvm {
+
+class PiecewiseLinear;
 
 // Operands a, b, c are arrays; k and m are immediates.
 enum class Opcode : std::uint8_t {
@@ -35,6 +38,7 @@ struct Instruction {
   std::int32_t a = -1, b = -1, c = -1;
   std::int32_t result = -1;
   double k = 1, m = 0;
+  const PiecewiseLinear* record = nullptr;  // of a function that looks one up
 
   bool operator==(const Instruction&) const = default;
 };
@@ -46,6 +50,7 @@ struct LinearCode {
   int values = 0;
   std::vector<Instruction> instructions;
   std::vector<std::int32_t> outputs;
+  std::vector<std::shared_ptr<const PiecewiseLinear>> records;  // that the instructions point to
 };
 
 // Throws InputError if a formula has a variable that is not among the inputs.

@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "formula/piecewise_linear.hpp"
+
 namespace hbvm {
 namespace {
 
@@ -109,10 +111,30 @@ Formula combine(Operation operation, const Formula& a, const Formula& b) {
     case if_positive:
     case unless_positive:
       if (y == 0) return 0;
+      if (x && !std::isnan(*x)) return (*x > 0) == (operation == if_positive) ? b : 0;
       [[fallthrough]];
     default:
       return make_node(operation, a, b);
   }
+}
+
+Formula look_up(Operation operation, std::string_view name,
+                const std::shared_ptr<const PiecewiseLinear>& record, const Formula& a) {
+  if (const auto x = a.constant()) return record->compute(operation, *x);
+  return make_node(operation, name, record, a);
+}
+
+std::optional<Choice> as_choice(const FormulaNode& node) {
+  if (node.operation == if_positive) return Choice{node.a, node.b, 0};
+  if (node.operation == unless_positive) return Choice{node.a, 0, node.b};
+  if (node.operation != add) return std::nullopt;
+  const FormulaNode *first = node.a.node(), *second = node.b.node();
+  if (first->operation == unless_positive) std::swap(first, second);
+  if (first->operation != if_positive || second->operation != unless_positive ||
+      first->a.node() != second->a.node()) {
+    return std::nullopt;
+  }
+  return Choice{first->a, first->b, second->b};
 }
 
 Formula operator+(const Formula& a, const Formula& b) { return combine(add, a, b); }

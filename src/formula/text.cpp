@@ -21,12 +21,47 @@ bool is_negative(const Formula& formula) {
   return formula.constant().value_or(split_factor(formula).factor) < 0;
 }
 
+// A choice as `where`, with the comparison a − b > 0 written as a > b.
+std::vector<Piece> where_layout(const Choice& choice, bool positive_first) {
+  const FormulaNode& test = *choice.test.node();
+  Formula greater = choice.test, less = 0;
+  if (test.operation == add && !as_choice(test)) {
+    greater = test.a;
+    less = -test.b;
+  } else if (is_negative(choice.test)) {
+    greater = 0;
+    less = -choice.test;
+  }
+  const char* symbol = positive_first ? " > " : " <= ";
+  if (greater.constant()) {
+    std::swap(greater, less);
+    symbol = positive_first ? " < " : " >= ";
+  }
+  const auto whole = [](const Formula& formula) { return Operand{formula, Binding::sum}; };
+  return {"where(", whole(greater),
+          symbol,   whole(less),
+          ", ",     whole(positive_first ? choice.positive : choice.otherwise),
+          ", ",     whole(positive_first ? choice.otherwise : choice.positive),
+          ")"};
+}
+
+std::string call_name(const FormulaNode& node) {
+  if (node.operation == record) return node.name;
+  if (node.operation == record_slope) return node.name + "'";
+  if (node.operation == record_segment) return node.name + ".segment";
+  return std::string(function_name(node.operation));
+}
+
 // One level of a formula: its pieces from left to right, and how tightly they bind.
 std::pair<std::vector<Piece>, Binding> layout(const Formula& formula) {
   const FormulaNode& node = *formula.node();
   const auto infix = [&](Binding left, const char* symbol, const Formula& b, Binding right) {
     return std::vector<Piece>{Operand{node.a, left}, symbol, Operand{b, right}};
   };
+  if (const auto choice = as_choice(node)) {
+    const FormulaNode& first = node.operation == add ? *node.a.node() : node;
+    return {where_layout(*choice, first.operation == if_positive), Binding::atom};
+  }
   switch (node.operation) {
     case constant:
       return {{fmt::format("{}", node.value)}, node.value < 0 ? Binding::product : Binding::atom};
@@ -51,8 +86,7 @@ std::pair<std::vector<Piece>, Binding> layout(const Formula& formula) {
     default:
       break;
   }
-  std::vector<Piece> call{fmt::format("{}(", function_name(node.operation)),
-                          Operand{node.a, Binding::sum}};
+  std::vector<Piece> call{call_name(node) + "(", Operand{node.a, Binding::sum}};
   if (node.b.node() != nullptr) call.insert(call.end(), {", ", Operand{node.b, Binding::sum}});
   call.emplace_back(")");
   return {call, Binding::atom};
