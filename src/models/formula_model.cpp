@@ -21,7 +21,9 @@ std::vector<double> inverse_masses_of(const std::vector<Formula>& rates,
   for (int i = 0; i < split; ++i) {
     const std::string& momentum = variables[split + i];
     const std::optional<double> factor = rates[i].derivative(momentum).constant();
-    if (!factor || rates[i].substitute(momentum, 0).constant() != 0.0) return {};
+    if (!factor || rates[i].degree({momentum}) != 1 ||
+        rates[i].substitute(momentum, 0).constant() != 0.0)
+      return {};
     factors.push_back(*factor);
   }
   return factors;
@@ -48,7 +50,10 @@ FormulaModel::FormulaModel(std::vector<std::string> variables, std::vector<Formu
   halves_[1] = StateFormulas({middle, rates_.end()}, variables_);
 
   const auto is_affine = [&](const Formula& rate) {
-    return rate.degree(variables_).value_or(2) <= 1 && rate.derivative("t").degree(variables_) == 0;
+    // The derivative by t would not show a coefficient that only jumps, as in step(t)*q.
+    const auto varies = [](const Formula& formula) { return formula.depends_on("t"); };
+    return rate.degree(variables_).value_or(2) <= 1 &&
+           (!varies(rate) || std::ranges::none_of(gradient_of(rate, variables_), varies));
   };
   traits_ = {.rows = std::ssize(variables_),
              .linear = std::ranges::all_of(rates_, is_affine),
