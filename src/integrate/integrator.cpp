@@ -135,6 +135,12 @@ class Integrator::Run {
     stepper_->interpolate((t - previous_time_) / record.h, out);
   }
 
+  const Path& path() {
+    const ComputeScope scope(threads_);
+    stepper_->trace(path_);
+    return path_;
+  }
+
   // The last step is taken again, shorter.
   void stop_at(double t) {
     stopped_ = true;
@@ -325,6 +331,7 @@ class Integrator::Run {
   EnergyLedger ledger_before_step_;
   std::pair<double, ConstColumns> output_{};  // the last state that was asked for
   Block interpolated_;
+  Path path_;
   bool stopped_ = false;
   double previous_time_ = 0;
   std::int64_t steps_ = 0;
@@ -350,6 +357,7 @@ void Integrator::state(std::span<double> out) const { run_->state(out); }
 bool Integrator::state_at(double t, std::span<double> out) { return run_->state_at(t, out); }
 std::optional<double> Integrator::output_energy() const { return run_->output_energy(); }
 void Integrator::interpolate(double t, std::span<double> out) const { run_->interpolate(t, out); }
+const Path& Integrator::path() { return run_->path(); }
 void Integrator::stop_at(double t) { run_->stop_at(t); }
 void Integrator::fail(std::string message) { run_->fail(std::move(message)); }
 void Integrator::follow(const TimeOptions& time) { run_->follow(time); }

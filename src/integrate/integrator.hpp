@@ -64,6 +64,10 @@ class Integrator {
   // The step's polynomial: cheap, but only of order s + 1.
   void interpolate(double t, std::span<double> out) const;
 
+  // That polynomial as a whole, in the fraction of the step, until the next call. For a Caputo
+  // equation it only comes close to what interpolate() gives.
+  const Path& path();
+
   // Ends the run: well, at a time within the last step; or as a failure, where it is.
   void stop_at(double t);
   void fail(std::string message);

@@ -87,6 +87,19 @@ void BlockStepper::interpolate(double fraction, std::span<double> out) const {
                  out.data());
 }
 
+// In second-order form u has the coefficients h V, with V = v e_1ᵀ + Z Xᵀ.
+void BlockStepper::trace(Path& path) const {
+  const ConstColumns start = stages_->previous_state(), z = stages_->unknowns();
+  path.reshape(start.rows, start.count, s_);
+  for (int field = 0; field < start.count; ++field)
+    copy(start.slice(field, 1), path.terms(field).slice(0, 1));
+  copy(z, path.terms(start.count - 1).slice(1, s_));
+  if (start.count == 1) return;
+  const Columns of_u = path.terms(0).slice(1, s_);
+  multiply(z, stages_->h() * legendre_spectrum(s_).matrix.transposed(), 0, of_u);
+  add(stages_->h(), start.slice(1, 1), 1, of_u.slice(0, 1));
+}
+
 void BlockStepper::set_state(std::span<const double> values) {
   const Columns state = stages_->state();
   for (int j = 0; j < state.count; ++j)

@@ -22,6 +22,7 @@ class BlockStepper final : public Stepper {
   void accept() override;
   ConstColumns state() const override { return stages_->state(); }
   void interpolate(double fraction, std::span<double> out) const override;
+  void trace(Path& path) const override;
   void set_state(std::span<const double> values) override;
   void branch_from(const Stepper& other) override;
   void exchange(Archive& archive) override;

@@ -9,6 +9,7 @@
 #include "hbvm/summary.hpp"
 #include "stages/convergence.hpp"
 #include "stages/model.hpp"
+#include "stages/path.hpp"
 
 namespace hbvm {
 
@@ -133,6 +134,9 @@ class Stepper {
 
   // The last step's polynomial at a fraction of that step.
   virtual void interpolate(double fraction, std::span<double> out) const = 0;
+
+  // The same as a whole. It may also be asked for before the step is accepted.
+  virtual void trace(Path& path) const = 0;
 
   // Whether that is as accurate as a step. Then no run asks for branch_from().
   virtual bool interpolates_accurately() const { return false; }

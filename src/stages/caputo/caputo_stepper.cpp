@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "linalg/block_ops.hpp"
+#include "method/dense.hpp"
 #include "stages/caputo/caputo_stages.hpp"
 #include "stages/small/small_stages.hpp"
 #include "stages/stage_solver.hpp"
@@ -71,6 +73,7 @@ class CaputoStepper final : public Stepper {
     stages_.solution(std::min(fraction, 1.0), work_.slice(0, 1));
     std::ranges::copy(work_[0], out.begin());
   }
+  void trace(Path& path) const override;
   bool interpolates_accurately() const override { return true; }
 
   void set_state(std::span<const double> values) override {
@@ -96,6 +99,21 @@ class CaputoStepper final : public Stepper {
   bool advanced_ = false;
   double largest_ = 0;  // norm of the state so far
 };
+
+// The solution is no polynomial, so this is the one that meets it at Chebyshev's points.
+void CaputoStepper::trace(Path& path) const {
+  const int s = stages_.method().s;
+  const Block values(stages_.rows(), s + 1);
+  SmallMatrix basis(s + 1, s + 1);
+  for (int i = 0; i <= s; ++i) {
+    const double fraction = std::pow(std::sin(std::numbers::pi / 2 * i / s), 2);
+    stages_.solution(fraction, values.slice(i, 1));
+    basis(0, i) = 1;
+    legendre_integrals(fraction, s, &basis(1, i));
+  }
+  path.reshape(stages_.rows(), 1, s);
+  multiply(values, inverse(basis), 0, path.terms(0));
+}
 
 double CaputoStepper::local_error(const Tolerance& tolerance) {
   const double alpha = stages_.alpha(), h = stages_.step();

@@ -262,6 +262,15 @@ void SmallStepper::interpolate(double fraction, std::span<double> out) const {
   }
 }
 
+void SmallStepper::trace(Path& path) const {
+  path.reshape(stages_.size(), 1, s_);
+  const Columns terms = path.terms(0);
+  for (int i = 0; i < stages_.size(); ++i) {
+    terms[0][i] = states_[2][i];
+    for (int j = 0; j < s_; ++j) terms[1 + j][i] = z_.data()[Index{i} * stages_.stride() + j];
+  }
+}
+
 void SmallStepper::set_state(std::span<const double> values) {
   std::ranges::copy(values, y().begin());
   sizes_.include(values);

@@ -23,6 +23,7 @@ class SmallStepper final : public Stepper {
   void accept() override;
   ConstColumns state() const override { return states_.slice(0, 1); }
   void interpolate(double fraction, std::span<double> out) const override;
+  void trace(Path& path) const override;
   void set_state(std::span<const double> values) override;
   void branch_from(const Stepper& other) override;
   void exchange(Archive& archive) override;
