@@ -15,9 +15,7 @@ class Polynomials(DenseOutput):  # type: ignore[misc]
         self, t_old: float, t: float, fractions: Array, pieces: Any, y_old: Any, y: Any
     ) -> None:
         super().__init__(t_old, t)
-        # The pieces end within the tolerance of y. Events need them to meet both ends exactly.
-        along = (np.arange(len(pieces))[:, None] + fractions) / len(pieces)
-        pieces += along[:, :, None] * (y - pieces[-1, -1])
+        # The pieces end within rounding of y. Events need them to meet both ends exactly.
         pieces[0, 0], pieces[-1, -1] = y_old, y
         self._fractions = fractions
         self._pieces = pieces

@@ -2,10 +2,12 @@
 #include <nanobind/stl/vector.h>
 
 #include <cctype>
+#include <cmath>
+#include <numbers>
 #include <set>
 
 #include "bindings.hpp"
-#include "dense_output.hpp"
+#include "integrate/dense_output.hpp"
 #include "integrate/integrator.hpp"
 #include "linalg/threads.hpp"
 #include "problems.hpp"
@@ -27,32 +29,33 @@ class Stepping {
 
   // The new time and state, or None if the step failed.
   nb::object step() {
-    const double from = integrator_->record().t;
     if (!step_without_gil()) return nb::none();
-    previous_time_ = from;
-    previous_state_ = state_;
     integrator_->state(state_);
     return nb::make_tuple(integrator_->record().t, to_numpy(state_));
   }
 
-  // Of the last step: the fractions of a piece, and the states at those of each piece.
+  // Of the last step: Chebyshev's fractions of a piece, and the states at those of each piece.
   nb::tuple samples() {
-    std::vector<double> states;
+    std::vector<double> fractions, states;
     {
       const nb::gil_scoped_release released;
       const ComputeScope scope(problem_.options.threads);
-      if (!dense_)
-        dense_.emplace(*problem_.setup.model, integrator_->plan().s, problem_.options.solver);
-      const StepRecord& last = integrator_->record();
-      states = dense_->sample(previous_state_, previous_time_, last.h, last.k);
+      DenseOutput* dense = integrator_->dense_output();
+      for (int j = 0; dense != nullptr && j <= dense->degree(); ++j)
+        fractions.push_back(std::pow(std::sin(std::numbers::pi / 2 * j / dense->degree()), 2));
+      for (int piece = 0; dense != nullptr && piece < dense->pieces(); ++piece) {
+        for (const double fraction : fractions) {
+          const std::span<const double> state = dense->at((piece + fraction) / dense->pieces())[0];
+          states.insert(states.end(), state.begin(), state.end());
+        }
+      }
     }
-    return nb::make_tuple(to_numpy(dense_->fractions()),
+    return nb::make_tuple(to_numpy(std::move(fractions)),
                           to_numpy(std::move(states), state_.size()));
   }
 
   nb::tuple counts() const {
-    return nb::make_tuple(callbacks_.evaluations(), integrator_->summary().factorizations +
-                                                        (dense_ ? dense_->factorizations() : 0));
+    return nb::make_tuple(callbacks_.evaluations(), integrator_->summary().factorizations);
   }
 
   std::string message() const { return integrator_->summary().message; }
@@ -76,10 +79,7 @@ class Stepping {
   Callbacks callbacks_;
   io::Problem problem_;
   std::vector<double> state_;
-  std::vector<double> previous_state_;
-  double previous_time_ = 0;
   std::optional<Integrator> integrator_;
-  std::optional<DenseOutput> dense_;
   std::set<std::string> warned_;
 };
 

@@ -60,7 +60,18 @@ Model::Traits traits_of(const FirstOrderSystem& system, double t, In y) {
           .hamiltonian = system.energy || system.degree || !changes_volume(system, t, y),
           .has_energy = bool{system.energy},
           .degree = system.degree,
-          .takes_caputo = true};
+          .takes_caputo = true,
+          .measure = Model::Measure::by_cluster,
+          .callbacks = Model::Callbacks::all};
+}
+
+bool differs_between(const StageFunction& function, In times, ConstColumns y) {
+  const int count = static_cast<int>(times.size());
+  const Block values(y.rows, count);
+  evaluate(function, times, {y.data, y.rows, count, 0}, values);
+  bool differs = false;
+  for (int l = 1; l < count; ++l) differs = differs || !std::ranges::equal(values[l], values[0]);
+  return on_any_rank(differs);
 }
 
 // Leaves `rhs_stages`, and `jacobian` if there is any way to it.
@@ -98,6 +109,10 @@ class LargeSystem final : public FirstOrderModel {
 
   Energy energy(double, ConstColumns state) override {
     return single_term(system_.energy(state[0]));
+  }
+
+  bool varies_in_time(In times, ConstColumns state) override {
+    return differs_between(system_.rhs_stages, times, state);
   }
 
   bool has_rest() const override { return true; }
@@ -139,6 +154,10 @@ class SmallSystem final : public SmallModel {
     return single_term(system_.energy(state[0]));
   }
 
+  bool varies_in_time(In times, ConstColumns state) override {
+    return differs_between(system_.rhs_stages, times, state);
+  }
+
   void rates(int, const Stages& at, double* f) override {
     for (int l = 0; l < at.count; ++l) {
       for (Index i = 0; i < y_.rows(); ++i) y_[l][i] = at.y[i * at.stride + l];
@@ -173,6 +192,7 @@ class ForcedStructure final : public SecondOrderModel {
         owned_(std::move(linear)),
         linear_(dynamic_cast<SecondOrderModel&>(*owned_)) {
     traits_ = linear_.traits();
+    traits_.callbacks = system_.force_stages ? Callbacks::all : Callbacks::load;
     if (!system_.force_stages) return;
     traits_.linear = false;
     traits_.has_energy = bool{system_.potential};
@@ -183,6 +203,10 @@ class ForcedStructure final : public SecondOrderModel {
     Energy energy = linear_.energy(t, state);
     if (system_.potential) energy += single_term(system_.potential(state[0]));
     return energy;
+  }
+
+  bool varies_in_time(In times, ConstColumns state) override {
+    return system_.force_stages && differs_between(system_.force_stages, times, state);
   }
 
   const Operator* mass() const override { return linear_.mass(); }

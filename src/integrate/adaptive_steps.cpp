@@ -1,120 +1,232 @@
 #include <algorithm>
 #include <cmath>
+#include <cstdlib>
 
 #include "integrate/step_control.hpp"
 
 namespace hbvm {
 namespace {
+double env(const char* n, double d) { const char* v = getenv(n); return v ? atof(v) : d; }
 
-// At high order the local error is steep in h, so the controller aims well below the tolerance,
-// which costs few steps, and follows the trend of the last two.
+// At high order the error is steep in h, so aiming well below the tolerance costs few steps and
+// saves many rejections. A reluctant step is mostly shorter than it could be, so it aims higher.
+const double eager_aim = env("AIM", 0.02);
+constexpr double reluctant_aim = 0.1;
+constexpr double least_safety = 0.55;  // at low order, the aim shortens a step by no more than this
+
+// Growth.
+constexpr double max_growth = 4;
+constexpr double least_blind_growth = 1.2;  // where the error is lost in round-off
+constexpr double blind_ratio = 1e-3;        // that error counts as at most this much of the tolerance
+constexpr double faint_ratio = 1e-9;        // an error below it is too uncertain to show a trend
+
+// The trend is the ratio of the last two ideal steps, to one of these powers. A fall will go on,
+// but a sudden rise is often only a zero of the error.
+const double falling_gain = env("FALL", 0.6);
+const double rising_gain = env("RISE", -0.3);
+constexpr double steepest_fall = 0.5;
+
+// A reluctant step stays until its error comes this near the tolerance, or it can grow this much.
+constexpr double crowding_ratio = 0.7;
+constexpr double worthwhile_growth = 1.3;
+constexpr double compelling_growth = 3;  // worth it even soon after a growth was taken back
+constexpr double longest_wait = 1024;    // steps, before another growth is tried
+constexpr double most_equal_steps = 1e6;  // with more, a last one that differs is no matter
+
+// After a rejection. Far from the asymptotic range the order promises too much, so those that
+// follow shrink by at least a fixed factor.
+constexpr double least_shrink = 0.85;
+constexpr double most_shrink = 0.1;
+constexpr double repeated_shrink = 0.5;
+constexpr double stubborn_shrink = 0.2;
+constexpr int stubborn_rejections = 4;
+constexpr double undefined_shrink = 0.25;  // for an error that is NaN
+constexpr int most_rejections = 100;
+
+// After an obstacle, the step is kept from returning at once: its ceiling rises slowly at first.
+constexpr double ceiling_growth = 1.1;
+constexpr double freed_ceiling_growth = 2;
+constexpr int wary_steps = 8;
+
+// From the origin of a Caputo equation's powers of t.
+constexpr double origin_least_shrink = 0.25;
+constexpr double origin_most_shrink = 1e-4;
+constexpr double origin_failure_shrink = 1.0 / 16;
+constexpr double steep_stretch = 2;  // the distance from the origin grows too fast to be wary
+
+// A jump that no break point marks is passed by a step near the resolution of t. Its error must
+// still be small, or that step could pass through a pole.
+constexpr double shortest_steps = 4;  // in time margins
+constexpr double unavoidable_error = 1e-6;
+
 class AdaptiveSteps final : public StepControl {
  public:
   AdaptiveSteps(const TimeOptions& time, const StepRule& rule, double first_step)
       : start_(time.start),
-        end_(time.end),
+        stop_(time.end),
         tolerance_(tolerance_of(time)),
         longest_(time.max_step.value_or(INFINITY)),
+        longest_blind_(rule.caputo ? INFINITY : std::abs(time.end - time.start) / least_blind_steps),
         exponent_(1.0 / rule.order),
-        aim_(std::max(rule.reluctant ? 0.1 : 0.02, std::pow(0.55, rule.order))),
+        aim_(std::max(rule.reluctant ? reluctant_aim : eager_aim,
+                      std::pow(least_safety, rule.order))),
         reluctant_(rule.reluctant),
         caputo_(rule.caputo),
-        size_(std::min(first_step, longest_)) {
-    t_ += time.start;
-  }
+        t_{time.start},
+        origin_(time.start),
+        size_(std::min(std::max(first_step, time_margin(time.start)), longest_)) {}
 
-  // Equal steps to the end once it is near, so that no sliver is left and no size is new.
+  void head_for(double stop) override { stop_ = stop; }
+
+  // Equal steps to the stop once it is near, so that no sliver is left and no size is new.
   Step propose() const override {
-    const double left = (end_ - t_.rounded) - t_.error;
-    const double steps = std::ceil(std::abs(left) / size_ * (1 - 1e-12));
-    double h = steps <= (reluctant_ ? 1e6 : 2) ? left / steps : std::copysign(size_, left);
-    const double rounding = 4 * round_off * std::max(std::abs(start_), std::abs(end_));
-    if (std::abs(left - steps * last_h_) <= rounding && last_h_ != 0) h = last_h_;
+    const double left = (stop_ - t_.rounded) - t_.error;
+    const double rounding = time_margin(std::max(std::abs(start_), std::abs(stop_))) / 4;
+    const double steps =
+        std::max(1.0, std::ceil((std::abs(left) - std::min(rounding, size_ / 4)) / size_));
+    double h = steps <= (reluctant_ ? most_equal_steps : 2) ? left / steps
+                                                            : std::copysign(size_, left);
+    if (std::abs(left - steps * last_h_) <= std::min(rounding, std::abs(last_h_) / 4) &&
+        last_h_ != 0)
+      h = last_h_;
     AccurateSum next = t_;
     next += h;
-    return {h, steps <= 1 ? end_ : next.value()};
+    return {h, steps == 1 ? stop_ : next.value()};
   }
 
   bool needs_error() const override { return true; }
 
-  bool approve(double error) override {
-    const double size = std::abs(propose().h);
-    // A component that starts from zero has no size yet to measure its error against.
-    const bool newborn = t_.rounded == start_ && size <= 1e-9 * std::abs(end_ - start_) &&
-                         std::isfinite(error) && error < 10 && rejections_ >= 8;
-    ratio_ = error / tolerance_;
-    if (ratio_ <= 1 || (newborn && !caputo_)) return true;
-    if (caputo_ && t_.rounded == start_) {  // the error goes as h^(2α), or faster
-      size_ = size * std::clamp(std::pow(std::fmin(aim_ / ratio_, 1), 0.5 / *caputo_), 1e-4, 0.25);
-      ++rejections_;
-      return false;
+  bool approve(const Step& step, double error) override {
+    const double size = std::abs(step.h);
+    blind_ = error == 0;
+    ratio_ = std::max(error / tolerance_, std::min(round_off / tolerance_, blind_ratio));
+    if (ratio_ <= 1) return true;
+    if (size <= shortest_steps * time_margin(t_.rounded) && error <= unavoidable_error) {
+      ratio_ = aim_;
+      return true;
     }
-    size_ = size * (std::isnan(ratio_) ? 0.25 : std::clamp(ideal_factor(), 0.1, 0.85));
-    // Far from the asymptotic range the order promises too much.
-    if (++rejections_ > 1) size_ = std::min(size_, size * (rejections_ > 3 ? 0.2 : 0.5));
+    shrink_to(size, shrink_for_error());
     return false;
   }
 
-  void shorten() override {
-    size_ = std::abs(propose().h) / 2;
-    if (caputo_ && t_.rounded == start_) {
-      size_ /= 8;
-    } else {
-      ceiling_ = size_;
-    }
-    ++rejections_;
+  void shorten(const Step& step, Obstacle obstacle) override {
+    shrink_to(std::abs(step.h), is_at_origin() ? origin_failure_shrink : repeated_shrink);
+    if (is_at_origin() || obstacle == Obstacle::local) return;
+    ceiling_ = size_;
+    steps_under_ceiling_ = 0;
   }
 
-  bool exhausted() const override {
-    return size_ < 16 * round_off * std::abs(t_.rounded) || rejections_ > (caputo_ ? 60 : 100);
-  }
+  bool exhausted() const override { return exhausted_; }
 
-  void accept() override {
-    const Step step = propose();
+  void accept(const Step& step) override {
     const double size = std::abs(step.h);
-    const double stretch = caputo_ ? (step.end - start_) / (t_.rounded - start_) : 1;
+    const double stretch = caputo_ ? 1 + size / std::abs(t_.rounded - origin_) : 1;
     t_ += step.h;
-    if (step.end == end_) t_ = {end_};
+    if (step.end == stop_) t_ = {stop_};
+    ceiling_ *= stretch * (++steps_under_ceiling_ > wary_steps ? freed_ceiling_growth
+                                                               : ceiling_growth);
+    blind_steps_ = blind_ ? blind_steps_ + 1 : 0;
+    const bool shows_trend = !blind_ && ratio_ > faint_ratio;
     const double ideal = size * ideal_factor();
-    // A fall of the ideal step will go on, but a sudden rise is often only a zero of the error.
-    const double change =
-        last_ideal_ > 0 && ratio_ > 1e-9 ? std::clamp(ideal / last_ideal_, 0.5, 4.0) : 1;
-    const double trend = stretch * std::pow(change, change < 1 ? 0.6 : reluctant_ ? 0 : -0.3);
-    ceiling_ *= 1.1 * stretch;
-    const bool wary = rejections_ > 0 && stretch < 2;
-    const double wanted =
-        std::min({ideal * trend, size * (wary ? 1 : max_growth), ceiling_, longest_});
-    const bool keep = reluctant_ ? ratio_ < 0.7 && wanted < 1.3 * size : false;
-    if (!keep) size_ = wanted;
-    last_ideal_ = ratio_ > 1e-9 ? ideal : 0;
+    const bool wary = rejections_ > 0 && stretch < steep_stretch;
+    const double growth = blind_ && !caputo_ ? blind_growth(size)
+                                             : ideal_factor() * stretch * trend(ideal, shows_trend);
+    resize(size, std::min({size * growth, size * (wary ? 1 : max_growth), ceiling_, longest_}));
+    last_ideal_ = shows_trend ? ideal : 0;
     last_h_ = step.h;
     rejections_ = 0;
   }
 
+  void pass_kink() override {
+    origin_ = t_.rounded;
+    last_ideal_ = 0;
+  }
+
   void exchange(Archive& archive) override {
     archive.numbers("adaptive_steps", t_.rounded, t_.error, size_, last_h_, last_ideal_, ceiling_);
+    archive.numbers("adaptive_steps.history", origin_, blind_steps_, steps_under_ceiling_, wait_,
+                    steps_since_growth_, steps_since_shrink_);
   }
 
  private:
-  static constexpr double max_growth = 4;
+  bool is_at_origin() const { return caputo_ && t_.rounded == origin_; }
+  double ideal_factor() const { return std::pow(aim_ / ratio_, exponent_); }
 
-  double ideal_factor() const { return std::pow(aim_ / std::max(ratio_, 1e-30), exponent_); }
+  double shrink_for_error() const {
+    if (std::isnan(ratio_)) return undefined_shrink;
+    if (is_at_origin()) {  // the error goes as h^(2α), or faster
+      return std::clamp(std::pow(aim_ / ratio_, 0.5 / *caputo_), origin_most_shrink,
+                        origin_least_shrink);
+    }
+    const double least = rejections_ == 0                        ? least_shrink
+                         : rejections_ + 1 < stubborn_rejections ? repeated_shrink
+                                                                 : stubborn_shrink;
+    return std::clamp(ideal_factor(), most_shrink, least);
+  }
+
+  void shrink_to(double size, double factor) {
+    const double shortest = time_margin(t_.rounded);
+    exhausted_ = ++rejections_ > most_rejections || size <= shortest * (1 + round_off);
+    size_ = std::max(size * factor, shortest);
+    if (steps_since_growth_ <= wait_ + wary_steps) wait_ = std::min(2 * wait_ + 2, longest_wait);
+    steps_since_growth_ = INFINITY;
+    steps_since_shrink_ = 0;
+  }
+
+  double trend(double ideal, bool shown) const {
+    if (!shown || last_ideal_ == 0) return 1;
+    const double change = std::clamp(ideal / last_ideal_, steepest_fall, max_growth);
+    return std::pow(change, change < 1 ? falling_gain : reluctant_ ? 0 : rising_gain);
+  }
+
+  // Each error in a row that is lost in round-off makes it bolder, up to a modest part of the span.
+  double blind_growth(double size) const {
+    const double growth = std::pow(std::max(ideal_factor(), least_blind_growth), blind_steps_);
+    return std::min(growth, std::max(1.0, longest_blind_ / size));
+  }
+
+  // `size` is that of the accepted step, which a stop or a kink may have cut short.
+  void resize(double size, double wanted) {
+    ++steps_since_growth_;
+    ++steps_since_shrink_;
+    if (wanted >= size && wanted <= size_ && rejections_ == 0 && (blind_ || size < size_ / 2)) return;
+    if (reluctant_ && ratio_ < crowding_ratio) {
+      const bool waits = !caputo_ && steps_since_shrink_ < wait_;
+      if (wanted < (waits ? compelling_growth : worthwhile_growth) * size) return;
+      steps_since_growth_ = 0;
+    }
+    size_ = std::max(wanted, time_margin(t_.rounded));
+  }
 
   double start_;
-  double end_;
+  double stop_;
   double tolerance_;
   double longest_;
+  double longest_blind_;
   double exponent_;
   double aim_;  // as a part of the tolerance
   bool reluctant_;
   std::optional<double> caputo_;
+
   AccurateSum t_;
+  double origin_;  // the start, or the last kink
   double size_;
   double last_h_ = 0;
   double last_ideal_ = 0;
-  double ceiling_ = INFINITY;  // keeps the step from returning at once to where the solver failed
-  double ratio_ = 0;           // of the last error to the tolerance
-  int rejections_ = 0;         // of this step
+  double ceiling_ = INFINITY;
+  std::int64_t steps_under_ceiling_ = 0;
+  double blind_steps_ = 0;  // in a row
+
+  // A growth that is soon taken back has cost two factorizations, so the next one waits longer.
+  double wait_ = 0;
+  double steps_since_growth_ = INFINITY;
+  double steps_since_shrink_ = 0;
+
+  // Of the step in hand.
+  double ratio_ = 0;  // of its error to the tolerance
+  bool blind_ = false;
+  int rejections_ = 0;
+  bool exhausted_ = false;
 };
 
 }  // namespace

@@ -16,8 +16,8 @@ class EnergyLedger {
   }
 
   // Whether a step to this energy shows more than the rounding of H.
-  bool jumps(const Energy& energy, double work) const {
-    return std::abs(difference(energy.sum, now_) - work) > round_off * energy.terms;
+  bool jumps(const Energy& energy, double work, double roundings = 1) const {
+    return std::abs(difference(energy.sum, now_) - work) > roundings * round_off * energy.terms;
   }
 
   void enter(const Energy& energy, double work) {
@@ -30,7 +30,19 @@ class EnergyLedger {
   double value() const { return now_.value(); }
   double error() const { return difference(now_, initial_) - work_.value(); }
 
-  // The largest error over the size of H's terms.
+  // H between an earlier entry and this one, unless work was done in between.
+  std::optional<AccurateSum> since(const EnergyLedger& earlier, double fraction) const {
+    if (difference(work_, earlier.work_) != 0) return std::nullopt;
+    AccurateSum between = earlier.now_;
+    return between += fraction * difference(now_, earlier.now_);
+  }
+
+  // The largest error over the size of H. Where H is small as a difference, as on a parabola, the
+  // least size of its terms stands in; their largest would excuse what a close encounter loses.
+  double relative_error() const {
+    const double size = std::max(largest_, least_terms_);
+    return size > 0 ? largest_error_ / size : 0;
+  }
   double error_in_terms() const { return largest_terms_ > 0 ? largest_error_ / largest_terms_ : 0; }
 
   Summary::Energy summary(bool constant) const {
@@ -44,6 +56,7 @@ class EnergyLedger {
   void exchange(Archive& archive) {
     archive.numbers("energy", initial_.rounded, initial_.error, now_.rounded, now_.error,
                     work_.rounded, work_.error, largest_, largest_terms_, largest_error_);
+    archive.numbers("energy.least_terms", least_terms_);
   }
 
  private:
@@ -53,6 +66,8 @@ class EnergyLedger {
   void note_size(const Energy& energy) {
     largest_ = std::max(largest_, std::abs(energy.sum.value()));
     largest_terms_ = std::max(largest_terms_, energy.terms);
+    if (energy.terms > 0 && (least_terms_ == 0 || energy.terms < least_terms_))
+      least_terms_ = energy.terms;
   }
 
   AccurateSum initial_;
@@ -60,6 +75,7 @@ class EnergyLedger {
   AccurateSum work_;
   double largest_ = 0;
   double largest_terms_ = 0;
+  double least_terms_ = 0;
   double largest_error_ = 0;
 };
 

@@ -5,11 +5,11 @@
 #include <algorithm>
 #include <cmath>
 
-#include "integrate/energy_ledger.hpp"
+#include "integrate/dense_output.hpp"
+#include "integrate/energy_correction.hpp"
 #include "integrate/messages.hpp"
-#include "integrate/method_choice.hpp"
 #include "integrate/option_checks.hpp"
-#include "integrate/step_control.hpp"
+#include "integrate/step_taker.hpp"
 #include "linalg/threads.hpp"
 #include "stages/caputo/caputo_stepper.hpp"
 
@@ -19,6 +19,14 @@ namespace {
 void copy_out(ConstColumns state, std::span<double> out) {
   for (int j = 0; j < state.count; ++j)
     std::copy_n(state[j].data(), state.rows, out.data() + j * state.rows);
+}
+
+double largest_value(ConstColumns state) {
+  double largest = 0;
+  for (int j = 0; j < state.count; ++j) {
+    for (const double value : state[j]) largest = std::max(largest, std::abs(value));
+  }
+  return max_over_ranks(largest);
 }
 
 // A back end's solves are collective, so they must come from one thread.
@@ -40,13 +48,18 @@ class Integrator::Run {
         nodes_(method_),
         stepper_(is_fractional(options.time)
                      ? make_caputo_stepper(model, method_.k, method_.s, options)
-                     : make_stepper(model, method_.s, options.solver)) {
+                     : make_stepper(model, method_.s, options.solver)),
+        progress_(options_.time),
+        dense_(model, *stepper_, method_.s, options.solver,
+               options.method.gauss ||
+                   (model.traits().hamiltonian && !model.traits().has_energy && !model.traits().linear)),
+        correction_(model) {
     const ComputeScope scope(threads_);
     set_initial_state(initial);
-    make_control();
+    taker_.emplace(model_, *stepper_, nodes_, options_.time, method_.s);
     const TimeOptions& time = options.time;
     const double span = std::abs(time.end - time.start);
-    const double h = span > 0 ? control_->propose().h : 1;
+    const double h = span > 0 ? next_step() : 1;
     const SolverPlan solvers = stepper_->choose_solvers(time.start, h, span / std::abs(h));
     plan = {method_.k, method_.s, solvers.solver, solvers.bytes, method_.reasons};
     plan.reasons.insert(plan.reasons.end(), solvers.reasons.begin(), solvers.reasons.end());
@@ -58,77 +71,52 @@ class Integrator::Run {
   bool step() {
     const ComputeScope scope(threads_);
     const SolverStatistics before = stepper_->statistics();
-    Failure failure = Failure::none;
-    while (!control_->exhausted()) {
-      const StepControl::Step step = control_->propose();
-      const Outcome outcome = attempt(step, failure);
-      if (outcome == Outcome::accepted) {
-        control_->accept();
-        ++steps_;
-        fill_record(step.end, step.h);
-        count_iterations(before);
-        return true;
-      }
-      if (outcome == Outcome::failed) {
-        control_->shorten();
-        last_failure_ = failure;
-        ++failures_;
-      }
-      if (outcome != Outcome::more_nodes) ++rejected_;
+    const StepTaker::Report report = taker_->take(record.t, steps_, ledger_);
+    rejected_ += report.rejections;
+    failures_ += report.failures;
+    if (report.failures > 0) last_failure_ = report.last_failure;
+    if (!report.taken) {
+      give_up({.step = std::abs(report.step.h),
+               .failure = report.failure,
+               .error = report.error / stepper_->norm().tolerance().relative});
+      return false;
     }
-    message_ = fmt::format("at t = {}, even with a step of {:.3g}, {}", record.t,
-                           std::abs(control_->propose().h), cause_of(failure));
-    return false;
+    ++steps_;
+    crowded_ = crowded_ || report.crowded;
+    ledger_before_step_ = ledger_;
+    ledger_.enter(report.energy, report.work);
+    fill_record(report.step.end, report.step.h);
+    count_iterations(before);
+    watch_progress(report);
+    return true;
   }
 
-  // Unless the stepper can interpolate: a step of its own from the start of the last one.
-  bool state_at(double t, std::span<double> out) {
-    output_ = {t, t == record.t ? stepper_->state() : ConstColumns{}};
-    if (t == record.t) {
-      copy_out(stepper_->state(), out);
-      return true;
-    }
+  DenseOutput* dense_output(bool to_be_stored) {
+    if (stepper_->interpolates_accurately()) return nullptr;
     const ComputeScope scope(threads_);
-    if (stepper_->interpolates_accurately()) {
-      interpolate(t, out);
-      const Columns kept = interpolated_.reserve(std::ssize(out), 1);
-      std::ranges::copy(out, kept.data);
-      output_.second = kept;
-      return true;
-    }
-    const double from = previous_time_;
-    if (!side_ || side_->factorizes()) {  // made anew, so that no output depends on those before it
-      side_.reset();
-      side_ = make_stepper(model_, method_.s, options_.solver);
-      side_->branch_from(*stepper_);
-      side_->choose_solvers(from, record.h, 1);
-    }
-    Failure failure = Failure::none;
-    for (int pieces = 1; pieces <= 64; pieces *= 2) {
-      side_->branch_from(*stepper_);
-      const double h = (t - from) / pieces;
-      for (int piece = 0; piece < pieces && h != 0; ++piece) {
-        failure = side_->solve(record.k, from + piece * h, h);
-        if (failure != Failure::none) break;
-        side_->advance();
-        side_->accept();
-      }
-      if (failure != Failure::none) continue;
-      copy_out(side_->state(), out);
-      output_.second = side_->state();
-      return true;
-    }
-    message_ = fmt::format("at the output time t = {}, {}", t, cause_of(failure));
-    return false;
+    const Failure failure = dense_.prepare(to_be_stored);
+    if (failure == Failure::none) return &dense_;
+    message_ = fmt::format("for the output between t = {} and {}, {}", previous_time_, record.t,
+                           cause_of(failure));
+    return nullptr;
+  }
+
+  bool state_at(double t, std::span<double> out, bool to_be_stored) {
+    const ComputeScope scope(threads_);
+    output_ = {t, stepper_->state(), record.energy};
+    if (t != record.t && !find_output(t, out, to_be_stored)) return false;
+    copy_out(output_.state, out);
+    return true;
   }
 
   Index state_size() const { return stepper_->state().rows * stepper_->state().count; }
   void state(std::span<double> out) const { copy_out(stepper_->state(), out); }
 
   std::optional<double> output_energy() const {
-    if (!model_.traits().has_energy || output_.second.count == 0) return std::nullopt;
+    if (output_.energy || !model_.traits().has_energy || output_.state.count == 0)
+      return output_.energy;
     const ComputeScope scope(threads_);
-    return model_.energy(output_.first, output_.second).sum.value();
+    return model_.energy(output_.t, output_.state).sum.value();
   }
 
   void interpolate(double t, std::span<double> out) const {
@@ -168,7 +156,7 @@ class Integrator::Run {
     options_.time = time;
     check_options(options_);
     const ComputeScope scope(threads_);
-    make_control();
+    taker_.emplace(model_, *stepper_, nodes_, options_.time, method_.s);
     message_.clear();
     record.t = time.start;
   }
@@ -178,7 +166,7 @@ class Integrator::Run {
     stepper_->set_state(state);
   }
 
-  double next_step() const { return control_->propose().h; }
+  double next_step() const { return taker_->next_step(); }
 
   Summary summary() const {
     const SolverStatistics& statistics = stepper_->statistics();
@@ -208,7 +196,9 @@ class Integrator::Run {
     last_failure_ =
         static_cast<Failure>(std::clamp(last_failure, 0, static_cast<int>(Failure::krylov)));
     stepper_->exchange(archive);
-    control_->exchange(archive);
+    archive.numbers("run.incidents", crowded_, calm_size_);
+    taker_->exchange(archive, record.t);
+    progress_.exchange(archive);
     nodes_.exchange(archive);
     ledger_.exchange(archive);
     if (!archive.reading()) return;
@@ -222,28 +212,16 @@ class Integrator::Run {
   StepRecord record;
 
  private:
-  enum class Outcome { accepted, failed, inaccurate, more_nodes };
+  // The last state that was asked for.
+  struct Output {
+    double t = 0;
+    ConstColumns state;
+    std::optional<double> energy;  // if it is known yet
+  };
 
   bool keeps_energy() const {
     return model_.traits().has_energy && !model_.traits().energy_depends_on_time &&
            !is_fractional(options_.time);
-  }
-
-  void make_control() {
-    const TimeOptions& time = options_.time;
-    const double span = std::abs(time.end - time.start);
-    if (is_fractional(time)) {
-      control_ = make_graded_steps(time, method_.s);
-    } else if (is_adaptive(time)) {
-      // A method of order 2s resolves about s radians in a step; start at a fraction of that.
-      const double reach = method_.s * std::pow(tolerance_of(time), 1.0 / (2 * method_.s + 1));
-      const double first = time.step
-                               ? *time.step
-                               : std::min(span / 4, 0.5 * reach * stepper_->time_scale(time.start));
-      control_ = make_adaptive_steps(time, {2 * method_.s + 1, stepper_->factorizes()}, first);
-    } else {
-      control_ = make_fixed_steps(time);
-    }
   }
 
   void set_initial_state(std::span<const double> initial) {
@@ -254,6 +232,7 @@ class Integrator::Run {
     }
     check_initial(initial, options_.time);
     stepper_->set_state(initial);
+    calm_size_ = largest_value(state);
     if (!model_.traits().has_energy) return;
     ledger_.open(model_.energy(options_.time.start, state));
     if (!std::isfinite(ledger_.value())) {
@@ -261,39 +240,48 @@ class Integrator::Run {
     }
   }
 
-  Outcome attempt(const StepControl::Step& step, Failure& failure) {
-    failure = stepper_->solve(nodes_.k(), record.t, step.h);
-    if (failure != Failure::none) return Outcome::failed;
-    if (control_->needs_error() &&
-        !control_->approve(
-            stepper_->local_error({tolerance_of(options_.time), options_.time.absolute_tolerance})))
-      return Outcome::inaccurate;
+  void watch_progress(const StepTaker::Report& report) {
+    const double size = std::abs(report.step.h);
+    if (size > 2 * progress_.longest_step() && (steps_ > 1 || calm_size_ == 0))
+      calm_size_ = largest_value(stepper_->state());
+    progress_.enter({record.t, size, report.rejections, report.failures, report.on_break,
+                     report.on_kink, stepper_->norm().worst()});
+    if (const std::optional<double> step = progress_.stall();
+        step && is_adaptive(options_.time) && running())
+      give_up({.step = *step, .stalled = true});
+  }
 
-    const bool has_energy = model_.traits().has_energy;
-    const double work = stepper_->advance();
-    const Energy energy = has_energy ? model_.energy(step.end, stepper_->state()) : Energy{};
-    if (!std::isfinite(energy.sum.value() + work)) {
-      stepper_->undo();
-      failure = Failure::not_finite;
-      return Outcome::failed;
+  void give_up(DeadEnd end) {
+    end.t = record.t;
+    end.on_kink = taker_->is_on_kink();
+    end.longest_step = progress_.longest_step();
+    end.size_then = calm_size_;
+    end.size_now = largest_value(stepper_->state());
+    message_ = message_of(end);
+  }
+
+  bool find_output(double t, std::span<double> scratch, bool to_be_stored) {
+    output_ = {t};
+    if (stepper_->interpolates_accurately()) {
+      interpolate(t, scratch);
+      output_.state = interpolated_.reserve(std::ssize(scratch), 1);
+      std::ranges::copy(scratch, interpolated_[0].begin());
+      return true;
     }
-    // The energy is a free alarm, but only the quadrature's own error tells if k is to blame.
-    constexpr int spot_check_period = 8;
-    if (nodes_.active() &&
-        (!has_energy || steps_ % spot_check_period == 0 || ledger_.jumps(energy, work))) {
-      stepper_->undo();
-      if (stepper_->needs_more_nodes() && nodes_.raise()) return Outcome::more_nodes;
-      stepper_->advance();
-    }
-    stepper_->accept();
-    ledger_before_step_ = ledger_;
-    ledger_.enter(energy, work);
-    return Outcome::accepted;
+    if (dense_output(to_be_stored) == nullptr) return false;
+    const double fraction = (t - previous_time_) / record.h;
+    const Columns state = to_be_stored ? dense_.to_store_at(fraction) : dense_.at(fraction);
+    output_.state = state;
+    if (!to_be_stored || !keeps_energy() || options_.method.gauss) return true;
+    if (const std::optional<AccurateSum> energy = ledger_.since(ledger_before_step_, fraction))
+      output_.energy = correction_.apply(t, state, *energy);
+    return true;
   }
 
   void fill_record(double t, double h) {
     previous_time_ = record.t;
     record = {.t = t, .h = h, .k = nodes_.k()};
+    dense_.follow(previous_time_, h, record.k);
     if (!model_.traits().has_energy) return;
     record.energy = ledger_.value();
     if (keeps_energy()) record.energy_error = ledger_.error();
@@ -308,14 +296,39 @@ class Integrator::Run {
     record.warm_start_iterations = static_cast<int>(now.warm_start.total - before.warm_start.total);
   }
 
+  // The rounding of t, if it is far from 0, has disturbed f, and passes the tolerance.
+  double time_rounding() const {
+    constexpr double far_from_zero = 100;  // spans
+    const double elapsed = std::abs(record.t - options_.time.start);
+    const double rounding = round_off * std::abs(record.t);
+    const bool limits = stepper_->norm().met_noise() &&
+                        std::abs(record.t) > far_from_zero * elapsed &&
+                        rounding * static_cast<double>(steps_) > tolerance_of(options_.time) * elapsed;
+    return limits ? rounding : 0;
+  }
+
+  std::string name_of_quantity(Index quantity) const {
+    const ConstColumns state = stepper_->state();
+    if (ranks().size() > 1 || stepper_->norm().quantities() < state.rows * state.count)
+      return state.count == 1 || stepper_->norm().quantities() != 2 ? "the solution" : quantity == 0 ? "u" : "v";
+    return fmt::format("value {} of the state", quantity + 1);
+  }
+
   std::vector<std::string> warnings() const {
-    const bool finished_with_constant_energy = keeps_energy() && message_.empty();
-    return warnings_of(
-        {.halvings = is_adaptive(options_.time) || !message_.empty() ? 0 : failures_,
-         .last_failure = last_failure_,
-         .k_capped = nodes_.capped(),
-         .energy_error = finished_with_constant_energy ? ledger_.error_in_terms() : 0},
-        stepper_->statistics(), options_);
+    const bool adaptive = is_adaptive(options_.time);
+    Incidents incidents{.halvings = adaptive || !message_.empty() ? 0 : failures_,
+                        .last_failure = last_failure_,
+                        .k_capped = nodes_.capped(),
+                        .knows_energy = model_.traits().has_energy,
+                        .crowded = crowded_,
+                        .time_rounding = time_rounding(),
+                        .crawl = adaptive ? progress_.crawl() : std::nullopt};
+    if (keeps_energy() && message_.empty()) {
+      incidents.energy_error = ledger_.relative_error();
+      incidents.energy_error_in_terms = ledger_.error_in_terms();
+    }
+    if (incidents.crawl) incidents.crawl_holder = name_of_quantity(incidents.crawl->worst);
+    return warnings_of(incidents, stepper_->statistics(), options_);
   }
 
   Model& model_;
@@ -325,14 +338,18 @@ class Integrator::Run {
   MethodChoice method_;
   NodeControl nodes_;
   std::unique_ptr<Stepper> stepper_;
-  std::unique_ptr<Stepper> side_;
-  std::unique_ptr<StepControl> control_;
+  std::optional<StepTaker> taker_;
+  Progress progress_;
+  DenseOutput dense_;
+  EnergyCorrection correction_;
   EnergyLedger ledger_;
   EnergyLedger ledger_before_step_;
-  std::pair<double, ConstColumns> output_{};  // the last state that was asked for
+  Output output_;
   Block interpolated_;
   Path path_;
   bool stopped_ = false;
+  bool crowded_ = false;
+  double calm_size_ = 0;  // the largest value in the state, about when the steps were longest
   double previous_time_ = 0;
   std::int64_t steps_ = 0;
   std::int64_t rejected_ = 0;
@@ -354,7 +371,9 @@ bool Integrator::step() { return run_->running() && run_->step(); }
 const StepRecord& Integrator::record() const { return run_->record; }
 Index Integrator::state_size() const { return run_->state_size(); }
 void Integrator::state(std::span<double> out) const { run_->state(out); }
-bool Integrator::state_at(double t, std::span<double> out) { return run_->state_at(t, out); }
+bool Integrator::state_at(double t, std::span<double> out) { return run_->state_at(t, out, true); }
+bool Integrator::dense_at(double t, std::span<double> out) { return run_->state_at(t, out, false); }
+DenseOutput* Integrator::dense_output() { return run_->dense_output(false); }
 std::optional<double> Integrator::output_energy() const { return run_->output_energy(); }
 void Integrator::interpolate(double t, std::span<double> out) const { run_->interpolate(t, out); }
 const Path& Integrator::path() { return run_->path(); }

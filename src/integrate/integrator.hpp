@@ -11,6 +11,8 @@
 
 namespace hbvm {
 
+class DenseOutput;
+
 // One row of the history. The first describes the initial state, with h = 0.
 struct StepRecord {
   double t = 0;
@@ -51,15 +53,19 @@ class Integrator {
   Index state_size() const;
   void state(std::span<double> out) const;
 
-  // The state at a time within the last step, as accurate as a step and with the energy kept. It
-  // never changes the path of the run. On failure returns false, and the run has failed.
+  // The state at a time within the last step, as accurate as a step and with the energy kept. The
+  // first in a step costs about two steps, and each further one little. It never changes the path
+  // of the run. On failure returns false, and the run has failed.
   bool state_at(double t, std::span<double> out);
+
+  // The same without the correction of its energy, for a search that asks at many times.
+  bool dense_at(double t, std::span<double> out);
+
+  // What those come from. Null after a failure, and for a Caputo equation.
+  DenseOutput* dense_output();
 
   // H at the state that state_at() last gave.
   std::optional<double> output_energy() const;
-
-  // The same without the correction of its energy, for a search that asks at many times.
-  bool dense_at(double t, std::span<double> out) { return state_at(t, out); }
 
   // The step's polynomial: cheap, but only of order s + 1.
   void interpolate(double t, std::span<double> out) const;

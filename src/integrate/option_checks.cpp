@@ -45,6 +45,8 @@ void check_time(const TimeOptions& time) {
   }
   for (const double value : time.absolute_tolerance)
     require("time.absolute_tolerance", std::optional(value), is_not_negative, "zero or positive");
+  for (const double t : time.breaks)
+    require("time.breaks", std::optional(t), [](double x) { return std::isfinite(x); }, "finite");
   require(
       "time.tolerance", time.tolerance, [](double x) { return x >= 1e-16 && x < 1; },
       "at least 1e-16 and below 1");
@@ -125,7 +127,7 @@ void check_initial(std::span<const double> initial, const TimeOptions& time) {
                       fmt::format("value {}, counted from 0, is {}", bad - initial.begin(), *bad));
   }
   const size_t tolerances = time.absolute_tolerance.size();
-  if (tolerances != 0 && tolerances != initial.size()) {
+  if (tolerances > 1 && tolerances != initial.size()) {
     throw OptionError("time.absolute_tolerance",
                       fmt::format("has {} values for {} unknowns", tolerances, initial.size()));
   }

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <queue>
 
+#include "method/coefficients.hpp"
+
 namespace hbvm {
 namespace {
 
@@ -12,6 +14,7 @@ constexpr int most_bounds = 20'000;
 constexpr int blind_samples = 1024;
 constexpr int deepest_bisection = 110;  // past the last bit of any but a tiny number
 
+constexpr int most_cuts = 16;  // each finds the highest peak before the last
 constexpr int most_peak_splits = 200;
 constexpr double negligible_height = -100;  // e^−100 is lost beside any plausible coefficient
 constexpr double visible_drop = 2;          // nodes that see e^−2 of a peak do see it
@@ -105,6 +108,26 @@ std::optional<double> hidden_peak(RangeBetween height, double from, double to) {
   const Peak peak = highest_point(height, from, to, visible + visible_drop, slack);
   if (peak.is_pole || !(peak.value > visible + visible_drop)) return std::nullopt;
   return peak.at;
+}
+
+std::optional<double> first_hidden_peak(
+    int count, FunctionRef<std::span<const Interval>(double, double)> heights, double least,
+    double to) {
+  std::optional<double> found;
+  if (std::ranges::none_of(heights(0, to), may_hide_peak)) return found;
+  for (int i = 0; i < count; ++i) {
+    const auto height = [&](double a, double b) { return heights(a, b)[i]; };
+    for (int cut = 0; cut < most_cuts && may_hide_peak(height(0, to)); ++cut) {
+      const std::optional<double> peak = hidden_peak(height, 0, to);
+      if (!peak || *peak < least) break;
+      found = to = *peak;
+    }
+  }
+  return found;
+}
+
+double least_fraction(double t, double h) {
+  return std::max(edge_gap, 2 * time_margin(t) / std::abs(h));
 }
 
 }  // namespace hbvm

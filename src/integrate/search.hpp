@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <span>
 
 #include "formula/bounds.hpp"
 #include "linalg/function_ref.hpp"
@@ -23,6 +24,15 @@ std::optional<double> hidden_peak(RangeBetween height, double from, double to);
 
 // Whether the bounds over the whole step leave room for such a peak.
 bool may_hide_peak(Interval height);
+
+// Of several such functions, which are bounded together: a place at which a step may end without
+// hiding a peak of any, if it cannot end at `to`. No step is cut to less than `least`.
+std::optional<double> first_hidden_peak(
+    int count, FunctionRef<std::span<const Interval>(double, double)> heights, double least,
+    double to);
+
+// The first fraction of a step that can be told from its start.
+double least_fraction(double t, double h);
 
 // The greatest value, found to within `slack`, and its place. Only values above `least` are sought.
 struct Peak {

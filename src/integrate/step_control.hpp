@@ -13,32 +13,53 @@ inline bool is_adaptive(const TimeOptions& time) {
 inline bool is_fractional(const TimeOptions& time) { return time.caputo.value_or(1) != 1; }
 inline double tolerance_of(const TimeOptions& time) { return time.tolerance.value_or(1e-8); }
 
+// No run is taken to be understood in fewer steps than this, unless something shows that it is.
+constexpr double least_blind_steps = 16;
+
 // Chooses the steps from the start to the end, and keeps the time.
 class StepControl {
  public:
   struct Step {
     double h = 0;  // negative in a backward run
     double end = 0;
+
+    // Its first part, where it starts at t.
+    Step part(double t, double fraction) const { return {fraction * h, t + fraction * h}; }
+  };
+
+  // Why a step must be shorter, apart from its error.
+  enum class Obstacle {
+    lasting,  // such as an iteration that fails: it will be met again at this length
+    local     // such as a kink at one end of the step
   };
 
   virtual ~StepControl() = default;
+
+  // The next time at which a step must end: a break point, or else the end. It stays until reached.
+  virtual void head_for(double stop) = 0;
+
+  // The step that is judged and accepted is the proposed one, or a first part of it.
   virtual Step propose() const = 0;
 
   // Whether a solved step with this local error may stand. If not, the next proposal is shorter.
   virtual bool needs_error() const { return false; }
-  virtual bool approve(double /*error*/) { return true; }
+  virtual bool approve(const Step& /*step*/, double /*error*/) { return true; }
 
-  // After a failed solve.
-  virtual void shorten() = 0;
+  virtual void shorten(const Step& step, Obstacle obstacle) = 0;
 
   // True once the steps cannot be made any shorter.
   virtual bool exhausted() const = 0;
 
-  virtual void accept() = 0;
+  virtual void accept(const Step& step) = 0;
+
+  // The solution is not smooth where the last step ended, so the past says less of what follows.
+  virtual void pass_kink() {}
+
   virtual void exchange(Archive& archive) = 0;
 };
 
-// Steps of time.step, halved while the solver fails.
+// Steps of time.step, halved while the solver fails. Between break points they are equal, and no
+// longer than that.
 std::unique_ptr<StepControl> make_fixed_steps(const TimeOptions& time);
 
 struct StepRule {
@@ -50,11 +71,14 @@ struct StepRule {
   std::optional<double> caputo;
 };
 
-// Steps for time.tolerance.
+// Steps for time.tolerance. An error of 0 is one that is lost in round-off.
 std::unique_ptr<StepControl> make_adaptive_steps(const TimeOptions& time, const StepRule& rule,
                                                  double first_step);
 
 // For time.caputo: steps that grow from a tiny one, and go on as either of the above.
 std::unique_ptr<StepControl> make_graded_steps(const TimeOptions& time, int s);
+
+// The tolerance to which those are graded.
+double grading_tolerance(const TimeOptions& time, int s);
 
 }  // namespace hbvm

@@ -2,11 +2,13 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cmath>
 #include <limits>
 #include <map>
 #include <mutex>
 #include <numbers>
+#include <tuple>
 
 #include "hbvm/error.hpp"
 #include "hbvm/tableau.hpp"
@@ -49,9 +51,34 @@ Node gauss_node(int k, int i) {
   return {x, 1 / ((1 - x) * (1 + x) * slope * slope)};
 }
 
+// The zeros of L_k − ρ L_(k−2) are the nodes of a rule of degree 2k − 3 for any ρ, which so can place
+// the outer two. The weights are Christoffel's sums, whose last term ρ scales.
+Node edge_node(int k, int i) {
+  std::vector<Wide> l(k + 1);
+  const Wide outer = -1 + 2 * Wide(edge_gap);
+  legendre(outer, k, l.data());
+  const Wide rho = l[k] / l[k - 2];
+  Wide x = outer;
+  if (i > 0) {  // it lies between two Gauss nodes, where the polynomial changes its sign
+    Wide low = gauss_node(k - 1, i - 1).x;
+    Wide high = 2 * i + 1 == k ? -low : gauss_node(k - 1, i).x;
+    const bool rises = (k - i) % 2 == 1;
+    for (int halving = 0; halving < std::numeric_limits<Wide>::digits + 8; ++halving) {
+      x = (low + high) / 2;
+      legendre(x, k, l.data());
+      ((l[k] > rho * l[k - 2]) == rises ? high : low) = x;
+    }
+    if (2 * i + 1 == k) x = 0;
+  }
+  legendre(x, k, l.data());
+  Wide sum = (2 * k - 1) * l[k - 1] * l[k - 1] / (1 + rho * k / (k - 1));
+  for (int j = 0; j < k - 1; ++j) sum += (2 * j + 1) * l[j] * l[j];
+  return {x, 1 / sum};
+}
+
 double xi(int j) { return static_cast<double>(1 / (2 * std::sqrt(Wide(4) * j * j - 1))); }
 
-Coefficients compute(int k, int s) {
+Coefficients compute(int k, int s, Nodes nodes) {
   Coefficients method{k,
                       s,
                       std::vector<double>(k),
@@ -63,12 +90,13 @@ Coefficients compute(int k, int s) {
                       {},
                       {k, s},
                       {k, s},
-                      std::vector<double>(s + 2)};
+                      std::vector<double>(s + 2),
+ nodes};
   for (int j = 1; j <= s + 1; ++j) method.xi[j] = xi(j);
   std::vector<Wide> l(s + 1);
   for (int i = 0; 2 * i < k; ++i) {
     const int mirror = k - 1 - i;
-    const auto [x, weight] = gauss_node(k, i);
+    const auto [x, weight] = nodes == Nodes::gauss ? gauss_node(k, i) : edge_node(k, i);
     method.c[mirror] = static_cast<double>((1 - x) / 2);
     method.c[i] = 1 - method.c[mirror];
     method.b[i] = method.b[mirror] = static_cast<double>(weight);
@@ -99,12 +127,19 @@ Coefficients compute(int k, int s) {
 
 }  // namespace
 
-const Coefficients& coefficients(int k, int s) {
+const Coefficients& coefficients(int k, int s, Nodes nodes) {
   static std::mutex mutex;
-  static std::map<std::pair<int, int>, Coefficients> known;
+  static std::map<std::tuple<int, int, Nodes>, Coefficients> known;
   const std::scoped_lock lock(mutex);
-  const auto found = known.find({k, s});
-  return found != known.end() ? found->second : known[{k, s}] = compute(k, s);
+  const auto found = known.find({k, s, nodes});
+  return found != known.end() ? found->second : known[{k, s, nodes}] = compute(k, s, nodes);
+}
+
+void keep_inside(double t, double h, double& first, double& last) {
+  const double margin = std::min(time_margin(std::abs(t) + std::abs(h)), std::abs(h) / 4);
+  if (margin <= edge_gap * std::abs(h)) return;
+  first = t + std::copysign(margin, h);
+  last = t + (h - std::copysign(margin, h));
 }
 
 SmallMatrix legendre_integration_matrix(int s) {

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cmath>
+#include <limits>
 #include <vector>
 
 #include "method/small_matrix.hpp"
@@ -8,6 +10,12 @@ namespace hbvm {
 
 constexpr int max_s = 32;
 constexpr int max_k = 128;
+
+// Gauss nodes leave a gap at each end of a step, in which a jump goes unseen. The other rule is
+// Lobatto's, of degree 2k − 3, but with its outer nodes moved inside by `edge_gap`: so they are on
+// the step's own side of a jump that it ends on.
+enum class Nodes { gauss, to_edges };
+constexpr double edge_gap = 0x1p-27;
 
 // HBVM(k,s) in the Legendre basis P_j, orthonormal on [0, 1]. Mirrored nodes have exactly mirrored
 // coefficients: rounding that broke the method's symmetry would make the energy drift.
@@ -29,10 +37,18 @@ struct Coefficients {
   SmallMatrix weighted_low;
 
   std::vector<double> xi;  // ξ_0 … ξ_(s+1), with ξ_0 = 0
+  Nodes nodes = Nodes::gauss;
 };
 
 // Computed once and kept. Needs 1 ≤ s ≤ k; both may pass their limits a little, for estimates.
-const Coefficients& coefficients(int k, int s);
+const Coefficients& coefficients(int k, int s, Nodes nodes = Nodes::gauss);
+
+// Times closer than this to t cannot be told from it: it covers the rounding of t itself, and of a
+// break point that t stands for.
+inline double time_margin(double t) { return 16 * std::numeric_limits<double>::epsilon() * std::abs(t); }
+
+// Keeps the outer two of a step's times that far inside it, if the step is long enough.
+void keep_inside(double t, double h, double& first, double& last);
 
 // X = Wᵀ B I_s
 SmallMatrix legendre_integration_matrix(int s);

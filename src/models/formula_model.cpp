@@ -41,7 +41,8 @@ std::vector<Formula> gradient_of(const Formula& formula,
 
 FormulaModel::FormulaModel(std::vector<std::string> variables, std::vector<Formula> rates,
                            const std::optional<Formula>& energy, int split)
-    : variables_(std::move(variables)),
+    : watched_(energy ? std::vector{*energy} : rates),
+      variables_(std::move(variables)),
       rates_(std::move(rates)),
       split_(split),
       inverse_masses_(inverse_masses_of(rates_, variables_, split)) {
@@ -60,10 +61,25 @@ FormulaModel::FormulaModel(std::vector<std::string> variables, std::vector<Formu
              .hamiltonian = energy.has_value(),
              .has_energy = energy.has_value()};
   traits_.takes_caputo = !energy;
+  traits_.measure = Measure::by_variable;
   if (!energy) return;
   energy_ = StateFormulas({*energy, size_of_terms(*energy)}, variables_);
   traits_.energy_depends_on_time = energy->depends_on("t");
   if (!traits_.energy_depends_on_time) traits_.degree = energy->degree(variables_);
+}
+
+// The whole state is one site.
+KnownFormulas FormulaModel::formulas() const {
+  auto visit_site = [terms = std::vector<double>()](const Path& path,
+                                                    KnownFormulas::SiteVisitor visit) mutable {
+    const ConstColumns y = path.terms(0);
+    terms.resize(y.rows * y.count);
+    for (int j = 0; j < y.count; ++j) {
+      for (Index i = 0; i < y.rows; ++i) terms[i * y.count + j] = y[j][i];
+    }
+    visit(terms.data());
+  };
+  return {.forces = {{.formulas = watched_, .moving = variables_, .visit_sites = visit_site}}};
 }
 
 FormulaModel::Jacobian FormulaModel::differentiate() const {
@@ -113,6 +129,7 @@ PoissonModel::PoissonModel(const std::vector<std::string>& variables, const Matr
       gradient_(gradient_of(energy, variables), variables),
       inputs_(2 * variables.size() + 1),
       outputs_(variables.size()) {
+  for (const std::vector<Formula>& row : structure) watched_.insert(watched_.end(), row.begin(), row.end());
   std::vector<std::string> inputs = variables;
   std::vector<Formula> slopes;
   for (const std::string& name : variables) {

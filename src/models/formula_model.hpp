@@ -19,8 +19,13 @@ class FormulaModel : public SmallModel {
   }
   bool jacobian(double t, std::span<const double> y, SmallMatrix& g) final;
   Energy energy(double t, ConstColumns state) final;
+  KnownFormulas formulas() const final;
 
   std::vector<double> rates_at(double t, std::span<const double> y);
+
+ protected:
+  // Those in which kinks and peaks are sought: H where that says all, and otherwise the rates.
+  std::vector<Formula> watched_;
 
  private:
   // The entries of ∂f/∂y that are not zero.

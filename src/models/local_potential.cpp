@@ -12,7 +12,7 @@ namespace hbvm {
 
 LocalPotential::LocalPotential(const Formula& potential, const std::vector<std::string>& arguments,
                                Sites sites)
-    : sites_(std::move(sites)), arguments_(arguments), values_(sites_, potential) {
+    : potential_(potential), sites_(std::move(sites)), arguments_(arguments), values_(sites_, potential) {
   const Formula& phi = values_.formula();
   std::vector<Formula> forces, curvatures;
   for (size_t a = 0; a < arguments.size(); ++a) {
@@ -31,6 +31,29 @@ void LocalPotential::add_energy(Index tile, Inputs arguments, TileEnergy& energy
   TileEnergy::Rows terms;
   values_.evaluate(energy_, tile, 1, arguments, std::array{+terms.values, +terms.sizes});
   energy.add(terms, rows_in_tile(sites(), tile));
+}
+
+KnownFormulas::Forces LocalPotential::known_forces() const {
+  constexpr Index most_sites_to_hide_a_peak = 1000;
+  return {{potential_}, arguments_, sites_.variables, sum_over_ranks(sites()) <= most_sites_to_hide_a_peak};
+}
+
+bool LocalPotential::visit_tile(Index tile, int terms, Inputs arguments,
+                                KnownFormulas::SiteVisitor visit) const {
+  constexpr int most_variables = 3, most_inputs = 2 + most_variables;
+  const Index rows = rows_in_tile(sites(), tile), moving = std::ssize(arguments);
+  double variables[most_variables][tile_rows];
+  for (int v = 0; v < std::ssize(sites_.variables); ++v)
+    sites_.fill(v, tile * tile_rows, std::span(variables[v], rows));
+  double site[most_inputs * (max_s + 1)] = {};
+  for (Index r = 0; r < rows; ++r) {
+    for (Index a = 0; a < moving; ++a) {
+      for (int j = 0; j < terms; ++j) site[a * terms + j] = arguments[a][j * tile_rows + r];
+    }
+    for (int v = 0; v < std::ssize(sites_.variables); ++v) site[(moving + v) * terms] = variables[v][r];
+    if (!visit(site)) return false;
+  }
+  return true;
 }
 
 void LocalPotential::require_finite(const double* values, const char* what, Index tile,

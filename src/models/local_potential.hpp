@@ -28,6 +28,11 @@ class LocalPotential {
 
   void add_energy(Index tile, Inputs arguments, TileEnergy& energy) const;
 
+  // φ for the step control, with `visit_sites` left to the caller, who then has this for a tile.
+  // Each argument is a tile buffer of a Path's `terms` columns. False once `visit` returns that.
+  KnownFormulas::Forces known_forces() const;
+  bool visit_tile(Index tile, int terms, Inputs arguments, KnownFormulas::SiteVisitor visit) const;
+
   // These throw OptionError unless φ, or φ and its force, are finite at the initial values.
   void check_value(Index tile, Inputs arguments) const;
   void check(Index tile, Inputs arguments) const;
@@ -35,6 +40,7 @@ class LocalPotential {
  private:
   void require_finite(const double* values, const char* what, Index tile, Inputs arguments) const;
 
+  Formula potential_;
   Sites sites_;
   std::vector<std::string> arguments_;
   SiteValues values_;

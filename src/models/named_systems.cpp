@@ -38,7 +38,7 @@ void check_energy(const Formula& energy, const NamedState& initial,
         "H depends on t, so it is not constant. It is recorded, and its change is not an error.");
   } else if (!energy.is_smooth(initial.variables)) {
     notes.emplace_back(
-        "H uses abs, min or max. Across a kink, no k keeps the energy to round-off.");
+        "H has kinks. Under a tolerance the steps end on them; a fixed step crosses them, and does not keep the energy to round-off.");
   }
 }
 

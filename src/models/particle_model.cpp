@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <tuple>
 
 #include "formula/parser.hpp"
 #include "models/state_formulas.hpp"
@@ -36,7 +37,7 @@ ParticleModel::ParticleModel(std::vector<double> masses, const Formula& pair)
       pull_({pull_formula_}, inputs),
       energy_({potential_, size_of_terms(potential_)}, inputs),
       scratch_(scratch_values, columns) {
-  traits_ = {.rows = 6 * bodies_, .has_energy = true};
+  traits_ = {.rows = 6 * bodies_, .has_energy = true, .measure = Measure::by_variable};
   for (const Column column : {squares, first_masses, second_masses}) {
     std::ranges::fill(scratch_[column], 1.0);
   }
@@ -142,6 +143,61 @@ Energy ParticleModel::energy(double /*t*/, ConstColumns state) {
     total.terms += weights_[i] * size * weights_[j];
   });
   return total;
+}
+
+// Each pair is a site.
+KnownFormulas ParticleModel::formulas() const {
+  const std::vector<std::string> axes{"dx", "dy", "dz"};
+  const auto visit_pairs = [this](const Path& path, KnownFormulas::SiteVisitor visit) {
+    const ConstColumns y = path.terms(0);
+    const Index width = y.count;
+    std::array<double, 5 * (max_s + 1)> terms{};
+    for (Index i = 0; i < bodies_; ++i) {
+      for (Index j = i + 1; j < bodies_; ++j) {
+        for (int term = 0; term < width; ++term) {
+          for (Index axis = 0; axis < 3; ++axis)
+            terms[axis * width + term] = y[term][axis * bodies_ + j] - y[term][axis * bodies_ + i];
+        }
+        terms[3 * width] = masses_[i];
+        terms[4 * width] = masses_[j];
+        if (!visit(terms.data())) return;
+      }
+    }
+  };
+  return {.forces = {{.formulas = {potential_.substitute(
+                          "s", parse_formula("dx^2 + dy^2 + dz^2", axes))},
+                      .moving = axes,
+                      .fixed = {"m1", "m2"},
+                      .visit_sites = visit_pairs}}};
+}
+
+// A body's distance from its nearest neighbour, and its speed relative to that one. So neither the
+// origin nor a distant body has a say. Two bodies without mass do not feel each other.
+bool ParticleModel::natural_sizes(std::span<const double> y, std::span<double> sizes) {
+  const Index n = bodies_;
+  const auto square = [&](Index first, Index i, Index j) {
+    double sum = 0;
+    for (Index at = first; at < first + 3 * n; at += n)
+      sum += (y[at + j] - y[at + i]) * (y[at + j] - y[at + i]);
+    return sum;
+  };
+  nearest_.assign(n, -1);
+  std::fill_n(sizes.begin(), n, INFINITY);
+  PairRange{.bodies = n, .count = n * (n - 1) / 2}.for_each([&](Index, Index i, Index j) {
+    if (masses_[i] == 0 && masses_[j] == 0) return;
+    const double distance = square(0, i, j);
+    if (distance < sizes[i]) std::tie(sizes[i], nearest_[i]) = std::pair(distance, j);
+    if (distance < sizes[j]) std::tie(sizes[j], nearest_[j]) = std::pair(distance, i);
+  });
+  if (std::ranges::min(nearest_) < 0) return false;
+  for (Index i = 0; i < n; ++i) {
+    const double distance = std::sqrt(sizes[i]), speed = std::sqrt(square(3 * n, i, nearest_[i]));
+    for (Index axis = 0; axis < 3; ++axis) {
+      sizes[axis * n + i] = distance;
+      sizes[(3 + axis) * n + i] = speed;
+    }
+  }
+  return true;
 }
 
 std::optional<std::pair<Index, Index>> ParticleModel::first_singular_pair(

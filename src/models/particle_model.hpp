@@ -22,6 +22,8 @@ class ParticleModel final : public SmallModel {
   void rates(int half, const Stages& at, double* f) override;
   bool jacobian(double t, std::span<const double> y, SmallMatrix& g) override;
   Energy energy(double t, ConstColumns state) override;
+  KnownFormulas formulas() const override;
+  bool natural_sizes(std::span<const double> y, std::span<double> sizes) override;
 
   std::optional<std::pair<Index, Index>> first_singular_pair(std::span<const double> y);
 
@@ -51,6 +53,7 @@ class ParticleModel final : public SmallModel {
   Evaluator energy_;                    // φ, and the size of its terms
   std::optional<Evaluator> curvature_;  // the pull, and its derivative by s
   Block scratch_;
+  std::vector<Index> nearest_;
 };
 
 }  // namespace hbvm

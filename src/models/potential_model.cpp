@@ -1,5 +1,6 @@
 #include "models/potential_model.hpp"
 
+#include "linalg/block_ops.hpp"
 #include "linalg/threads.hpp"
 #include "models/checks.hpp"
 #include "models/sparse_algebra.hpp"
@@ -47,6 +48,23 @@ void PotentialModel::set_sampled_potential(const Formula& potential,
   sampled_.emplace(potential, std::move(samplings), std::move(sites), partition_);
   raise_degree(potential.degree({"u", "u_x"}));
   force_kind_ = Force::coupled;
+}
+
+KnownFormulas PotentialModel::formulas() const {
+  KnownFormulas known = loads_;
+  known.only_loads_move_it = force_kind_ == Force::none && constant_force() == nullptr;
+  if (sampled_) known.forces.push_back(sampled_->known_forces());
+  if (!pointwise_) return known;
+  known.forces.push_back(pointwise_->known_forces());
+  known.forces.back().visit_sites = [this](const Path& path, KnownFormulas::SiteVisitor visit) {
+    const ConstColumns u = path.terms(0);
+    alignas(64) double terms[(max_s + 1) * tile_rows];
+    for (Index tile = 0; tile < tile_count(u.rows); ++tile) {
+      add_tile(1, tile_of(u, tile), 0, tile_columns(terms, u.count));
+      if (!pointwise_->visit_tile(tile, u.count, std::array<const double*, 1>{terms}, visit)) return;
+    }
+  };
+  return known;
 }
 
 void PotentialModel::check_potential(std::span<const double> u) const {

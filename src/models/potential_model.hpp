@@ -16,6 +16,7 @@ class PotentialModel : public SecondOrderModel {
   const SparseMatrix* force_stiffness(double t, ConstColumns u) final;
   bool force_derivative(std::span<const double> times, ConstColumns u, ConstColumns direction,
                         Columns out) final;
+  KnownFormulas formulas() const final;
 
   const Partition& partition() const { return partition_; }
 
@@ -35,6 +36,8 @@ class PotentialModel : public SecondOrderModel {
 
   void add_pointwise_energy(Index tile, ConstColumns u, TileEnergy& energy) const;
   Energy sampled_energy(ConstColumns u) const { return sampled_ ? sampled_->energy(u) : Energy{}; }
+
+  KnownFormulas loads_;  // the derived model fills in those that it has
 
  private:
   void raise_degree(std::optional<int> degree);

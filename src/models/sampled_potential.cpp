@@ -94,6 +94,27 @@ void SampledPotential::check(ConstColumns u) const {
   });
 }
 
+// The samples are linear in u, so they have polynomials too. An offset joins their first term.
+KnownFormulas::Forces SampledPotential::known_forces() const {
+  KnownFormulas::Forces forces = local_.known_forces();
+  forces.visit_sites = [this](const Path& path, KnownFormulas::SiteVisitor visit) {
+    const ConstColumns u = path.terms(0);
+    gather(u);
+    alignas(64) double terms[2][(max_s + 1) * tile_rows];
+    const std::array<const double*, 2> arguments{terms[0], terms[1]};
+    for (Index tile = 0; tile < tile_count(local_.sites()); ++tile) {
+      for (size_t a = 0; a < maps_.size(); ++a) {
+        maps_[a].forward.apply_tile(tile, u, terms[a]);
+        const std::vector<double>& offset = maps_[a].offset;
+        for (Index r = 0; r < rows_in_tile(std::ssize(offset), tile); ++r)
+          terms[a][r] += offset[tile * tile_rows + r];
+      }
+      if (!local_.visit_tile(tile, u.count, {arguments.data(), maps_.size()}, visit)) return;
+    }
+  };
+  return forces;
+}
+
 // out = Σ Dᵀ pull
 void SampledPotential::spread_pulls(Columns out) const {
   maps_[0].transposed.apply(maps_[0].pull.slice(0, out.count), out);

@@ -21,6 +21,8 @@ class SampledPotential {
   Energy energy(ConstColumns u) const;
   void check(ConstColumns u) const;
 
+  KnownFormulas::Forces known_forces() const;
+
   // g = −∇V, a column a stage.
   void force(ConstColumns u, Columns g);
 

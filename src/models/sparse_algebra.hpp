@@ -2,17 +2,10 @@
 
 #include "hbvm/sparse_matrix.hpp"
 #include "linalg/ranks.hpp"
+#include "linalg/sparse_rows.hpp"
 
 // A matrix is this rank's rows, with its columns numbered over all ranks.
 namespace hbvm {
-
-// visit(column, value) for each stored entry of a row.
-template <class Visit>
-void for_each_in_row(const SparseMatrix& a, Index row, const Visit& visit) {
-  for (Index p = a.row_starts()[row]; p < a.row_starts()[row + 1]; ++p) {
-    visit(Index{a.column_indices()[p]}, a.values()[p]);
-  }
-}
 
 bool is_zero_row(const SparseMatrix& a, Index row);
 

@@ -131,6 +131,7 @@ void StructureModel::set_loads(const std::vector<Structure::Load>& loads,
   }
   load_vectors_ =
       std::make_unique<SparseOperator>(SparseMatrix(traits_.rows, std::ssize(loads), entries));
+  loads_.loads = amplitudes;
   amplitudes_ = Evaluator(amplitudes, {"t"});
   rates_ = Evaluator(rates, {"t"});
   factors_ = Block(std::ssize(loads), load_batch);

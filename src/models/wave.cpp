@@ -73,6 +73,11 @@ class WaveModel final : public PotentialModel {
     if (!is_zero(wave.source)) {
       sample(wave.source.substitute("t", wave.start), points, "model.source");
       source_ = std::make_unique<Source>(wave.source, points);
+      loads_.loads = {wave.source};
+      for (size_t a = 0; a < wave.grid.axes.size(); ++a) {
+        const Axis& axis = wave.grid.axes[a];
+        loads_.coordinates.push_back({points.variables[a], {axis.low, axis.high}});
+      }
     }
     set_potential(wave, points, notes);
   }

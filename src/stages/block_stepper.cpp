@@ -48,9 +48,9 @@ Failure BlockStepper::solve(int k, double t, double h) {
   return solver_.solve();
 }
 
-double BlockStepper::local_error(const Tolerance& tolerance) {
+double BlockStepper::local_error() {
   try {
-    return error_.truncation(tolerance, solver_.last_used() == Nonlinear::simplified_newton &&
+    return error_.truncation(solver_.last_used() == Nonlinear::simplified_newton &&
                                             solver_.iteration().count() <= 8);
   } catch (const SingularMatrix&) {
     return INFINITY;
@@ -107,12 +107,13 @@ void BlockStepper::set_state(std::span<const double> values) {
   set_zero(stages_->carry());
 }
 
-void BlockStepper::branch_from(const Stepper& other) {
+void BlockStepper::branch_from(const Stepper& other, double h) {
   const auto& stepper = dynamic_cast<const BlockStepper&>(other);
   const StageEquations& source = *stepper.stages_;
-  statistics_ = stepper.statistics_;
+  statistics_.nonlinear = stepper.statistics_.nonlinear;
   copy(source.previous_state(), stages_->state());
   copy(source.previous_carry(), stages_->carry());
+  solver_.follow(stepper.solver_, h);
 }
 
 void BlockStepper::exchange(Archive& archive) {

@@ -15,8 +15,10 @@ class BlockStepper final : public Stepper {
   double time_scale(double t) override;
   bool factorizes() const override { return true; }
   Failure solve(int k, double t, double h) override;
-  double local_error(const Tolerance& tolerance) override;
-  bool needs_more_nodes() override { return error_.needs_more_nodes(); }
+  void aim_at(const Tolerance& tolerance, double t) override { error_.aim_at(tolerance, t); }
+  double local_error() override;
+  const ErrorNorm& norm() const override { return error_.norm(); }
+  bool needs_more_nodes(int k) override { return error_.needs_more_nodes(k); }
   double advance() override;
   void undo() override { stages_->undo(); }
   void accept() override;
@@ -24,7 +26,7 @@ class BlockStepper final : public Stepper {
   void interpolate(double fraction, std::span<double> out) const override;
   void trace(Path& path) const override;
   void set_state(std::span<const double> values) override;
-  void branch_from(const Stepper& other) override;
+  void branch_from(const Stepper& other, double h) override;
   void exchange(Archive& archive) override;
 
  private:

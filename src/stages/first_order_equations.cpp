@@ -43,6 +43,17 @@ FirstOrderEquations::FirstOrderEquations(FirstOrderModel& model, int s,
       sparse_(ranks().make_pencil(rows(), 1, pencil_terms(model))),
       matrix_free_(model) {}
 
+std::optional<SparseMatrix> FirstOrderEquations::coupling(double t) {
+  if (ranks().size() > 1) return std::nullopt;
+  if (!model_.has_rest()) return model_.linear_part()->matrix();
+  if (model_.linear_part() != nullptr) return std::nullopt;
+  if (model_.has_jacobian()) return *model_.jacobian(t, state());
+  if (rows() > largest_differenced_jacobian) return std::nullopt;
+  MatrixFreePencil differences(model_);
+  differences.linearise(t, state());
+  return differences.assemble_jacobian();
+}
+
 Pencil& FirstOrderEquations::pencil() {
   if (assembled_) return *sparse_;
   return matrix_free_;

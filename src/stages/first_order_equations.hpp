@@ -12,6 +12,7 @@ class FirstOrderEquations : public StageEquations {
  public:
   Pencil& pencil() override;
   bool linearise(double t, ConstColumns state, double shift) override;
+  std::optional<SparseMatrix> coupling(double t) override;
   double fastest_rate() override { return spectral_radius(pencil()); }
   SolveRequest energy_request() override { return {}; }
   void increment_of(ConstColumns z, Columns out) const override { copy(z.slice(0, 1), out); }

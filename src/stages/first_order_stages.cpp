@@ -53,6 +53,8 @@ class FirstOrderStages final : public FirstOrderEquations {
   }
 
  private:
+  void note_nodes() override { model_.expect_nodes(method()); }
+
   // Y from (y, Z).
   void expand(ConstColumns x, Columns out) const {
     for_each_tile(rows(), [&](Index tile) {

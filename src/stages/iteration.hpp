@@ -24,6 +24,7 @@ class Iteration {
 
   // The sizes against which Z's errors are measured: see Convergence.
   double scale() const { return std::hypot(rate_norm_, unknowns_norm_); }
+  double position() const { return position_norm_; }
   double noise() const { return scale() + position_norm_ / std::abs(stages_.h()); }
 
  private:

@@ -58,6 +58,20 @@ bool Linearisation::refresh(double t, double h) {
   return true;
 }
 
+void Linearisation::follow(const Linearisation& other) {
+  lost_iterations_ = 0;
+  iterations_when_fresh_ = -1;
+  if (!other.has_jacobian_ || (has_jacobian_ && jacobian_time_ == other.jacobian_time_ &&
+                               jacobian_shift_ == other.jacobian_shift_))
+    return;
+  has_jacobian_ = true;
+  jacobian_time_ = other.jacobian_time_;
+  jacobian_shift_ = other.jacobian_shift_;
+  copy(other.jacobian_state_, jacobian_state_);
+  solver_.reset();
+  stages_.linearise(jacobian_time_, jacobian_state_, jacobian_shift_);
+}
+
 // In iterations. A factorization does about ten flops in the time that a solve reads one entry.
 double Linearisation::refresh_cost() {
   if (factorization_units(kind_, options_, 1) == 0) return 1;

@@ -26,6 +26,9 @@ class Linearisation {
   // Takes the Jacobian at the state. False if that would change nothing.
   bool refresh(double t, double h);
 
+  // Takes the Jacobian where another took its own.
+  void follow(const Linearisation& other);
+
   // Refreshes before the next step once the iterations lost to age have cost as much as that will.
   void note_iterations(int count);
   void refresh_if_due(double t, double h);

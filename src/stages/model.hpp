@@ -6,6 +6,7 @@
 
 #include "linalg/accurate_sum.hpp"
 #include "linalg/operator.hpp"
+#include "stages/known_formulas.hpp"
 
 // What the stage equations ask of a system. Methods called in the step loop do not allocate.
 // Const methods that take a tile are called from several threads at once; they may leave any
@@ -25,6 +26,13 @@ struct Energy {
 
 class Model {
  public:
+  // What has a size of its own in the error norm: each field (y, or u and v), each unknown unless
+  // it is one of many that are coupled, or each unknown.
+  enum class Measure { by_field, by_cluster, by_variable };
+
+  // Which of its functions can only be sampled.
+  enum class Callbacks { none, load, all };
+
   struct Traits {
     Index rows = 0;           // of the state: n, or n/2 for a second-order system
     bool linear = false;      // the Jacobian is constant, and jacobian() or force_stiffness() exact
@@ -34,6 +42,8 @@ class Model {
     std::optional<int> degree;  // of H, if it is a polynomial in the state
     double energy_weight = 1;   // of force · velocity in H; on a grid, the cell volume
     bool takes_caputo = false;  // its f is the user's own, and means something under D^α too
+    Measure measure = Measure::by_field;
+    Callbacks callbacks = Callbacks::none;
   };
 
   virtual ~Model() = default;
@@ -41,6 +51,19 @@ class Model {
 
   // The state has one column y, or the two columns u and v.
   virtual Energy energy(double /*t*/, ConstColumns /*state*/) { return {}; }
+
+  virtual KnownFormulas formulas() const { return {}; }
+
+  // Of callbacks: whether the force at this state differs between any of these times.
+  virtual bool varies_in_time(std::span<const double> /*times*/, ConstColumns /*state*/) {
+    return false;
+  }
+
+  // Where an unknown's value is no measure of it, as a position depends on the origin: a size for
+  // each at this state. False if the model has none.
+  virtual bool natural_sizes(std::span<const double> /*y*/, std::span<double> /*sizes*/) {
+    return false;
+  }
 
  protected:
   Traits traits_;
@@ -89,6 +112,9 @@ class FirstOrderModel : public Model {
 
   // S, where H = yᵀSy/2.
   virtual const Operator* energy_matrix() const { return nullptr; }
+
+  // The nodes at which rest() is asked for whole steps from now on.
+  virtual void expect_nodes(const Coefficients& /*method*/) {}
 
   virtual bool has_rest() const { return false; }
   virtual void rest(std::span<const double> /*times*/, ConstColumns /*y*/, Columns /*r*/) {}

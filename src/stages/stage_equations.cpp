@@ -37,6 +37,8 @@ void StageEquations::pose(const Coefficients& method, double t, double h) {
 void StageEquations::change_nodes(const Coefficients& method) {
   method_ = &method;
   for (int i = 0; i < method.k; ++i) times_[i] = t_ + method.c[i] * h_;
+  if (method.nodes == Nodes::to_edges) keep_inside(t_, h_, times_[0], times_[method.k - 1]);
+  note_nodes();
 }
 
 void StageEquations::residual(Columns out) {

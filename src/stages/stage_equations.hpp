@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "linalg/pencil.hpp"
@@ -62,6 +63,10 @@ class StageEquations {
   // behind.
   virtual bool linearise(double t, ConstColumns state, double shift) = 0;
 
+  // ∂f/∂y at the state, of a first-order system on one rank, if its entries can be had. It leaves
+  // the pencil as it is.
+  virtual std::optional<SparseMatrix> coupling(double /*t*/) { return std::nullopt; }
+
   // About the largest frequency, or rate, of the pencil.
   virtual double fastest_rate() = 0;
 
@@ -87,6 +92,7 @@ class StageEquations {
   StageEquations(Model& model, int order, int s);
 
   virtual void project_loads() {}
+  virtual void note_nodes() {}
   ConstColumns state_and_unknowns() const { return block_.slice(0, order_ + method_->s); }
   std::span<const double> times() const { return {times_.data(), static_cast<size_t>(method_->k)}; }
   bool frozen() const { return frozen_; }

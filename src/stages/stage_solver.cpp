@@ -17,6 +17,17 @@ StageSolver::StageSolver(StageEquations& stages, const SolverOptions& options,
 
 SolverPlan StageSolver::choose(double t, double h, double steps) {
   linearisation_.refresh(t, h);
+  return plan(h, steps);
+}
+
+void StageSolver::follow(const StageSolver& other, double h) {
+  linearisation_.follow(other.linearisation_);
+  plan(h, other.expected_steps_);
+  if (other.current_ != Nonlinear::fixed_point) preferred_ = current_ = other.current_;
+  steps_until_retry_ = 0;
+}
+
+SolverPlan StageSolver::plan(double h, double steps) {
   expected_steps_ = steps;
   SolverPlan plan = plan_solvers(stages_, options_, s_, h, steps);
   preferred_ = current_ = plan.solver.nonlinear;

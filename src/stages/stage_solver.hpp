@@ -13,6 +13,10 @@ class StageSolver {
   // For about this many steps of size h.
   SolverPlan choose(double t, double h, double steps);
 
+  // In place of that: takes the Jacobian of another solver, and keeps its own factors for as long as
+  // that and h stay.
+  void follow(const StageSolver& other, double h);
+
   Failure solve();
   void count_accepted_step();
 
@@ -25,6 +29,7 @@ class StageSolver {
   void exchange(Archive& archive);
 
  private:
+  SolverPlan plan(double h, double steps);
   Failure run(Nonlinear kind);
 
   StageEquations& stages_;

@@ -1,30 +1,9 @@
 #include "stages/stepper.hpp"
 
-#include <fmt/core.h>
-
-#include "hbvm/error.hpp"
 #include "stages/block_stepper.hpp"
 #include "stages/small/small_stepper.hpp"
 
 namespace hbvm {
-
-void Archive::array(const std::string& name, std::span<double> values) {
-  if (!reading()) {
-    (*written_)[name].assign(values.begin(), values.end());
-    return;
-  }
-  const auto found = read_->find(name);
-  if (found == read_->end()) return;
-  if (found->second.size() != values.size()) {
-    throw InputError(fmt::format("the saved state has {} values of '{}', but this problem needs {}",
-                                 found->second.size(), name, values.size()));
-  }
-  std::copy(found->second.begin(), found->second.end(), values.begin());
-}
-
-void Archive::columns(const std::string& name, Columns values) {
-  for (int j = 0; j < values.count; ++j) array(fmt::format("{}.{}", name, j), values[j]);
-}
 
 void SolverStatistics::exchange(Archive& archive) {
   for (auto [name, tally] : {std::pair{"nonlinear", &nonlinear},
@@ -41,6 +20,20 @@ void SolverStatistics::exchange(Archive& archive) {
   solver.nonlinear = static_cast<Nonlinear>(std::clamp(nonlinear_used, 0, 3));
   if (equation_used > 0)
     solver.matrix_equation = static_cast<MatrixEquation>(std::min(equation_used, 6));
+}
+
+int lookout_nodes(const Model::Traits& traits, int k, double part_of_span) {
+  // Over the whole run. A load does not depend on the state, so it is the cheaper to sample.
+  const double samples = traits.callbacks == Model::Callbacks::load ? 2000 : 1000;
+  constexpr double most_values = 1 << 20;  // of rows × nodes, which are all held at once
+  const double wanted = std::min(samples * part_of_span,
+                                 most_values / max_over_ranks(static_cast<double>(traits.rows)));
+  // The other parity than k: two symmetric rules of one parity agree on a jump near the middle.
+  int nodes = k + 3 < max_k ? k + 3 : k - 3;
+  for (const int more : {31, 63, max_k - 1}) {
+    if (nodes < wanted && nodes < more) nodes = more;
+  }
+  return nodes;
 }
 
 std::unique_ptr<Stepper> make_stepper(Model& model, int s, const SolverOptions& options) {

@@ -1,46 +1,18 @@
 #pragma once
 
-#include <map>
 #include <memory>
 #include <span>
 #include <string>
 #include <vector>
 
 #include "hbvm/summary.hpp"
+#include "stages/archive.hpp"
 #include "stages/convergence.hpp"
+#include "stages/error_norm.hpp"
 #include "stages/model.hpp"
 #include "stages/path.hpp"
 
 namespace hbvm {
-
-// Named arrays from which a run continues bit for bit. Readers ignore names they do not know.
-using Snapshot = std::map<std::string, std::vector<double>>;
-
-// Writes values to a snapshot or reads them back, so that one list of them serves both ways.
-class Archive {
- public:
-  explicit Archive(Snapshot& written) : written_(&written) {}
-  explicit Archive(const Snapshot& read) : read_(&read) {}
-  bool reading() const { return read_ != nullptr; }
-
-  // An array that the snapshot lacks is left as it is. One of the wrong size is an InputError.
-  void array(const std::string& name, std::span<double> values);
-
-  // Tall data, of which each rank has its own rows. Only these names end in a dot and a number.
-  void columns(const std::string& name, Columns values);
-
-  template <class... Numbers>
-  void numbers(const std::string& name, Numbers&... values) {
-    double all[]{static_cast<double>(values)...};
-    array(name, all);
-    int i = 0;
-    ((values = static_cast<Numbers>(all[i++])), ...);
-  }
-
- private:
-  Snapshot* written_ = nullptr;
-  const Snapshot* read_ = nullptr;
-};
 
 struct Tally {
   std::int64_t calls = 0;
@@ -74,23 +46,16 @@ constexpr double quadrature_limit = 10;
 constexpr double nudge = 1e-6;
 inline bool is_noise(double change, double moved_by_nudge) { return moved_by_nudge > 0.1 * change; }
 
-// The k of an error estimate. It differs from the step's, or a jump in f would go unseen.
-inline int other_nodes(int k, int s) { return k > s + 2 ? k - 1 : k + 1; }
+// An estimate's iteration may stop at a change of this part of the tolerance.
+constexpr double negligible_change = 0.03;
 
-// An error lost in round-off is not zero, and no reason for a much longer step.
-inline double least_error(double tolerance) { return std::min(round_off, 1e-3 * tolerance); }
+// The nodes of an error estimate, which reach to the step's edges. It needs s + 2 for its order,
+// and they must differ from the step's own, or a jump in f would go unseen.
+inline int estimate_nodes(int k, int s) { return std::max(k - 1, s + 2); }
 
-struct Tolerance {
-  double relative = 0;
-  std::span<const double> absolute;  // empty, or as in TimeOptions
-
-  // With absolute tolerances: one unknown's error, as a relative one.
-  double weigh(Index unknown, double error, double before, double after) const {
-    // A long step can shrink a value a thousandfold, so its old size counts for little.
-    const double size = std::max(0.01 * std::abs(before), std::abs(after));
-    return error == 0 ? 0 : error / (absolute[unknown] / relative + size);
-  }
-};
+// A callback is also sampled at this many Gauss nodes, over a step that is this part of the run.
+// They find pulses that are narrow, and kinks at which the first two rules happen to agree.
+int lookout_nodes(const Model::Traits& traits, int k, double part_of_span);
 
 // The solvers that a stepper chose, and why.
 struct SolverPlan {
@@ -117,12 +82,16 @@ class Stepper {
 
   virtual Failure solve(int k, double t, double h) = 0;
 
-  // Of the solved step: the difference from HBVM(k,s+1), relative to the solution's size. It
-  // need not be accurate far below the tolerance.
-  virtual double local_error(const Tolerance& tolerance) = 0;
+  // Once the state is set, and before any local_error().
+  virtual void aim_at(const Tolerance& tolerance, double t) = 0;
 
-  // Of the solved step: whether two nodes fewer would change it by more than round-off.
-  virtual bool needs_more_nodes() = 0;
+  // Of the solved step: the difference from HBVM(k,s+1), in the norm. It need not be accurate far
+  // below the tolerance, and is 0 if it is lost in rounding errors.
+  virtual double local_error() = 0;
+  virtual const ErrorNorm& norm() const = 0;
+
+  // Of the solved step: whether k − 2 nodes in place of k would change it by more than round-off.
+  virtual bool needs_more_nodes(int k) = 0;
 
   // Moves to the end of the solved step, and returns the work of loads and damping. Until it is
   // accepted, undo() returns to the solved step.
@@ -143,12 +112,14 @@ class Stepper {
 
   virtual void set_state(std::span<const double> values) = 0;
 
-  // Takes the state that a stepper of the same kind had before its last advance().
-  virtual void branch_from(const Stepper& /*other*/) {}
+  // Gets ready to take the last step of another stepper again, in steps of size h. That one is of
+  // the same kind, with an s that is no higher. Nothing that this one did before has any effect.
+  virtual void branch_from(const Stepper& /*other*/, double /*h*/) {}
 
   virtual void exchange(Archive& archive) = 0;
 
   SolverStatistics& statistics() { return statistics_; }
+  const SolverStatistics& statistics() const { return statistics_; }
 
  protected:
   SolverStatistics statistics_;

@@ -16,6 +16,22 @@ SmallMatrix plain_integrals_at_nodes(const JacobiBasis& basis) {
   return integrals;
 }
 
+// Row i: the polynomial that is 1 at node i and 0 at the others, at each of the points.
+SmallMatrix lagrange_basis(std::span<const double> nodes, std::span<const double> points) {
+  SmallMatrix values(static_cast<int>(nodes.size()), static_cast<int>(points.size()));
+  for (int i = 0; i < values.rows(); ++i) {
+    for (int l = 0; l < values.columns(); ++l) {
+      double above = 1, below = 1;
+      for (int m = 0; m < values.rows(); ++m) {
+        above *= m == i ? 1 : points[l] - nodes[m];
+        below *= m == i ? 1 : nodes[i] - nodes[m];
+      }
+      values(i, l) = above / below;
+    }
+  }
+  return values;
+}
+
 // Raises `out` to what the last coefficient gives at any stage. A fifth of the one before it stands
 // in where the last happens to vanish.
 void raise_to_last(ConstColumns coefficients, const SmallMatrix& to_stages, double weight,
@@ -36,7 +52,6 @@ void raise_to_last(ConstColumns coefficients, const SmallMatrix& to_stages, doub
 CaputoStages::CaputoStages(FirstOrderModel& model, int k, int s, const Options& options)
     : FirstOrderEquations(model, s, options.solver),
       alpha_(options.time.caputo.value_or(1)),
-      start_(options.time.start),
       basis_(alpha_ > 1 ? alpha_ - 1 : alpha_, k, s),
       to_slope_(basis_.method().integrals.transposed() * basis_.method().weighted),
       integrate_(alpha_ > 1 ? plain_integrals_at_nodes(basis_) : SmallMatrix()),
@@ -55,11 +70,14 @@ void CaputoStages::start_from_state() {
   if (alpha_ < 1) copy(state(), memory_.initial());
 }
 
-void CaputoStages::pose_step(double h) {
+void CaputoStages::note_nodes() {
+  for (int i = 0; i < method().k; ++i) times_[i] = t() + method().c[i] * step_;
+}
+
+void CaputoStages::pose_step(double t, double h) {
   const Coefficients& method = basis_.method();
   step_ = h;
-  pose(method, start_ + elapsed(), std::pow(h, alpha_));
-  for (int i = 0; i < method.k; ++i) times_[i] = start_ + (elapsed() + method.c[i] * h);
+  pose(method, t, std::pow(h, alpha_));
   copy(state(), previous_state());
   memory_.reach(h);
   memory_.evaluate(h, method.c, known_);
@@ -95,6 +113,32 @@ void CaputoStages::truncation(double weight, Columns out) {
   multiply(unknowns(), to_slope_, 1, slope);
   // In the first step y' has a power of t, whose coefficients fall slowly and so add up.
   raise_to_last(slope, integrate_, elapsed() == 0 ? method().s : 1, out);
+}
+
+void CaputoStages::unseen_change(int points, Columns out) {
+  set_zero(out);
+  if (!model_.has_rest()) return;
+  const std::vector<double>& c = method().c;
+  const int k = method().k, count = points + 2;
+  std::vector<double> fractions(count), times(count);
+  SmallMatrix weights(count, 1);
+  for (int l = 0; l < count; ++l) {
+    fractions[l] = l == 0 ? edge_gap : l == count - 1 ? 1 - edge_gap : (l - 0.5) / points;
+    times[l] = t() + fractions[l] * step_;
+    weights(l, 0) = h() * (l == 0           ? std::ranges::min(c)
+                           : l == count - 1 ? std::pow(1 - std::ranges::max(c), basis_.alpha())
+                                            : 1.0 / points);
+  }
+  keep_inside(t(), step_, times.front(), times.back());
+
+  const SmallMatrix from_nodes = lagrange_basis(c, fractions);
+  prepare();
+  const Columns y = samples_.reserve(rows(), 2 * count).slice(0, count);
+  const Columns r = samples_.slice(count, count);
+  multiply(stages_.slice(0, k), from_nodes, 0, y);
+  model_.rest(times, y, r);
+  multiply(rates_.slice(0, k), from_nodes, -1, r);
+  multiply(r, weights, 0, out.slice(0, 1));
 }
 
 void CaputoStages::remember() { memory_.append(step_, alpha_ > 1 ? 1 / step_ : 1, unknowns()); }

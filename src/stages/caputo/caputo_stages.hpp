@@ -22,12 +22,16 @@ class CaputoStages final : public FirstOrderEquations {
   double step() const { return step_; }
 
   void start_from_state();
-  void pose_step(double h);
+  void pose_step(double t, double h);
 
   // Of the solved step: y at a fraction of it, and the most that the last coefficients move each
   // unknown. Those of f count `weight` times.
   void solution(double fraction, Columns out) const;
   void truncation(double weight, Columns out);
+
+  // What the nodes miss of r: its distance from their polynomial at the step's edges, and at this
+  // many points between them, summed as a change of Z's first column.
+  void unseen_change(int points, Columns out);
 
   // The solved step joins the memory.
   void remember();
@@ -40,10 +44,10 @@ class CaputoStages final : public FirstOrderEquations {
   bool jacobian_product(ConstColumns direction, Columns out) override;
 
  private:
+  void note_nodes() override;
   void equations_tile(Index tile, ConstColumns z, ConstColumns rates, Columns out) const;
 
   double alpha_;
-  double start_;
   double step_ = 0;
   JacobiBasis basis_;
   SmallMatrix to_slope_;   // above α = 1: Z to its part of the coefficients of h y'
@@ -59,6 +63,7 @@ class CaputoStages final : public FirstOrderEquations {
   Block stages_;
   Block rates_;
   Block stage_changes_;  // only for Jacobian products
+  Block samples_;
 };
 
 }  // namespace hbvm

@@ -6,9 +6,9 @@
 
 #include "linalg/block_ops.hpp"
 #include "method/dense.hpp"
+#include "stages/block_norm.hpp"
 #include "stages/caputo/caputo_stages.hpp"
 #include "stages/small/small_stages.hpp"
-#include "stages/stage_solver.hpp"
 
 namespace hbvm {
 namespace {
@@ -23,7 +23,8 @@ class CaputoStepper final : public Stepper {
         view_(first_order_view(model, s)),
         stages_(dynamic_cast<FirstOrderModel&>(view_ ? *view_ : model), k, s, options),
         solver_(stages_, options.solver, statistics_),
-        work_(stages_.rows(), 2) {}
+        norm_(stages_, solver_),
+        work_(stages_.rows(), 2 + s) {}
 
   SolverPlan choose_solvers(double t, double h, double steps) override {
     SolverPlan plan = solver_.choose(t, std::pow(h, stages_.alpha()), steps);
@@ -44,12 +45,15 @@ class CaputoStepper final : public Stepper {
       choose_solvers(t, h, std::min(stages_.elapsed(), end_ - t) / h);
       statistics_.solver = used;
     }
-    stages_.pose_step(h);
+    stages_.pose_step(t, h);
     return solver_.solve();
   }
 
-  double local_error(const Tolerance& tolerance) override;
-  bool needs_more_nodes() override { return false; }
+  // The memory makes a solution decay only as a power of t, so it keeps its largest size.
+  void aim_at(const Tolerance& tolerance, double t) override { norm_.aim_at(tolerance, t, true); }
+  double local_error() override;
+  const ErrorNorm& norm() const override { return norm_.norm(); }
+  bool needs_more_nodes(int /*k*/) override { return false; }
 
   double advance() override {
     stages_.solution(1, stages_.state());
@@ -64,7 +68,8 @@ class CaputoStepper final : public Stepper {
 
   void accept() override {
     solver_.count_accepted_step();
-    largest_ = std::max(largest_, norm(state()));
+    norm_.accept();
+    largest_ = std::max(largest_, hbvm::norm(state()));
   }
 
   ConstColumns state() const override { return stages_.state(); }
@@ -79,23 +84,28 @@ class CaputoStepper final : public Stepper {
   void set_state(std::span<const double> values) override {
     std::ranges::copy(values, stages_.state()[0].begin());
     stages_.start_from_state();
-    largest_ = norm(state());
+    largest_ = hbvm::norm(state());
   }
 
   void exchange(Archive& archive) override {
     archive.numbers("caputo", advanced_, largest_);
     stages_.exchange(archive);
     solver_.exchange(archive);
+    norm_.exchange(archive);
     statistics_.exchange(archive);
   }
 
  private:
+  ConstColumns unseen_error();
+  double lasting_share() const;
+
   double end_;
   double horizon_;  // the time over which the first steps' errors are followed
   std::unique_ptr<FirstOrderModel> view_;
   CaputoStages stages_;
   StageSolver solver_;
-  Block work_;  // two columns
+  BlockNorm norm_;
+  Block work_;  // two columns, and then a Z
   bool advanced_ = false;
   double largest_ = 0;  // norm of the state so far
 };
@@ -115,31 +125,49 @@ void CaputoStepper::trace(Path& path) const {
   multiply(values, inverse(basis), 0, path.terms(0));
 }
 
-double CaputoStepper::local_error(const Tolerance& tolerance) {
+ConstColumns CaputoStepper::unseen_error() {
+  if (norm().tolerance().grades_fixed_steps) return {};
+  const Model::Traits& traits = stages_.model().traits();
+  const double part = stages_.step() / norm().tolerance().span;
+  const int points = traits.callbacks == Model::Callbacks::none
+                         ? 0
+                         : std::min(max_k - 2, lookout_nodes(traits, stages_.method().k, part));
+  const Columns change = work_.slice(2, stages_.method().s);
+  stages_.unseen_change(points, change);
+  solver_.solve_linearised(change);
+  return change.slice(0, 1);
+}
+
+// A power of t looks the same however short a step is, and the memory lets its error fade. So the
+// earliest errors count only for what is left of them at a time that is still very early. After a
+// later jump, the rounding of t sets a far higher limit to that time.
+double CaputoStepper::lasting_share() const {
+  constexpr double very_early = 1e-40, soon_after = 1e-9;
+  const double h = stages_.step(), elapsed = stages_.elapsed();
+  const double age =
+      std::min({1.0, (elapsed + h) / (very_early * horizon_), h / (soon_after * elapsed)});
+  return std::pow(age, std::max(0.5, 1 - stages_.alpha()));
+}
+
+double CaputoStepper::local_error() {
   const double alpha = stages_.alpha(), h = stages_.step();
   const Columns end = work_.slice(0, 1), errors = work_.slice(1, 1);
   stages_.solution(1, end);
-  const double size = std::max(largest_, norm(end));
+  const double size = std::max(largest_, hbvm::norm(end));
 
   // Above α = 1 what a step adds to y grows with time, and so does its error.
   const double growth = std::pow(std::max(1.0, horizon_ / h), std::max(0.0, alpha - 1));
-  const double later_size = size + (growth - 1) * norm(stages_.unknowns());
+  const double later_size = size + (growth - 1) * hbvm::norm(stages_.unknowns());
   stages_.truncation(later_size > 0 ? std::max(1.0, growth * size / later_size) : 1, errors);
-  const double estimate = norm(errors), noise = 2 * stages_.method().s * round_off * size;
-  if (estimate <= noise) return least_error(tolerance.relative);
 
-  double error = estimate / size;
-  if (!tolerance.absolute.empty()) {
-    double squares = 0;
-    for (Index i = 0; i < end.rows; ++i)
-      squares += std::pow(tolerance.weigh(i, errors[0][i], state()[0][i], end[0][i]), 2);
-    error = std::sqrt(sum_over_ranks(squares) / static_cast<double>(stages_.all_rows()));
+  // The first step is no newborn of the norm, since lasting_share() sees to it.
+  norm_.enter({stages_.t(), stages_.elapsed() > 0 ? h : 0, end});
+  try {
+    const double rounding = 2 * stages_.method().s * round_off;
+    return std::max(norm_.judge(errors, unseen_error()) - rounding, 0.0) * lasting_share();
+  } catch (const SingularMatrix&) {
+    return INFINITY;
   }
-  // A power of t looks the same however short the first step is. So the earliest errors count only
-  // for what is left of them at a time that is still very early.
-  const double early = std::min(1.0, (stages_.elapsed() + h) / (1e-40 * horizon_));
-  error *= (1 - noise / estimate) * std::pow(early, std::max(0.5, 1 - alpha));
-  return std::max(error, least_error(tolerance.relative));
 }
 
 }  // namespace

@@ -78,12 +78,13 @@ HWY_EXPORT(evaluate_lanes);
 HWY_EXPORT(project_lanes);
 HWY_EXPORT(extrapolate_lanes);
 
-LaneMethod::LaneMethod(int k, int s, int coefficient_stride)
-    : k(k),
-      s(s),
+LaneMethod::LaneMethod(const Coefficients& method, int coefficient_stride)
+    : k(method.k),
+      s(method.s),
+      rule(method.nodes),
       stage_stride(whole_vectors(k)),
       coefficient_stride(coefficient_stride),
-      xi(coefficients(k, s).xi.data()),
+      xi(method.xi.data()),
       nodes(stage_stride),
       weighted(2 * Index{k} * coefficient_stride),
       integrals(2 * Index{s} * stage_stride),
@@ -93,7 +94,6 @@ LaneMethod::LaneMethod(int k, int s, int coefficient_stride)
     rise_[j] = 1 / ((j + 1) * xi[j + 1]);
     fall_[j] = j * xi[j] * rise_[j];
   }
-  const Coefficients& method = coefficients(k, s);
   for (int l = 0; l < stage_stride; ++l) {
     const int node = std::min(l, k - 1);
     nodes.data()[l] = method.c[node];

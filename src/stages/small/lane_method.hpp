@@ -15,13 +15,14 @@ constexpr int whole_vectors(int count) { return (count + 7) / 8 * 8; }
 // HBVM(k,s) in rows of whole SIMD vectors. Spare stages repeat the last; spare coefficients are 0.
 class LaneMethod {
  public:
-  LaneMethod(int k, int s, int coefficient_stride);
+  LaneMethod(const Coefficients& method, int coefficient_stride);
 
   // Row j: P_j at origin + ratio · c. Valid until the next call; fixed steps compute it once.
   const double* values_beyond(double origin, double ratio);
 
   int k;
   int s;
+  Nodes rule;
   int stage_stride;
   int coefficient_stride;
   const double* xi;

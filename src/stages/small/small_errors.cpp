@@ -2,81 +2,125 @@
 #include <algorithm>
 #include <utility>
 
+#include "linalg/block_ops.hpp"
 #include "stages/small/small_stepper.hpp"
 
 namespace hbvm {
+namespace {
+
+// P_j(1)
+const std::array<double, max_s> values_at_end = [] {
+  std::array<double, max_s> values{};
+  for (int j = 0; j < max_s; ++j) values[j] = std::sqrt(2.0 * j + 1);
+  return values;
+}();
+
+}  // namespace
+
+void SmallStepper::aim_at(const Tolerance& tolerance, double /*t*/) {
+  norm_.aim_at(tolerance, stages_.size(), false);
+  const bool natural = model_.natural_sizes(y(), ends_[1]);
+  for (int i = 0; i < stages_.size(); ++i)
+    norm_.include(i, natural ? ends_[1][i] : std::abs(y()[i]));
+}
+
+void SmallStepper::enter_motion() {
+  const Index stride = stages_.stride();
+  for (int i = 0; i < stages_.size(); ++i) ends_[0][i] = y()[i] + z_.data()[i * stride];
+  const bool natural = norm_.tolerance().absolute.empty() && model_.natural_sizes(y(), ends_[1]) &&
+                       model_.natural_sizes(ends_[0], ends_[2]);
+  norm_.begin(t_, h_);
+  for (int i = 0; i < stages_.size(); ++i) {
+    const double* row = z_.data() + i * stride;
+    double pace = 0;
+    for (int j = 0; j < s_; ++j) pace += values_at_end[j] * row[j];
+    const double swing = ErrorNorm::swing_of(row[1]);
+    norm_.enter(i, {natural ? ends_[1][i] : y()[i], ends_[natural ? 2 : 0][i], swing,
+                    std::abs(pace), ErrorNorm::rounding_of(y()[i], row[0], swing)});
+  }
+}
 
 // HBVM(k,s+1) from the solved step, iterated only until its first coefficient has settled.
-double SmallStepper::local_error(const Tolerance& tolerance) {
-  tolerance_ = tolerance;
+void SmallStepper::change_to_next_order() {
+  constexpr int most_sweeps = 50;
+  constexpr double settled = 0.2;  // the controller feels only a high root of the error
   const int s = s_ < max_s ? s_ + 1 : s_ - 1;
-  const int stride = stages_.stride();
-  stages_.pose(other_nodes(k_, s_), s, t_, h_);
+  const Index stride = stages_.stride();
+  const double negligible = negligible_change * norm_.tolerance().relative;
+  stages_.pose(estimate_nodes(k_, s_), s, t_, h_, Nodes::to_edges);
   std::ranges::copy(all_of(z_), trial_.data());
   for (int i = 0; i < stages_.size() && s < s_; ++i) trial_.data()[i * stride + s] = 0;
   double error = 0;
-  for (int count = 0; count < 50; ++count) {
+  for (int count = 0; count < most_sweeps; ++count) {
     const double update = improve(trial_.data(), uses_newton_, s, false);
-    if (!std::isfinite(update)) return INFINITY;
-    const double before = std::exchange(error, 0);
-    for (int i = 0; i < stages_.size(); ++i) {
-      const double* row = z_.data() + Index{i} * stride;
-      const double size =
-          std::max({sizes_.for_tolerance(i), std::abs(y()[i] + row[0]), 0.25 * std::abs(row[1])});
-      const double difference = std::abs(trial_.data()[Index{i} * stride] - row[0]);
-      const double noise =
-          2 * round_off *
-          std::max(std::abs(row[0]) + std::abs(row[1]), sizes_.reach(i) - sizes_.largest()[i]);
-      if (!tolerance.absolute.empty()) {
-        error += std::pow(tolerance.weigh(i, difference, y()[i], y()[i] + row[0]), 2);
-      } else if (difference > noise) {
-        error = std::max(error, difference / (size + 1e-300));
-      }
+    if (!std::isfinite(update)) {
+      std::ranges::fill(errors_, NAN);
+      return;
     }
-    if (!tolerance.absolute.empty()) error = std::sqrt(error / stages_.size());
     // A change moves one coefficient down in each half sweep, so the first is the last to feel it.
-    const bool arrived = uses_newton_ || (count + 1) * (model_.split() > 0 ? 2 : 1) > s;
-    if (update < 0.03 * tolerance.relative ||
-        (arrived && count > 0 &&
-         std::abs(error - before) < 0.2 * std::max(error, 0.03 * tolerance.relative)))
-      break;
+    const int halves = model_.split() > 0 ? 2 : 1;
+    const auto has_arrived = [&](int sweeps) { return uses_newton_ || sweeps * halves > s; };
+    if (update >= negligible && !has_arrived(count + 2)) continue;
+    for (int i = 0; i < stages_.size(); ++i)
+      errors_[i] = trial_.data()[i * stride] - z_.data()[i * stride];
+    if (update < negligible) return;
+    const double before = std::exchange(error, norm_.of(errors_));
+    if (has_arrived(count + 1) && count > 0 &&
+        std::abs(error - before) < settled * std::max(error, negligible))
+      return;
   }
-  error = std::max({error, unseen_jump(), least_error(tolerance.relative)});
-  room_to_grow_ = std::pow(tolerance.relative / error, 1.0 / (2 * s_ + 1));
-  return error;
 }
 
-// No node sees a jump in f between itself and the end of the step. But f at that end then lies much
-// further from the polynomial than its last coefficients explain. A stiff f always does.
-double SmallStepper::unseen_jump() {
-  if (uses_newton_ || model_.is_poisson() || s_ < 2) return 0;
-  const int stride = stages_.stride();
+void SmallStepper::raise_to_change_with_lookout_nodes() {
+  const Index stride = stages_.stride();
+  stages_.pose(lookout_nodes(model_.traits(), k_, std::abs(h_) / norm_.tolerance().span), s_, t_,
+               h_);
+  std::ranges::copy(all_of(z_), trial_.data());
+  const bool finite = std::isfinite(improve(trial_.data(), uses_newton_, s_, false));
   for (int i = 0; i < stages_.size(); ++i) {
-    ends_[0][i] = y()[i];
-    ends_[1][i] = y()[i] + z_.data()[Index{i} * stride];
+    const double change = trial_.data()[i * stride] - z_.data()[i * stride];
+    errors_[i] = larger_error(errors_[i], finite ? change : NAN);
   }
-  stages_.rates(std::array{t_, t_ + h_}, ends_.slice(0, 2), ends_.slice(2, 2));
-  const double gap = stages_.method().nodes.data()[0];
-  double error = 0;
+}
+
+void SmallStepper::probe(double delay, std::span<double> noise) {
+  const Index stride = stages_.stride();
+  std::ranges::copy(all_of(z_), trial_.data());
+  stages_.pose(k_, s_, t_, h_);
+  improve(trial_.data(), uses_newton_, s_, false);
+
+  std::ranges::copy(all_of(z_), jittered_.data());
   for (int i = 0; i < stages_.size(); ++i) {
-    const double* row = z_.data() + Index{i} * stride;
-    double parts[2] = {};  // even and odd, at the end of the step
-    for (int j = 0; j < s_; ++j) parts[j % 2] += std::sqrt(2.0 * j + 1) * row[j];
-    const double defect = std::max(std::abs(h_ * ends_[2][i] - (parts[0] - parts[1])),
-                                   std::abs(h_ * ends_[3][i] - (parts[0] + parts[1])));
-    const double size = std::max({sizes_.for_tolerance(i), std::abs(row[0]), std::abs(row[1])});
-    if (defect > 10 * (std::abs(row[s_ - 1]) + std::abs(row[s_ - 2])) &&
-        defect > 1e3 * round_off * sizes_.reach(i)) {
-      error = std::max(error, gap * defect / (size + defect));
+    double* row = jittered_.data() + i * stride;
+    const double reach = ErrorNorm::jitter * (std::abs(y()[i]) + std::abs(row[0]));
+    for (int j = 0; j < std::min(s_, ErrorNorm::jittered_terms); ++j) {
+      const auto random = static_cast<std::int64_t>(scrambled(i * stride + j));
+      row[j] += reach * 0x1p-63 * static_cast<double>(random);
     }
   }
+  stages_.pose(k_, s_, t_ + delay, h_);
+  improve(jittered_.data(), uses_newton_, s_, false);
+  for (int i = 0; i < stages_.size(); ++i) {
+    for (int j = 0; j < s_; ++j)
+      noise[i] += std::abs(jittered_.data()[i * stride + j] - trial_.data()[i * stride + j]);
+  }
+}
+
+double SmallStepper::local_error() {
+  enter_motion();
+  change_to_next_order();
+  if (model_.traits().callbacks != Model::Callbacks::none) raise_to_change_with_lookout_nodes();
+  const double error =
+      norm_.judge(errors_, [&](double delay, std::span<double> noise) { probe(delay, noise); });
+  room_to_grow_ =
+      error > 0 ? std::pow(norm_.tolerance().relative / error, 1.0 / (2 * s_ + 1)) : INFINITY;
   return error;
 }
 
 // Higher coefficients have larger errors, but meet only small ones of ∇H in the energy.
-void SmallStepper::change_with_fewer_nodes(double scale, std::span<double> change) {
+void SmallStepper::change_with_fewer_nodes(int nodes, double scale, std::span<double> change) {
   const SmallStages::Start start{y().data(), carry().data(), floor_.data()};
-  for (const auto& [k, z] : {std::pair{k_, image_.data()}, {k_ - 2, trial_.data()}}) {
+  for (const auto& [k, z] : {std::pair{nodes, image_.data()}, {nodes - 2, trial_.data()}}) {
     stages_.pose(k, s_, t_, h_);
     std::ranges::transform(all_of(z_), z, [&](double value) { return scale * value; });
     stages_.sweep(start, z, false);
@@ -90,14 +134,14 @@ void SmallStepper::change_with_fewer_nodes(double scale, std::span<double> chang
   }
 }
 
-bool SmallStepper::needs_more_nodes() {
+bool SmallStepper::needs_more_nodes(int k) {
   const std::span change = std::span(changes_).first(changes_.size() / 2);
   const std::span again = std::span(changes_).last(change.size());
-  change_with_fewer_nodes(1, change);
+  change_with_fewer_nodes(k, 1, change);
   double size = 0, moved = 0;
   for (const double value : change) size = std::max(size, std::abs(value));
   if (size <= quadrature_limit * round_off) return false;
-  change_with_fewer_nodes(1 + nudge, again);
+  change_with_fewer_nodes(k, 1 + nudge, again);
   for (size_t i = 0; i < change.size(); ++i)
     moved = std::max(moved, std::abs(again[i] - change[i]));
   return !is_noise(size, moved);

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "stages/coupling.hpp"
+
 namespace hbvm {
 
 SmallStages::SmallStages(SmallModel& model, int s)
@@ -23,14 +25,17 @@ void SmallStages::reserve(int stage_stride) {
     *rows = ZeroedArray(Index{size_} * stage_stride);
 }
 
-void SmallStages::pose(int k, int s, double t, double h) {
+void SmallStages::pose(int k, int s, double t, double h, Nodes nodes) {
   const auto found = std::ranges::find_if(
-      methods_, [&](const LaneMethod& known) { return known.k == k && known.s == s; });
-  method_ = found != methods_.end() ? &*found : &methods_.emplace_front(k, s, stride_);
+      methods_, [&](const LaneMethod& known) { return known.k == k && known.s == s && known.rule == nodes; });
+  method_ = found != methods_.end() ? &*found : &methods_.emplace_front(coefficients(k, s, nodes), stride_);
   reserve(method_->stage_stride);
   h_ = h;
   std::transform(method_->nodes.data(), method_->nodes.data() + method_->stage_stride,
                  times_.data(), [=](double c) { return t + c * h; });
+  if (nodes == Nodes::gauss) return;
+  keep_inside(t, h, times_.data()[0], times_.data()[k - 1]);
+  std::fill(times_.data() + k, times_.data() + method_->stage_stride, times_.data()[k - 1]);
 }
 
 // PHBVM applies S to the polynomial part of ∇H. That keeps S's skewness in the discrete equations.
@@ -120,31 +125,33 @@ namespace {
 
 class FirstOrderView final : public FirstOrderModel {
  public:
-  FirstOrderView(SmallModel& model, int s) : s_(s), stages_(model, s), sizes_(model.traits().rows) {
+  FirstOrderView(SmallModel& model, int s)
+      : model_(model), stages_(model, s), sizes_(model.traits().rows) {
     traits_ = model.traits();
+  }
+
+  bool natural_sizes(std::span<const double> y, std::span<double> sizes) override {
+    return model_.natural_sizes(y, sizes);
+  }
+
+  // A Poisson system's rates depend on the method.
+  void expect_nodes(const Coefficients& method) override {
+    if (model_.is_poisson()) stages_.pose(method.k, method.s, 0, 0, method.nodes);
   }
 
   bool has_rest() const override { return true; }
   void rest(std::span<const double> times, ConstColumns y, Columns r) override {
-    if (y.count >= s_) stages_.pose(y.count, s_, 0, 0);
     stages_.rates(times, y, r);
   }
 
   bool has_jacobian() const override { return true; }
   const SparseMatrix* jacobian(double t, ConstColumns y) override {
-    const SmallMatrix g = stages_.jacobian(t, y[0], sizes_);
-    std::vector<Entry> entries;
-    for (int j = 0; j < g.columns(); ++j) {
-      for (int i = 0; i < g.rows(); ++i) {
-        if (g(i, j) != 0) entries.push_back({i, j, g(i, j)});
-      }
-    }
-    jacobian_ = SparseMatrix(g.rows(), g.rows(), entries);
+    jacobian_ = without_zeros(stages_.jacobian(t, y[0], sizes_));
     return &jacobian_;
   }
 
  private:
-  int s_;
+  SmallModel& model_;
   SmallStages stages_;
   std::vector<double> sizes_;
   SparseMatrix jacobian_;

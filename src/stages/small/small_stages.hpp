@@ -17,7 +17,7 @@ class SmallStages {
   int stride() const { return stride_; }  // between the rows of a Z
   ZeroedArray make_unknowns() const { return ZeroedArray(Index{size_} * stride_); }
 
-  void pose(int k, int s, double t, double h);
+  void pose(int k, int s, double t, double h, Nodes nodes = Nodes::gauss);
   const LaneMethod& method() const { return *method_; }
 
   struct Start {

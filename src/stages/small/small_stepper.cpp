@@ -9,6 +9,7 @@
 
 #include "linalg/block_ops.hpp"
 #include "method/dense.hpp"
+#include "stages/coupling.hpp"
 
 namespace hbvm {
 namespace {
@@ -24,11 +25,13 @@ SmallStepper::SmallStepper(SmallModel& model, int s, const SolverOptions& option
       stages_(model, s),
       sizes_(model),
       states_(stages_.size(), 4),
-      ends_(stages_.size(), 4),
+      ends_(stages_.size(), 3),
       z_(stages_.make_unknowns()),
       trial_(stages_.make_unknowns()),
       image_(stages_.make_unknowns()),
+      jittered_(stages_.make_unknowns()),
       floor_(stages_.size()),
+      errors_(floor_.size()),
       changes_(4 * floor_.size()),
       known_z_(stages_.make_unknowns()),
       newton_sizes_(stages_.size()) {}
@@ -40,9 +43,11 @@ bool SmallStepper::refresh_jacobian(double t, double h) {
   if (stale) {
     jacobian_ = stages_.jacobian(t, y(), sizes_.largest());
     jacobian_time_ = t;
-    rate_ = fastest_rate(jacobian_);
   }
-  sizes_.couple(jacobian_, rate_, h);
+  const SparseMatrix coupling = without_zeros(jacobian_);
+  if (stale) rate_ = fastest_rate(coupling);
+  sizes_.couple(coupling, rate_, h);
+  if (norm_.is_aimed()) norm_.couple(coupling, rate_, std::abs(h));
   for (int i = 0; i < stages_.size(); ++i) newton_sizes_[i] = sizes_.reach(i);
   newton_ = {};
   return stale;
@@ -73,12 +78,18 @@ SolverPlan SmallStepper::choose_solvers(double t, double h, double) {
   return plan;
 }
 
-// Near a zero of a variable, its rounding errors still have the size of the whole motion.
+// Near a zero of a variable, its rounding errors still have the size of the whole motion. But the
+// iteration must go as far as the norm looks, which is further for one that has decayed.
 void SmallStepper::set_floor() {
+  constexpr double share_of_reach = 0.02;
+  const Tolerance& tolerance = norm_.tolerance();
   for (int i = 0; i < stages_.size(); ++i) {
-    double least = 0.02 * sizes_.reach(i);
-    if (!tolerance_.absolute.empty())
-      least = std::min(least, tolerance_.absolute[i] / tolerance_.relative);
+    double least = share_of_reach * sizes_.reach(i);
+    if (!tolerance.absolute.empty()) {
+      least = std::min(least, tolerance.absolute_of(i) / tolerance.relative);
+    } else if (norm_.is_aimed()) {
+      least = std::min(least, norm_.reach(i));
+    }
     floor_[i] = std::abs(y()[i]) + least + 1e-300;
   }
 }
@@ -246,6 +257,7 @@ void SmallStepper::accept() {
   statistics_.nonlinear.add(iterations_);
   statistics_.high_floor = std::max(statistics_.high_floor, high_floor_);
   sizes_.include(y());
+  norm_.accept();
   std::ranges::copy(all_of(z_), known_z_.data());
   known_h_ = h_;
   known_origin_ = 1;
@@ -276,15 +288,19 @@ void SmallStepper::set_state(std::span<const double> values) {
   sizes_.include(values);
 }
 
-void SmallStepper::branch_from(const Stepper& other) {
+void SmallStepper::branch_from(const Stepper& other, double /*h*/) {
   const auto& source = dynamic_cast<const SmallStepper&>(other);
   for (int j = 0; j < 2; ++j) std::ranges::copy(source.states_[2 + j], states_[j].begin());
-  std::ranges::copy(all_of(source.known_z_), known_z_.data());
+  std::ranges::fill(all_of(known_z_), 0.0);
+  for (Index i = 0; i < stages_.size(); ++i) {
+    std::copy_n(source.known_z_.data() + i * source.stages_.stride(), source.s_,
+                known_z_.data() + i * stages_.stride());
+  }
   known_h_ = source.known_h_;
   known_origin_ = 0;
   sizes_ = source.sizes_;
-  tolerance_ = source.tolerance_;
-  statistics_ = source.statistics_;
+  norm_ = source.norm_;
+  statistics_.nonlinear = source.statistics_.nonlinear;
   room_to_grow_ = INFINITY;
   uses_newton_ = source.uses_newton_;
   steps_until_retry_ = 2;
@@ -308,6 +324,7 @@ void SmallStepper::exchange(Archive& archive) {
   archive.numbers("small_stepper", known_h_, known_origin_, iterations_, jacobian_time_, rate_,
                   uses_newton_, steps_until_retry_, room_to_grow_);
   sizes_.exchange(archive);
+  norm_.exchange(archive);
   statistics_.exchange(archive);
   if (archive.reading()) newton_ = {};
 }

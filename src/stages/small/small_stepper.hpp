@@ -16,8 +16,10 @@ class SmallStepper final : public Stepper {
   double time_scale(double t) override;
   bool factorizes() const override { return false; }
   Failure solve(int k, double t, double h) override;
-  double local_error(const Tolerance& tolerance) override;
-  bool needs_more_nodes() override;
+  void aim_at(const Tolerance& tolerance, double t) override;
+  double local_error() override;
+  const ErrorNorm& norm() const override { return norm_; }
+  bool needs_more_nodes(int k) override;
   double advance() override;
   void undo() override;
   void accept() override;
@@ -25,7 +27,7 @@ class SmallStepper final : public Stepper {
   void interpolate(double fraction, std::span<double> out) const override;
   void trace(Path& path) const override;
   void set_state(std::span<const double> values) override;
-  void branch_from(const Stepper& other) override;
+  void branch_from(const Stepper& other, double h) override;
   void exchange(Archive& archive) override;
 
  private:
@@ -41,8 +43,11 @@ class SmallStepper final : public Stepper {
   void set_floor();
   Guess guess() const;
   bool solve_positions(const Guess& from);
-  double unseen_jump();
-  void change_with_fewer_nodes(double scale, std::span<double> change);
+  void enter_motion();
+  void change_to_next_order();
+  void raise_to_change_with_lookout_nodes();
+  void probe(double delay, std::span<double> noise);
+  void change_with_fewer_nodes(int nodes, double scale, std::span<double> change);
   void scatter(double size);
   double improve(double* z, bool newton, int s, bool exact);
   Failure iterate(bool newton);
@@ -50,15 +55,17 @@ class SmallStepper final : public Stepper {
   SmallModel& model_;
   int s_;
   SolverOptions options_;
-  Tolerance tolerance_;
   SmallStages stages_;
   VariableSizes sizes_;
+  ErrorNorm norm_;
   Block states_;  // y and its carry, then the same before the last advance()
-  Block ends_;    // y at both ends of a step, then f there
+  Block ends_;    // y at the end of a step, then the model's own sizes at both ends
   ZeroedArray z_;
   ZeroedArray trial_;
   ZeroedArray image_;
+  ZeroedArray jittered_;
   std::vector<double> floor_;
+  std::vector<double> errors_;
   std::vector<double> changes_;  // twice the first two coefficients of each variable
   int k_ = 0;
   double t_ = 0;

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "stages/coupling.hpp"
+
 namespace hbvm {
 
 VariableSizes::VariableSizes(const SmallModel& model)
@@ -19,46 +21,14 @@ void VariableSizes::include(std::span<const double> y) {
   }
 }
 
-void VariableSizes::couple(const SmallMatrix& jacobian, double rate, double h) {
-  const double time = std::min(0.5 / rate, 10 * std::abs(h));
-  const int n = jacobian.rows();
-  std::ranges::fill(driven_, 0.0);
-  bool spreading = true;
-  for (int pass = 0; pass < n && spreading; ++pass) {
-    spreading = false;
-    for (int j = 0; j < n; ++j) {
-      for (int i = 0; i < n && reach(j) > 0; ++i) {
-        const double driven = time * std::abs(jacobian(i, j)) * reach(j);
-        spreading = spreading || driven > 2 * reach(i);
-        if (std::isfinite(driven)) driven_[i] = std::max(driven_[i], driven);
-      }
-    }
-  }
+void VariableSizes::couple(const SparseMatrix& jacobian, double rate, double h) {
+  constexpr double steps = 10;  // the sizes serve until the next Jacobian
+  drive(jacobian, rate, steps * std::abs(h), largest_, driven_);
 }
 
 void VariableSizes::exchange(Archive& archive) {
   archive.array("sizes.largest", largest_);
   archive.array("sizes.driven", driven_);
-}
-
-// Growth is taken over pairs of products, since G swaps positions and momenta, and only after the
-// start vector's units have worn off.
-double fastest_rate(const SmallMatrix& jacobian) {
-  constexpr int settling = 8, measured = 8;
-  const int n = jacobian.rows();
-  std::vector<double> x(n, 1.0), image(n);
-  double log_growth = 0;
-  for (int pass = 0; pass < settling + measured; ++pass) {
-    std::ranges::fill(image, 0.0);
-    for (int j = 0; j < n; ++j) {
-      for (int i = 0; i < n; ++i) image[i] += std::abs(jacobian(i, j)) * x[j];
-    }
-    const double growth = std::ranges::max(image);
-    if (!(growth > 0)) return 0;
-    for (int i = 0; i < n; ++i) x[i] = image[i] / growth;
-    if (pass >= settling) log_growth += std::log(growth);
-  }
-  return std::exp(log_growth / measured);
 }
 
 }  // namespace hbvm

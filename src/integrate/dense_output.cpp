@@ -1,0 +1,108 @@
+#include "integrate/dense_output.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "linalg/block_ops.hpp"
+
+namespace hbvm {
+namespace {
+
+constexpr int most_pieces = 64;  // where the iteration fails on longer ones
+
+// To reach round-off, a small system halves its pieces while that pays. Each new size would cost a
+// large one its factors, so that takes a higher order from the start.
+constexpr int most_refined_pieces = 16;
+constexpr double tail_at_round_off = 3e-14;  // integration divides it by about twice the degree
+constexpr double least_gain = 0.25;          // less shows a stiff mode or noise in the tail
+
+}  // namespace
+
+void DenseOutput::follow(double t, double h, int k) {
+  t_ = t;
+  h_ = h;
+  k_ = k;
+  pieces_ = 0;
+  refined_ = false;
+}
+
+Failure DenseOutput::take(int pieces) {
+  const double h = h_ / pieces;
+  const std::int64_t factorizations = stepper_->statistics().factorizations;
+  stepper_->branch_from(run_, h);
+  if (std::ssize(paths_) < pieces) paths_.resize(pieces);
+  Failure failure = Failure::none;
+  for (int piece = 0; piece < pieces; ++piece) {
+    failure = stepper_->solve(std::max(k_, fine_s_), t_ + piece * h, h);
+    if (failure != Failure::none) break;
+    stepper_->advance();
+    stepper_->accept();
+    stepper_->trace(paths_[piece]);
+  }
+  run_.statistics().factorizations += stepper_->statistics().factorizations - factorizations;
+  pieces_ = failure == Failure::none ? pieces : 0;
+  return failure;
+}
+
+Failure DenseOutput::take_in_at_least(int pieces) {
+  Failure failure = take(pieces);
+  while (failure != Failure::none && pieces < most_pieces) failure = take(pieces *= 2);
+  if (failure != Failure::none) return failure;
+  const ConstColumns end = run_.state();
+  const Columns gap = gap_.reserve(end.rows, end.count);
+  copy(end, gap);
+  add(-1, stepper_->state(), 1, gap);
+  return failure;
+}
+
+// The largest of the last two coefficients, relative to their variable.
+double DenseOutput::tail() const {
+  double largest = 0;
+  for (int piece = 0; piece < pieces_; ++piece) {
+    const ConstColumns terms = paths_[piece].terms(0);
+    for (Index i = 0; i < terms.rows; ++i) {
+      const double size = std::abs(terms[0][i]) + std::abs(terms[1][i]) + std::abs(terms[2][i]);
+      const double last = std::max(std::abs(terms[fine_s_][i]), std::abs(terms[fine_s_ - 1][i]));
+      if (last > 0) largest = std::max(largest, last / (size + last));
+    }
+  }
+  return largest;
+}
+
+Failure DenseOutput::prepare(bool to_be_stored) {
+  if (!stepper_) {
+    fine_s_ = std::min(max_s, 2 * s_);
+    if (to_round_off_) fine_s_ = std::min(max_s, std::max(16, run_.factorizes() ? 3 * s_ : 2 * s_));
+    stepper_ = make_stepper(model_, fine_s_, options_);
+  }
+  Failure failure = pieces_ > 0 ? Failure::none : take_in_at_least(fine_s_ < 2 * s_ ? 2 : 1);
+  if (!to_be_stored || !to_round_off_ || refined_ || run_.factorizes()) return failure;
+  refined_ = true;
+  for (double before = INFINITY; failure == Failure::none && pieces_ < most_refined_pieces;) {
+    const double now = tail();
+    if (now <= tail_at_round_off || now > least_gain * before) break;
+    before = now;
+    failure = take_in_at_least(2 * pieces_);
+  }
+  return failure;
+}
+
+Columns DenseOutput::unblended_at(double fraction) {
+  const int piece = std::clamp(static_cast<int>(fraction * pieces_), 0, pieces_ - 1);
+  const Path& path = paths_[piece];
+  const Columns state = state_.reserve(path.rows(), path.fields());
+  path.evaluate(fraction * pieces_ - piece, state);
+  return state;
+}
+
+Columns DenseOutput::at(double fraction) {
+  const Columns state = unblended_at(fraction);
+  add(fraction, gap_, 1, state);
+  return state;
+}
+
+Columns DenseOutput::to_store_at(double fraction) {
+  return to_round_off_ ? unblended_at(fraction) : at(fraction);
+}
+
+}  // namespace hbvm

@@ -1,0 +1,61 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "stages/stepper.hpp"
+
+namespace hbvm {
+
+// The state anywhere in a run's last step, as accurate as that step is at its end. The step's own
+// polynomial has only order s + 1, so the step is taken once more by the method with 2s, whose
+// polynomial has order 2s + 1. That stepper keeps its factors for as long as the run does.
+class DenseOutput {
+ public:
+  // `to_round_off`: the states must keep an invariant that no one can evaluate, so they must follow
+  // the exact motion as closely as can be afforded.
+  DenseOutput(Model& model, Stepper& run, int s, const SolverOptions& options, bool to_round_off)
+      : model_(model), run_(run), s_(s), options_(options), to_round_off_(to_round_off) {}
+
+  // After each step of the run. Nothing is computed until it is asked for.
+  void follow(double t, double h, int k);
+
+  // Comes before all that follows. Unless the step is `to_be_stored`, it is not refined.
+  Failure prepare(bool to_be_stored);
+
+  // The step is covered by this many equal pieces, each a polynomial of this degree.
+  int pieces() const { return pieces_; }
+  int degree() const { return paths_[0].degree(); }
+
+  // These states meet both ends of the step. They last until the next call, and may be changed.
+  Columns at(double fraction);
+
+  // The same, or with `to_round_off` the motion from the step's start, which misses its end by the
+  // step's error.
+  Columns to_store_at(double fraction);
+
+ private:
+  Failure take(int pieces);
+  Failure take_in_at_least(int pieces);
+  double tail() const;
+  Columns unblended_at(double fraction);
+
+  Model& model_;
+  Stepper& run_;
+  int s_;
+  SolverOptions options_;
+  bool to_round_off_;
+  std::unique_ptr<Stepper> stepper_;
+  int fine_s_ = 0;
+
+  double t_ = 0;
+  double h_ = 0;
+  int k_ = 0;
+  int pieces_ = 0;  // 0 until this step is prepared
+  bool refined_ = false;
+  std::vector<Path> paths_;
+  Block gap_;  // from the end of the pieces to that of the run's step
+  Block state_;
+};
+
+}  // namespace hbvm

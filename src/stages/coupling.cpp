@@ -1,0 +1,86 @@
+#include "stages/coupling.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "linalg/sparse_rows.hpp"
+
+namespace hbvm {
+
+SparseMatrix without_zeros(const SmallMatrix& matrix) {
+  std::vector<Index> starts(matrix.rows() + 1);
+  std::vector<std::int32_t> columns;
+  std::vector<double> values;
+  columns.reserve(4 * starts.size());
+  values.reserve(4 * starts.size());
+  for (int i = 0; i < matrix.rows(); ++i) {
+    for (int j = 0; j < matrix.columns(); ++j) {
+      if (matrix(i, j) == 0) continue;
+      columns.push_back(j);
+      values.push_back(matrix(i, j));
+    }
+    starts[i + 1] = std::ssize(values);
+  }
+  return {matrix.rows(), matrix.columns(), std::move(starts), std::move(columns),
+          std::move(values)};
+}
+
+// Growth is taken over pairs of products, since G swaps positions and momenta, and only after the
+// start vector's units have worn off.
+double fastest_rate(const SparseMatrix& jacobian) {
+  constexpr int settling = 8, measured = 8;
+  const Index n = jacobian.rows();
+  std::vector<double> x(n, 1.0), image(n);
+  double log_growth = 0;
+  for (int pass = 0; pass < settling + measured; ++pass) {
+    for (Index i = 0; i < n; ++i) {
+      image[i] = 0;
+      for_each_in_row(jacobian, i, [&](Index j, double g) { image[i] += std::abs(g) * x[j]; });
+    }
+    const double growth = std::ranges::max(image);
+    if (!(growth > 0)) return 0;
+    for (Index i = 0; i < n; ++i) x[i] = image[i] / growth;
+    if (pass >= settling) log_growth += std::log(growth);
+  }
+  return std::exp(log_growth / measured);
+}
+
+void drive(const SparseMatrix& jacobian, double rate, double time, std::span<const double> sizes,
+           std::span<double> driven) {
+  constexpr int most_passes = 64;  // each link at least halves a size, so further ones add nothing
+  time = std::min(0.5 / rate, time);
+  std::ranges::fill(driven, 0.0);
+  const auto reach = [&](Index i) { return std::max(sizes[i], driven[i]); };
+  bool spreading = true;
+  for (int pass = 0; pass < most_passes && spreading; ++pass) {
+    spreading = false;
+    for (Index i = 0; i < jacobian.rows(); ++i) {
+      for_each_in_row(jacobian, i, [&](Index j, double g) {
+        const double moved = time * std::abs(g) * reach(j);
+        if (!std::isfinite(moved)) return;
+        spreading = spreading || moved > 2 * reach(i);
+        driven[i] = std::max(driven[i], moved);
+      });
+    }
+  }
+}
+
+std::vector<Index> clusters_of(const SparseMatrix& jacobian) {
+  std::vector<Index> first(jacobian.rows());
+  std::iota(first.begin(), first.end(), 0);
+  const auto root = [&](Index i) {
+    for (; first[i] != i; i = first[i]) first[i] = first[first[i]];
+    return i;
+  };
+  for (Index i = 0; i < jacobian.rows(); ++i) {
+    for_each_in_row(jacobian, i, [&](Index j, double) {
+      const Index a = root(i), b = root(j);
+      first[std::max(a, b)] = std::min(a, b);
+    });
+  }
+  for (Index i = 0; i < jacobian.rows(); ++i) first[i] = root(i);
+  return first;
+}
+
+}  // namespace hbvm

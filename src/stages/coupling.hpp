@@ -1,0 +1,25 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "hbvm/sparse_matrix.hpp"
+#include "method/small_matrix.hpp"
+
+// What a Jacobian G tells of how the unknowns depend on each other.
+namespace hbvm {
+
+SparseMatrix without_zeros(const SmallMatrix& matrix);
+
+// The spectral radius of |G|, which bounds that of G and is the same in any units.
+double fastest_rate(const SparseMatrix& jacobian);
+
+// How far unknowns of these sizes could drive each other, directly or through others: within
+// `time`, but for no longer than half of 1/rate, after which the motion turns.
+void drive(const SparseMatrix& jacobian, double rate, double time, std::span<const double> sizes,
+           std::span<double> driven);
+
+// For each unknown, the first of its cluster: those that G joins to it, in either direction.
+std::vector<Index> clusters_of(const SparseMatrix& jacobian);
+
+}  // namespace hbvm

@@ -1,0 +1,143 @@
+#include "stages/error_norm.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "linalg/ranks.hpp"
+#include "method/coefficients.hpp"
+#include "stages/coupling.hpp"
+
+namespace hbvm {
+namespace {
+
+// A size may be this many times the present one. More would loosen what decays; less would shorten
+// the steps whenever an oscillation passes through zero.
+constexpr double memory_factor = 10;
+
+// x e^−x is below this for every x, whereas an oscillation that falls to zero has at least 1.
+constexpr double decay_pace = 0.5;
+constexpr double deepest_decay = 1e-4;  // in one step; a lower end is a minimum that touches zero
+
+constexpr double driven_share = 1e-3;  // since a coupling may cancel, and drive much less
+constexpr double least_size = 1e-140;  // sums of squares underflow soon after
+
+// A quantity that leaves zero, as a power of t or after a jump, looks the same however short the
+// step is. It is taken to go on growing for this part of the longest step.
+constexpr double newborn_time = 1e-5;
+
+// With absolute tolerances. A long step can shrink a value a thousandfold, so its old size counts
+// for little.
+constexpr double start_share = 0.01;
+
+constexpr double probe_margin = 4;     // a probe is one draw of the noise, and may be a small one
+constexpr double worth_a_probe = 1e-3;  // of the tolerance: a smaller error shortens no step
+constexpr int probe_period = 16;       // steps, while the noise has made no difference
+
+// Close to the resolution of t, a moved time may cross a pole. That must not excuse a large error.
+constexpr double well_resolved_step = 256;  // in time margins
+constexpr double largest_excuse = 1e-6;
+
+}  // namespace
+
+void ErrorNorm::aim_at(const Tolerance& tolerance, Index quantities, bool passive) {
+  tolerance_ = tolerance;
+  passive_ = passive;
+  if (quantities == this->quantities()) return;
+  for (std::vector<double>* values :
+       {&largest_, &own_, &driven_, &next_largest_, &next_own_, &sizes_, &noise_})
+    values->assign(quantities, 0.0);
+}
+
+void ErrorNorm::include(Index quantity, double size) {
+  own_[quantity] = std::max(own_[quantity], size);
+  largest_[quantity] = std::max(largest_[quantity], size);
+}
+
+void ErrorNorm::couple(const SparseMatrix& jacobian, double rate, double time) {
+  drive(jacobian, rate, std::max(time, longest_step_), own_, driven_);
+}
+
+void ErrorNorm::begin(double t, double h) {
+  t_ = t;
+  h_ = std::abs(h);
+  longest_step_ = std::max(longest_step_, h_);
+}
+
+void ErrorNorm::enter(Index quantity, const Motion& motion) {
+  const double start = std::abs(motion.start), end = std::abs(motion.end);
+  const double within = std::max({start, end, motion.swing});
+  const double largest = next_largest_[quantity] = std::max(largest_[quantity], within);
+  const bool decays = (motion.start > 0) == (motion.end > 0) && end < start &&
+                      motion.pace < decay_pace * start;
+  const double now = decays ? std::max(end, deepest_decay * start) : within;
+  const double own = next_own_[quantity] =
+      passive_ ? largest : std::min(largest, memory_factor * now);
+  double size = tolerance_.absolute.empty()
+                    ? std::max(own, driven_share * driven_[quantity])
+                    : tolerance_.absolute_of(quantity) / tolerance_.relative +
+                          std::max(start_share * start, end);
+  if (largest_[quantity] <= round_off * largest && h_ > 0)
+    size = std::max(size, own * newborn_time * longest_step_ / h_);
+  sizes_[quantity] = std::max(size, least_size);
+  noise_[quantity] = motion.rounding;
+}
+
+double ErrorNorm::of(std::span<const double> errors) {
+  double largest = 0, squares = 0;
+  for (Index i = 0; i < quantities(); ++i) {
+    const double excess = std::abs(errors[i]) - noise_[i];
+    if (excess <= 0) continue;
+    const double ratio = std::isnan(excess) ? INFINITY : excess / sizes_[i];
+    squares += ratio * ratio;
+    if (ratio <= largest) continue;
+    largest = ratio;
+    worst_ = i;
+  }
+  if (tolerance_.absolute.empty()) return max_over_ranks(largest);
+  return std::sqrt(sum_over_ranks(squares) / sum_over_ranks(static_cast<double>(quantities())));
+}
+
+double ErrorNorm::judge(std::span<const double> errors,
+                        FunctionRef<void(double, std::span<double>)> probe) {
+  const double plain = of(errors), ratio = plain / tolerance_.relative;
+  const bool due = ++judged_ % probe_period == 0 || noisy_;
+  if (!(ratio > (due ? worth_a_probe : 1)) || std::isinf(plain) || tolerance_.grades_fixed_steps)
+    return plain;
+
+  const bool moves_time = h_ > well_resolved_step * time_margin(t_) || plain < largest_excuse;
+  probed_.assign(quantities(), 0.0);
+  probe(moves_time ? jitter * (std::abs(t_) + h_) : 0, probed_);
+  for (Index i = 0; i < quantities(); ++i) {
+    if (std::isfinite(probed_[i])) noise_[i] += probe_margin * probed_[i];
+  }
+  const double error = of(errors);
+  noisy_ = error < 0.5 * plain;
+  met_noise_ = met_noise_ || noisy_;
+  return error;
+}
+
+// What drives a quantity that decays is mostly in proportion to it, or it would not decay.
+void ErrorNorm::accept() {
+  for (Index i = 0; i < quantities(); ++i) {
+    if (next_own_[i] < own_[i] && next_own_[i] < driven_share * next_largest_[i])
+      driven_[i] *= next_own_[i] / own_[i];
+    own_[i] = next_own_[i];
+    largest_[i] = next_largest_[i];
+  }
+}
+
+void ErrorNorm::exchange(Archive& archive, int tall) {
+  if (!is_aimed()) return;
+  for (const auto& [name, values] :
+       {std::pair{"norm.largest", &largest_}, {"norm.own", &own_}, {"norm.driven", &driven_}}) {
+    const Index rows = quantities() / std::max(tall, 1);
+    tall > 0 ? archive.columns(name, {values->data(), rows, tall, rows})
+             : archive.array(name, *values);
+  }
+  archive.numbers("norm", longest_step_, judged_, noisy_, met_noise_);
+  if (!archive.reading()) return;
+  next_largest_ = largest_;
+  next_own_ = own_;
+}
+
+}  // namespace hbvm
