@@ -17,6 +17,14 @@ using Names = std::vector<std::string>;
 using Parameters = std::map<std::string, double>;
 using Definitions = std::map<std::string, std::string>;
 
+/// Samples that formulas use as a function, as in "quake(t)". It is linear between them and 0
+/// outside them. The times must not go back, and a repeated one makes a jump.
+struct Record {
+  std::vector<double> t;
+  std::vector<double> values;
+};
+using Records = std::map<std::string, Record>;
+
 /// q' = ∂H/∂p, p' = −∂H/∂q. The state is q followed by p.
 struct Hamiltonian {
   Names q;
@@ -24,6 +32,7 @@ struct Hamiltonian {
   std::string H;
   Parameters parameters{};
   Definitions definitions{};
+  Records records{};
 };
 
 /// y' = S(y) ∇H, with S skew-symmetric.
@@ -33,6 +42,7 @@ struct Poisson {
   std::string H;
   Parameters parameters{};
   Definitions definitions{};
+  Records records{};
 };
 
 /// y' = f(t, y)
@@ -41,6 +51,7 @@ struct Ode {
   std::vector<std::string> rhs;
   Parameters parameters{};
   Definitions definitions{};
+  Records records{};
 };
 
 struct Body {
@@ -56,6 +67,7 @@ struct Particles {
   std::string pair;  ///< of r, m1 and m2
   Parameters parameters{};
   Definitions definitions{};
+  Records records{};
 };
 
 /// A formula of x, y and z, or a value for each grid point, with the last axis running fastest.
@@ -74,6 +86,7 @@ struct Wave {
   std::string boundary_value = "0";
   Parameters parameters{};
   Definitions definitions{};
+  Records records{};
 };
 
 /// i ψ_t = −a Δψ + (∂W/∂ρ) ψ, on a grid like Wave's. The state is re followed by im.
@@ -86,6 +99,7 @@ struct Schrodinger {
   std::string potential = "0";  ///< W, of rho, x, y and z
   Parameters parameters{};
   Definitions definitions{};
+  Records records{};
 };
 
 }  // namespace models

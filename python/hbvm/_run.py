@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from hbvm import _core
 from hbvm._arrays import Array, as_vector
-from hbvm._document import to_plain
+from hbvm._document import record_names, to_plain
 from hbvm._errors import InputError, warn
 from hbvm._progress import reporter
 from hbvm._result import IntegrationError, Result
@@ -53,7 +53,9 @@ def run(
 
     Raises `InputError` for a bad problem, and `IntegrationError` if the run fails.
     """
-    source = to_plain(problem) if isinstance(problem, Mapping) else os.fsencode(problem)
+    if not isinstance(problem, Mapping):
+        return execute(os.fsencode(problem), None, overrides or {}, settings)
+    source = to_plain(problem, records=record_names(problem, overrides, settings))
     return execute(source, None, overrides or {}, settings)
 
 
@@ -68,10 +70,11 @@ def load(folder: str | os.PathLike[str], states: slice = slice(None)) -> Result:
 def execute(
     source: bytes | dict[str, Any], system: object, overrides: Mapping[str, Any], settings: Settings
 ) -> Result:
+    records = record_names(source, overrides, settings)
     keys = {key: value for key, value in to_keys(settings).items() if value is not None}
     check = ensemble_check.get()
     times, out = settings.get("times"), settings.get("out")
-    formula_events, events = _split_events(settings.get("events"))
+    formula_events, events = _split_events(settings.get("events"), records)
     _check_combination(settings, has_formulas=system is None, has_functions=bool(events))
     if formula_events and system is not None:
         raise InputError("events: a system of functions needs events that are functions too")
@@ -87,7 +90,7 @@ def execute(
             source=source,
             system=system,
             overrides={
-                key: None if value is None else to_plain(value, key)
+                key: None if value is None else to_plain(value, key, records=records)
                 for key, value in {**overrides, **keys}.items()
             },
             formula_events=formula_events,
@@ -127,7 +130,7 @@ def _check_combination(settings: Settings, has_formulas: bool, has_functions: bo
         raise InputError("resume: a checkpoint cannot tell whether Python functions have changed")
 
 
-def _split_events(events: Any) -> tuple[list[dict[str, Any]], list[Event]]:
+def _split_events(events: Any, records: frozenset[str]) -> tuple[list[dict[str, Any]], list[Event]]:
     """Those given by formulas, as tables of a problem, and those given by functions."""
     formulas = []
     functions: list[Event] = []
@@ -135,7 +138,7 @@ def _split_events(events: Any) -> tuple[list[dict[str, Any]], list[Event]]:
         event = Event(**given) if isinstance(given, Mapping) else given
         event = event if isinstance(event, Event) else Event(event)
         if not callable(event.when) or hasattr(event.when, "free_symbols"):
-            formulas.append(to_plain(vars(event), "events"))
+            formulas.append(to_plain(vars(event), "events", records=records))
             continue
         if event.direction not in (-1, 0, 1):
             raise InputError(f"events: a direction is -1, 0 or 1, not {event.direction!r}")

@@ -18,14 +18,24 @@ namespace {
 
 using models::Names;
 
-// Parses a model's formulas, with its parameters and definitions.
+// Parses a model's formulas, with its parameters, definitions and records.
 class Reader {
  public:
   template <class Model>
   Reader(const Model& model, Names variables)
       : scope_{{model.parameters.begin(), model.parameters.end()},
                {model.definitions.begin(), model.definitions.end()}},
-        variables_(std::move(variables)) {}
+        variables_(std::move(variables)) {
+    for (const auto& [name, record] : model.records) {
+      try {
+        check_record_name(name, scope_);
+        scope_.records.emplace(name,
+                               std::make_shared<const PiecewiseLinear>(record.t, record.values));
+      } catch (const InputError& error) {
+        throw OptionError("records." + name, error.what());
+      }
+    }
+  }
 
   Formula operator()(const std::string& text, const std::string& key, Names more = {}) const {
     more.insert(more.end(), variables_.begin(), variables_.end());

@@ -50,7 +50,7 @@ std::string_view advice_for(std::string_view word) {
       {"²", "write ^2"},
       {"³", "write ^3"},
       {"√", "write sqrt(x)"},
-      {"=", "write only the right-hand side"},
+      {"=", "write only the right-hand side, or in where compare with <, <=, > or >="},
       {"!", "write gamma(n + 1)"},
       {"&", "for two conditions, put one where inside another"},
       {"%", "write mod(a, b)"},
@@ -286,6 +286,9 @@ class Parser {
   Formula call(const Token& name) {
     if (const auto found = context_.scope.records.find(name.text);
         found != context_.scope.records.end()) {
+      if (context_.variable_set.contains(name.text)) {
+        fail(name, fmt::format("{} is both a variable and a record; rename one", quote(name.text)));
+      }
       return look_up(Operation::record, name.text, found->second, arguments_of(name, 1)[0]);
     }
     const NamedFunction* function = find_function(name.text);

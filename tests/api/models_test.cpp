@@ -39,6 +39,30 @@ TEST(Models, SmallSystemsMoveOnCircles) {
   expect_circle(integrate(orbit, options), 1, 5, 2);
 }
 
+// The record is a ramp to 3 at t = 1, and then 0.
+TEST(Models, RecordsAreFunctionsInFormulas) {
+  models::Ode model{{"y"}, {"hit(t)"}, {}, {}, {{"hit", {.t = {0, 1}, .values = {0, 3}}}}};
+  const Options fixed{.time = {.end = 2, .step = 0.5}};
+  EXPECT_NEAR(integrate(model, {0}, fixed).final[0], 1.5, 1e-14);
+
+  model.records["hit"].t = {1, 0};
+  try {
+    integrate(model, {0}, fixed);
+    FAIL();
+  } catch (const InputError& error) {
+    EXPECT_STREQ(error.what(), "records.hit: the times go back at sample 2, from 1 to 0");
+  }
+}
+
+// A jump has the derivative 0, which must not pass for a constant coefficient.
+TEST(Models, ACoefficientMayJump) {
+  const Options fixed{.time = {.end = 2, .step = 0.125}, .method = {.s = 6}};
+  const models::Ode switched{{"a", "b"}, {"-(1 + step(t - 1))*b", "where(t < 1, a, 2*a)"}};
+  expect_circle(integrate(switched, {1, 0}, fixed), 0, 1, 3);
+  const models::Ode stairs{{"a", "b"}, {"-floor(t + 1)*b", "floor(t + 1)*a"}};
+  expect_circle(integrate(stairs, {1, 0}, fixed), 0, 1, 3);
+}
+
 // On four cells, the mode cos x has the eigenvalue 8/π².
 TEST(Models, FieldsFollowTheirDispersionRelations) {
   const double eigenvalue = 8 / (pi * pi);

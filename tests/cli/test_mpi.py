@@ -122,6 +122,13 @@ RUNS = {
         "model.rayleigh=[0.1, 0.001]",
         "model.load=[{vector='start.npy', amplitude='sin(3 * t)'}]",
     ),
+    "records": (
+        "structure.toml",
+        *CHAIN,
+        "records.long={file='start.csv', dt=0.125}",
+        "records.short={t=[0, 0.25, 0.5], values=[0, 9, 0]}",
+        "model.load=[{vector='start.npy', amplitude='long(t + 2) + short(t)'}]",
+    ),
     "linear": (
         "structure.toml",
         "model={kind='linear', matrix='G37.mtx', energy='I37.npz'}",

@@ -36,7 +36,12 @@ TEST(Derivative, MatchesDifferencesForEveryFunction) {
                            "max(0, x)^2.5",
                            "gamma(x)",
                            "gamma(x - 3)",
-                           "gamma(30*x)/1e9"}) {
+                           "gamma(30*x)/1e9",
+                           "erf(2*x)",
+                           "mod(7*x^2, y - x)",
+                           "x*floor(9*x) + sign(x)*step(x)*x^2",
+                           "where(x < y, sin(x), log(-x))",
+                           "where(x >= y, log(-x), x^3)"}) {
     Formula f = parse_xy(text);
     for (int order = 1; order <= 3; ++order) {
       const Formula slope = f.derivative("x");
@@ -65,6 +70,62 @@ TEST(Derivative, IsZeroWhereAContactIsOpen) {
   EXPECT_EQ(evaluate(stiffness, 4), 0.375);
 }
 
+TEST(Derivative, LeaksNothingFromABranchNotTaken) {
+  for (const char* text :
+       {"where(x > 0, sqrt(x), 0)", "y*where(x <= 0, 0, x*log(x))^2", "sqrt(where(x > 0, x, 0)/3)",
+        "sin(where(x > 0, 1/x, 0))", "where(y > 0, where(x > 0, x, 0), 0)^1.5"}) {
+    Formula f = parse_xy(text);
+    for (int order = 0; order <= 3; ++order, f = f.derivative("x")) {
+      for (const double x : {-1.0, 0.0}) {
+        EXPECT_EQ(evaluate(f, x, 2), 0) << text << ", order " << order;
+        EXPECT_EQ(evaluate(f.derivative("y"), x, 2), 0) << text << ", order " << order;
+        EXPECT_EQ(evaluate(f.substitute("x", x), 0, 2), 0) << text << ", order " << order;
+      }
+    }
+  }
+}
+
+// The values of mod are Python's, and that of erf is from Abramowitz and Stegun's table.
+TEST(Formula, TakesTheDocumentedSideAtAJump) {
+  struct Case {
+    const char* text;
+    double x, value;
+  };
+  for (const auto& [text, x, value] :
+       std::initializer_list<Case>{{"step(x)", 0, 1},
+                                   {"step(-x)", 0, 1},
+                                   {"step(x)", -1e-300, 0},
+                                   {"sign(x)", 0, 0},
+                                   {"sign(x)", -3, -1},
+                                   {"floor(x)", -0.5, -1},
+                                   {"floor(x)", 2, 2},
+                                   {"mod(x, 3)", -1, 2},
+                                   {"mod(x, -3)", 1, -2},
+                                   {"mod(x, 3)", -6, 0},
+                                   {"mod(x, 0.1)", 1, 0.09999999999999995},
+                                   {"where(x < 1, 2, 3)", 1, 3},
+                                   {"where(x <= 1, 2, 3)", 1, 2},
+                                   {"where(x > 1, 2, 3)", 1, 3},
+                                   {"where(x >= 1, 2, 3)", 1, 2},
+                                   {"where(x ≤ 1, 2, 3)", 0, 2},
+                                   {"where(x ≥ 1, 2, 3)", 0, 3},
+                                   {"where(0.1*x > 1, 2, 3)", 10, 3},
+                                   {"step(1 - 0.1*x)", 10, 1}}) {
+    EXPECT_EQ(evaluate(parse_xy(text), x), value) << text << " at " << x;
+    EXPECT_EQ(parse_xy(text).substitute("x", x).constant(), value) << text << " at " << x;
+    EXPECT_TRUE(std::isnan(evaluate(parse_xy(text), std::nan("")))) << text;
+  }
+  EXPECT_NEAR(evaluate(parse_xy("erf(x)"), 1), 0.8427007929, 1e-10);
+}
+
+TEST(Formula, PrintsAChoiceAsItWasWritten) {
+  for (const char* text :
+       {"where(x < 1, y, 2)", "where(x >= 1, y, 2)", "where(x > y, x, 0)", "where(x < 0, y, 2)",
+        "3*where(x <= 0, y, x)^2", "mod(x, 2) - step(y)"}) {
+    EXPECT_EQ(parse_xy(text).text(), text);
+  }
+}
+
 TEST(Formula, SimplifiesOnlyWhereNothingIsLost) {
   EXPECT_EQ(parse_xy("x^3/3 + 0*y").derivative("x").text(), "x^2");
   EXPECT_EQ(parse_xy("-1/sqrt(x^2 + y^2)").derivative("x").text(), "(x^2 + y^2)^(-1.5)*x");
@@ -83,8 +144,14 @@ TEST(Formula, KnowsItsDegreeAndSmoothness) {
   EXPECT_EQ(parse_xy("sin(y)*x^3/(1 + y)").degree({"x"}), 3);
   EXPECT_EQ(parse_xy("x^2*y - y^3/3").degree({"x", "y"}), 3);
   EXPECT_EQ(parse_xy("exp(y)").degree({"x"}), 0);
-  for (const char* text : {"1/x", "x^-2", "x^1.5", "2^x", "x^y", "cos(x)", "abs(x)"}) {
+  for (const char* text : {"1/x", "x^-2", "x^1.5", "2^x", "x^y", "cos(x)", "abs(x)", "step(x)",
+                           "where(x < 1, 2, 3)"}) {
     EXPECT_EQ(parse_xy(text).degree({"x"}), std::nullopt) << text;
+  }
+  EXPECT_EQ(parse_xy("where(y < 1, x^3, x)").degree({"x"}), 3);
+  EXPECT_TRUE(parse_xy("where(y < 1, x^3, erf(x))").is_smooth({"x"}));
+  for (const char* text : {"step(x)", "sign(x)", "floor(x)", "mod(y, x)", "where(x < 1, y, 2)"}) {
+    EXPECT_FALSE(parse_xy(text).is_smooth({"x"})) << text;
   }
   EXPECT_TRUE(parse_xy("abs(y)*sin(x)").is_smooth({"x"}));
   EXPECT_FALSE(parse_xy("max(y, x)^2").is_smooth({"x"}));

@@ -42,6 +42,20 @@ TEST(Parser, FollowsTheGrammar) {
   }
 }
 
+TEST(Parser, LeavesTheNamesOfFunctionsToUsers) {
+  const Scope scope{.parameters = {{"step", 2}, {"mod", 3}, {"erf", 5}},
+                    .definitions = {{"where", "7"}, {"floor", "floor(2.5)"}}};
+  const Formula f =
+      parse_formula("where(step < mod, where*step(sign), erf) + floor", {"sign"}, scope);
+  EXPECT_EQ(f.substitute("sign", 1).constant(), 9);
+}
+
+TEST(Parser, NeedsNoValueInABranchThatAConstantRulesOut) {
+  const Scope scope{.parameters = {{"m", 0}}, .definitions = {{"a", "x/m"}}};
+  EXPECT_EQ(parse_xy("where(m > 0, log(m) + a, x)", scope).text(), "x");
+  EXPECT_NE(error_of("where(m > 0, a, x) + a", scope).find("division by zero"), std::string::npos);
+}
+
 TEST(Parser, NamesTheCause) {
   const Scope scope{.parameters = {{"mass", 1}, {"y", 2}, {"none", 0}}};
   for (const auto& [text, cause] : std::initializer_list<std::pair<const char*, const char*>>{
@@ -68,6 +82,21 @@ TEST(Parser, NamesTheCause) {
            {"x/none", "division by zero"},
            {"sqrt(-1)", "no real value"},
            {"0*log(0)", "infinite"},
+           {"x < 1", "only at the start of where"},
+           {"2*(x >= 1)", "only at the start of where"},
+           {"where(x, 1, 2)", "starts with a comparison"},
+           {"where(x == 1, 1, 2)", "'==' would depend on round-off"},
+           {"where(x = 1, 1, 2)", "compare with <"},
+           {"where(0 < x < 1, 1, 2)", "cannot be chained"},
+           {"where(0 < x and x < 1, 1, 2)", "one where inside another"},
+           {"where(x < 1, 2)", "three arguments"},
+           {"where(x < 1, 2, 3, 4)", "three arguments"},
+           {"where(x < 1, 2", "never closed"},
+           {"where(x < 1, 1/none, 0)", "division by zero"},
+           {"where(none > 0, mas, 0)", "did you mean 'mass'"},
+           {"mod(x, none)", "divides by zero"},
+           {"x % 2", "mod(a, b)"},
+           {"Heaviside(x)", "step(x)"},
            {"1e999", "outside the range"},
            {"x\x1b", "character '?'"}}) {
     const std::string message = error_of(text, scope);

@@ -210,7 +210,7 @@ def test_lost_energy_is_a_warning():
         (lambda: hbvm.run(KEPLER, threads=-1), "threads"),
         (lambda: hbvm.hamiltonian(*OSCILLATOR), "time.end"),
         (lambda: hbvm.hamiltonian("p", [1], [0], end=1), "dicts"),
-        (lambda: hbvm.hamiltonian(sympy.sympify("erf(q)"), *OSCILLATOR[1:], end=1), "erf"),
+        (lambda: hbvm.hamiltonian(sympy.sympify("zeta(q)"), *OSCILLATOR[1:], end=1), "zeta"),
         (lambda: hbvm.hamiltonian(sympy.sympify("I*q"), *OSCILLATOR[1:], end=1), "hold I"),
         (lambda: hbvm.structure(1j * chain(3), end=1), "stiffness.*complex"),
         (lambda: hbvm.structure(np.nan * chain(30), end=1), "stiffness"),

@@ -14,21 +14,7 @@
 namespace hbvm::io {
 namespace {
 
-void refuse_known_foreign_format(std::string_view bytes) {
-  constexpr std::pair<std::string_view, std::string_view> formats[] = {
-      {"MATLAB ", "a MATLAB file; save it as Matrix Market or CSV"},
-      {"\x89HDF", "an HDF5 file; save it as Matrix Market, NumPy or CSV"},
-      {"\xD0\xCF\x11\xE0", "a spreadsheet; save it as CSV"},
-      {"BZh", "compressed with bzip2; unpack it, or use gzip"},
-      {"\xFD\x37zXZ", "compressed with xz; unpack it, or use gzip"},
-      {"version https://git-lfs", "a Git LFS pointer; fetch the file itself"}};
-  for (const auto& [start, what] : formats) {
-    if (bytes.starts_with(start)) throw ContentError(fmt::format("this is {}", what));
-  }
-  if (bytes.size() > 262 && bytes.substr(257, 5) == "ustar") {
-    throw ContentError("this is a tar archive; unpack it, and name the file inside");
-  }
-}
+constexpr std::string_view npy_mark = "\x93NUMPY", zip_mark = "PK\3\4";
 
 // Moves the ranks' consecutive values, so that each has an even share of the rows of `width`.
 std::vector<double> share_evenly(std::vector<double> values, Index width = 1) {
@@ -60,8 +46,7 @@ DenseArray named_column(const Table& table, Index column) {
 }
 
 DenseArray from_table(const Table& table, const Selection& selection) {
-  // pandas and R put the rows' labels in a first column without a name.
-  const Index first = table.columns() > 1 && !table.header().empty() && table.header()[0].empty();
+  const Index first = table.has_row_labels() ? 1 : 0;
   const Index columns = table.columns() - first;
   if (selection.required || (!selection.name.empty() && table.find_column(selection.name))) {
     return named_column(table, table.column(selection.name));
@@ -106,9 +91,29 @@ DenseArray from_table_text(std::string_view text, const Selection& selection) {
 
 }  // namespace
 
+void refuse_known_foreign_format(std::string_view bytes) {
+  constexpr std::pair<std::string_view, std::string_view> formats[] = {
+      {"MATLAB ", "a MATLAB file; save it as Matrix Market or CSV"},
+      {"\x89HDF", "an HDF5 file; save it as Matrix Market, NumPy or CSV"},
+      {"\xD0\xCF\x11\xE0", "a spreadsheet; save it as CSV"},
+      {"BZh", "compressed with bzip2; unpack it, or use gzip"},
+      {"\xFD\x37zXZ", "compressed with xz; unpack it, or use gzip"},
+      {"version https://git-lfs", "a Git LFS pointer; fetch the file itself"}};
+  for (const auto& [start, what] : formats) {
+    if (bytes.starts_with(start)) throw ContentError(fmt::format("this is {}", what));
+  }
+  if (bytes.size() > 262 && bytes.substr(257, 5) == "ustar") {
+    throw ContentError("this is a tar archive; unpack it, and name the file inside");
+  }
+}
+
+bool is_numpy(std::string_view bytes) {
+  return bytes.starts_with(npy_mark) || bytes.starts_with(zip_mark);
+}
+
 Array parse_array(std::string_view bytes, const Selection& selection) {
-  if (bytes.starts_with("\x93NUMPY")) return NpyArray(bytes).dense();
-  if (bytes.starts_with("PK\3\4")) return parse_npz(bytes, selection);
+  if (bytes.starts_with(npy_mark)) return NpyArray(bytes).dense();
+  if (bytes.starts_with(zip_mark)) return parse_npz(bytes, selection);
   refuse_known_foreign_format(bytes);
   // Large matrices are plain ASCII, so do not spend a pass on making sure. Any byte that decoding
   // would change in the data makes the parser fail.

@@ -10,6 +10,11 @@
 // One parser a format. Each throws ContentError.
 namespace hbvm::io {
 
+// Throws, with advice, if the bytes are of a well-known format that hbvm does not read.
+void refuse_known_foreign_format(std::string_view bytes);
+
+bool is_numpy(std::string_view bytes);  // .npy or .npz
+
 bool is_matrix_market(std::string_view text);
 SparseMatrix parse_matrix_market(std::string_view text);
 

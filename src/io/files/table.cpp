@@ -96,6 +96,19 @@ std::string without_unit(std::string_view name) {
   return lower_case(trim(name.substr(0, name.find_first_of("(["))));
 }
 
+// Where spaces part the cells, "Time (s)" is still one name.
+void attach_units(std::vector<std::string>& names) {
+  std::vector<std::string> joined;
+  for (const std::string& name : names) {
+    if (!joined.empty() && (name.starts_with('(') || name.starts_with('['))) {
+      joined.back() += ' ' + name;
+    } else {
+      joined.push_back(name);
+    }
+  }
+  names = std::move(joined);
+}
+
 }  // namespace
 
 Table::Table(std::string text) : text_(std::move(text)) {
@@ -212,8 +225,18 @@ void Table::find_header() {
   if (last == rows_.rend()) throw ContentError("the file holds no numbers");
 
   const Index full = numbers(*last);
-  auto first = std::ranges::find_if(rows_, [&](const Row& row) { return numbers(row) >= full; });
+  // Above rows of numbers alone, "El Centro 1940" is a title although it holds a number.
+  const auto is_prose = [&](const Row& row) {
+    const auto is_word = [](std::string_view text) {
+      return !text.empty() && !is_number(text) && !is_spoilt_number(text);
+    };
+    return full == last->width && is_word(cell(row, 0)) &&
+           std::ranges::count_if(cells(row), is_word) > 1;
+  };
+  auto first = std::ranges::find_if(
+      rows_, [&](const Row& row) { return numbers(row) >= full && !is_prose(row); });
   const auto is_data = [&](const Row& row) {
+    if (is_prose(row)) return false;
     if (cell(row, 0).empty() && cell(row, 1) == "0") return false;  // pandas's header ",0,1"
     return numbers(row) > 0 || (last->width == 1 && is_spoilt_number(cell(row, 0)));
   };
@@ -224,7 +247,10 @@ void Table::find_header() {
   upper_header_.clear();
   if (first != rows_.begin()) {
     header_.assign(cells(first[-1]).begin(), cells(first[-1]).end());
-    if (first - 1 != rows_.begin() && first[-2].width == columns_) {
+    if (separator_ == ' ' && std::ssize(header_) > columns_) attach_units(header_);
+    // Between spaces no cell can be empty, so more words than columns are a title.
+    if (separator_ == ' ' && std::ssize(header_) > columns_) header_.clear();
+    if (!header_.empty() && first - 1 != rows_.begin() && first[-2].width == columns_) {
       upper_header_.assign(cells(first[-2]).begin(), cells(first[-2]).end());
       header_.resize(std::max(header_.size(), upper_header_.size()));
     }
@@ -299,6 +325,10 @@ Index Table::column(std::string_view name) const {
                                  header_.empty()
                                      ? "the file has no header"
                                      : "the header has " + excerpt(join(header_, ", "))));
+}
+
+bool Table::has_numbers(Index column) const {
+  return std::ranges::any_of(rows_, [&](const Row& row) { return is_number(cell(row, column)); });
 }
 
 std::vector<double> Table::numbers(Index column) const {

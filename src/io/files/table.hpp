@@ -22,13 +22,18 @@ class Table {
   Index rows() const { return std::ssize(rows_); }
   Index columns() const { return columns_; }
   Index first_line() const { return rows_[0].line; }  // of the data
+  Index line_of(Index row) const { return rows_[row].line; }
 
   const std::vector<std::string>& header() const { return header_; }  // empty if there is none
+
+  // pandas and R put the rows' labels in a first column without a name.
+  bool has_row_labels() const { return columns_ > 1 && !header_.empty() && header_[0].empty(); }
 
   // By its exact name, or else in any letter case and without a unit, as in "Mass (kg)".
   std::optional<Index> find_column(std::string_view name) const;
   Index column(std::string_view name) const;
 
+  bool has_numbers(Index column) const;  // in any row
   std::vector<double> numbers(Index column) const;
   std::vector<std::string> words(Index column) const;
 

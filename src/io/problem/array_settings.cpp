@@ -118,6 +118,8 @@ bool is_formula(const Setting& setting) {
 
 SparseMatrix read_matrix(const Setting& setting) { return read_array(setting, to_sparse); }
 
+DenseArray read_dense(const Setting& setting) { return read_array(setting, to_dense); }
+
 std::vector<double> read_vector(const Setting& setting) { return read_array(setting, to_vector); }
 
 Field read_indexed_field(const Setting& setting) {

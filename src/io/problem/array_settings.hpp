@@ -8,6 +8,7 @@
 namespace hbvm::io {
 
 SparseMatrix read_matrix(const Setting& setting);
+DenseArray read_dense(const Setting& setting);
 std::vector<double> read_vector(const Setting& setting);
 
 // Here text is a formula, so a file is { file = "path" }.

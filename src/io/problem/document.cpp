@@ -34,7 +34,7 @@ Value toml_or_string(std::string_view text) {
 // In these tables the keys are the user's own names, and m is not M.
 bool holds_names(std::string_view table) {
   const std::string name = lower_case(table);
-  return name == "parameters" || name == "definitions";
+  return name == "parameters" || name == "definitions" || name == "records";
 }
 
 Value& find_or_add(Value::Members& members, std::string_view key, bool any_case) {

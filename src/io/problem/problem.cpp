@@ -10,6 +10,7 @@
 #include "io/problem/initial_rate.hpp"
 #include "io/problem/kinds.hpp"
 #include "io/problem/options.hpp"
+#include "io/problem/records.hpp"
 #include "io/problem/watched.hpp"
 #include "linalg/ranks.hpp"
 
@@ -51,7 +52,7 @@ const Kind& read_kind(const Setting& model) {
 }
 
 // `root` reads its formulas in `scope`, so each name is usable as soon as it is entered.
-void read_names(const Setting& root, Scope& scope) {
+void read_names(const Setting& root, Scope& scope, Facts& facts) {
   const std::vector<Setting> parameters = root["parameters"].members();
   const auto enter = [&](const Setting& setting) {
     try {
@@ -71,6 +72,7 @@ void read_names(const Setting& root, Scope& scope) {
   // A parameter that is a formula starts as a definition, so that their order does not matter.
   std::ranges::for_each(parameters, enter);
   std::ranges::for_each(root["definitions"].members(), enter);
+  read_records(root["records"], scope, facts);
   for (const Setting& parameter : parameters) {
     const double value = parameter.number();
     scope.definitions.erase(parameter.name());
@@ -85,10 +87,11 @@ Problem read_problem(Document document) {
   Scope scope;
   const Setting root(problem.document, scope);
   root.with_keys({"model", "initial", "time", "method", "solver", "parameters", "definitions",
-                  "invariants", "events", "output"});
-  read_names(root, scope);
+                  "records", "invariants", "events", "output"});
+  read_names(root, scope, problem.facts);
   const Kind& kind = read_kind(root["model"]);
-  problem.facts.push_back({"model", fmt::format("{}: {}", kind.name, kind.equation)});
+  problem.facts.insert(problem.facts.begin(),
+                       {"model", fmt::format("{}: {}", kind.name, kind.equation)});
   problem.options = read_options(root);
   try {
     check_options(problem.options);

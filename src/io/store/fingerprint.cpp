@@ -68,7 +68,7 @@ struct Text {
 // Only the user's own names depend on their letter case.
 std::string key_of(const std::string& table, const std::string& name) {
   if (table == "parameters" || table == "definitions" || table == "initial" ||
-      table == "invariants") {
+      table == "invariants" || table == "records") {
     return table + "." + name;
   }
   std::string key = table + "." + lower_case(name);
