@@ -101,7 +101,7 @@ double LocalError::velocity_noise(double position, double velocity) {
   return position * std::min(round_off * h * rate * rate, largest_shift / h);
 }
 
-// Returns a scale for each field.
+// Returns a scale for each field, at which its errors weigh alike.
 std::array<double, 2> LocalError::enter_motion() {
   const int order = stages_.order();
   const double h = stages_.h();
@@ -127,9 +127,10 @@ std::array<double, 2> LocalError::enter_motion() {
   if (order == 2) step.field_rounding += velocity_noise(iteration.position(), iteration.scale());
   norm_.enter(step);
   if (order == 1) return {1, 1};
-  if (norm_.by_field()) return {norm().size(0), norm().size(1)};
+  const double noise = step.field_rounding / norm().tolerance().relative;
+  if (norm_.by_field()) return {norm().size(0), norm().size(1) + noise};
   const double position = std::max(iteration.position(), stages_.weighted_norm(end.slice(0, 1)));
-  return {position > 0 ? position : 1, iteration.scale() > 0 ? iteration.scale() : 1};
+  return {position > 0 ? position : 1, iteration.scale() > 0 ? iteration.scale() + noise : 1};
 }
 
 double LocalError::truncation(bool fast) {

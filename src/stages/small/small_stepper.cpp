@@ -214,6 +214,7 @@ Failure SmallStepper::solve(int k, double t, double h) {
   iterations_ = 0;
   // A rejection may come from a variable whose size is out of date.
   if (slow || (retrying_ && !model_.halves_share_units())) refresh_jacobian(t, h);
+  if (!retrying_) failures_ = 0;
   retrying_ = true;
   stages_.pose(k, s_, t, h);
   if (automatic && uses_newton_ && --steps_until_retry_ <= 0) {
@@ -224,7 +225,9 @@ Failure SmallStepper::solve(int k, double t, double h) {
   if (failure == Failure::none || options_.nonlinear == Nonlinear::fixed_point) return failure;
   // If accuracy holds the step down nearly as much, a shorter one is cheaper than Newton.
   if (automatic && !uses_newton_ && room_to_grow_ < 1.6) return failure;
-  const bool fresh = refresh_jacobian(t, h);
+  // If shorter steps have failed too, the start is a singular point, as t = 0 is of y' = −y/t.
+  constexpr int stubborn_failures = 3;
+  const bool fresh = refresh_jacobian(++failures_ > stubborn_failures ? t + h / 2 : t, h);
   if (jacobian_.rows() == 0 || (uses_newton_ && !fresh) || iterate(true) != Failure::none)
     return failure;
   uses_newton_ = true;

@@ -72,6 +72,7 @@ class SmallStepper final : public Stepper {
   double h_ = 0;
   int iterations_ = 0;
   double high_floor_ = 0;
+  int failures_ = 0;  // of the iteration, from this state
   bool retrying_ = false;  // the last solve was not accepted
 
   // The step that predicts the next, and where in it that starts.
