@@ -9,6 +9,7 @@
 #include "linalg/symmetric_solver.hpp"
 #include "linalg/threads.hpp"
 #include "method/dense.hpp"
+#include "support/differences.hpp"
 #include "support/targets.hpp"
 
 namespace hbvm {
@@ -36,14 +37,14 @@ double residual(const SparseMatrix& a, Complex z, ConstColumns x, ConstColumns b
   const auto value = [](ConstColumns of, Index i) {
     return Complex(of[0][i], of.count == 2 ? of[1][i] : 0);
   };
-  double largest = 0;
+  double worst = 0;
   for (Index i = 0; i < a.rows(); ++i) {
     Complex sum = value(x, i) - value(b, i);
     for (Index p = a.row_starts()[i]; p < a.row_starts()[i + 1]; ++p)
       sum += z * a.values()[p] * value(x, a.column_indices()[p]);
-    if (!(std::abs(sum) <= largest)) largest = std::abs(sum);
+    worst = larger(worst, std::abs(sum));
   }
-  return largest;
+  return worst;
 }
 
 void expect_solves(const SparseMatrix& a, Kind kind) {

@@ -10,6 +10,7 @@
 #include "integrate/option_checks.hpp"
 #include "linalg/matrix_sum.hpp"
 #include "models/setup.hpp"
+#include "support/differences.hpp"
 
 namespace hbvm {
 
@@ -41,19 +42,6 @@ inline Block random_block(Index rows, int columns, unsigned seed) {
     for (double& value : block[j]) value = uniform(random);
   }
   return block;
-}
-
-inline double largest(std::span<const double> values) {
-  double size = 0;
-  for (const double value : values)
-    size = std::isnan(value) ? HUGE_VAL : std::max(size, std::abs(value));
-  return size;
-}
-
-inline double distance(std::span<const double> a, std::span<const double> b) {
-  Vector difference(a.size());
-  for (size_t i = 0; i < a.size(); ++i) difference[i] = a[i] - b[i];
-  return a.size() == b.size() ? largest(difference) : HUGE_VAL;
 }
 
 inline Vector times(const SparseMatrix& a, std::span<const double> x) {

@@ -6,6 +6,7 @@
 
 #include "hbvm/hbvm.hpp"
 #include "petsc/adapters.hpp"
+#include "support/differences.hpp"
 
 // A stiff chain, u'' = −K u − u³, in PETSc's objects and for the serial library.
 namespace hbvm::petsc::chain {
@@ -94,13 +95,13 @@ inline Result serial_run(const Options& options, const Output& output = {}) {
 // The largest difference from a serial state, of one field or of both in turn.
 inline double distance(Vec vector, In serial, int fields = 1) {
   const std::vector<double> values = own_rows(vector);
-  double largest = 0;
+  double worst = 0;
   for (Index i = 0; i < std::ssize(values); ++i) {
     const Index row = first_row(vector) + i;
     const double difference = std::abs(values[i] - serial[row % fields * points + row / fields]);
-    if (!(difference <= largest)) largest = difference;
+    worst = larger(worst, difference);
   }
-  return largest;
+  return worst;
 }
 
 // The first-order form, with u and v in turn.

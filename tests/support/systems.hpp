@@ -9,20 +9,11 @@
 #include "formula/parser.hpp"
 #include "hbvm/systems.hpp"
 #include "models/wave.hpp"
+#include "support/differences.hpp"
 
 namespace hbvm {
 
 constexpr double two_pi = 2 * std::numbers::pi;
-
-// max |a − b| over max |b|
-inline double relative_difference(const std::vector<double>& a, const std::vector<double>& b) {
-  double difference = a.size() == b.size() ? 0 : INFINITY, size = 0;
-  for (size_t i = 0; i < std::min(a.size(), b.size()); ++i) {
-    if (!(std::abs(a[i] - b[i]) <= difference)) difference = std::abs(a[i] - b[i]);
-    size = std::max(size, std::abs(b[i]));
-  }
-  return difference / size;
-}
 
 inline double energy_error(const Result& result) {
   return result.summary.energy.value_or(Summary::Energy{}).max_rel_error.value_or(NAN);

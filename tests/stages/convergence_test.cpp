@@ -1,0 +1,172 @@
+#include "stages/convergence.hpp"
+
+#include <gtest/gtest.h>
+
+#include <functional>
+
+#include "stages/small/contraction.hpp"
+
+namespace hbvm {
+namespace {
+
+using Verdict = Convergence::Verdict;
+using Updates = std::function<double(int iteration)>;  // counted from 0
+
+struct Conditions {
+  int max_iterations = 1000;
+  std::int64_t steps_taken = 0;
+  int patience = 3;
+  double scale = 1;
+  double noise = 0;
+};
+
+struct Ending {
+  Verdict verdict;
+  int iterations;
+  Convergence rule;
+};
+
+Ending iterate(const Updates& updates, const Conditions& under = {}) {
+  Ending ending{Verdict::going, 0, {under.max_iterations, under.steps_taken, under.patience}};
+  while (ending.verdict == Verdict::going && ending.iterations <= under.max_iterations)
+    ending.verdict = ending.rule.judge(updates(ending.iterations++), under.scale, under.noise);
+  return ending;
+}
+
+Updates geometric(double rate, double floor = 0) {
+  return [=](int i) { return std::max(std::pow(rate, i), floor); };
+}
+
+// After n updates 1, r, r², …, the sum of those not made is rⁿ / (1 − r).
+TEST(StoppingRule, LeavesLessThanItsShareOfRoundOffAndWastesAtMostOneIteration) {
+  for (const std::int64_t steps : {0, 99, 999'999}) {
+    const double share = round_off / std::sqrt(static_cast<double>(steps + 1));
+    for (double rate = 1e-6; rate < 0.5; rate *= 1.3) {
+      const Ending ending = iterate(geometric(rate), {.steps_taken = steps});
+      ASSERT_EQ(ending.verdict, Verdict::converged) << rate;
+      EXPECT_LE(std::pow(rate, ending.iterations) / (1 - rate), share) << rate;
+      EXPECT_GT(std::pow(rate, ending.iterations - 2) / (1 - rate), share) << rate;
+      EXPECT_EQ(ending.rule.high_floor(), 0);
+    }
+  }
+}
+
+TEST(StoppingRule, DoesNotDependOnTheUnits) {
+  const int iterations = iterate(geometric(0.03)).iterations;
+  for (const double unit : {0x1p-300, 0x1p300}) {
+    EXPECT_EQ(iterate([&](int i) { return unit * std::pow(0.03, i); }, {.scale = unit}).iterations,
+              iterations);
+  }
+}
+
+TEST(StoppingRule, AcceptsAnExactGuessAtOnceEvenAtRest) {
+  for (const double scale : {0, 1}) {
+    const Ending ending = iterate([](int) { return 0.0; }, {.max_iterations = 1, .scale = scale});
+    EXPECT_EQ(ending.verdict, Verdict::converged);
+    EXPECT_EQ(ending.iterations, 1);
+  }
+}
+
+// A nearly linear problem: the first update removes almost all, and the rest falls slowly.
+TEST(StoppingRule, IsNotFlatteredByTheFirstRate) {
+  const Updates updates = [](int i) { return i == 0 ? 1 : 1e-8 * std::pow(0.1, i - 1); };
+  const Ending ending = iterate(updates);
+  EXPECT_EQ(ending.verdict, Verdict::converged);
+  EXPECT_LE(updates(ending.iterations), round_off);
+}
+
+TEST(StoppingRule, AcceptsAFloorOfRoundingErrors) {
+  for (const double floor : {2, 10, 900}) {
+    const Ending ending = iterate(geometric(0.3, floor * round_off));
+    EXPECT_EQ(ending.verdict, Verdict::converged) << floor;
+    EXPECT_LE(ending.iterations, 35) << floor;
+    EXPECT_EQ(ending.rule.high_floor(), 0) << floor;
+  }
+}
+
+TEST(StoppingRule, ReportsAHighFloorAndRefusesAHigherOneUnlessNoiseExplainsIt) {
+  const Ending high = iterate(geometric(0.1, 1e-11));
+  EXPECT_EQ(high.verdict, Verdict::converged);
+  EXPECT_EQ(high.rule.high_floor(), 1e-11);
+  EXPECT_EQ(iterate(geometric(0.1, 1e-9)).rule.failure(), Failure::diverged);
+  const Ending noisy = iterate(geometric(0.1, 1e-9), {.noise = 1e6});
+  EXPECT_EQ(noisy.verdict, Verdict::converged);
+  EXPECT_EQ(noisy.rule.high_floor(), 0);
+}
+
+TEST(StoppingRule, RefusesUpdatesThatAreSmallButNeverFell) {
+  EXPECT_EQ(iterate([](int) { return 1e-11; }).rule.failure(), Failure::diverged);
+}
+
+TEST(StoppingRule, WaitsOutAPauseAsLongAsItsPatience) {
+  for (int patience = 3; patience <= 12; ++patience) {
+    const auto after_pause = [&](int pause) {
+      const Updates updates = [=](int i) { return i <= pause ? 1 + i : std::pow(0.1, i - pause); };
+      return iterate(updates, {.patience = patience}).verdict;
+    };
+    EXPECT_EQ(after_pause(patience - 1), Verdict::converged) << patience;
+    EXPECT_EQ(after_pause(patience), Verdict::failed) << patience;
+  }
+}
+
+TEST(StoppingRule, NamesEachFailure) {
+  const Ending growing = iterate(geometric(200), {.patience = 30});
+  EXPECT_EQ(growing.rule.failure(), Failure::diverged);
+  EXPECT_EQ(growing.iterations, 3);
+  for (const int cap : {1, 2, 20}) {
+    const Ending slow = iterate(geometric(0.9), {.max_iterations = cap});
+    EXPECT_EQ(slow.rule.failure(), Failure::too_slow);
+    EXPECT_EQ(slow.iterations, cap);
+  }
+  for (const double bad : {NAN, INFINITY}) {
+    EXPECT_EQ(iterate([&](int i) { return i < 2 ? 1.0 / (1 + i) : bad; }).rule.failure(),
+              Failure::not_finite);
+    EXPECT_EQ(iterate(geometric(0.1), {.scale = bad}).rule.failure(), Failure::not_finite);
+  }
+}
+
+TEST(StoppingRule, TellsTheRateAndTheAccuracyThatTheNextUpdateNeeds) {
+  Convergence rule(100, 0, 3);
+  rule.judge(1, 1, 0);
+  EXPECT_EQ(rule.rate(), 1);
+  EXPECT_EQ(rule.needed_accuracy(1), 0);
+  rule.judge(1e-3, 1, 0);
+  EXPECT_DOUBLE_EQ(rule.rate(), 1e-3);
+  EXPECT_DOUBLE_EQ(rule.needed_accuracy(1) * 1e-6, round_off);
+}
+
+TEST(Contraction, FollowsTheTrueErrorAlsoBelowRounding) {
+  for (double rate = 1e-4; rate < 0.6; rate *= 1.5) {
+    Contraction contraction;
+    EXPECT_EQ(contraction.error(), INFINITY);
+    contraction.enter(1);
+    for (int sweep = 1; std::pow(rate, sweep) > 1e-24; ++sweep) {
+      const double update = std::pow(rate, sweep), error = update * rate / (1 - rate);
+      contraction.enter(std::max(update, 2 * round_off));
+      EXPECT_NEAR(contraction.error() / error, 1,
+                  update > Contraction::noise ? 1e-12 : rate + 1e-12)
+          << rate << ", sweep " << sweep;
+      EXPECT_TRUE(contraction.is_steady());
+    }
+  }
+}
+
+TEST(Contraction, DoesNotTrustOneLuckySweep) {
+  Contraction contraction;
+  for (const double update : {1.0, 0.5, 1e-6}) contraction.enter(update);
+  EXPECT_DOUBLE_EQ(contraction.error(), 1e-6);
+}
+
+TEST(Contraction, IsUnsteadyAfterThreePausesInARow) {
+  Contraction contraction;
+  for (const double update : {1.0, 0.9, 0.8, 0.1, 0.2, 0.3}) {
+    contraction.enter(update);
+    EXPECT_TRUE(contraction.is_steady()) << update;
+  }
+  contraction.enter(0.25);
+  EXPECT_FALSE(contraction.is_steady());
+  EXPECT_GT(contraction.error(), 0.25);
+}
+
+}  // namespace
+}  // namespace hbvm
