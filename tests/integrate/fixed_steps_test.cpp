@@ -79,12 +79,42 @@ TEST(Energy, IsKeptAtStepsFromOneTo800Cells) {
 
 TEST(Energy, IsKeptForEveryS) {
   const Result exact = run_wave(line_wave(256), fixed(0.5, 0.01, 9, 6));
+  double last_error = INFINITY;
   for (int s = 1; s <= 32; ++s) {
     const Result result =
         run_wave(line_wave(256), {.time = {.end = 0.5, .step = 0.125}, .method = {.s = s}});
     EXPECT_LE(energy_error(result), 1e-14) << s;
+    EXPECT_GT(result.summary.factorizations, 0) << s;
     EXPECT_EQ(result.summary.factorizations % ((s + 1) / 2), 0) << s;
-    EXPECT_LE(relative_difference(result.final, exact.final), s >= 14 ? 1e-11 : 2) << s;
+    const double error = relative_difference(result.final, exact.final);
+    EXPECT_LE(error, s >= 14 ? 1e-11 : last_error / 2) << s;
+    last_error = error;
+  }
+}
+
+// On u'' = −ω² u, a step turns the phase by 2 arg N(iωh), where N is the numerator of the (s, s)
+// Padé approximant of exp. That holds however badly the step resolves the motion.
+TEST(FixedSteps, TurnAModeByThePadeAngleForEveryS) {
+  constexpr int cells = 256, mode = 24, steps = 4;
+  constexpr double h = 0.125;
+  const double omega = cells * std::sin(two_pi * mode / (4 * cells));
+  std::vector<double> shape(cells - 1);
+  for (int i = 1; i < cells; ++i) shape[i - 1] = std::sin(two_pi * mode * i / (2 * cells));
+  Wave wave = line_wave(cells, "0");
+  wave.u = shape;
+  for (int s = 1; s <= 32; ++s) {
+    std::complex<double> numerator = 0, term = 1;
+    for (int j = 0; j <= s; ++j) {
+      numerator += term;
+      if (j < s) term *= std::complex(0.0, omega * h * (s - j) / ((2 * s - j) * (j + 1)));
+    }
+    const double phase = steps * 2 * std::arg(numerator);
+    std::vector<double> expected;
+    for (const double factor : {std::cos(phase), -omega * std::sin(phase)}) {
+      for (const double value : shape) expected.push_back(factor * value);
+    }
+    EXPECT_LE(distance(run_wave(wave, fixed(steps * h, h, s, s)).final, expected), 1e-13 * omega)
+        << s;
   }
 }
 
@@ -137,11 +167,14 @@ TEST(FixedSteps, ABlowUpFailsAndKeepsTheLastGoodState) {
     for (size_t i = 0; i < y.size(); ++i) f[i] = y[i] * y[i];
   }};
   for (const size_t size : {1, 100}) {
-    const Result result = integrate(system, std::vector(size, 1.0), fixed(2, 0.03, 4, 4));
-    EXPECT_EQ(result.summary.status, Status::failed);
-    EXPECT_NEAR(result.summary.time.reached, 1, 1e-2);
-    EXPECT_TRUE(std::isfinite(result.final[0]) && result.final[0] > 100);
-    EXPECT_NE(result.summary.message.find("at t = "), std::string::npos);
+    for (double step = 0.01; step < 0.1; step *= 1.2) {
+      SCOPED_TRACE(testing::Message() << size << " unknowns, step " << step);
+      const Result result = integrate(system, std::vector(size, 1.0), fixed(2, step, 4, 4));
+      EXPECT_EQ(result.summary.status, Status::failed);
+      EXPECT_NEAR(result.summary.time.reached, 1, step / 10);
+      EXPECT_TRUE(std::isfinite(result.final[0]) && result.final[0] > 100);
+      EXPECT_NE(result.summary.message.find("at t = "), std::string::npos);
+    }
   }
 }
 
@@ -222,7 +255,8 @@ TEST_P(EveryStageSolver, KeepsAQuadraticEnergyAtALooseToleranceAndMovesAFreeBody
   EXPECT_EQ(result.summary.iterations.nonlinear.max, 0);
   double mean = 0;
   for (int i = 0; i < 100; ++i) mean += result.final[i] / 100;
-  EXPECT_NEAR(mean, 0.05 + 1, 1e-3);
+  // The method moves the mean exactly. An iterative solve may miss by its tolerance, in each step.
+  EXPECT_NEAR(mean, 0.05 + 1, solver.matrix_equation == MatrixEquation::direct ? 1e-12 : 1e-3);
 }
 
 INSTANTIATE_TEST_SUITE_P(, EveryStageSolver, testing::ValuesIn(solver_variants()), variant_name);

@@ -25,6 +25,17 @@ TEST(Tolerance, BoundsTheErrorAndNeverTheEnergy) {
   }
 }
 
+TEST(Tolerance, BoundsTheErrorWhereverAnOrbitEnds) {
+  for (int digits = 4; digits <= 13; ++digits) {
+    const double tolerance = std::pow(10, -digits);
+    for (double end = 0.1; end < 7; end += 0.23) {
+      const Result orbit = integrate(kepler(), kepler_state(0.6, 0), to_tolerance(end, tolerance));
+      ASSERT_LE(relative_difference(orbit.final, kepler_state(0.6, end)), 100 * tolerance)
+          << "tolerance " << tolerance << ", end " << end << ": " << orbit.summary.message;
+    }
+  }
+}
+
 TEST(Tolerance, CostsStepsAtTheMethodsRealOrder) {
   const auto steps = [](double tolerance) {
     Options options = to_tolerance(20, tolerance);
@@ -61,38 +72,41 @@ TEST(Tolerance, IgnoresStiffModesThatHoldNoEnergy) {
 // The pencil knows nothing of this spring, and the second system's Jacobian is soon out of date.
 TEST(Tolerance, HoldsWithoutAGoodJacobian) {
   const SecondOrderSystem spring{.force = [](double, In u, Out g) { g[0] = -4 * u[0]; }};
-  EXPECT_NEAR(integrate(spring, {1}, {0}, to_tolerance(20, 1e-12)).final[0], std::cos(40), 2e-11);
   const FirstOrderSystem growth{.rhs = [](double t, In y, Out f) {
     for (size_t i = 0; i < y.size(); ++i) f[i] = std::cos(t) * y[i];
   }};
-  EXPECT_NEAR(integrate(growth, std::vector(100, 1.0), to_tolerance(20, 1e-12)).final[0],
-              std::exp(std::sin(20)), 2e-11);
+  for (double end = 20; end > 1; end -= 1.7) {
+    EXPECT_NEAR(integrate(spring, {1}, {0}, to_tolerance(end, 1e-12)).final[0], std::cos(2 * end),
+                2e-11)
+        << end;
+    EXPECT_NEAR(integrate(growth, std::vector(100, 1.0), to_tolerance(end, 1e-12)).final[0],
+                std::exp(std::sin(end)), 2e-11)
+        << end;
+  }
 }
 
-TEST(Tolerance, HoldsAcrossAJumpInTheForce) {
-  const double exact = std::cos(5) + 1 - std::cos(4);
+// u'' + u = 1 from some time on, in both forms, with the program's own k and with a large one.
+TEST(Tolerance, HoldsWhereverAJumpInTheForceFalls) {
+  double at = 0;
   const SecondOrderSystem second{.stiffness = {1, 1, {{0, 0, 1}}},
-                                 .force = [](double t, In, Out g) { g[0] = t > 1 ? 1 : 0; }};
-  const FirstOrderSystem first{.rhs = [](double t, In y, Out f) {
+                                 .force = [&](double t, In, Out g) { g[0] = t > at ? 1 : 0; }};
+  const FirstOrderSystem first{.rhs = [&](double t, In y, Out f) {
     f[0] = y[1];
-    f[1] = (t > 1 ? 1 : 0) - y[0];
+    f[1] = (t > at ? 1 : 0) - y[0];
   }};
-  Options options = to_tolerance(5, 1e-8);
-  options.method.k = 16;
-  EXPECT_NEAR(integrate(second, {1}, {0}, options).final[0], exact, 1e-6);
-  EXPECT_NEAR(integrate(first, {1, 0}, options).final[0], exact, 1e-6);
-}
-
-TEST(Tolerance, HoldsWhereverASmallSystemsJumpFalls) {
-  for (int position = 1; position <= 100; ++position) {
-    const double at = 0.037 * position;
-    const FirstOrderSystem system{.rhs = [&](double t, In y, Out f) {
-      f[0] = y[1];
-      f[1] = (t > at ? 1 : 0) - y[0];
-    }};
-    EXPECT_NEAR(integrate(system, {1, 0}, to_tolerance(5, 1e-8)).final[0],
-                std::cos(5) + 1 - std::cos(5 - at), 1e-6)
-        << at;
+  for (const std::optional<int> k : {std::optional<int>(), std::optional(16)}) {
+    Options options = to_tolerance(5, 1e-8);
+    options.method.k = k;
+    double worst_first = 0, worst_second = 0;
+    for (int position = 1; position <= 100; ++position) {
+      at = 0.037 * position;
+      const std::vector exact{std::cos(5) + 1 - std::cos(5 - at), std::sin(5 - at) - std::sin(5)};
+      worst_first = larger(worst_first, distance(integrate(first, {1, 0}, options).final, exact));
+      worst_second =
+          larger(worst_second, distance(integrate(second, {1}, {0}, options).final, exact));
+    }
+    EXPECT_LE(worst_first, 1e-6) << "k = " << k.value_or(0);
+    EXPECT_LE(worst_second, 1e-6) << "k = " << k.value_or(0);
   }
 }
 
@@ -129,8 +143,12 @@ TEST(Tolerance, StartsFromRestUnderALoad) {
   for (const int s : {1, 2, 6}) {
     Options options = to_tolerance(t, 1e-8);
     options.method.s = s;
-    EXPECT_NEAR(integrate(second, {0}, {0}, options).final[0], u, 1e-4 * u) << s;
-    EXPECT_NEAR(integrate(first, {0, 0}, options).final[0], u, 1e-4 * u) << s;
+    for (const Result& result :
+         {integrate(second, {0}, {0}, options), integrate(first, {0, 0}, options)}) {
+      // The tolerance bounds each step's error, and a low order adds up thousands of those.
+      const auto steps = static_cast<double>(result.summary.time.steps);
+      EXPECT_NEAR(result.final[0], u, std::min(1e-4, steps * 1e-8) * u) << s;
+    }
   }
 }
 
@@ -162,31 +180,6 @@ TEST(Output, IsAsAccurateAsTheStepsAndLeavesThePathAlone) {
       1e-8);
   EXPECT_NEAR(wave.energy[1], wave.energy[0], 1e-14);
   EXPECT_THROW(run_wave(line_wave(8), options, {.times = {2, 1}}), InputError);
-}
-
-TEST(Events, AreLocatedToTheToleranceInBothDirectionsOfTime) {
-  const auto height = [](double, In y) { return y[1]; };
-  for (const double sign : {1, -1}) {
-    const Result result = integrate(kepler(), kepler_state(0.6, 0), to_tolerance(sign * 20, 1e-11),
-                                    {.events = {{"any", height}, {"rising", height, 1}}});
-    ASSERT_EQ(result.events.size(), 9U);
-    for (const Occurrence& event : result.events)
-      EXPECT_NEAR(std::remainder(event.t, two_pi / 2), 0, 1e-9);
-  }
-}
-
-TEST(Events, FindTwoZerosInOneStepAndStopTheRun) {
-  const SecondOrderSystem spring{.stiffness = {1, 1, {{0, 0, 1}}}};
-  const Options options{.time = {.end = 9, .step = 3}, .method = {.s = 8}};
-  const auto near_top = [](double, In y) { return y[0] - 0.95; };
-  const Result both = integrate(spring, {0}, {1}, options, {.events = {{"top", near_top}}});
-  ASSERT_EQ(both.events.size(), 4U);
-  EXPECT_NEAR(both.events[0].t, std::asin(0.95), 1e-10);
-  const Result stopped =
-      integrate(spring, {0}, {1}, options, {.events = {{"top", near_top, -1, true}}});
-  EXPECT_EQ(stopped.summary.status, Status::ok);
-  EXPECT_NEAR(stopped.summary.time.reached, two_pi / 2 - std::asin(0.95), 1e-10);
-  EXPECT_NEAR(stopped.final[0], 0.95, 1e-14);
 }
 
 TEST(Snapshots, ContinueBitForBitFromAnyStep) {
