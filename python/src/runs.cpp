@@ -57,11 +57,11 @@ void add_events(io::Problem& problem, nb::handle events, const Callbacks& callba
   for (const nb::handle event : events) {
     const auto when = callbacks.scalar_of_time_and_state(nb::getattr(event, "when"));
     problem.events.push_back(
-        {nb::cast<std::string>(event.attr("name")),
-         [when, &setup = problem.setup](double t, In state) {
-           return when(t, io::table_of(setup, t, {state.begin(), state.end()}));
-         },
-         nb::cast<int>(event.attr("direction")), nb::cast<bool>(event.attr("stop"))});
+        {{nb::cast<std::string>(event.attr("name")),
+          [when, &setup = problem.setup](double t, In state) {
+            return when(t, io::table_of(setup, t, {state.begin(), state.end()}));
+          },
+          nb::cast<int>(event.attr("direction")), nb::cast<bool>(event.attr("stop"))}});
   }
 }
 

@@ -6,110 +6,100 @@
 #include <cmath>
 #include <utility>
 
-#include "method/coefficients.hpp"
 #include "method/option_error.hpp"
 
 namespace hbvm {
 namespace {
 
-bool crosses(double before, double after) {
-  return (before < 0 && after >= 0) || (before > 0 && after <= 0);
+std::vector<WatchedEvent> without_bounds(const std::vector<Event>& events) {
+  std::vector<WatchedEvent> watched;
+  watched.reserve(events.size());
+  for (const Event& event : events) watched.push_back({event});
+  return watched;
 }
 
 }  // namespace
 
-EventFinder::EventFinder(std::vector<Event> events, Integrator& integrator)
-    : events_(std::move(events)), integrator_(integrator), last_time_(integrator.record().t) {
-  if (events_.empty()) return;
-  state_.resize(integrator.state_size());
-  integrator.state(state_);
-  for (const Event& event : events_) {
+EventFinder::EventFinder(const std::vector<Event>& events, Integrator& integrator)
+    : EventFinder(without_bounds(events), integrator) {}
+
+EventFinder::EventFinder(std::vector<WatchedEvent> events, Integrator& integrator,
+                         std::int64_t most_evaluations)
+    : events_(std::move(events)),
+      integrator_(integrator),
+      signal_(integrator),
+      search_(signal_, integrator.plan().s, most_evaluations),
+      starts_(events_.size()) {
+  for (size_t i = 0; i < events_.size(); ++i) {
+    const WatchedEvent& event = events_[i];
     if (!event.when || std::abs(event.direction) > 1) {
       throw OptionError(
           "events",
           fmt::format("\"{}\" needs a function and a direction of -1, 0 or 1", event.name));
     }
-    last_values_.push_back(event.when(last_time_, state_));
-    if (std::isnan(last_values_.back())) {
+    signal_.sample_now(event, starts_[i]);
+    // A restored run may have ended at the edge of the function's domain.
+    if (std::isnan(starts_[i].value) && integrator.running()) {
       throw OptionError("events", fmt::format("\"{}\" is NaN at the initial state", event.name));
     }
+    order_.push_back(i);
   }
-}
-
-double EventFinder::value_at(int event, double t) {
-  if (t == last_time_) return last_values_[event];
-  return integrator_.state_at(t, state_) ? events_[event].when(t, state_) : NAN;
-}
-
-// Secant steps, kept inside the bracket, with a bisection whenever they fail to halve.
-void EventFinder::locate(int event, Bracket bracket) {
-  const double resolution =
-      2 * round_off *
-      std::max({std::abs(bracket.from), std::abs(bracket.to), std::abs(integrator_.record().h)});
-  double older = bracket.from, older_value = bracket.value_from;
-  double t = bracket.to, value = bracket.value_to;
-  double last_move = INFINITY;
-  for (int iteration = 0; iteration < 100 && value != 0; ++iteration) {
-    double next = t - value * (t - older) / (value - older_value);
-    if (iteration > 1 && std::abs(next - t) <= resolution) break;
-    if (!((next - bracket.from) * (bracket.to - next) > 0) ||
-        std::abs(next - t) > 0.5 * last_move) {
-      next = 0.5 * (bracket.from + bracket.to);
-    }
-    if (std::abs(bracket.to - bracket.from) <= resolution) break;
-    last_move = iteration == 0 ? INFINITY : std::abs(next - t);
-    older = std::exchange(t, next);
-    older_value = std::exchange(value, value_at(event, t));
-    if (std::isnan(value)) return;
-    (crosses(bracket.value_from, value) ? bracket.to : bracket.from) = t;
-  }
-  if (integrator_.state_at(t, state_)) found_.push_back({events_[event].name, t, state_});
+  std::ranges::stable_partition(order_, [&](size_t i) { return events_[i].stop; });
 }
 
 const std::vector<Occurrence>& EventFinder::after_step() {
   found_.clear();
-  const double end = integrator_.record().t;
-  const double sign = std::copysign(1.0, end - last_time_);
-  const int samples = 2 * integrator_.plan().s;
-  const auto time_of = [&](int i) {
-    return i == samples ? end : last_time_ + (end - last_time_) * i / samples;
-  };
-  std::optional<double> stop;
-  for (int event = 0; event < std::ssize(events_); ++event) {
-    const Event& wanted = events_[event];
-    double rough[2 * max_s + 1] = {last_values_[event]};
-    for (int i = 1; i <= samples; ++i) {
-      i == samples ? integrator_.state(state_) : integrator_.interpolate(time_of(i), state_);
-      rough[i] = wanted.when(time_of(i), state_);
-    }
-    // Signs are trusted only at real states: on each side of a rough crossing, and at the ends.
-    Bracket bracket{last_time_, last_time_, rough[0], rough[0]};
-    for (int i = 1; i <= samples; ++i) {
-      const bool suspect = i < samples && (crosses(rough[i - 1], rough[i]) ||
-                                           crosses(rough[i], rough[i + 1]) || rough[i - 1] == 0);
-      if (i < samples && !suspect) continue;
-      bracket = {bracket.to, time_of(i), bracket.value_to,
-                 i == samples ? rough[i] : value_at(event, time_of(i))};
-      if (!crosses(bracket.value_from, bracket.value_to) ||
-          wanted.direction * bracket.value_from > 0)
-        continue;
-      const size_t before = found_.size();
-      locate(event, bracket);
-      if (wanted.stop && found_.size() > before && (!stop || sign * found_.back().t < sign * *stop))
-        stop = found_.back().t;
-    }
-    if (std::isnan(rough[samples]))
-      integrator_.fail(fmt::format("at t = {}, the event \"{}\" is NaN", end, wanted.name));
-    last_values_[event] = rough[samples];
+  zeros_.clear();
+  ending_.reset();
+  forwards_ = std::copysign(1.0, integrator_.record().h);
+  for (const size_t event : order_) search(event);
+  if (signal_.broken()) return found_;
+
+  std::ranges::sort(zeros_, {},
+                    [&](const Zero& zero) { return std::pair(forwards_ * zero.t, zero.event); });
+  for (const auto [t, event] : zeros_) {
+    if (ending_ && forwards_ * (t - ending_->t) > 0) break;
+    Occurrence found{events_[event].name, t, std::vector<double>(integrator_.state_size())};
+    if (!integrator_.state_at(t, found.y)) return found_;
+    found_.push_back(std::move(found));
   }
-  last_time_ = end;
-  if (found_.size() > 1)
-    std::ranges::stable_sort(found_, {}, [&](const Occurrence& found) { return sign * found.t; });
-  if (stop) {
-    std::erase_if(found_, [&](const Occurrence& found) { return sign * found.t > sign * *stop; });
-    integrator_.stop_at(*stop);
-  }
+  if (ending_) end_run();
   return found_;
+}
+
+void EventFinder::search(size_t event) {
+  signal_.sample_now(events_[event], end_);
+  signal_.follow(events_[event], starts_[event], end_);
+  search_.run(ending_ ? ending_->t + forwards_ * search_.finest() : end_.t);
+  for (const double t : search_.zeros()) {
+    zeros_.push_back({t, event});
+    if (events_[event].stop) end_no_later_than({t, event, std::nullopt});
+  }
+  if (const auto& obstacle = search_.obstacle())
+    end_no_later_than({obstacle->t, event, obstacle->kind});
+  std::swap(starts_[event], end_);
+}
+
+void EventFinder::end_no_later_than(const Ending& ending) {
+  // A run that stops at y = 0 does not go on to where sqrt(y) is NaN, however the two are rounded.
+  const auto place = [&](const Ending& of) {
+    return forwards_ * of.t + (of.obstacle ? search_.finest() : 0);
+  };
+  if (!ending_ || place(ending) < place(*ending_)) ending_ = ending;
+}
+
+void EventFinder::end_run() {
+  const auto [t, event, obstacle] = *ending_;
+  integrator_.stop_at(t);
+  if (!obstacle || integrator_.record().t != t) return;  // the latter is a failure of its own
+  const std::string& name = events_[event].name;
+  if (obstacle == ZeroSearch::Obstacle::Kind::no_value) {
+    return integrator_.fail(fmt::format("at t = {}, the event \"{}\" is NaN", t, name));
+  }
+  integrator_.fail(fmt::format(
+      "at t = {}, the zeros of the event \"{}\" were not isolated by {} evaluations "
+      "within one step; if they are finitely many, a shorter step or time.max_step helps",
+      t, name, search_.most_evaluations()));
 }
 
 }  // namespace hbvm

@@ -66,7 +66,7 @@ Observables::Observables(const Setup& setup, const std::vector<Invariant>& formu
   }
   for (const auto& [name, formula] : formulas) {
     Compiled compiled;
-    std::vector<std::string> used;
+    std::vector<std::string>& used = compiled.variables;
     for (const auto& [variable, input] : known) {
       if (!formula.depends_on(variable)) continue;
       used.push_back(variable);
@@ -113,6 +113,21 @@ std::span<const double> Observables::operator()(double t, std::span<const double
     values_[f] = formula.summed ? volume_ * sum_over_ranks(sum).value() : sum.rounded;
   }
   return values_;
+}
+
+std::vector<std::string> Observables::last_variables() const {
+  std::vector<std::string> names = formulas_.back().variables;
+  std::erase(names, "t");
+  return names;
+}
+
+void Observables::last_arguments(std::vector<double>& out) const {
+  out.clear();
+  int column = 1;
+  for (const Input& input : formulas_.back().inputs) {
+    const double value = scratch_[column++][0];
+    if (input.from != Input::From::time) out.push_back(value);
+  }
 }
 
 }  // namespace hbvm

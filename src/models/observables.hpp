@@ -29,6 +29,11 @@ class Observables {
   // Of the integrator's state, on all ranks together. The values last until the next call.
   std::span<const double> operator()(double t, std::span<const double> state);
 
+  // Of the last formula, which must not be summed: its variables other than t, and the values that
+  // they had in the last call.
+  std::vector<std::string> last_variables() const;
+  void last_arguments(std::vector<double>& out) const;
+
  private:
   struct Input {
     enum class From { time, entry, earlier, field, site } from;
@@ -37,6 +42,7 @@ class Observables {
   struct Compiled {
     Evaluator evaluator;
     std::vector<Input> inputs;
+    std::vector<std::string> variables;  // their names
     bool summed = false;
   };
 

@@ -5,6 +5,7 @@
 
 #include "hbvm/options.hpp"
 #include "hbvm/output.hpp"
+#include "integrate/event_signal.hpp"
 #include "integrate/option_checks.hpp"
 #include "io/problem/document.hpp"
 #include "io/problem/output_options.hpp"
@@ -24,8 +25,8 @@ struct Problem {
   Options options;
   OutputOptions output;
   Setup setup;
-  std::vector<Event> events;  // functions of the integrator's state
-  Facts facts;                // the model as it was understood
+  std::vector<WatchedEvent> events;
+  Facts facts;  // the model as it was understood
 };
 
 // Throws InputError, with the file, the line, the key and the cause.

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "integrate/event_bounds.hpp"
 #include "io/files/text.hpp"
 #include "io/problem/kinds.hpp"
 #include "io/results/history.hpp"
@@ -13,8 +14,8 @@
 namespace hbvm::io {
 namespace {
 
-// The formula as a function of the state. It evaluates only the invariants that it needs.
-decltype(Event::when) compile(const Setup& setup, const Formula& formula) {
+// Evaluates the formula last, after only the invariants that it needs.
+std::shared_ptr<Observables> compile(const Setup& setup, const Formula& formula) {
   std::vector<Invariant> needed{{"", formula}};
   for (auto other = setup.invariants.rbegin(); other != setup.invariants.rend(); ++other) {
     const auto uses_it = [&](const Invariant& user) {
@@ -22,8 +23,43 @@ decltype(Event::when) compile(const Setup& setup, const Formula& formula) {
     };
     if (std::ranges::any_of(needed, uses_it)) needed.insert(needed.begin(), *other);
   }
-  return [values = std::make_shared<Observables>(setup, needed)](
-             double t, std::span<const double> state) { return (*values)(t, state).back(); };
+  return std::make_shared<Observables>(setup, needed);
+}
+
+// Writes out the invariants that have narrow features, so that bounds see them. Sums cannot be, and
+// the others are better sampled, as their terms tend to cancel.
+Formula with_narrow_invariants(const Setup& setup, const StateNames& names, Formula formula) {
+  Names variables = names.scalars();
+  const Names taken = with(variables, names.columns);  // these never mean an invariant
+  for (const Invariant& invariant : setup.invariants) variables.push_back(invariant.name);
+  std::vector<Invariant> narrow;
+  const auto written_out = [&](Formula user) {
+    for (const Invariant& used : narrow) user = user.substitute(used.name, used.formula);
+    return user;
+  };
+  for (const auto& [name, given] : setup.invariants) {
+    const Formula whole = written_out(given);
+    const auto is_used = [&](const std::string& column) { return whole.depends_on(column); };
+    if (std::ranges::count(taken, name) == 0 && std::ranges::none_of(names.columns, is_used) &&
+        EventBounds::has_narrow_features(whole, variables))
+      narrow.push_back({name, whole});
+  }
+  return written_out(std::move(formula));
+}
+
+WatchedEvent watch(const Setup& setup, const StateNames& names, const Formula& when) {
+  const Formula formula = with_narrow_invariants(setup, names, when);
+  const std::shared_ptr<Observables> values = compile(setup, formula);
+  WatchedEvent event;
+  event.when = [values](double t, std::span<const double> y) { return (*values)(t, y).back(); };
+  if (const Names arguments = values->last_variables();
+      EventBounds::are_needed(formula, arguments)) {
+    const auto is_entry = [&](const std::string& name) { return names.entries.contains(name); };
+    event.bounds =
+        std::make_shared<EventBounds>(formula, arguments, std::ranges::all_of(arguments, is_entry));
+    event.last_arguments = [values](std::vector<double>& out) { values->last_arguments(out); };
+  }
+  return event;
 }
 
 bool is_name(const std::string& text) {
@@ -70,8 +106,8 @@ class Reader {
                       layout.names.empty() ? "" : "one body's, such as x1, or "));
     }
     if (when.constant()) table["when"].fail("this is a constant, so it never crosses zero");
-    Event event{.name = table["name"] ? table["name"].text() : when.text(),
-                .when = compile(problem_.setup, when)};
+    WatchedEvent event = watch(problem_.setup, names_, when);
+    event.name = table["name"] ? table["name"].text() : when.text();
     if (const Setting direction = table["direction"]) {
       event.direction = direction.small_integer();
       if (std::abs(event.direction) > 1) {
@@ -98,8 +134,8 @@ class Reader {
 
   Formula read_formula(const Setting& setting, const Names& variables) const {
     Formula formula = setting.formula(variables);
-    const double value =
-        compile(problem_.setup, formula)(problem_.options.time.start, problem_.setup.initial);
+    const std::shared_ptr<Observables> values = compile(problem_.setup, formula);
+    const double value = (*values)(problem_.options.time.start, problem_.setup.initial).back();
     if (!std::isfinite(value)) setting.fail("is not finite at the initial state");
     return formula;
   }
