@@ -63,7 +63,7 @@ const std::vector<Occurrence>& EventFinder::after_step() {
     if (!integrator_.state_at(t, found.y)) return found_;
     found_.push_back(std::move(found));
   }
-  if (ending_) end_run();
+  if (ending_) end_run(*ending_);
   return found_;
 }
 
@@ -88,8 +88,8 @@ void EventFinder::end_no_later_than(const Ending& ending) {
   if (!ending_ || place(ending) < place(*ending_)) ending_ = ending;
 }
 
-void EventFinder::end_run() {
-  const auto [t, event, obstacle] = *ending_;
+void EventFinder::end_run(const Ending& ending) {
+  const auto [t, event, obstacle] = ending;
   integrator_.stop_at(t);
   if (!obstacle || integrator_.record().t != t) return;  // the latter is a failure of its own
   const std::string& name = events_[event].name;

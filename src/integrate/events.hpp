@@ -42,7 +42,7 @@ class EventFinder {
 
   void search(size_t event);
   void end_no_later_than(const Ending& ending);
-  void end_run();
+  void end_run(const Ending& ending);
 
   std::vector<WatchedEvent> events_;
   Integrator& integrator_;

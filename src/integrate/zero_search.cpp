@@ -73,7 +73,7 @@ void ZeroSearch::run(double horizon) {
       survey(std::move(next));
     }
   }
-  if (edge_) report_edge();
+  if (edge_) report_edge(*edge_);
 }
 
 void ZeroSearch::survey(Stretch stretch) {
@@ -111,7 +111,10 @@ bool ZeroSearch::fill_in_missing_values() {
     EventSample& sample = survey_[i];
     if (!std::isnan(sample.value)) {
       last_with_value = i;
-    } else if (std::isnan(sample.value = signal_.value_nearby(sample.t))) {
+      continue;
+    }
+    sample.value = signal_.value_nearby(sample.t);
+    if (std::isnan(sample.value)) {
       end_at_edge({{survey_[last_with_value].t, survey_[last_with_value].value}, {sample.t, NAN}});
       return false;
     }
@@ -158,8 +161,8 @@ void ZeroSearch::check_by_bounds(Stretch stretch) {
   Stretch half = stretch;
   EventSample& middle = half.end;
   signal_.sample(Source::dense, std::midpoint(here_.t, end.t), middle);
-  if (std::isnan(middle.value) && std::isnan(middle.value = signal_.value_nearby(middle.t)))
-    return end_at_edge({{here_.t, here_.value}, {middle.t, NAN}});
+  if (std::isnan(middle.value)) middle.value = signal_.value_nearby(middle.t);
+  if (std::isnan(middle.value)) return end_at_edge({{here_.t, here_.value}, {middle.t, NAN}});
   ahead_.push_back(std::move(stretch));
   ahead_.push_back(std::move(half));
 }
@@ -182,8 +185,8 @@ void ZeroSearch::end_at_edge(ZeroBracket edge) {
 }
 
 // A function such as sqrt(y) has its zero at the very edge.
-void ZeroSearch::report_edge() {
-  const auto [last, beyond] = *edge_;
+void ZeroSearch::report_edge(ZeroBracket edge) {
+  const auto [last, beyond] = edge;
   obstacle_ = {Obstacle::Kind::no_value, beyond.t};
   const double covered = last.t - signal_.start().t;
   const double back = std::copysign(vanishing_stretches * finest(), covered);

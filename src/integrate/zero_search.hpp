@@ -54,7 +54,7 @@ class ZeroSearch {
   void check_by_bounds(Stretch stretch);
   bool is_worth_halving(const EventSample& end, double excess) const;
   void end_at_edge(ZeroBracket edge);
-  void report_edge();
+  void report_edge(ZeroBracket edge);
 
   void walk_to(EventSample next);
   bool has_certain_sign(const EventSample& at);
