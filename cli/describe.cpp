@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "integrate/step_control.hpp"
 #include "io/files/bytes.hpp"
 #include "linalg/ranks.hpp"
 #include "method/names.hpp"
@@ -38,11 +39,13 @@ std::string solver_text(const Summary::Solver& solver) {
 std::string time_text(const TimeOptions& time) {
   std::string text = fmt::format("{:g} to {:g}", time.start, time.end);
   if (time.tolerance) text += fmt::format(", tolerance {:g}", *time.tolerance);
+  if (!time.absolute_tolerance.empty()) text += ", with an absolute tolerance";
   if (time.step) {
-    text += fmt::format(", {} {:g}", time.tolerance ? "first step" : "in steps of", *time.step);
+    text += fmt::format(", {} {:g}", is_adaptive(time) ? "first step" : "in steps of", *time.step);
   }
-  if (!time.step && !time.tolerance) text += ", at the default tolerance";
+  if (is_adaptive(time) && !time.tolerance) text += ", at the default tolerance";
   if (time.max_step) text += fmt::format(", no step over {:g}", *time.max_step);
+  if (!time.breaks.empty()) text += ", " + counted(std::ssize(time.breaks), "break");
   return text;
 }
 

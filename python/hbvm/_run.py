@@ -121,6 +121,8 @@ def _check_combination(settings: Settings, has_formulas: bool, has_functions: bo
     has_folder = settings.get("out") is not None
     if settings.get("times") is not None and (has_folder or settings.get("every") is not None):
         raise InputError("times: cannot be given together with every or out")
+    if settings.get("records") and not has_formulas:
+        raise InputError("records: only formulas can use them; in a function, use numpy.interp")
     if settings.get("resume") and (not has_folder or settings.get("overwrite")):
         raise InputError("resume: needs out, and excludes overwrite")
     if settings.get("resume") and (has_functions or not has_formulas):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypedDict
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hbvm._arrays import Array
@@ -31,12 +32,17 @@ class Settings(TypedDict, total=False):
     end: float | str
     step: float | str | None
     tolerance: float | None
+    absolute_tolerance: ArrayLike | Mapping[Any, ArrayLike] | None
     max_step: float | str | None
+    breaks: ArrayLike | None
     caputo: float | str | None
     initial_rate: ArrayLike | Mapping[Any, Any] | None
     k: int | Literal["s"] | None
     s: int | None
     every: float | str | None
+    probes: ArrayLike | None  # unknowns and bodies count from 1, as their columns' names do
+    probe_every: float | str | None
+    records: Mapping[str, Mapping[str, Any]]
     solver: Mapping[str, Any]
     invariants: Mapping[str, Any]
     events: Sequence[Event]  # in addition to the problem's own
@@ -49,7 +55,8 @@ class Settings(TypedDict, total=False):
 
 
 _TABLE_OF = dict.fromkeys(("start", "end", "step", "tolerance", "max_step", "caputo"), "time")
-_TABLE_OF |= {"k": "method", "s": "method", "every": "output"}
+_TABLE_OF |= {"absolute_tolerance": "time", "breaks": "time", "k": "method", "s": "method"}
+_TABLE_OF |= dict.fromkeys(("every", "probes", "probe_every"), "output")
 
 
 def to_keys(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -60,11 +67,13 @@ def to_keys(settings: Mapping[str, Any]) -> dict[str, Any]:
             nearest = difflib.get_close_matches(name, Settings.__annotations__, 1)
             hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
             raise TypeError(f"unexpected keyword argument {name!r}{hint}")
-        if name in _TABLE_OF:
+        if name == "probes" and isinstance(value, np.ndarray):
+            keys["output.probes"] = value.tolist()
+        elif name in _TABLE_OF:
             keys[f"{_TABLE_OF[name]}.{name}"] = value
         elif name == "initial_rate":
             keys["initial.rate"] = value
-        elif name in ("solver", "invariants") and value is not None:
+        elif name in ("solver", "invariants", "records") and value is not None:
             if not isinstance(value, Mapping):
                 raise TypeError(f"{name} must be a dict, not {value!r}")
             keys |= {f"{name}.{key}": item for key, item in value.items()}

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "api/systems.hpp"
+#include "io/problem/absolute_tolerance.hpp"
 #include "io/problem/initial_rate.hpp"
 #include "io/problem/options.hpp"
 
@@ -73,6 +74,7 @@ io::Problem system_problem(nb::handle system, io::Document tables, Callbacks& ca
   const Scope scope;
   const io::Setting root(problem.document, scope);
   io::read_initial_rate(root["initial"], problem);
+  io::read_absolute_tolerance(root["time"], problem);
   problem.output = io::read_output(root["output"], problem.options.time, problem.setup.layout);
   return problem;
 }

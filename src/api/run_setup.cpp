@@ -120,7 +120,12 @@ class MemoryRun {
 }  // namespace
 
 Result run_setup(Setup setup, const Options& options, const Output& output) {
-  return MemoryRun(std::move(setup), options, output).run();
+  Options for_state = options;
+  std::vector<double>& absolute = for_state.time.absolute_tolerance;
+  if (absolute.size() > 1 && std::ssize(absolute) == setup.layout.own_size()) {
+    absolute = setup.for_state(std::move(absolute));
+  }
+  return MemoryRun(std::move(setup), for_state, output).run();
 }
 
 }  // namespace hbvm

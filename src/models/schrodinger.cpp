@@ -189,6 +189,7 @@ Setup build_schrodinger(const Schrodinger& schrodinger) {
   for (Index p = 0; p < points.count; ++p) {
     setup.initial[2 * p] = re[p];
     setup.initial[2 * p + 1] = im[p];
+    setup.places.insert(setup.places.end(), {p, points.count + p});
   }
   setup.present = [](double /*t*/, std::span<const double> state, std::span<double> table) {
     for (size_t p = 0, count = state.size() / 2; p < count; ++p) {

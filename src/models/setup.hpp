@@ -51,6 +51,17 @@ struct Setup {
 
   // Turns the integrator's state at time t into the layout's table. Empty if they are the same.
   std::function<void(double t, std::span<const double> state, std::span<double> table)> present;
+
+  // With `present`: where each value of the integrator's state is in this rank's table.
+  std::vector<Index> places;
+
+  // Of numbers that go with the entries of the table, those that go with the integrator's state.
+  std::vector<double> for_state(std::vector<double> table) const {
+    if (!present) return table;
+    std::vector<double> state(places.size());
+    for (size_t i = 0; i < places.size(); ++i) state[i] = table[places[i]];
+    return state;
+  }
 };
 
 }  // namespace hbvm

@@ -177,6 +177,8 @@ Setup build_structure(Structure structure) {
   std::shared_ptr<MasslessUnknowns> massless = find_massless(*model, unknowns);
   if (massless) massless->make_consistent(start, setup.initial, setup.notes);
   if (massless || unknowns.any_fixed) {
+    setup.places = unknowns.free;
+    for (const Index i : unknowns.free) setup.places.push_back(std::ssize(u) + i);
     setup.present = Presenter{std::move(unknowns), std::move(massless)};
   }
   setup.model = std::move(model);

@@ -120,6 +120,13 @@ SparseMatrix read_matrix(const Setting& setting) { return read_array(setting, to
 
 std::vector<double> read_vector(const Setting& setting) { return read_array(setting, to_vector); }
 
+std::vector<double> read_numbers(const Setting& setting) {
+  if (is_formula(setting)) return {setting.number()};
+  Ranks alone;
+  const RankScope whole_list(alone);
+  return read_vector(setting);
+}
+
 Field read_indexed_field(const Setting& setting) {
   if (is_formula(setting)) return setting.formula({"i"});
   return read_vector(setting);

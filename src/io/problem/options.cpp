@@ -1,6 +1,7 @@
 #include "io/problem/options.hpp"
 
 #include "io/files/text.hpp"
+#include "io/problem/array_settings.hpp"
 #include "method/names.hpp"
 
 namespace hbvm::io {
@@ -26,13 +27,14 @@ bool is_word(const Setting& setting, std::string_view word) {
 }
 
 TimeOptions read_time(const Setting& table) {
-  table.with_keys({"start", "end", "step", "tolerance", "max_step", "caputo"});
+  table.with_keys({"start", "end", "step", "tolerance", "absolute_tolerance", "max_step", "breaks", "caputo"});
   TimeOptions time{.end = table["end"].number()};
   read(table["start"], time.start);
   read(table["step"], time.step);
   read(table["tolerance"], time.tolerance);
   read(table["max_step"], time.max_step);
   read(table["caputo"], time.caputo);
+  if (const Setting breaks = table["breaks"]) time.breaks = read_numbers(breaks);
   return time;
 }
 

@@ -5,7 +5,8 @@
 
 namespace hbvm::io {
 
-// [time], [method] and [solver]. Ranges are left to check_options.
+// [time], [method] and [solver]. Ranges are left to check_options, and
+// time.absolute_tolerance, which needs the model, to read_absolute_tolerance.
 Options read_options(const Setting& root);
 
 }  // namespace hbvm::io

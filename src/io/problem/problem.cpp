@@ -7,6 +7,7 @@
 #include <filesystem>
 
 #include "formula/spelling.hpp"
+#include "io/problem/absolute_tolerance.hpp"
 #include "io/problem/initial_rate.hpp"
 #include "io/problem/kinds.hpp"
 #include "io/problem/options.hpp"
@@ -95,6 +96,7 @@ Problem read_problem(Document document) {
     problem.setup =
         kind.read({root["model"], root["initial"], problem.options.time.start}, problem.facts);
     read_initial_rate(root["initial"], problem);
+    read_absolute_tolerance(root["time"], problem);
     problem.output = read_output(root["output"], problem.options.time, problem.setup.layout);
   } catch (const OptionError& error) {
     rethrow_with_place(error, problem.document);

@@ -108,13 +108,13 @@ Convergence converge(Problem problem, int halvings) {
   study.s = make_integrator(problem)->plan().s;
   problem.options.method.s = study.s;
   double step = std::min({time.step.value_or(span), time.max_step.value_or(span), span});
-  if (time.tolerance || !time.step) {
+  if (is_adaptive(time)) {
     const Summary summary = run_alone(problem).summary;
     if (failed(summary, "with the problem's tolerance", study)) return study;
     step = span / std::ceil(0.5 * static_cast<double>(summary.time.steps));
     study.notes.emplace_back("The first step is twice the mean step that the tolerance gives.");
   }
-  time = {.start = time.start, .end = time.end};
+  time = {.start = time.start, .end = time.end, .breaks = time.breaks};
 
   const std::vector<double> start = table_of(problem.setup, time.start, problem.setup.initial);
   std::vector<double> last;
