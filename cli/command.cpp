@@ -12,6 +12,7 @@
 #include "describe.hpp"
 #include "io/files/first_rank.hpp"
 #include "io/files/output_file.hpp"
+#include "io/results/early_warning.hpp"
 #include "io/results/json.hpp"
 #include "io/results/result_files.hpp"
 #include "progress.hpp"
@@ -72,7 +73,11 @@ int run(const Arguments& arguments) {
   }
 
   std::optional<ProgressBar> bar;
-  std::vector<io::Observer*> observers;
+  io::EarlyWarning early([&](const std::string& warning) {
+    if (bar) ProgressBar::erase();
+    tell("warning", warning.c_str());
+  });
+  std::vector<io::Observer*> observers{&early};
   if (!arguments.quiet && io::is_first_rank() && isatty(STDERR_FILENO)) {
     observers.push_back(&bar.emplace(problem.options.time));
   }
@@ -81,7 +86,9 @@ int run(const Arguments& arguments) {
   bar.reset();
 
   const Summary& summary = outcome.summary;
-  for (const std::string& warning : summary.warnings) tell("warning", warning.c_str());
+  for (const std::string& warning : summary.warnings) {
+    if (!early.has_shown(warning)) tell("warning", warning.c_str());
+  }
   if (summary.status != Status::ok) {
     tell(summary.status == Status::failed ? "error" : "note",
          fmt::format("{}\nThe last good state is in {}{}", summary.message,

@@ -12,6 +12,9 @@
 namespace hbvm::cli {
 namespace {
 
+// With these, the closing lines still fit a terminal.
+constexpr size_t most_peaks = 12;
+
 std::string aligned(const io::Facts& facts) {
   size_t width = 0;
   for (const io::Fact& fact : facts) width = std::max(width, fact.label.size());
@@ -101,6 +104,13 @@ std::string describe_outcome(const io::Outcome& outcome, const std::string& fold
     facts.push_back(
         {"events", fmt::format("{}{}", *outcome.events, stopped ? "; " + summary.message : "")});
   }
+  const size_t shown = std::min(outcome.peaks.size(), most_peaks);
+  for (const io::Peak& peak : std::span(outcome.peaks).first(shown)) {
+    facts.push_back(
+        {"peak", fmt::format("{} = {:.8g} at t = {:g}", peak.name, peak.value, peak.t)});
+  }
+  if (const size_t more = outcome.peaks.size() - shown; more > 0)
+    facts.push_back({"peak", fmt::format("and {} more in summary.json", more)});
   facts.push_back({"results", folder});
   return fmt::format(
       "{} t = {:g} in {} on {}\n{}", summary.status == Status::ok ? "Reached" : "Stopped at",

@@ -26,7 +26,7 @@ void draw(std::string_view line) {
 
 }  // namespace
 
-ProgressBar::~ProgressBar() { draw(""); }
+void ProgressBar::erase() { draw(""); }
 
 void ProgressBar::observe(Integrator& integrator) {
   const double seconds = io::seconds_since(started_);

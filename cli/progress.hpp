@@ -8,7 +8,9 @@ namespace hbvm::cli {
 class ProgressBar : public io::Observer {
  public:
   explicit ProgressBar(const TimeOptions& time) : start_(time.start), end_(time.end) {}
-  ~ProgressBar() override;
+  ~ProgressBar() override { erase(); }
+
+  static void erase();  // to make room for a message; the bar comes back below it
 
   void observe(Integrator& integrator) override;
 

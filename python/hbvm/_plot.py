@@ -8,6 +8,9 @@ import numpy as np
 from hbvm._arrays import Array
 
 _MOST_LINES = 8
+_MOST_CELLS = 280  # along a side of a map: fewer than its pixels, so that none is skipped
+_FEW_STATES = 30  # so few are marked
+_SHARPEST_BEND = 0.38  # that of a sine with eight samples a period
 
 
 class Drawable(Protocol):
@@ -57,19 +60,43 @@ def _legend(axes: Any, names: Sequence[str]) -> None:
     axes.legend(axes.lines, [name.replace("$", r"\$") for name in names], loc="upper right")
 
 
+def _too_sparse(t: Array, values: Array) -> bool:
+    """Whether lines between samples would not be the curve: they lie far off their chords."""
+    with np.errstate(all="ignore"):
+        chords = values[:-2] + (values[2:] - values[:-2]) * (t[1:-1] - t[:-2]) / (t[2:] - t[:-2])
+        moves = np.abs(np.diff(values))
+        bend, travel = np.nansum(np.abs(values[1:-1] - chords)), np.sum(moves[1:] + moves[:-1]) / 2
+    return bool(bend > _SHARPEST_BEND * travel)
+
+
+def _style(t: Array, *curves: Array) -> dict[str, Any]:
+    if any(_too_sparse(t, values) for values in curves):
+        return {"linestyle": "none", "marker": ".", "markersize": 1.5 if len(t) > 500 else 4}
+    return {"linewidth": 1, "marker": "." if len(t) < _FEW_STATES else None}
+
+
 def _draw_lines(axes: Any, t: Array, lines: dict[str, Array]) -> None:
     for values in lines.values():
-        axes.plot(t, values, linewidth=1, marker="." if len(t) < 100 else None)
+        axes.plot(t, values, **_style(t, values))
     axes.set(xlabel="t")
     _legend(axes, list(lines))
 
 
 def _draw_paths(axes: Any, result: Drawable) -> None:
-    axes.plot(result["x"], result["y"], linewidth=0.8)
+    for x, y in zip(result["x"].T, result["y"].T, strict=True):
+        axes.plot(x, y, **_style(result.t, x, y))
     axes.set(xlabel="x", ylabel="y")
     axes.set_aspect("equal", adjustable="datalim")
     if len(result.bodies) <= _MOST_LINES:
         _legend(axes, result.bodies)
+
+
+def _in_blocks(places: Array, image: Array) -> tuple[Array, Array]:
+    """Merges neighbouring rows. Each block gives its values of largest size, at its middle."""
+    starts = np.arange(0, len(places), -(-len(places) // _MOST_CELLS))
+    ends = np.append(starts[1:], len(places)) - 1
+    low, high = np.minimum.reduceat(image, starts), np.maximum.reduceat(image, starts)
+    return (places[starts] + places[ends]) / 2, np.where(high >= -low, high, low)
 
 
 def _draw_field(axes: Any, result: Drawable, name: str) -> None:
@@ -84,15 +111,17 @@ def _draw_field(axes: Any, result: Drawable, name: str) -> None:
         across, up, image = grid[0], grid[1], values[-1].T
         title = f"{name} at t = {result.t[-1]:g}"
         if len(grid) == 3:
-            image = image[len(grid[2]) // 2]
-            title += f", z = {grid[2][len(grid[2]) // 2]:g}"
+            plane = np.abs(image).max(axis=(1, 2)).argmax()  # the middle one may be at rest
+            image = image[plane]
+            title += f", z = {grid[2][plane]:g}"
         axes.set(xlabel="x", ylabel="y", title=title, aspect="equal")
-    rows, columns = (slice(None, None, 1 + size // 1000) for size in image.shape)
+    up, image = _in_blocks(up, image)
+    across, image = _in_blocks(across, image.T)
     limit = np.abs(image).max() or 1
     mesh = axes.pcolormesh(
-        across[columns],
-        up[rows],
-        image[rows, columns],
+        across,
+        up,
+        image.T,
         shading="nearest",
         cmap="RdBu_r",
         vmin=-limit,

@@ -11,6 +11,8 @@ from hbvm._arrays import Array
 from hbvm._plot import draw
 from hbvm._symbolic import name_of
 
+_MOST_PEAKS = 12
+
 
 class Occurrences(NamedTuple):
     """The times of one event, and a row of `y` with the state at each."""
@@ -27,7 +29,7 @@ class Result:
         y: A row for each state, which holds the `fields` one after another.
         energy: H at each stored state, or None if the system has none.
         final: The last good state, whether or not it is among the stored ones.
-        summary: A dict with the contents of summary.json.
+        summary: A dict with the contents of summary.json, such as the `peaks` of the probes.
         fields: The names in a state. `result["u"]` is one of them at all times, shaped as the grid.
         coordinates: On a grid, its points along each axis.
         bodies: For particles, their names.
@@ -81,6 +83,13 @@ class Result:
             kept = "" if error is None else f", largest error {error:.1e}"
             facts.append(("energy", f"{energy['initial']:.15g}{kept}"))
         facts += [("event", f"{name}: {len(own.t)} times") for name, own in self.events.items()]
+        peaks = list(summary.get("peaks", {}).items())  # results of earlier versions have none
+        facts += [
+            ("peak", f"{name} = {peak['value']:.8g} at t = {peak['t']:g}")
+            for name, peak in peaks[:_MOST_PEAKS]
+        ]
+        if len(peaks) > _MOST_PEAKS:
+            facts.append(("peak", f"and {len(peaks) - _MOST_PEAKS} more in summary['peaks']"))
         facts += [("note", note) for note in summary["notes"]]
         facts += [("warning", warning) for warning in summary["warnings"]]
         return [*facts, ("seconds", f"{sum(summary['seconds'].values()):.3g}")]

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import os
+import sys
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from hbvm import _core
-from hbvm._arrays import Array, as_vector
+from hbvm._arrays import as_vector
 from hbvm._document import to_plain
 from hbvm._errors import InputError, warn
 from hbvm._progress import reporter
@@ -34,12 +35,12 @@ class Request:
     overrides: dict[str, Any]
     formula_events: list[dict[str, Any]]
     events: list[Event]
-    times: Array | None
     out: bytes | None
     overwrite: bool
     resume: bool
     threads: int
     watch: Callable[[float], object]
+    warn: Callable[[str], object]  # of what cannot wait for the end of the run
 
 
 def run(
@@ -69,8 +70,14 @@ def execute(
     source: bytes | dict[str, Any], system: object, overrides: Mapping[str, Any], settings: Settings
 ) -> Result:
     keys = {key: value for key, value in to_keys(settings).items() if value is not None}
+    if "output.times" in keys:
+        keys["output.times"] = as_vector(keys["output.times"], "times")
+    # A keyword replaces the problem's own choice of states, whichever key made it.
+    if "output.times" in keys or "output.every" in keys:
+        keys = {"output.times": None, "output.every": None} | keys
     check = ensemble_check.get()
-    times, out = settings.get("times"), settings.get("out")
+    early_warnings: list[str] = []
+    out = settings.get("out")
     formula_events, events = _split_events(settings.get("events"))
     _check_combination(settings, has_formulas=system is None, has_functions=bool(events))
     if formula_events and system is not None:
@@ -83,6 +90,12 @@ def execute(
                 check()
             report(fraction)
 
+        def warn_now(message: str) -> None:
+            if settings.get("progress") is True:
+                sys.stderr.write("\n")  # the bar has left its line open
+            early_warnings.append(message)
+            warn(message)
+
         request = Request(
             source=source,
             system=system,
@@ -92,19 +105,20 @@ def execute(
             },
             formula_events=formula_events,
             events=events,
-            times=None if times is None else as_vector(times, "times"),
             out=None if out is None else os.fsencode(out),
             overwrite=bool(settings.get("overwrite")),
             resume=bool(settings.get("resume")),
             threads=thread_count(settings.get("threads")),
             watch=watch,
+            warn=warn_now,
         )
         result = Result(_core.run(request))
         if result.summary["status"] != "ok":
             raise IntegrationError(result.summary["message"], result)
         report(1.0)
     for message in result.summary["warnings"]:
-        warn(message)
+        if not (early_warnings and _core.is_urgent(message)):
+            warn(message)
     return result
 
 
@@ -119,8 +133,8 @@ def thread_count(threads: Any) -> int:
 
 def _check_combination(settings: Settings, has_formulas: bool, has_functions: bool) -> None:
     has_folder = settings.get("out") is not None
-    if settings.get("times") is not None and (has_folder or settings.get("every") is not None):
-        raise InputError("times: cannot be given together with every or out")
+    if settings.get("times") is not None and settings.get("every") is not None:
+        raise InputError("times: cannot be given together with every")
     if settings.get("records") and not has_formulas:
         raise InputError("records: only formulas can use them; in a function, use numpy.interp")
     if settings.get("resume") and (not has_folder or settings.get("overwrite")):

@@ -40,13 +40,13 @@ class Settings(TypedDict, total=False):
     k: int | Literal["s"] | None
     s: int | None
     every: float | str | None
+    times: ArrayLike | None  # store the states at just these
     probes: ArrayLike | None  # unknowns and bodies count from 1, as their columns' names do
     probe_every: float | str | None
     records: Mapping[str, Mapping[str, Any]]
     solver: Mapping[str, Any]
     invariants: Mapping[str, Any]
     events: Sequence[Event]  # in addition to the problem's own
-    times: ArrayLike | None  # store the states at just these
     out: str | os.PathLike[str] | None  # write the command's result files into this folder
     overwrite: bool
     resume: bool
@@ -56,7 +56,7 @@ class Settings(TypedDict, total=False):
 
 _TABLE_OF = dict.fromkeys(("start", "end", "step", "tolerance", "max_step", "caputo"), "time")
 _TABLE_OF |= {"absolute_tolerance": "time", "breaks": "time", "k": "method", "s": "method"}
-_TABLE_OF |= dict.fromkeys(("every", "probes", "probe_every"), "output")
+_TABLE_OF |= dict.fromkeys(("every", "times", "probes", "probe_every"), "output")
 
 
 def to_keys(settings: Mapping[str, Any]) -> dict[str, Any]:

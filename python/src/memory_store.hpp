@@ -1,44 +1,35 @@
 #pragma once
 
-#include <optional>
 #include <vector>
 
-#include "integrate/output_times.hpp"
-#include "io/results/history.hpp"
-#include "io/results/run.hpp"
+#include "io/results/recorder.hpp"
 
 namespace hbvm::python {
 
-// Keeps in memory what a results folder would hold. Tables are stored by rows.
-class MemoryStore : public io::Observer {
+// Records in one vector, by rows.
+class MemoryLog final : public io::Log {
  public:
-  // The states at `times`, or else at output.every, or else a bounded number of step ends.
-  MemoryStore(const io::Problem& problem, std::optional<std::vector<double>> times);
+  void append(std::span<const double> record, Index step) override;
+  Index size() const override { return size_; }
+  Index stride() const override { return stride_; }
+  void thin() override;
 
-  void note_event(const Occurrence& event) override;
-  void note_invariants(std::span<const double> values) override { invariants_ = values; }
-  void observe(Integrator& integrator) override;
-  void finish(const io::Outcome& outcome) override;
-
-  std::vector<double> t, y, energy;
-  std::vector<double> probes;  // t, then each probe
-  std::vector<double> events;  // the event's place in the problem, t, then the state
-  io::History history;
+  std::vector<double> values;
 
  private:
-  std::optional<double> next_time(double reached);
-  std::optional<std::vector<double>> table_at(Integrator& integrator, double time) const;
-  void store(Integrator& integrator, double time);
-  void drop_every_second_state();
+  Index size_ = 0;
+  Index stride_ = 1;
+};
 
-  const io::Problem& problem_;
-  std::optional<std::vector<double>> times_;
-  size_t next_listed_ = 0;
-  std::optional<OutputTimes> every_;
-  std::span<const double> invariants_;
-  Index step_ = -1;
-  Index width_;
-  Index stride_;
+// Keeps in memory what a results folder would hold, in the same records.
+struct MemoryStore {
+  MemoryStore(const io::Problem& problem, const Plan& plan)
+      : recorder(problem, plan, {states, &probes, &events}) {}
+  MemoryStore(const MemoryStore&) = delete;
+  MemoryStore& operator=(const MemoryStore&) = delete;
+
+  MemoryLog states, probes, events;
+  io::Recorder recorder;
 };
 
 }  // namespace hbvm::python

@@ -76,6 +76,7 @@ io::Problem system_problem(nb::handle system, io::Document tables, Callbacks& ca
   io::read_initial_rate(root["initial"], problem);
   io::read_absolute_tolerance(root["time"], problem);
   problem.output = io::read_output(root["output"], problem.options.time, problem.setup.layout);
+  problem.output.steps_call_back = true;
   return problem;
 }
 

@@ -28,9 +28,27 @@ std::vector<double> read_states(const io::StoredRun& run, Index first, Index cou
   return states;
 }
 
+std::vector<double> column_of(const MemoryLog& states, size_t width, io::StateColumn column) {
+  std::vector<double> values(states.size());
+  for (size_t row = 0; row < values.size(); ++row)
+    values[row] = states.values[row * (io::state_table + width) + column];
+  return values;
+}
+
+// In place, since the states may fill much of the memory.
+std::vector<double> take_tables(MemoryLog& states, size_t width) {
+  std::vector<double> values = std::move(states.values);
+  for (Index row = 0; row < states.size(); ++row) {
+    const double* table = &values[row * (io::state_table + width) + io::state_table];
+    std::copy(table, table + width, &values[row * width]);
+  }
+  values.resize(states.size() * width);
+  return values;
+}
+
 }  // namespace
 
-nb::dict result_of(MemoryStore store, const io::Problem& problem, io::Outcome outcome) {
+nb::dict result_of(MemoryStore& store, const io::Problem& problem, io::Outcome outcome) {
   const io::Description description = io::describe(problem);
   const Layout& layout = description.layout;
   const size_t width = outcome.final_table.size();
@@ -51,15 +69,15 @@ nb::dict result_of(MemoryStore store, const io::Problem& problem, io::Outcome ou
   result["shape"] = shape;
   result["coordinates"] = coordinates;
   result["bodies"] = layout.names;
-  result["t"] = to_numpy(std::move(store.t));
-  result["y"] = to_numpy(std::move(store.y), width);
-  result["energy"] = to_numpy(std::move(store.energy));
+  result["t"] = to_numpy(column_of(store.states, width, io::state_time));
+  result["energy"] = to_numpy(column_of(store.states, width, io::state_energy));
+  result["y"] = to_numpy(take_tables(store.states, width), width);
   result["final"] = to_numpy(std::move(outcome.final_table));
-  result["history"] = table(description.history_columns, std::move(store.history.values()),
+  result["history"] = table(description.history_columns, std::move(store.recorder.history()),
                             description.history_columns.size());
-  result["probes"] =
-      table(description.probe_columns, std::move(store.probes), description.probe_columns.size());
-  result["events"] = table(description.event_names, std::move(store.events), 2 + width);
+  result["probes"] = table(description.probe_columns, std::move(store.probes.values),
+                           description.probe_columns.size());
+  result["events"] = table(description.event_names, std::move(store.events.values), 2 + width);
   return result;
 }
 
@@ -87,7 +105,8 @@ nb::dict result_of(const io::StoredRun& run, const nb::slice& states) {
   result["t"] = to_numpy(selected(run.t));
   result["y"] = to_numpy(read_states(run, first, count, stride), width);
   result["energy"] = to_numpy(selected(run.energy));
-  result["final"] = to_numpy(read_states(run, run.t.rows() - 1, 1, 1));
+  result["final"] =
+      to_numpy(run.final.rows() > 0 ? run.final.read() : read_states(run, run.t.rows() - 1, 1, 1));
   result["history"] =
       table(run.history.columns, whole(run.history.values), run.history.columns.size());
   result["probes"] = table(run.probes.columns, whole(run.probes.values), run.probes.columns.size());

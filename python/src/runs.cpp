@@ -4,6 +4,7 @@
 #include <exception>
 
 #include "bindings.hpp"
+#include "io/results/early_warning.hpp"
 #include "io/results/result_files.hpp"
 #include "problems.hpp"
 #include "results.hpp"
@@ -11,25 +12,28 @@
 namespace hbvm::python {
 namespace {
 
-// A few times a second, lets Python handle signals and see the progress. An exception from either
-// interrupts the run, so that its files are completed, and is thrown afterwards.
+// A few times a second, lets Python handle signals, see the progress and give an urgent warning. An
+// exception from any of them interrupts the run, so that its files are completed, and is thrown
+// afterwards.
 class Heartbeat : public io::Observer {
  public:
-  Heartbeat(nb::handle watch, const Callbacks& callbacks, const TimeOptions& time)
-      : watch_(watch), callbacks_(callbacks), start_(time.start), end_(time.end) {}
+  Heartbeat(nb::handle request, const Callbacks& callbacks, const TimeOptions& time)
+      : watch_(nb::getattr(request, "watch")),
+        warn_(nb::getattr(request, "warn")),
+        callbacks_(callbacks),
+        start_(time.start),
+        end_(time.end),
+        early_([this](const std::string& warning) { in_python([&] { warn_(warning); }); }) {}
 
   void observe(Integrator& integrator) override {
     constexpr double period = 0.1;
-    if (io::seconds_since(last_) < period) return;
-    const Callbacks::InPython scope(callbacks_);
-    try {
+    early_.observe(integrator);
+    if (io::seconds_since(last_) < period || interrupted_) return;
+    in_python([&] {
       if (PyErr_CheckSignals() != 0) nb::raise_python_error();
       const double t = integrator.record().t;
       watch_(end_ == start_ ? 1 : (t - start_) / (end_ - start_));
-    } catch (const nb::python_error&) {
-      exception_ = std::current_exception();
-      interrupted_ = true;
-    }
+    });
     last_ = io::Clock::now();
   }
 
@@ -39,10 +43,22 @@ class Heartbeat : public io::Observer {
   }
 
  private:
+  void in_python(const auto& work) {
+    const Callbacks::InPython scope(callbacks_);
+    try {
+      work();
+    } catch (const nb::python_error&) {
+      exception_ = std::current_exception();
+      interrupted_ = true;
+    }
+  }
+
   nb::handle watch_;
+  nb::handle warn_;
   const Callbacks& callbacks_;
   double start_;
   double end_;
+  io::EarlyWarning early_;
   io::Clock::time_point last_ = io::Clock::now();
   std::atomic<bool> interrupted_ = false;
   std::exception_ptr exception_;
@@ -69,18 +85,21 @@ nb::dict load(nb::handle folder, const nb::slice& states) {
   return result_of(io::open_results(to_bytes(folder)), states);
 }
 
-nb::dict run_in_memory(io::Problem& problem, nb::handle times, Heartbeat& heartbeat,
-                       io::Clock::time_point started) {
-  MemoryStore store(problem, times.is_none() ? std::nullopt : std::optional(to_vector(times)));
+nb::dict run_in_memory(io::Problem& problem, Heartbeat& heartbeat, io::Clock::time_point started) {
+  std::optional<MemoryStore> store;
   io::Outcome outcome;
   {
     const nb::gil_scoped_release released;
-    const std::vector<io::Observer*> observers{&store, &heartbeat};
-    outcome = io::run(problem, *io::make_integrator(problem), observers, heartbeat.interrupted(),
-                      started);
+    const std::unique_ptr<Integrator> integrator = io::make_integrator(problem);
+    io::Recorder& recorder = store.emplace(problem, integrator->plan()).recorder;
+    const std::vector<io::Observer*> observers{&recorder, &heartbeat};
+    outcome = io::run(problem, *integrator, observers, heartbeat.interrupted(), started);
+    outcome.seconds.integrate -= recorder.seconds();
+    recorder.store_last(*integrator);
+    outcome.seconds.output += recorder.seconds();
   }
   heartbeat.rethrow();
-  return result_of(std::move(store), problem, std::move(outcome));
+  return result_of(*store, problem, std::move(outcome));
 }
 
 nb::dict run_into_folder(io::Problem& problem, nb::handle request, Heartbeat& heartbeat,
@@ -109,9 +128,8 @@ nb::dict run(nb::handle request) {
                                          : system_problem(system, document_of(request), callbacks);
   problem.options.threads = nb::cast<int>(request.attr("threads"));
   add_events(problem, request.attr("events"), callbacks);
-  Heartbeat heartbeat(nb::getattr(request, "watch"), callbacks, problem.options.time);
-  if (request.attr("out").is_none())
-    return run_in_memory(problem, request.attr("times"), heartbeat, started);
+  Heartbeat heartbeat(request, callbacks, problem.options.time);
+  if (request.attr("out").is_none()) return run_in_memory(problem, heartbeat, started);
   return run_into_folder(problem, request, heartbeat, started);
 }
 
@@ -120,6 +138,7 @@ nb::dict run(nb::handle request) {
 void bind_runs(nb::module_& module) {
   module.def("run", run);
   module.def("load", load);
+  module.def("is_urgent", io::EarlyWarning::is_urgent);
 }
 
 }  // namespace hbvm::python

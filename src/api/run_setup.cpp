@@ -6,22 +6,6 @@
 #include "integrate/output_times.hpp"
 
 namespace hbvm {
-
-void check_output(const Output& output, const TimeOptions& time) {
-  if (output.every && !output.times.empty())
-    throw OptionError("output.times", "cannot be given together with output.every");
-  const double sign = std::copysign(1.0, time.end - time.start);
-  double last = time.start;
-  for (const double t : output.times) {
-    if (!(sign * (t - last) >= 0 && sign * (time.end - t) >= 0)) {
-      throw OptionError(
-          "output.times",
-          fmt::format("must run in order from time.start to time.end, but {} follows {}", t, last));
-    }
-    last = t;
-  }
-}
-
 namespace {
 
 class MemoryRun {
@@ -29,17 +13,15 @@ class MemoryRun {
   MemoryRun(Setup setup, const Options& options, const Output& output)
       : setup_(std::move(setup)),
         output_(output),
-        sign_(std::copysign(1.0, options.time.end - options.time.start)),
         integrator_(*setup_.model, setup_.initial, options),
         state_(setup_.initial),
-        table_(setup_.present ? setup_.layout.own_size() : 0) {
-    check_output(output, options.time);
-    if (output.every) every_.emplace(options.time, *output.every, options.time.start);
-  }
+        table_(setup_.present ? setup_.layout.own_size() : 0),
+        times_(OutputTimes::of_states(
+            options.time, output.every,
+            output.times.empty() ? std::nullopt : std::optional(output.times))) {}
 
   Result run() {
     EventFinder finder(presented_events(), integrator_);
-    if (every_) store(now());
     bool interrupted = false;
     do {
       while (const std::optional<double> t = next_time()) store(*t);
@@ -50,7 +32,7 @@ class MemoryRun {
         result_.events.push_back({found.name, found.t, to_vector(presented(found.t, found.y))});
       }
     } while (true);
-    if (every_ && result_.t.back() != now()) store(now());
+    if (times_ && !times_->is_list() && result_.t.back() != now()) store(now());
 
     result_.final = to_vector(present_state());
     result_.summary = integrator_.summary();
@@ -91,12 +73,7 @@ class MemoryRun {
     return events;
   }
 
-  std::optional<double> next_time() {
-    if (every_) return every_->next(now());
-    if (listed_ == output_.times.size() || sign_ * (output_.times[listed_] - now()) > 0)
-      return std::nullopt;
-    return output_.times[listed_++];
-  }
+  std::optional<double> next_time() { return times_ ? times_->next(now()) : std::nullopt; }
 
   void store(double t) {
     if (!integrator_.state_at(t, state_)) return;
@@ -108,12 +85,10 @@ class MemoryRun {
 
   Setup setup_;
   const Output& output_;
-  double sign_;
   Integrator integrator_;
   std::vector<double> state_;
   std::vector<double> table_;
-  std::optional<OutputTimes> every_;
-  size_t listed_ = 0;
+  std::optional<OutputTimes> times_;
   Result result_;
 };
 

@@ -5,8 +5,6 @@
 
 namespace hbvm {
 
-void check_output(const Output& output, const TimeOptions& time);  // throws OptionError
-
 // Integrates in memory. Callbacks and the result see the state as the setup presents it.
 Result run_setup(Setup setup, const Options& options, const Output& output);
 

@@ -1,43 +1,40 @@
 #pragma once
 
-#include <cmath>
 #include <cstdint>
 #include <optional>
+#include <vector>
 
-#include "integrate/option_checks.hpp"
-#include "stages/convergence.hpp"
+#include "hbvm/options.hpp"
 
 namespace hbvm {
 
-// The times start + i · every, for i = 1, 2, …
+// The times at which a user wants output, handed out as the run reaches them.
 class OutputTimes {
  public:
-  // Those after `reached` are still to come.
-  OutputTimes(const TimeOptions& time, double every, double reached)
-      : start_(time.start),
-        every_(std::copysign(every, time.end - time.start)),
-        rounding_(8 * round_off * std::max(std::abs(time.start), std::abs(time.end))) {
-    if (!(std::isfinite(every) && every > 0 && std::abs(time.end - time.start) / every <= 1e9)) {
-      throw OptionError("output.every", "must be positive, and ask for at most 1e9 states");
-    }
-    index_ = static_cast<std::int64_t>((reached - start_) / every_);
-    while (next(reached)) {
-    }
-  }
+  // Both throw OptionError. The first gives start + i · every for i = 0, 1, …, under this key.
+  OutputTimes(const TimeOptions& time, double every, const char* key);
+  OutputTimes(const TimeOptions& time, std::vector<double> listed);
 
-  // The next time not beyond `reached`, or nothing. One within rounding of it is `reached` itself.
-  std::optional<double> next(double reached) {
-    const double t = start_ + static_cast<double>(index_) * every_;
-    const double beyond = (t - reached) * std::copysign(1.0, every_);
-    if (beyond > rounding_) return std::nullopt;
-    ++index_;
-    return beyond >= -rounding_ ? reached : t;
-  }
+  // Those of output.every or of output.times, if either is given.
+  static std::optional<OutputTimes> of_states(const TimeOptions& time, std::optional<double> every,
+                                              std::optional<std::vector<double>> listed);
+
+  // A list is all that is stored. Otherwise the state in which the run ends is stored too.
+  bool is_list() const { return every_ == 0; }
+
+  // The next time not beyond `reached`, or nothing. A multiple of the interval that is within
+  // rounding of `reached` becomes `reached` itself, since a step's end needs no interpolation.
+  std::optional<double> next(double reached);
+
+  // For a run that goes on from `reached`, and has had all the times up to there.
+  void skip_to(double reached);
 
  private:
   double start_;
-  double every_;
-  double rounding_;
+  double direction_;  // 1, or −1 in a backward run
+  double every_ = 0;  // with that sign
+  double rounding_ = 0;
+  std::vector<double> listed_;
   std::int64_t index_ = 0;
 };
 

@@ -52,3 +52,17 @@ def test_stored_run_goes_on(hbvm, finished):
     ):
         for name, field in old["fields"].items():
             assert (new["fields"][name][: len(field) - 1] == field[:-1]).all()
+
+
+def test_peaks_of_a_checkpoint_without_any_start_from_its_rows(hbvm):
+    fixtures = ROOT / "tests/fixtures/format1"
+    shutil.copytree(fixtures / "wave", hbvm.folder / "out")
+    run = "run", fixtures / "wave.toml", "--out=out", "--resume", "--json"
+    for _ in range(2):
+        summary = json.loads(hbvm(*run).stdout)
+        rows = hbvm.rows("out/probes.csv")
+        assert len(summary["peaks"]) == 2
+        for name, peak in summary["peaks"].items():
+            row = max(rows, key=lambda row, name=name: abs(float(row[name])))
+            assert peak == {"value": float(row[name]), "t": float(row["t"])}
+        assert "Up to t = 1, the peaks" in summary["notes"][0]

@@ -225,3 +225,20 @@ def test_petsc_options_reach_the_solver(hbvm, mpi):
     assert "MUMPS" in result.stdout
     assert "no use for the option -hbvm_pc_tpye" in result.stderr
     np.testing.assert_allclose(mpi.state(), expected, rtol=0, atol=1e-10)
+
+
+def test_peaks_times_and_tolerances_on_three_ranks(hbvm, mpi):
+    tolerances = np.geomspace(1e-10, 1e-8, 74).tolist()
+    run = (
+        "structure.toml",
+        "model={kind='structure', stiffness='K37.mtx', mass='M37.mtx', fixed=[1, 20]}",
+        f"time={{end=0.5, tolerance=1e-10, absolute_tolerance={tolerances}}}",
+        "output={probes=[2, 20, 36], probe_every=0.03, times=[0.1, 0.33]}",
+    )
+    alone = hbvm.run(*run)["peaks"]
+    expected = results(hbvm), hbvm.table("out/probes.csv").tolist()
+    mpi.ranks = 3
+    for name, peak in mpi.run(*run)["peaks"].items():
+        assert peak == pytest.approx(alone[name], rel=1e-8)
+    assert_same_results(results(mpi), expected[0])
+    np.testing.assert_allclose(mpi.table("out/probes.csv").tolist(), expected[1], atol=1e-6)

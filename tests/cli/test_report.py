@@ -11,6 +11,8 @@ import subprocess
 import h5py
 import numpy as np
 import pytest
+import scipy.io
+import scipy.sparse
 from conftest import ROOT
 from kill_and_resume import PROBLEMS
 from test_survival import RESUME, assert_same, stop
@@ -33,9 +35,12 @@ for (const control of document.querySelectorAll("input[type=range], select")) {
   if (pictures() === before) seen.idle.push(control.getAttribute("aria-label"));
 }
 document.querySelectorAll("button, input[type=checkbox]").forEach((control) => control.click());
+const { solution } = JSON.parse(document.getElementById("data").textContent);
 const texts = (query) => [...document.querySelectorAll(query)].map((node) => node.textContent);
 Object.assign(seen, { cards: texts("h2"), notices: texts(".notice"), status: texts("#status")[0],
   problem: texts("pre")[0], title: document.title, images: document.images.length,
+  peaks: texts(".peaks tr"), sparse: (solution.variables ?? []).map(
+    ({ y }) => tooSparse(doublesOf(solution.t), doublesOf(y))),
   requests: performance.getEntriesByType("resource").length });
 document.body.dataset.seen = JSON.stringify(seen);
 </script>"""
@@ -125,9 +130,68 @@ def test_page_holds_the_solution_and_every_peak(hbvm):
 
     hbvm.run("structure.toml", "time.end=1000", "output.probes=[1]")
     curve = unpack(page_data(hbvm)["probes"]["curves"][0]["y"])
-    exact = hbvm.table("out/probes.csv")["u1"]
-    assert len(curve) < 1100
-    assert (curve.min(), curve.max()) == (exact.min(), exact.max())
+    t = np.linspace(0, 1000, 2_000_001)
+    exact = 1.5 * np.cos(t) - 0.5 * np.cos(3**0.5 * t)
+    assert len(curve) <= 2048
+    np.testing.assert_allclose([curve.min(), curve.max()], [exact.min(), exact.max()], atol=1e-5)
+
+
+def test_default_curves_are_smooth_and_true(hbvm, browse):
+    """A step holds about a period here, so the step ends alone would be a polygon."""
+    settings = "time={end=60}", "output.probes=['q']"
+    assert hbvm.run("oscillator.toml", *settings)["time"]["steps"] < 60
+    data = page_data(hbvm)
+    solution, probe = data["solution"], data["probes"]["curves"][0]
+    between = np.linspace(0, 60, 5001)
+    for t, q in (solution["t"], solution["variables"][0]["y"]), (probe["t"], probe["y"]):
+        drawn = np.interp(between, unpack(t), unpack(q))
+        np.testing.assert_allclose(drawn, np.cos(between), atol=0.02)
+    seen = browse()
+    assert seen["peaks"][1] in ("peak1", "peak−1")
+    assert seen["sparse"] == [False, False]
+    hbvm.run("oscillator.toml", "time.end=600", "output.every=2.5")
+    assert browse()["sparse"] == [True, True]
+
+
+@pytest.mark.parametrize("moving", range(6))
+def test_thinning_in_space_keeps_the_one_direction_that_moves(hbvm, moving):
+    """Six unknowns a node, and a stride of six."""
+    size = 6000
+    scipy.io.mmwrite(hbvm.folder / "K.mtx", scipy.sparse.eye_array(size))
+    np.save(hbvm.folder / "u.npy", np.where(np.arange(size) % 6 == moving, -1, 1e-12))
+    hbvm.run("structure.toml", "initial.u={file='u.npy'}")
+    solution = page_data(hbvm)["solution"]
+    for bound in "low", "high":
+        drawn = unpack(solution["fields"][0][bound])
+        np.testing.assert_allclose(drawn, -np.cos(unpack(solution["t"])), atol=1e-12)
+
+
+@pytest.mark.parametrize("unknowns", [1, 9])
+def test_thinning_in_time_keeps_a_motion_that_its_stride_would_miss(hbvm, unknowns):
+    """u = sin(t) is stored at its zeros and its crests, and the page has room for every fourth."""
+    quarters = 4 * (8190 if unknowns == 1 else 296)
+    settings = f"time={{end='{quarters} * pi/2', step='pi/2'}}", "output.every=pi/2"
+    stiffness = f"model.stiffness={np.eye(unknowns).tolist()}"
+    hbvm.run("structure.toml", stiffness, "initial={v=1}", *settings)
+    solution = page_data(hbvm)["solution"]
+    u = unpack(solution["variables"][0]["y"] if unknowns == 1 else solution["fields"][0]["low"])
+    assert len(u) < quarters / 3
+    np.testing.assert_allclose(u, np.sin(unpack(solution["t"])), atol=1e-5)
+    assert u.min() < -0.999
+    assert u.max() > 0.999
+    assert np.mean(abs(u) > 0.999) > 0.4
+
+
+def test_run_that_reaches_none_of_its_times(hbvm, browse):
+    hbvm.run("wave.toml", "output.times=[0.9]", "events=[{when='t-0.5', stop=true}]")
+    assert any("No state was stored" in notice for notice in browse()["notices"])
+
+
+def test_page_has_the_summary_of_a_run_with_many_probes(hbvm):
+    points = np.linspace(-0.99, 0.99, 1000).tolist()
+    peaks = hbvm.run("wave.toml", "model.cells=2000", f"output.probes={points}")["peaks"]
+    assert len(peaks) == 2000
+    assert json.loads(page_data(hbvm)["summary"])["peaks"] == dict(list(peaks.items())[:12])
 
 
 @pytest.mark.parametrize("cells", [(3000,), (143, 143), (39, 39, 39)])

@@ -165,3 +165,8 @@ def test_unwritable_output(hbvm):
     )
     assert "final.csv" not in files(hbvm)
     assert not any(name.endswith(".partial") for name in files(hbvm))
+
+
+def test_closing_lines_show_the_peaks(hbvm):
+    settings = "--set=output.probes=['p']", "--set=time.end=3"
+    assert "p = -1 at t = 1.5708" in hbvm("run", "oscillator.toml", *settings).stdout

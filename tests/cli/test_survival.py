@@ -49,7 +49,17 @@ def test_signal_then_resume_on_other_threads(hbvm, name):
     assert_same(hbvm)
 
 
-@pytest.mark.parametrize("between", ["events=[{when='y'}]", "output.every=3"])
+@pytest.mark.parametrize(
+    "between",
+    [
+        "events=[{when='y'}]",
+        "output.every=3",
+        f"output.times={[0, *(1.5**i for i in range(22))]}",
+        "output.times=[7999]",
+        "output={probes=['x', 'py'], probe_every=0.7}",
+    ],
+    ids=["events", "every", "times", "late time", "probes"],
+)
 def test_states_between_the_steps_of_a_small_system_survive(hbvm, between):
     hbvm.write("problem.toml", PROBLEMS["orbit"])
     run = "problem.toml", "--set", between
@@ -59,7 +69,28 @@ def test_states_between_the_steps_of_a_small_system_survive(hbvm, between):
     assert_same(hbvm)
 
 
-@pytest.mark.parametrize("output", ["output.probes=[0]", "output.every=0.3"])
+def test_default_states_within_the_steps_survive(hbvm):
+    """A checkpoint after each step makes this short run last long enough to be stopped."""
+    run = "run", "oscillator.toml", "--set=time.end=1500", "--set=output.probes=['q']"
+    hbvm(*run, "--out=whole")
+    with hbvm.start(*run, "--out=out", "--set=output.checkpoint_seconds=0") as process:
+        while process.poll() is None and not (hbvm.folder / "out/checkpoint.bin").exists():
+            time.sleep(0.001)
+        process.send_signal(signal.SIGTERM)
+        process.communicate(timeout=30)
+    assert process.returncode == 128 + signal.SIGTERM
+    hbvm(*run, *RESUME)
+    assert_same(hbvm)
+
+
+@pytest.mark.parametrize(
+    "output",
+    [
+        "output.probes=[0]",
+        "output.every=0.3",
+        "output={probes=[0], probe_every=7.3}",
+    ],
+)
 def test_finished_run_goes_on_to_a_later_end(hbvm, output):
     """The first end is off the final stride, and off the output times."""
     run = "run", "wave.toml", "--set=model.potential=u^4", f"--set={output}"

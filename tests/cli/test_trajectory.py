@@ -84,6 +84,36 @@ def test_default_states_are_even_and_bounded(hbvm, end):
         assert file["history/values"][:, 0].tolist() == hbvm.table("out/history.csv")["t"].tolist()
 
 
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize("times", [[0, 0.1, 0.25, 0.25, 7.7, 10], [3.3], []])
+def test_just_the_listed_times_are_stored(hbvm, times, direction):
+    hbvm.write("oscillator.toml", OSCILLATOR)
+    times = [direction * t for t in times]
+    hbvm.run("oscillator.toml", f"time.end={10 * direction}", f"output.times={times}")
+    with trajectory(hbvm) as file:
+        assert file["t"][:].tolist() == times
+        np.testing.assert_allclose(file["fields/p"], -np.sin(times), atol=1e-13)
+        assert file["final"][:].tolist() == hbvm.state().tolist()
+
+
+def test_times_exclude_every(hbvm):
+    words = "check", "wave.toml", "--set=output={times=[1], every=1}"
+    assert "output.times: cannot be given together" in hbvm(*words, status=2).stderr
+
+
+def test_default_states_stay_few_and_cheap_in_long_or_large_runs(hbvm):
+    def stored_per_step(*run):
+        hbvm.run(*run)
+        with trajectory(hbvm) as file:
+            return np.bincount(file["step"][:])
+
+    assert stored_per_step("oscillator.toml", "time={end=1e5}").max() == 1
+    assert stored_per_step("wave.toml", "model.cells=2048", "time={end=0.1}").max() == 1
+    assert stored_per_step("wave.toml", "time={end=1}").max() > 4
+    for end in 30, 300, 3000, 10000:
+        assert stored_per_step("oscillator.toml", f"time={{end={end}}}").sum() <= 8194
+
+
 def test_memory_does_not_grow_with_the_states(hbvm):
     # A child starts with its parent's peak, so the parent must be small.
     measure = (
@@ -124,6 +154,11 @@ def test_probes_count_unknowns_as_the_user_does(hbvm):
     [
         ("wave.toml", "output.every=0", "positive"),
         ("wave.toml", "output.every=1e-300", "at most"),
+        ("wave.toml", "output.times=[0.5, 0.25]", "0.25 follows 0.5"),
+        ("wave.toml", "output.times=[0.5, 2]", "2 lies outside"),
+        ("wave.toml", "output.times=[[0, 1], [0, 1]]", "one row or column"),
+        ("wave.toml", "output.probe_every=-1", "positive"),
+        ("wave.toml", "output.probe_every=1", "no output.probes"),
         ("wave.toml", "output.evry=1", "'every'"),
         ("wave.toml", "output.checkpoint_seconds=-1", "negative"),
         ("wave.toml", "output.probes=[2]", "outside the domain"),

@@ -18,6 +18,40 @@ end = "2 * pi"
 )")};
 }
 
+// Unknown 2 is fixed, so the integrator's state is u1, u3, v1, v3.
+std::vector<double> tolerances_of_a_structure(const std::string& given) {
+  Document document = linear_problem();
+  override_key(document,
+               "model={kind='structure', stiffness=[[1, 0, 0], [0, 1, 0], [0, 0, 1]], fixed=2}");
+  override_key(document, "initial={}");
+  override_key(document, "time.absolute_tolerance=" + given);
+  return read_problem(document).options.time.absolute_tolerance;
+}
+
+TEST(Problem, AbsoluteTolerancesFollowTheirUnknowns) {
+  using Values = std::vector<double>;
+  EXPECT_EQ(tolerances_of_a_structure("'1/4'"), Values{0.25});
+  EXPECT_EQ(tolerances_of_a_structure("[1, 2, 3, 4, 5, 6]"), (Values{1, 3, 4, 6}));
+  EXPECT_EQ(tolerances_of_a_structure("[1, 2, 3]"), (Values{1, 3, 1, 3}));
+  EXPECT_EQ(tolerances_of_a_structure("{v=7, u=[1, 2, 3]}"), (Values{1, 3, 7, 7}));
+  for (const char* bad : {"-1", "[]", "[1, 2, 3, 4]", "{u=1}", "{u=1, v=[1, 2]}", "{u=1, w=1}"})
+    EXPECT_THROW(tolerances_of_a_structure(bad), InputError) << bad;
+
+  Document document = linear_problem();
+  override_key(document, "model={kind='schrodinger', domain=[0, 1], cells=4}");
+  override_key(document, "initial={re=1}");
+  override_key(document, "time.absolute_tolerance={re=[1, 2, 3], im=9}");
+  EXPECT_EQ(read_problem(document).options.time.absolute_tolerance, (Values{1, 9, 2, 9, 3, 9}));
+}
+
+TEST(Problem, BreaksAreOneTimeOrAList) {
+  Document document = linear_problem();
+  override_key(document, "time.breaks='1/2'");
+  EXPECT_EQ(read_problem(document).options.time.breaks, std::vector{0.5});
+  override_key(document, "time.breaks=[1, '3/2']");
+  EXPECT_EQ(read_problem(document).options.time.breaks, (std::vector{1.0, 1.5}));
+}
+
 TEST(Problem, EveryOptionIsRead) {
   Document document = linear_problem();
   override_key(document, "time={start=1, end=2, step='1/4', tolerance=1e-6, max_step=0.5}");

@@ -6,8 +6,8 @@
 #include <cmath>
 #include <set>
 
-#include "integrate/output_times.hpp"
 #include "io/files/text.hpp"
+#include "io/problem/array_settings.hpp"
 #include "io/problem/setting.hpp"
 #include "models/observables.hpp"
 
@@ -78,12 +78,11 @@ std::vector<Probe> read_probe(const Setting& probe, const Layout& layout) {
 }  // namespace
 
 OutputOptions read_output(const Setting& table, const TimeOptions& time, const Layout& layout) {
-  table.with_keys({"every", "probes", "checkpoint_seconds"});
-  OutputOptions output;
-  if (const Setting every = table["every"]) {
-    output.every = every.number();
-    [[maybe_unused]] const OutputTimes checked(time, *output.every, time.start);
-  }
+  table.with_keys({"every", "times", "probes", "probe_every", "checkpoint_seconds"});
+  const Setting every = table["every"], times = table["times"];
+  OutputOptions output{.state_times = OutputTimes::of_states(
+                           time, every ? std::optional(every.number()) : std::nullopt,
+                           times ? std::optional(read_numbers(times)) : std::nullopt)};
   if (const Setting seconds = table["checkpoint_seconds"]) {
     output.checkpoint_seconds = seconds.number();
     if (*output.checkpoint_seconds < 0) seconds.fail("must not be negative");
@@ -99,6 +98,10 @@ OutputOptions read_output(const Setting& table, const TimeOptions& time, const L
         if (places.insert(probe.place).second) output.probes.push_back(std::move(probe));
       }
     }
+  }
+  if (const Setting interval = table["probe_every"]) {
+    output.probe_times.emplace(time, interval.number(), "output.probe_every");
+    if (output.probes.empty()) interval.fail("there are no output.probes to record");
   }
   return output;
 }

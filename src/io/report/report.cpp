@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "io/files/checksum.hpp"
@@ -18,11 +19,12 @@ namespace {
 // With a third more for base 64, and six bytes at worst for a byte of text, these stay under 5 MB.
 constexpr Index solution_bytes = 2'000'000;
 constexpr Index event_bytes = 300'000;
-constexpr Index curve_bins = 500;
+constexpr Index curve_bins = 640;
 constexpr Index most_history_curves = 16;
-constexpr Index most_probe_curves = 12;
 constexpr Index most_variables = 48;
 constexpr Index most_bodies = 200;
+constexpr Index most_series_rows = 8193;
+constexpr std::array<Index, 3> most_frames{301, 49, 17};  // by the number of axes
 constexpr size_t longest_text = 60'000;
 constexpr size_t longest_name = 80;
 
@@ -61,14 +63,40 @@ std::string list(Index count, const Item& item) {
   return fmt::format("[{}]", join(items, ","));
 }
 
-std::string curves(const StoredTable& table, Index most) {
-  const Index all = std::max<Index>(0, std::ssize(table.columns) - 1);
-  const std::vector<Curve> found = envelopes(table.values, std::min(all, most), curve_bins);
+Index columns_after_t(const StoredTable& table) {
+  return std::max<Index>(0, std::ssize(table.columns) - 1);
+}
+
+std::string curves(const StoredTable& table, const std::vector<Curve>& found) {
   const std::string items = list(std::ssize(found), [&](Index i) {
     return fmt::format(R"({{"name":{},"t":{},"y":{}}})", json_text(table.columns[i + 1]),
                        packed(found[i].t), packed(found[i].y));
   });
-  return fmt::format(R"({{"count":{},"curves":{}}})", all, items);
+  return fmt::format(R"({{"count":{},"curves":{}}})", columns_after_t(table), items);
+}
+
+std::string history_curves(const StoredTable& history) {
+  const Index count = std::min(columns_after_t(history), most_history_curves);
+  return curves(history, envelopes(history.values, count, curve_bins));
+}
+
+// Results of earlier versions have only the rows of probes.csv.
+std::string probe_curves(const StoredRun& run) {
+  const Index count = outlined_probes(columns_after_t(run.probes));
+  return curves(run.probes, run.outline.rows() > 0
+                                ? curves_of(run.outline.read(), count)
+                                : envelopes(run.probes.values, count, curve_bins));
+}
+
+std::string packed_rows(const Series& series, const std::vector<Index>& rows) {
+  return packed(read_rows(series, rows));
+}
+
+// The first columns of each of the first fields.
+std::vector<Series> series_of(const StoredRun& run, Index fields, Index columns) {
+  std::vector<Series> series(fields);
+  for (Index i = 0; i < fields; ++i) series[i] = {&run.fields[i], 0, columns};
+  return series;
 }
 
 // A grid, or a long vector as a grid of one axis.
@@ -77,8 +105,8 @@ std::string field_solution(const StoredRun& run) {
   const Index rank = std::ssize(sides);
   const Index fields = std::min<Index>(2, std::ssize(run.fields));
   const int bytes = rank == 1 ? 2 : 1;
-  const Index stride = stride_for(run.t.rows() - 1, rank == 1 ? 300 : rank == 2 ? 48 : 16);
-  const std::vector<Index> rows = sampled_rows(run.t.rows(), stride);
+  const std::vector<Index> rows =
+      rows_to_draw(series_of(run, fields, run.fields[0].width()), most_frames.at(rank - 1));
 
   const Index most_points = solution_bytes / (bytes * fields * std::ssize(rows));
   std::vector<Index> strides(rank), counts(rank);
@@ -92,35 +120,43 @@ std::string field_solution(const StoredRun& run) {
   }
 
   const std::string axes = list(rank, [&](Index a) {
+    std::vector<Index> middles(counts[a]);  // of the blocks
+    for (Index i = 0; i < counts[a]; ++i)
+      middles[i] = (i * strides[a] + std::min(sides[a], (i + 1) * strides[a]) - 1) / 2;
     std::vector<double> places(counts[a]);
-    for (Index i = 0; i < counts[a]; ++i) places[i] = static_cast<double>(i * strides[a] + 1);
-    if (!run.coordinates.empty()) places = run.coordinates[a].read(0, counts[a], strides[a]);
+    for (Index i = 0; i < counts[a]; ++i) places[i] = static_cast<double>(middles[i] + 1);
+    if (!run.coordinates.empty()) places = read_rows({&run.coordinates[a]}, middles);
     return fmt::format(R"({{"name":"{}","points":{},"places":{}}})",
                        run.coordinates.empty() ? "unknown" : std::string(1, "xyz"[a]), sides[a],
                        packed(places));
   });
+  // The page forms |ψ|² from re and im, so those must come from the same points.
+  const Index together = run.field_names[0] == "re" ? fields : 1;
+  std::vector<Frames> group;
   const std::string items = list(fields, [&](Index i) {
-    const Frames frames = read_frames(run.fields[i], rows, strides, bytes);
+    if (i % together == 0)
+      group = read_frames(std::span(run.fields).subspan(i, together), rows, strides, bytes);
+    const Frames& frames = group[i % together];
     return fmt::format(R"({{"name":{},"low":{},"high":{},"levels":{}}})",
                        json_text(run.field_names[i]), packed(frames.low), packed(frames.high),
                        base64(frames.levels));
   });
   return fmt::format(R"({{"kind":"field","t":{},"bytes":{},"axes":{},"fields":{}}})",
-                     packed(read_sampled(run.t, stride)), bytes, axes, items);
+                     packed_rows({&run.t}, rows), bytes, axes, items);
 }
 
-Index series_stride(const StoredRun& run, Index series) {
-  return stride_for(run.t.rows() - 1, std::min<Index>(8192, solution_bytes / 8 / (series + 1) - 1));
+Index most_rows_of(Index curves) {
+  return std::min(most_series_rows, solution_bytes / 8 / (curves + 1));
 }
 
 std::string bodies_solution(const StoredRun& run) {
   const Index count = std::min(most_bodies, std::ssize(run.bodies));
-  const Index stride = series_stride(run, 3 * count);
-  return fmt::format(
-      R"({{"kind":"bodies","t":{},"count":{},"names":{},"positions":{}}})",
-      packed(read_sampled(run.t, stride)), run.bodies.size(),
-      list(count, [&](Index i) { return json_text(run.bodies[i]); }),
-      list(3, [&](Index i) { return packed(read_sampled(run.fields[i], stride, count)); }));
+  const std::vector<Series> positions = series_of(run, 3, count);
+  const std::vector<Index> rows = rows_to_draw(positions, most_rows_of(3 * count));
+  return fmt::format(R"({{"kind":"bodies","t":{},"count":{},"names":{},"positions":{}}})",
+                     packed_rows({&run.t}, rows), run.bodies.size(),
+                     list(count, [&](Index i) { return json_text(run.bodies[i]); }),
+                     list(3, [&](Index i) { return packed_rows(positions[i], rows); }));
 }
 
 // Named variables, or the entries of a short vector, with their values at the events.
@@ -128,39 +164,47 @@ std::string variables_solution(const StoredRun& run) {
   const Index width = run.fields[0].width();
   const Index all = width * std::ssize(run.fields);
   const Index count = std::min(most_variables, all);
-  const Index stride = series_stride(run, count);
-  const Index event_width = event_table + count;
-  const std::vector<double> events = read_sampled(
-      run.events, stride_for(run.events.rows(), event_bytes / 8 / event_width), event_width);
-  const auto column = [](const std::vector<double>& table, Index columns, Index index) {
-    std::vector<double> values(table.size() / columns);
-    for (Index row = 0; row < std::ssize(values); ++row) values[row] = table[row * columns + index];
-    return packed(values);
-  };
+  std::vector<Series> variables(count);
+  for (Index i = 0; i < count; ++i) variables[i] = {&run.fields[i / width], i % width};
+  const std::vector<Index> rows = rows_to_draw(variables, most_rows_of(count));
+  const std::vector<Index> events = sampled_rows(
+      run.events.rows(), stride_for(run.events.rows(), event_bytes / 8 / (event_table + count)));
   const bool named = run.fields[0].shape().size() == 1;
   const std::string items = list(count, [&](Index i) {
     const std::string& field = run.field_names[i / width];
     return fmt::format(R"({{"name":{},"y":{},"events":{}}})",
                        json_text(named ? field : field + std::to_string(i % width + 1)),
-                       column(read_sampled(run.fields[i / width], stride, width), width, i % width),
-                       column(events, event_width, event_table + i));
+                       packed_rows(variables[i], rows),
+                       packed_rows({&run.events, event_table + i}, events));
   });
   return fmt::format(R"({{"kind":"variables","t":{},"count":{},"variables":{}}})",
-                     packed(read_sampled(run.t, stride)), all, items);
+                     packed_rows({&run.t}, rows), all, items);
 }
 
 std::string solution(const StoredRun& run) {
   constexpr Index short_vector = 8;
+  if (run.t.rows() == 0) return R"({"kind":"none"})";
   if (!run.bodies.empty() && run.fields.size() >= 3) return bodies_solution(run);
   const bool small = run.coordinates.empty() && run.fields[0].width() <= short_vector;
   return small ? variables_solution(run) : field_solution(run);
 }
 
-// The invariants are what can make a summary long, and the page takes them from the history.
-std::string short_summary(std::string summary) {
-  const size_t first = summary.find("\n  \"invariants\": {\n");
-  const size_t last = summary.find("\n  },", first);
-  if (last != std::string::npos) summary.erase(first, last + 5 - first);
+// The invariants and the peaks are what can make a summary long. The page takes the first from the
+// history, and shows only the peaks of the probes that it draws.
+std::string short_summary(std::string summary, Index peaks) {
+  const auto keep_members = [&](std::string_view key, Index count) {
+    const std::string opening = fmt::format("\n  \"{}\": {{\n", key);
+    size_t first = summary.find(opening);
+    const size_t last = summary.find("\n  },", first);
+    if (last == std::string::npos) return;
+    constexpr std::string_view closing = "\n    }";
+    first += opening.size();
+    for (Index i = 0; i < count && first < last; ++i)
+      first = std::min(summary.find(closing, first), last) + closing.size();
+    if (first < last) summary.erase(first, last - first);
+  };
+  keep_members("invariants", 0);
+  keep_members("peaks", peaks);
   return summary;
 }
 
@@ -174,8 +218,9 @@ void write_report(const std::string& path, const StoredRun& run, Outlast outlast
   file.write(fmt::format(
       R"({{"title":{},"problem":{},"summary":{},"states":{},"history":{},"probes":{},"solution":)",
       json_text(run.title), json_text(run.problem, longest_text),
-      json_text(short_summary(run.summary), longest_text), run.t.rows(),
-      curves(run.history, most_history_curves), curves(run.probes, most_probe_curves)));
+      json_text(short_summary(run.summary, outlined_probes(columns_after_t(run.probes))),
+                longest_text),
+      run.t.rows(), history_curves(run.history), probe_curves(run)));
   file.write(solution(run));
   file.write("}");
   file.write(report_page.substr(place + slot.size()));

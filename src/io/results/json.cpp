@@ -15,6 +15,15 @@ Json or_null(const std::optional<double>& value) { return value ? Json(*value) :
 
 Json counts(const IterationCount& count) { return {{"mean", count.mean}, {"max", count.max}}; }
 
+// The names differ, so they are appended without the search that would cost their number squared.
+Json by_name(const std::vector<Peak>& peaks) {
+  Json::object_t object;
+  object.reserve(peaks.size());
+  for (const Peak& peak : peaks)
+    object.emplace_back(peak.name, Json{{"value", peak.value}, {"t", peak.t}});
+  return object;
+}
+
 std::string text(const Json& json) {
   return json.dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
 }
@@ -51,6 +60,7 @@ std::string to_json(const Outcome& outcome) {
         {"initial", drift.initial}, {"final", drift.final}, {"max_abs_drift", drift.max_abs_drift}};
   }
   json["events"] = outcome.events ? Json(*outcome.events) : Json();
+  json["peaks"] = by_name(outcome.peaks);
   json["iterations"] = {{"nonlinear", counts(summary.iterations.nonlinear)},
                         {"krylov", counts(summary.iterations.krylov)},
                         {"matrix_equation", counts(summary.iterations.matrix_equation)},

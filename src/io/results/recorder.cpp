@@ -4,7 +4,7 @@
 #include <filesystem>
 #include <utility>
 
-#include "io/results/state_choice.hpp"
+#include "io/files/first_rank.hpp"
 
 namespace hbvm::io {
 
@@ -19,24 +19,22 @@ Description describe(const Problem& problem) {
   if (!problem.output.probes.empty()) description.probe_columns.emplace_back("t");
   for (const Probe& probe : problem.output.probes) description.probe_columns.push_back(probe.name);
   for (const Event& event : problem.events) description.event_names.push_back(event.name);
+  description.listed_times = problem.output.state_times && problem.output.state_times->is_list();
   return description;
 }
 
-Recorder::Recorder(const Problem& problem, Journals& journals)
+Recorder::Recorder(const Problem& problem, const Plan& plan, Journals& journals)
+    : Recorder(problem, plan, journals.logs(), true) {}
+
+Recorder::Recorder(const Problem& problem, const Plan& plan, Logs logs, bool reported)
     : problem_(problem),
-      journals_(journals),
+      logs_(logs),
       history_(problem.setup.invariants.size()),
+      times_(problem.output.state_times),
+      choice_(problem, plan),
+      record_size_(state_table + problem.setup.layout.own_size()),
       state_(problem.setup.present ? problem.setup.initial.size() : 0) {
-  for (const Probe& probe : problem.output.probes) {
-    probe_places_.push_back(journals.states.shape().own_place(probe.place));
-  }
-  const TimeOptions& time = problem.options.time;
-  if (problem.output.every) {
-    times_.emplace(time, *problem.output.every, time.start);
-  } else {
-    const Index stride = state_choice::first_stride(journals.states.width());
-    while (journals.states.stride() < stride) journals.states.thin();
-  }
+  if (!problem.output.probes.empty()) probes_.emplace(problem, plan.s, *logs.probes, reported);
 }
 
 void Recorder::note_event(const Occurrence& event) {
@@ -44,7 +42,7 @@ void Recorder::note_event(const Occurrence& event) {
   const auto wanted = std::ranges::find(problem_.events, event.name, &Event::name);
   row_ = {static_cast<double>(wanted - problem_.events.begin()), event.t};
   row_.insert(row_.end(), event.y.begin(), event.y.end());
-  journals_.events->append(row_);
+  logs_.events->append(row_);
   seconds_ += seconds_since(started);
 }
 
@@ -52,24 +50,38 @@ void Recorder::observe(Integrator& integrator) {
   const StepRecord& record = integrator.record();
   history_.add(record, invariants_);
   ++step_;
-  if (journals_.probes) store_probes(integrator);
-  if (step_ == 0 || (!times_ && keeps_step_end())) return store_state(integrator, record.t);
-  while (times_) {
-    const std::optional<double> t = times_->next(record.t);
-    if (!t) break;
-    store_state(integrator, *t);
+  if (probes_) {
+    const Clock::time_point started = Clock::now();
+    probes_->observe(integrator);
+    seconds_ += seconds_since(started);
+  }
+  if (!times_) return store_chosen_states(integrator);
+  while (const std::optional<double> t = times_->next(record.t)) {
+    if (!store_state(integrator, *t)) return;
   }
 }
 
-bool Recorder::keeps_step_end() {
-  Journal& states = journals_.states;
-  const auto on_stride = [&] { return (step_ & (states.stride() - 1)) == 0; };
-  if (on_stride() && state_choice::too_many(states.size(), states.width(), step_)) states.thin();
-  return on_stride();
+void Recorder::store_chosen_states(Integrator& integrator) {
+  const StepRecord& end = integrator.record();
+  const int pieces = choice_.pieces(step_, end, logs_.states);
+  for (int left = pieces - 1; left > 0; --left) {
+    const double t = end.t - end.h * left / pieces;
+    if (t != last_stored_time_ && t != end.t && !store_state(integrator, t)) return;
+  }
+  if (pieces > 0) store_state(integrator, end.t);
+}
+
+void Recorder::add_to(Outcome& outcome) const {
+  if (probes_) probes_->add_to(outcome);
+}
+
+void Recorder::store_last(Integrator& integrator) {
+  const double t = integrator.record().t;
+  if (t != last_stored_time_ && !(times_ && times_->is_list())) store_state(integrator, t);
 }
 
 bool Recorder::load_state(Integrator& integrator, double t) {
-  record_.resize(journals_.states.shape().own_width());
+  record_.resize(record_size_);
   const std::span<double> table = std::span(record_).subspan(state_table);
   const auto& present = problem_.setup.present;
   if (!integrator.state_at(t, present ? state_ : table)) return false;
@@ -81,32 +93,22 @@ bool Recorder::load_state(Integrator& integrator, double t) {
   return true;
 }
 
-void Recorder::store_state(Integrator& integrator, double t) {
+// Returns false if the run has failed at it.
+bool Recorder::store_state(Integrator& integrator, double t) {
   const Clock::time_point started = Clock::now();
-  if (load_state(integrator, t)) {
-    journals_.states.append(record_, step_);
+  const bool loaded = load_state(integrator, t);
+  if (loaded) {
+    logs_.states.append(record_, step_);
     last_stored_time_ = t;
-  } else {
-    times_.reset();  // the run has failed
   }
   seconds_ += seconds_since(started);
-}
-
-void Recorder::store_probes(Integrator& integrator) {
-  const bool worth_timing = journals_.states.width() > 256;
-  const Clock::time_point started = worth_timing ? Clock::now() : Clock::time_point();
-  row_.assign(1, integrator.record().t);
-  load_state(integrator, row_[0]);
-  // Adding −0 changes no number, not even the sign of a zero.
-  for (const Index place : probe_places_) row_.push_back(place < 0 ? -0.0 : record_[place]);
-  ranks().sum(std::span(row_).subspan(1));
-  journals_.probes->append(row_);
-  if (worth_timing) seconds_ += seconds_since(started);
+  return loaded;
 }
 
 void Recorder::exchange(Archive& archive) {
   archive.numbers("recorder", step_, last_stored_time_);
   history_.exchange(archive);
+  if (probes_) probes_->exchange(archive);
 }
 
 void Recorder::lend_to(Checkpoint& checkpoint, Integrator& integrator) {
@@ -114,6 +116,7 @@ void Recorder::lend_to(Checkpoint& checkpoint, Integrator& integrator) {
   checkpoint.last_is_stored = last_stored_time_ == record_[state_time];
   checkpoint.last = std::move(record_);
   checkpoint.history = std::move(history_.values());
+  if (probes_) checkpoint.probe_outline = std::move(probes_->outline());
   Archive archive(checkpoint.snapshot);
   exchange(archive);
 }
@@ -121,10 +124,24 @@ void Recorder::lend_to(Checkpoint& checkpoint, Integrator& integrator) {
 void Recorder::take_from(Checkpoint& checkpoint) {
   record_ = std::move(checkpoint.last);
   history_.values() = std::move(checkpoint.history);
+  if (probes_) probes_->outline() = std::move(checkpoint.probe_outline);
   Archive archive(std::as_const(checkpoint.snapshot));
   exchange(archive);
   checkpoint.snapshot.clear();
-  if (times_) times_.emplace(problem_.options.time, *problem_.output.every, record_[state_time]);
+}
+
+void Recorder::resume(Checkpoint& checkpoint, const Journals& journals) {
+  const bool has_peaks = ProbeRecorder::is_in(checkpoint.snapshot);
+  take_from(checkpoint);
+  const double reached = record_[state_time];
+  if (times_) times_->skip_to(reached);
+  if (!probes_) return;
+  probes_->skip_to(reached);
+  if (has_peaks) return;
+  on_first_rank([&] {
+    journals.probes->read([&](Index, std::span<const double> values) { probes_->recover(values); });
+  });
+  probes_->finish_recovery(reached);
 }
 
 }  // namespace hbvm::io

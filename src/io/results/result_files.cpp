@@ -127,7 +127,7 @@ class StoredIntegration {
   void start() {
     checkpoint_ = {describe(problem_), fingerprint_of(problem_.document)};
     journals_.emplace(folder_, checkpoint_.description);
-    observers_.push_back(&recorder_.emplace(problem_, *journals_));
+    observers_.push_back(&recorder_.emplace(problem_, integrator_.plan(), *journals_));
     run_.emplace(problem_, integrator_, observers_);
   }
 
@@ -139,14 +139,14 @@ class StoredIntegration {
     integrator_.restore(checkpoint_.snapshot);
     if (!checkpoint_.failure.empty()) integrator_.fail(checkpoint_.failure);
     journals_.emplace(folder_, checkpoint_);
-    observers_.push_back(&recorder_.emplace(problem_, *journals_));
+    observers_.push_back(&recorder_.emplace(problem_, integrator_.plan(), *journals_));
     run_.emplace(problem_, integrator_, observers_, &checkpoint_.snapshot);
 
     Outcome::Seconds before;
     Archive(std::as_const(checkpoint_.snapshot))
         .numbers("seconds", before.setup, before.integrate, before.output);
     spent_ = {spent_.setup + before.setup, before.integrate, spent_.output + before.output};
-    recorder_->take_from(checkpoint_);
+    recorder_->resume(checkpoint_, *journals_);
     if (is_first_rank()) folder_.remove(files::summary);
   }
 

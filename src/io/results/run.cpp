@@ -81,6 +81,7 @@ Outcome Run::outcome() const {
     summary.warnings.push_back(
         fmt::format("The invariant \"{}\" became infinite or NaN.", drift.name));
   }
+  for (const Observer* observer : observers_) observer->add_to(outcome);
   return outcome;
 }
 

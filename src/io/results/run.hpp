@@ -19,6 +19,13 @@ inline double seconds_since(Clock::time_point start) {
   return std::chrono::duration<double>(Clock::now() - start).count();
 }
 
+// The value of largest size that a probe took.
+struct Peak {
+  std::string name;
+  double value = 0;
+  double t = 0;
+};
+
 struct Outcome {
   struct Seconds {
     double setup = 0;
@@ -31,6 +38,7 @@ struct Outcome {
   std::vector<double> final_table;  // this rank's rows of the last good state, in the layout
   std::vector<Drift> invariants;
   std::optional<std::int64_t> events;  // how many occurred, if any were asked for
+  std::vector<Peak> peaks;
   Seconds seconds;
 };
 
@@ -51,6 +59,9 @@ class Observer {
 
   // Sees the initial state and every accepted step. A step may take a microsecond.
   virtual void observe(Integrator& /*integrator*/) {}
+
+  // What it has found so far, for the summary.
+  virtual void add_to(Outcome& /*outcome*/) const {}
 
   // Called once, whether the run finished, failed or was interrupted.
   virtual void finish(const Outcome& /*outcome*/) {}

@@ -1,27 +1,37 @@
 #pragma once
 
-#include <algorithm>
+#include "integrate/integrator.hpp"
+#include "io/problem/problem.hpp"
+#include "io/store/log.hpp"
 
-#include "hbvm/sparse_matrix.hpp"
+namespace hbvm::io {
 
-// Which step ends are stored by default: the multiples of a stride, which doubles whenever they
-// become too many. That depends on the number of the step alone, so neither a stop nor the end time
-// moves it. `width` is the number of values in a state.
-namespace hbvm::io::state_choice {
+// Which states are stored if the user names no times.
+//
+// The ends of the steps are stored at the multiples of a stride, which doubles whenever they become
+// too many. Under a tolerance a step may hold a whole period, so a step that is long enough to show
+// in a picture of the run is also cut into equal pieces.
+//
+// A choice depends only on the step and on the number of stored states, so no stop can move it.
+class StateChoice {
+ public:
+  StateChoice(const Problem& problem, const Plan& plan);  // all ranks make it together
 
-// Storing a state costs up to half of a cheap step. So past the first few megabytes, which no one
-// waits for, at most one step in `cheap_stride` is stored.
-constexpr Index free_values = 1'200'000;
-constexpr Index cheap_stride = 16;
-constexpr Index most_values = 1 << 25;
+  // Of the step with this number, the ends of how many equal pieces to store: 0 for none, 1 for
+  // just its end. It may thin the log first.
+  int pieces(Index step, const StepRecord& record, Log& states) const;
 
-inline Index first_stride(Index width) { return width > free_values / 4 ? cheap_stride : 1; }
+ private:
+  bool too_many(Index stored, Index step) const;
+  int pieces_for_a_picture(const StepRecord& record) const;
 
-// Whether the stride must double before this step, a multiple of it, is stored.
-inline bool too_many(Index stored, Index width, Index step) {
-  const Index useful = std::clamp<Index>((1 << 17) / width, 256, 8192);
-  const Index affordable = std::max(free_values / width, step / cheap_stride);
-  return stored > std::max<Index>(4, std::min({useful, affordable, most_values / width}));
-}
+  Index width_;  // of a stored state
+  Index useful_states_;
+  double start_;
+  double span_;
+  bool may_stop_early_;
+  int most_pieces_ = 1;  // of one step
+  Index most_cut_steps_ = 0;
+};
 
-}  // namespace hbvm::io::state_choice
+}  // namespace hbvm::io

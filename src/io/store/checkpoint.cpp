@@ -61,6 +61,13 @@ class Writer {
     }
   }
 
+  void optional(const std::string& name, const std::vector<double>& values) {
+    if (!values.empty()) (*this)(name, values);
+  }
+  void optional(const std::string& name, bool flag) {
+    if (flag) entries.emplace(name, Value{});
+  }
+
   std::multimap<std::string, Value> entries;
 };
 
@@ -92,6 +99,10 @@ class Reader {
                             : RecordShape{size});
     }
   }
+  void optional(const std::string& name, std::vector<double>& values) const {
+    if (entries.contains(name)) (*this)(name, values);
+  }
+  void optional(const std::string& name, bool& flag) const { flag = entries.contains(name); }
 
   Index length(const std::string& name) const {
     return static_cast<Index>(find(name).size() / sizeof(double));
@@ -136,6 +147,8 @@ void exchange(auto& entry, auto& checkpoint, auto& shape) {
   entry("summary", checkpoint.summary);
   entry("failure", checkpoint.failure);
   entry("history", checkpoint.history);
+  entry.optional("listed_times", description.listed_times);
+  entry.optional("probe_outline", checkpoint.probe_outline);
   entry.all(fingerprint_prefix, checkpoint.fingerprint);
   entry.all(snapshot_prefix, checkpoint.snapshot);
 }
@@ -177,6 +190,9 @@ void take_shape(const std::vector<double>& shape, Index last_length, Checkpoint&
           (layout.names.empty() || std::ssize(layout.names) == layout.rows));
   require(!description.history_columns.empty() && !checkpoint.history.empty() &&
           checkpoint.history.size() % description.history_columns.size() == 0);
+  const Index curves = outlined_probes(std::ssize(description.probe_columns) - 1);
+  require(checkpoint.probe_outline.empty() ||
+          (curves > 0 && checkpoint.probe_outline.size() % (4 * curves) == 0));
 }
 
 std::string_view take(std::string_view& rest, size_t length) {

@@ -6,30 +6,28 @@
 #include <vector>
 
 #include "io/files/output_file.hpp"
+#include "io/store/log.hpp"
 #include "io/store/record.hpp"
 #include "stages/stepper.hpp"
 
 namespace hbvm::io {
 
-// Records of doubles, all of one width, in a file that only grows. A checkpoint holds their number
-// and checksum, so whatever a kill leaves after them is of no account.
-//
-// Records that begin with a step number can be thinned: only the multiples of stride() then count.
+// A log in a file that only grows. A checkpoint holds the number and checksum of its records, so
+// whatever a kill leaves after them is of no account.
 //
 // All ranks append and count. The first has the file, and it alone opens and reads.
-class Journal {
+class Journal final : public Log {
  public:
   Journal(std::string path, RecordShape shape)
       : path_(std::move(path)), shape_(std::move(shape)), width_(shape_.width()) {}
-  ~Journal();
+  ~Journal() override;
   Journal(const Journal&) = delete;
   Journal& operator=(const Journal&) = delete;
 
   const std::string& path() const { return path_; }
-  const RecordShape& shape() const { return shape_; }
   Index width() const { return width_; }
-  Index size() const;
-  Index stride() const { return Index{1} << level_; }
+  Index size() const override;
+  Index stride() const override { return Index{1} << level_; }
 
   void create();
 
@@ -37,8 +35,8 @@ class Journal {
   // InputError, which says how `source` is damaged.
   void reopen(const std::string& source);
 
-  void append(std::span<const double> record, Index step = 1);
-  void thin() { ++level_; }
+  void append(std::span<const double> record, Index step) override;
+  void thin() override { ++level_; }
   void flush(Outlast outlast);
 
   // Of a flushed journal: some whole records at a time, or a part of one that is wide.

@@ -18,6 +18,8 @@ class Journals {
   void save(Snapshot& snapshot, Outlast outlast);
   void remove();
 
+  Logs logs() { return {states, probes ? &*probes : nullptr, events ? &*events : nullptr}; }
+
   Journal states;
   std::optional<Journal> probes;
   std::optional<Journal> events;

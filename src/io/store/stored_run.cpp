@@ -59,7 +59,7 @@ StoredRun read_trajectory(const std::string& path) {
                 .field_names = file->read_texts("field_names"),
                 .history = table("history")};
   const Index states = run.t.rows();
-  require(states > 0 && run.t.width() == 1, "t");
+  require((states > 0 || file->has("final")) && run.t.width() == 1, "t");
   require(!run.field_names.empty(), "field_names");
   run.step = shaped("step", {states});
   if (file->has("energy")) run.energy = shaped("energy", {states});
@@ -80,7 +80,12 @@ StoredRun read_trajectory(const std::string& path) {
     run.masses = shaped("bodies/masses", {rows}).read();
     require(std::ssize(run.bodies) == rows, "bodies");
   }
+  if (file->has("final")) run.final = shaped("final", {rows * std::ssize(run.fields)});
   if (file->has("probes")) run.probes = table("probes");
+  if (file->has("outline")) {
+    const Index curves = outlined_probes(std::ssize(run.probes.columns) - 1);
+    run.outline = shaped("outline", {StoredArray(file, "outline").rows(), curves, 2});
+  }
   if (file->has("events")) {
     run.event_names = file->read_texts("events/names");
     run.events = {file, "events/values"};

@@ -49,6 +49,7 @@ struct StoredRun {
   StoredArray step, t, energy;
   std::vector<std::string> field_names;
   std::vector<StoredArray> fields;
+  StoredArray final;  // the state reached, field after field, if it may not be the last of those
 
   std::vector<StoredArray> coordinates;  // along each axis of a grid
   std::vector<std::string> bodies;
@@ -56,6 +57,7 @@ struct StoredRun {
 
   StoredTable history;
   StoredTable probes;
+  StoredArray outline;  // of the first probes; see Outline::points()
   std::vector<std::string> event_names;
   StoredArray events;  // a row is a place among event_names, t, and each field in turn
 };

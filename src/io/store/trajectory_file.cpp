@@ -116,8 +116,28 @@ void copy(const Journal& journal, Hdf5File& file, const std::string& dataset) {
 }
 
 void collect_last(const Checkpoint& checkpoint, ValueSink sink) {
-  if (checkpoint.last_is_stored) return;
+  if (checkpoint.last_is_stored && !checkpoint.description.listed_times) return;
   checkpoint.description.record(state_table).collect(checkpoint.last, sink);
+}
+
+// The state that was reached follows the others, unless the user listed the times of those.
+void write_states(Hdf5File& file, const Checkpoint& checkpoint, const Journal& journal) {
+  const bool listed = checkpoint.description.listed_times;
+  StateWriter states(file, checkpoint, journal.size() + (!listed && !checkpoint.last_is_stored));
+  journal.read([&](Index first, std::span<const double> values) { states.write(first, values); });
+  if (listed) file.create("final", {checkpoint.description.table_size()});
+  collect_last(checkpoint, [&](Index first, std::span<const double> values) {
+    if (!listed) return states.write(journal.size() * journal.width() + first, values);
+    const Index head = std::max<Index>(0, state_table - first);
+    file.write_values("final", first + head - state_table, values.subspan(head));
+  });
+}
+
+void write_outline(Hdf5File& file, const Checkpoint& checkpoint) {
+  const Index curves = outlined_probes(std::ssize(checkpoint.description.probe_columns) - 1);
+  const std::vector<double>& points = checkpoint.probe_outline;
+  file.create("outline", {std::ssize(points) / (2 * curves), curves, 2});
+  file.write_values("outline", 0, points);
 }
 
 void write_contents(Hdf5File& file, const Checkpoint& checkpoint, const Journals& journals) {
@@ -134,13 +154,7 @@ void write_contents(Hdf5File& file, const Checkpoint& checkpoint, const Journals
     file.write("bodies/masses", layout.masses);
   }
 
-  StateWriter states(file, checkpoint, journals.states.size() + !checkpoint.last_is_stored);
-  journals.states.read(
-      [&](Index first, std::span<const double> values) { states.write(first, values); });
-  const Index stored = journals.states.size() * journals.states.width();
-  collect_last(checkpoint, [&](Index first, std::span<const double> values) {
-    states.write(stored + first, values);
-  });
+  write_states(file, checkpoint, journals.states);
 
   const Index columns = std::ssize(description.history_columns);
   file.write_texts("history/columns", description.history_columns);
@@ -150,6 +164,7 @@ void write_contents(Hdf5File& file, const Checkpoint& checkpoint, const Journals
     file.write_texts("probes/columns", description.probe_columns);
     copy(*journals.probes, file, "probes/values");
   }
+  if (!checkpoint.probe_outline.empty()) write_outline(file, checkpoint);
   if (journals.events) {
     file.write_texts("events/names", description.event_names);
     copy(*journals.events, file, "events/values");

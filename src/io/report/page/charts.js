@@ -160,6 +160,7 @@ class Plot {
     };
     const fraction = (v) => (v - range[0]) / (range[1] - range[0]);
     context.imageSmoothingEnabled = Math.min(columns, rows) > 30;
+    context.imageSmoothingQuality = "high";  // a wide map is averaged, and no column is skipped
     const map = picture(columns, rows, (i, j) => fraction(value(i, j)));
     context.drawImage(map, box.left, box.top, box.width, box.height);
     const bar = box.left + box.width + 10;
@@ -200,16 +201,35 @@ function gradient(stops) {
 const divergingColours = gradient([0x12306b, 0x2f6fc4, 0x98c1e6, 0xf8f7f4, 0xf5b58c, 0xd4552f, 0x7a1420]);
 const sequentialColours = gradient([0x120d31, 0x44207a, 0x932a78, 0xdb5059, 0xf8994a, 0xfcefb4]);
 
-// Curves {name, t, y} against time, with a legend that shows and hides them.
-function addCurves(card, curves, { height = 190, shown = curves.length, ...scale } = {}) {
+// Whether samples are so far apart that lines between them would not be the curve. Each is compared
+// with the chord of its neighbours; the limit is that of a sine with eight samples a period.
+function tooSparse(t, y) {
+  let bend = 0;
+  let travel = 0;
+  for (let i = 1; i + 1 < t.length; i++) {
+    const chord = y[i - 1] + ((y[i + 1] - y[i - 1]) * (t[i] - t[i - 1])) / (t[i + 1] - t[i - 1]);
+    if (!Number.isFinite(chord)) continue;
+    bend += Math.abs(y[i] - chord);
+    travel += (Math.abs(y[i] - y[i - 1]) + Math.abs(y[i + 1] - y[i])) / 2;
+  }
+  return bend > 0.38 * travel;
+}
+
+// Curves {name, t, y, peak} against time, with a legend that shows and hides them. Those that are
+// `sampled` from a motion become dots if they are too sparse.
+function addCurves(card, curves, { height = 190, shown = curves.length, sampled, ...scale } = {}) {
+  const dotted = curves.map(({ t, y }) => sampled && tooSparse(t, y));
   const visible = curves.map((_, i) => i < shown);
   const values = curves.map(({ y }) => (scale.log ? y.map(Math.log10) : y));
   const plot = new Plot(card, height, () => {
     const range = extent([...values.filter((_, i) => visible[i]), scale.fromZero ? [0] : []]);
     const times = padded(extent(curves.map(({ t }) => t)), 0);
     plot.axes({ name: "t", range: times }, { range: padded(range), ...scale });
-    curves.forEach(({ t }, i) => {
-      if (visible[i]) plot.line(t, values[i], colourOf(i), t.length > 400 ? 1 : 1.5);
+    curves.forEach(({ t, peak }, i) => {
+      if (!visible[i]) return;
+      if (dotted[i]) plot.dots(t, values[i], colourOf(i), t.length > 500 ? 1 : 2);
+      else plot.line(t, values[i], colourOf(i), t.length > 400 ? 1 : 1.5);
+      if (peak) plot.dots([peak.t], [peak.value], colourOf(i), 3.5);
     });
   });
   if (curves.length > 1 || curves[0].name) addLegend(card, curves.map(({ name }) => name), visible, plot);

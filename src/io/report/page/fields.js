@@ -34,21 +34,28 @@ function cellAxis({ name, places }) {
 }
 
 // The frame nearest to each of `rows` even times. A blend of two would show waves that are not there.
-function nearestFrames(times, range, rows) {
+// Where several frames fall into one row, that with the largest motion is taken.
+function nearestFrames(times, range, rows, frames) {
   const order = Array.from(times.keys()).sort((a, b) => times[a] - times[b]);
   let at = 0;
-  return Array.from({ length: rows }, (_, row) => {
+  const chosen = Array.from({ length: rows }, (_, row) => {
     const t = range[0] + ((row + 0.5) / rows) * (range[1] - range[0]);
     while (at + 1 < order.length && times[order[at]] + times[order[at + 1]] < 2 * t) at++;
     return order[at];
   });
+  const sizes = frames.map((frame) => Math.max(...extent([frame]).map(Math.abs)));
+  times.forEach((t, k) => {
+    const row = Math.min(rows - 1, Math.floor(((t - range[0]) / (range[1] - range[0])) * rows));
+    if (sizes[k] > sizes[chosen[row]]) chosen[row] = k;
+  });
+  return chosen;
 }
 
 function addSpaceTime(parent, [axis], times, view) {
   const range = padded(extent([times]), 0);
-  const rows = nearestFrames(times, range, 600);
   const map = new Plot(parent, 330, (plot) => {
     const { frames } = view.field();
+    const rows = nearestFrames(times, range, 600, frames);
     const value = (i, row) => frames[rows[row]][i];
     const shown = frames.filter((_, k) => rows.includes(k));
     plot.axes(cellAxis(axis), { name: "t", range }, { right: 66 });
@@ -114,5 +121,5 @@ function showField(solution, states) {
   card.append(time.node);
   const shown = axes.map(({ places }) => count(places.length)).join(" × ");
   const all = axes.map(({ points }) => count(points)).join(" × ");
-  addCaption(card, shown !== all && `Drawn from ${shown} of the ${all} points.`, statesNote(times, states));
+  addCaption(card, shown !== all && `The ${all} points are drawn as ${shown} blocks, each with its value of largest size.`, statesNote(times, states));
 }

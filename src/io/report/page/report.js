@@ -1,8 +1,14 @@
 // Lays out the page from its data.
 
-function statesNote(times, states) {
-  if (times.length < states) return `${count(times.length)} of the ${count(states)} stored states.`;
-  return states < 100 && `States stored: ${states}. Set output.every for more.`;
+// `states` has the number `stored`, and that of the run's `steps`.
+function statesNote(times, { stored, steps }) {
+  const apart = steps / (times.length - 1);
+  return [
+    times.length < stored ? `${count(times.length)} of the ${count(stored)} stored states, with the extremes.`
+      : stored < 100 && `States stored: ${stored}. Set output.every for more.`,
+    times.length >= 100 && apart > 0.9
+      && `The states are ${apart < 1.5 ? "a step" : `about ${number(apart, 2)} steps`} apart, so faster motion is not shown; probes show it.`,
+  ].filter(Boolean).join(" ");
 }
 
 function addNotice(kind, text) {
@@ -64,13 +70,24 @@ function showHistory(history, summary) {
   if (history.count > history.curves.length) addNotice("note", "history.csv has more invariants than are drawn here.");
 }
 
-function showProbes(probes) {
+function addPeaks(card, curves) {
+  const row = (tag, ...cells) => element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
+  card.append(element("table", "peaks",
+    row("th", "", ...curves.map(({ name }) => name)),
+    row("td", "peak", ...curves.map(({ peak }) => number(peak.value, 6))),
+    row("td", "at t", ...curves.map(({ peak }) => number(peak.t, 6)))));
+}
+
+function showProbes(probes, summary) {
   if (probes.count === 0) return;
   const card = addCard("Probes", "whole");
   // Positions first: velocities have other units, and start hidden.
   const isRate = ({ name }) => /^v/.test(name);
-  const curves = unpackCurves(probes).sort((a, b) => isRate(a) - isRate(b));
+  const peaks = Object.values(summary?.peaks ?? {});
+  const curves = unpackCurves(probes).map((curve, i) => ({ ...curve, peak: peaks[i] }))
+    .sort((a, b) => isRate(a) - isRate(b));
   addCurves(card, curves, { height: 220, shown: curves.filter((curve) => !isRate(curve)).length || curves.length });
+  if (curves.every(({ peak }) => peak)) addPeaks(card, curves);
   addCaption(card, probes.count > curves.length && `The first ${curves.length} of ${probes.count} columns of probes.csv.`);
 }
 
@@ -82,9 +99,10 @@ function showPage() {
   if (summary) showSummary(summary);
   else addNotice("warning", "The summary is too long for this page: see summary.json.");
 
-  const show = { field: showField, variables: showVariables, bodies: showBodies };
-  show[data.solution.kind](data.solution, data.states);
-  showProbes(data.probes);
+  const show = { field: showField, variables: showVariables, bodies: showBodies,
+    none: () => addNotice("note", "No state was stored: the run reached none of output.times.") };
+  show[data.solution.kind](data.solution, { stored: data.states, steps: summary?.time.steps });
+  showProbes(data.probes, summary);
   showHistory(data.history, summary);
   addCard("The problem as it was run", "whole").append(element("pre", "", data.problem));
 

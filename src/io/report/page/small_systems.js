@@ -7,7 +7,7 @@ function showVariables(solution, states) {
   if (variables.length > 1) addPhasePlot(variables);
   const card = addCard("Solution", "half");
   const shown = variables.length <= 3 ? 3 : Math.min(6, Math.ceil(variables.length / 2));
-  addCurves(card, variables, { height: 340, shown });
+  addCurves(card, variables, { height: 340, shown, sampled: true });
   const some = solution.count > variables.length;
   addCaption(card, some && `The first ${variables.length} of ${count(solution.count)} variables.`,
     statesNote(t, states));
@@ -73,5 +73,5 @@ function showBodies(solution, states) {
   const some = solution.count > names.length;
   addCaption(card, some && `The first ${names.length} of ${count(solution.count)} bodies.`, statesNote(t, states));
   const curves = listed.map((name, body) => ({ name, t, y: paths[0][body] }));
-  addCurves(addCard("x of each body", "half"), curves, { height: 405, shown: 8 });
+  addCurves(addCard("x of each body", "half"), curves, { height: 405, shown: 8, sampled: true });
 }

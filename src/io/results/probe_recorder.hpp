@@ -1,0 +1,44 @@
+#pragma once
+
+#include "integrate/output_times.hpp"
+#include "io/results/peaks.hpp"
+#include "io/results/run.hpp"
+#include "io/store/log.hpp"
+
+namespace hbvm::io {
+
+// Keeps all that the results need of the probes: their rows, their peaks, and an outline of the
+// first few for the report.
+class ProbeRecorder {
+ public:
+  ProbeRecorder(const Problem& problem, int s, Log& rows, bool outlined);
+
+  void observe(Integrator& integrator);
+  void add_to(Outcome& outcome) const;
+
+  std::vector<double>& outline() { return outline_.points(); }
+  void exchange(Archive& archive);
+  void skip_to(double reached);
+
+  // A checkpoint of an earlier version has neither peaks nor an outline, so they start from the
+  // stored rows. The first rank takes those, in order; then all ranks finish.
+  static bool is_in(const Snapshot& snapshot);
+  void recover(std::span<const double> values);
+  void finish_recovery(double reached);
+
+ private:
+  void append(double t, std::span<const double> values);
+
+  const Problem& problem_;
+  Log& rows_;
+  bool outlined_;
+  ProbeReader reader_;
+  PeakFinder peaks_;
+  Outline outline_;
+  std::optional<OutputTimes> times_;
+  double searched_from_;  // before this time, the peaks are those of the rows
+  std::vector<double> at_end_;
+  std::vector<double> row_;
+};
+
+}  // namespace hbvm::io
