@@ -10,12 +10,14 @@ from hbvm._arrays import Array
 _MOST_LINES = 8
 _MOST_CELLS = 280  # along a side of a map: fewer than its pixels, so that none is skipped
 _FEW_STATES = 30  # so few are marked
+_MANY_STATES = 1000  # so many look like a whole curve
 _SHARPEST_BEND = 0.38  # that of a sine with eight samples a period
 
 
 class Drawable(Protocol):
     """What is drawn of a Result."""
 
+    summary: dict[str, Any]
     t: Array
     energy: Array | None
     fields: list[str]
@@ -49,6 +51,10 @@ def draw(result: Drawable, fields: Sequence[str] | None) -> Any:
     else:
         for panel, name in zip(axes[0], chosen, strict=False):
             _draw_field(panel, result, name)
+    # Samples of a fast motion can look like a slow one, and no test on them could tell.
+    apart = result.summary["time"]["steps"] / len(result.t)
+    if len(result.t) >= _MANY_STATES and apart > 0.9:
+        axes[0, 0].set_title(f"steps per state: {apart:.0f}", loc="left", fontsize="small")
     if has_error:
         axes[0, -1].plot(result.history["t"], result.history["energy_error"], linewidth=0.8)
         axes[0, -1].set(xlabel="t", title="energy error")
@@ -57,7 +63,8 @@ def draw(result: Drawable, fields: Sequence[str] | None) -> Any:
 
 def _legend(axes: Any, names: Sequence[str]) -> None:
     # Given outright, since Matplotlib hides labels that start with _; and $ would start TeX.
-    axes.legend(axes.lines, [name.replace("$", r"\$") for name in names], loc="upper right")
+    labels = [name.replace("$", r"\$") for name in names]
+    axes.legend(axes.lines, labels, loc="upper right", markerscale=3)
 
 
 def _too_sparse(t: Array, values: Array) -> bool:

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import select
 import os
 import pty
 import resource
@@ -170,3 +171,17 @@ def test_unwritable_output(hbvm):
 def test_closing_lines_show_the_peaks(hbvm):
     settings = "--set=output.probes=['p']", "--set=time.end=3"
     assert "p = -1 at t = 1.5708" in hbvm("run", "oscillator.toml", *settings).stdout
+
+
+def test_a_slow_run_says_so_at_once_and_only_once(hbvm):
+    words = "run", "oscillator.toml", "--quiet", "--set=time.end=1e11"
+    with hbvm.start(*words) as process:
+        try:
+            assert select.select([process.stderr], [], [], 30)[0]
+            assert process.stderr.readline().startswith("warning: The run is slow")
+            process.terminate()
+            assert "is slow" not in process.stderr.read()
+        finally:
+            process.kill()
+    summary = json.loads((hbvm.folder / "oscillator/summary.json").read_text())
+    assert summary["warnings"][0].startswith("The run is slow")

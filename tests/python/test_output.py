@@ -1,5 +1,7 @@
 """Stored states, probes and their peaks, against closed forms."""
 
+import time
+
 import hbvm
 import numpy as np
 import pytest
@@ -170,6 +172,23 @@ def test_default_states_draw_a_smooth_curve_and_keep_the_energy(periods, toleran
             assert moves.max() < 2 * np.pi / 16
         assert_allclose(result["q"], np.cos(result.t), atol=100 * tolerance * max(1, abs(periods)))
         assert_allclose(np.sum(result.y**2, axis=1), 1, rtol=1e-13)
+
+
+def test_a_slow_run_warns_while_it_runs_and_only_once(tmp_path):
+    deadline = time.monotonic() + 30
+
+    def watch(fraction):
+        assert time.monotonic() < deadline
+
+    with pytest.raises(hbvm.AccuracyWarning, match="The run is slow"):
+        hbvm.hamiltonian(*OSCILLATOR, end=1e11, out=tmp_path, progress=watch)
+    assert hbvm.load(tmp_path).summary["status"] == "interrupted"
+
+    with pytest.warns(hbvm.AccuracyWarning, match="The run is slow") as seen:
+        until_warned = hbvm.Event(lambda t, y: 0.5 - len(seen), stop=True)
+        result = hbvm.hamiltonian(*OSCILLATOR, end=1e11, events=[until_warned], progress=watch)
+    assert [warning.filename for warning in seen] == [__file__]
+    assert result.summary["status"] == "ok"
 
 
 @pytest.fixture

@@ -24,7 +24,7 @@ constexpr Index least_states = 4;
 // A step of degree s holds about s/8 periods, and 32 points a period look smooth.
 constexpr int pieces_per_degree = 4;
 
-// Cutting a step costs about two more. These limits keep that to some tens of milliseconds in all:
+// Cutting a step costs about two more. These limits keep that to a fraction of a second in all:
 // the number of cut steps times the width, and the number itself where a step calls Python.
 constexpr Index cut_values = 1 << 16;
 constexpr Index cut_steps_of_callbacks = 128;

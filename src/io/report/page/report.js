@@ -6,7 +6,7 @@ function statesNote(times, { stored, steps }) {
   return [
     times.length < stored ? `${count(times.length)} of the ${count(stored)} stored states, with the extremes.`
       : stored < 100 && `States stored: ${stored}. Set output.every for more.`,
-    times.length >= 100 && apart > 0.9
+    apart > (times.length < 1000 ? 1.5 : 0.9)
       && `The states are ${apart < 1.5 ? "a step" : `about ${number(apart, 2)} steps`} apart, so faster motion is not shown; probes show it.`,
   ].filter(Boolean).join(" ");
 }
