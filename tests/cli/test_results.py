@@ -2,10 +2,10 @@
 
 import contextlib
 import json
-import select
 import os
 import pty
 import resource
+import select
 import signal
 import time
 

@@ -184,9 +184,17 @@ def test_a_slow_run_warns_while_it_runs_and_only_once(tmp_path):
         hbvm.hamiltonian(*OSCILLATOR, end=1e11, out=tmp_path, progress=watch)
     assert hbvm.load(tmp_path).summary["status"] == "interrupted"
 
+    stop = [1e11]
+
+    def stop_soon_after_the_warning(fraction):
+        watch(fraction)
+        if seen:
+            stop[0] = min(stop[0], 2.5e11 * fraction + 100)
+
+    event = hbvm.Event(lambda t, y: t - stop[0], stop=True)
+    settings = {"end": 1e11, "events": [event], "progress": stop_soon_after_the_warning}
     with pytest.warns(hbvm.AccuracyWarning, match="The run is slow") as seen:
-        until_warned = hbvm.Event(lambda t, y: 0.5 - len(seen), stop=True)
-        result = hbvm.hamiltonian(*OSCILLATOR, end=1e11, events=[until_warned], progress=watch)
+        result = hbvm.hamiltonian(*OSCILLATOR, **settings)
     assert [warning.filename for warning in seen] == [__file__]
     assert result.summary["status"] == "ok"
 
