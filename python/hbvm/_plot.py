@@ -112,7 +112,11 @@ def _draw_field(axes: Any, result: Drawable, name: str) -> None:
         _draw_lines(axes, result.t, {f"{name}[{i}]": line for i, line in enumerate(values.T)})
         return
     if len(grid) < 2:
-        across, up, image = grid[0] if grid else np.arange(values.shape[1]), result.t, values
+        across, up, image = (
+            grid[0] if grid else np.arange(values.shape[1], dtype=float),
+            result.t,
+            values,
+        )
         axes.set(xlabel="x" if grid else "unknown", ylabel="t", title=name)
     else:
         across, up, image = grid[0], grid[1], values[-1].T

@@ -233,6 +233,7 @@ def test_peaks_times_and_tolerances_on_three_ranks(hbvm, mpi):
         "structure.toml",
         "model={kind='structure', stiffness='K37.mtx', mass='M37.mtx', fixed=[1, 20]}",
         f"time={{end=0.5, tolerance=1e-10, absolute_tolerance={tolerances}}}",
+        "initial.u=sin(i)",
         "output={probes=[2, 20, 36], probe_every=0.03, times=[0.1, 0.33]}",
     )
     alone = hbvm.run(*run)["peaks"]
