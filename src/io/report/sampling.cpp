@@ -66,7 +66,10 @@ class Blocks {
       block_ = block_ * stride_for(sides_[a], strides_[a]) + point_[a] / strides_[a];
     left_in_block_ = std::min(strides_.back(), sides_.back() - point_.back());
     point_.back() += left_in_block_ - 1;
-    for (size_t a = sides_.size(); a-- > 0 && ++point_[a] == sides_[a];) point_[a] = 0;
+    for (size_t a = sides_.size(); a-- > 0;) {
+      if (++point_[a] < sides_[a]) break;
+      point_[a] = 0;
+    }
   }
 
   std::vector<Index> sides_;
