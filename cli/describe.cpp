@@ -4,12 +4,16 @@
 
 #include <algorithm>
 
+#include "integrate/step_control.hpp"
 #include "io/files/bytes.hpp"
 #include "linalg/ranks.hpp"
 #include "method/names.hpp"
 
 namespace hbvm::cli {
 namespace {
+
+// With these, the closing lines still fit a terminal.
+constexpr size_t most_peaks = 12;
 
 std::string aligned(const io::Facts& facts) {
   size_t width = 0;
@@ -38,11 +42,13 @@ std::string solver_text(const Summary::Solver& solver) {
 std::string time_text(const TimeOptions& time) {
   std::string text = fmt::format("{:g} to {:g}", time.start, time.end);
   if (time.tolerance) text += fmt::format(", tolerance {:g}", *time.tolerance);
+  if (!time.absolute_tolerance.empty()) text += ", with an absolute tolerance";
   if (time.step) {
-    text += fmt::format(", {} {:g}", time.tolerance ? "first step" : "in steps of", *time.step);
+    text += fmt::format(", {} {:g}", is_adaptive(time) ? "first step" : "in steps of", *time.step);
   }
-  if (!time.step && !time.tolerance) text += ", at the default tolerance";
+  if (is_adaptive(time) && !time.tolerance) text += ", at the default tolerance";
   if (time.max_step) text += fmt::format(", no step over {:g}", *time.max_step);
+  if (!time.breaks.empty()) text += ", " + counted(std::ssize(time.breaks), "break");
   return text;
 }
 
@@ -98,6 +104,13 @@ std::string describe_outcome(const io::Outcome& outcome, const std::string& fold
     facts.push_back(
         {"events", fmt::format("{}{}", *outcome.events, stopped ? "; " + summary.message : "")});
   }
+  const size_t shown = std::min(outcome.peaks.size(), most_peaks);
+  for (const io::Peak& peak : std::span(outcome.peaks).first(shown)) {
+    facts.push_back(
+        {"peak", fmt::format("{} = {:.8g} at t = {:g}", peak.name, peak.value, peak.t)});
+  }
+  if (const size_t more = outcome.peaks.size() - shown; more > 0)
+    facts.push_back({"peak", fmt::format("and {} more in summary.json", more)});
   facts.push_back({"results", folder});
   return fmt::format(
       "{} t = {:g} in {} on {}\n{}", summary.status == Status::ok ? "Reached" : "Stopped at",

@@ -5,6 +5,7 @@ import json
 import os
 import pty
 import resource
+import select
 import signal
 import time
 
@@ -165,3 +166,22 @@ def test_unwritable_output(hbvm):
     )
     assert "final.csv" not in files(hbvm)
     assert not any(name.endswith(".partial") for name in files(hbvm))
+
+
+def test_closing_lines_show_the_peaks(hbvm):
+    settings = "--set=output.probes=['p']", "--set=time.end=3"
+    assert "p = -1 at t = 1.5708" in hbvm("run", "oscillator.toml", *settings).stdout
+
+
+def test_a_slow_run_says_so_at_once_and_only_once(hbvm):
+    words = "run", "oscillator.toml", "--quiet", "--set=time.end=1e11"
+    with hbvm.start(*words) as process:
+        try:
+            assert select.select([process.stderr], [], [], 30)[0]
+            assert process.stderr.readline().startswith("warning: The run is slow")
+            process.terminate()
+            assert "is slow" not in process.stderr.read()
+        finally:
+            process.kill()
+    summary = json.loads((hbvm.folder / "oscillator/summary.json").read_text())
+    assert summary["warnings"][0].startswith("The run is slow")
