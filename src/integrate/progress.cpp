@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "method/coefficients.hpp"
+
 namespace hbvm {
 namespace {
 
@@ -20,6 +22,10 @@ constexpr double endless = 1e13;
 constexpr double standstill = 1e-9;  // of the time so far, in a window
 constexpr int stalled_windows = 2;
 
+// Sooner than that: the iteration fails again and again on steps that hardly change t.
+constexpr double hardly = 1e4;  // time margins
+constexpr int hopeless_failures = 48;
+
 }  // namespace
 
 void Progress::enter(const Step& step) {
@@ -30,6 +36,8 @@ void Progress::enter(const Step& step) {
   window_.failures += step.failures;
   window_.breaks += step.on_break ? 1 : 0;
   window_.kinks += step.on_kink ? 1 : 0;
+  futile_failures_ = step.size < hardly * time_margin(step.end) ? futile_failures_ + step.failures : 0;
+  last_size_ = step.size;
   if (++steps_ % window_steps == 0) close_window(step);
 }
 
@@ -62,6 +70,7 @@ std::optional<Progress::Crawl> Progress::crawl() const {
 }
 
 std::optional<double> Progress::stall() const {
+  if (futile_failures_ > hopeless_failures) return last_size_;
   if (stalled_windows_ < stalled_windows) return std::nullopt;
   return last_length_ / window_steps;
 }
@@ -69,7 +78,7 @@ std::optional<double> Progress::stall() const {
 void Progress::exchange(Archive& archive) {
   int hold = static_cast<int>(crawl_.hold);
   archive.numbers("progress", steps_, reached_, longest_step_, window_.length, window_.rejections,
-                  window_.failures, window_.breaks, window_.kinks, last_length_, stalled_windows_);
+                  window_.failures, window_.breaks, window_.kinks, last_length_, stalled_windows_, futile_failures_);
   archive.numbers("progress.crawl", crawl_.t, crawl_.step, crawl_.steps_left, hold, crawl_.worst);
   crawl_.hold = static_cast<Hold>(std::clamp(hold, 0, static_cast<int>(Hold::kinks)));
 }

@@ -39,7 +39,7 @@ class Progress {
   // Withdrawn if the run then ends in far fewer steps.
   std::optional<Crawl> crawl() const;
 
-  // The mean step of the last window, if the steps have collapsed and do not recover.
+  // The size of the last steps, if they have collapsed and do not recover.
   std::optional<double> stall() const;
 
   double longest_step() const { return longest_step_; }
@@ -61,6 +61,8 @@ class Progress {
   Window window_;
   double last_length_ = 0;  // of the window before
   int stalled_windows_ = 0;  // in a row
+  int futile_failures_ = 0;
+  double last_size_ = 0;
   Crawl crawl_;
 };
 

@@ -12,6 +12,8 @@ constexpr Index largest_cluster_of_variables = 64;
 // A Jacobian by differences costs an evaluation of f for each row, and a step about a hundred.
 constexpr double rows_per_step_between_couplings = 32;
 
+constexpr double collapse = 0.1;  // a field that falls to this in a step is itself the fast mode
+
 }  // namespace
 
 void BlockNorm::aim_at(const Tolerance& tolerance, double t, bool passive) {
@@ -33,6 +35,7 @@ void BlockNorm::aim_at(const Tolerance& tolerance, double t, bool passive) {
   norm_.aim_at(tolerance, by_field_ ? order : order * stages_.rows(), passive);
   for (std::vector<double>& values : values_) values.resize(norm_.quantities());
   if (!is_new) return;
+  if (has_variables()) solver_.mind_small_rows(norm_);
   if (jacobian && !by_field_) find_clusters(*jacobian);
   sizes_at(stages_.state(), values_[0]);
   for (Index i = 0; i < norm_.quantities(); ++i) norm_.include(i, std::abs(values_[0][i]));
@@ -52,7 +55,7 @@ void BlockNorm::find_clusters(const SparseMatrix& jacobian) {
 // At the first step, and again after a rejection, which may come from a coupling that is new.
 void BlockNorm::couple(double t) {
   const bool due = std::isnan(coupled_at_) || (rejected_ && steps_until_coupling_ <= 0);
-  if (by_field_ || !norm_.tolerance().absolute.empty() || ranks().size() > 1 || !due ||
+  if (!has_variables() || ranks().size() > 1 || !due ||
       coupled_at_ == t)
     return;
   coupled_at_ = t;
@@ -91,8 +94,7 @@ void BlockNorm::reduce(ConstColumns x, std::span<double> out) {
 }
 
 void BlockNorm::sizes_at(ConstColumns state, std::span<double> out) {
-  const bool may_be_natural = !by_field_ && norm_.tolerance().absolute.empty();
-  if (!may_be_natural || !stages_.model().natural_sizes(state[0], out)) reduce(state, out);
+  if (!has_variables() || !stages_.model().natural_sizes(state[0], out)) reduce(state, out);
 }
 
 void BlockNorm::enter(const Step& step) {
@@ -111,6 +113,14 @@ void BlockNorm::enter(const Step& step) {
                           ? step.field_rounding
                           : ErrorNorm::rounding_of(start[i], end[i] - start[i], motion.swing);
     norm_.enter(i, motion);
+  }
+  has_collapsed_ = by_field_ && !passive_ && end[0] < collapse * start[0];
+}
+
+void BlockNorm::restore_own_errors(ConstColumns errors, Columns filtered) const {
+  if (has_collapsed_) return copy(errors, filtered);
+  for (Index i = 0; has_variables() && i < errors.rows; ++i) {
+    if (cluster_.empty() || cluster_[i] < 0) filtered[0][i] = errors[0][i];
   }
 }
 

@@ -16,6 +16,7 @@ class BlockNorm {
   void aim_at(const Tolerance& tolerance, double t, bool passive);
   const ErrorNorm& norm() const { return norm_; }
   bool by_field() const { return by_field_; }
+  bool has_variables() const { return !by_field_ && norm_.tolerance().absolute.empty(); }
   bool needs_pace() const { return !passive_ && norm_.tolerance().absolute.empty(); }
 
   // Each member has a column a field. Without `pace`, nothing is taken to decay.
@@ -28,6 +29,10 @@ class BlockNorm {
     double field_rounding = 0;  // of the last field, if that is a quantity
   };
   void enter(const Step& step);
+
+  // A field's stiff modes may be filtered from its error. This takes that back for a quantity that is
+  // not a sum of slow and stiff modes.
+  void restore_own_errors(ConstColumns errors, Columns filtered) const;
 
   // Of the larger of each quantity's two errors. The second may have no columns.
   double judge(ConstColumns errors, ConstColumns other_errors);
@@ -47,6 +52,7 @@ class BlockNorm {
   ErrorNorm norm_;
   bool by_field_ = true;
   bool passive_ = false;
+  bool has_collapsed_ = false;
   std::vector<double> cluster_;  // each row's first row in a large cluster, else −1; or empty
   std::array<std::vector<double>, 4> values_;  // scratch, a value a quantity
   std::vector<std::pair<double, double>> sums_;

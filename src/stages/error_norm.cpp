@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "linalg/ranks.hpp"
-#include "method/coefficients.hpp"
 #include "stages/coupling.hpp"
 
 namespace hbvm {
@@ -33,9 +32,10 @@ constexpr double probe_margin = 4;     // a probe is one draw of the noise, and 
 constexpr double worth_a_probe = 1e-3;  // of the tolerance: a smaller error shortens no step
 constexpr int probe_period = 16;       // steps, while the noise has made no difference
 
-// Close to the resolution of t, a moved time may cross a pole. That must not excuse a large error.
-constexpr double well_resolved_step = 256;  // in time margins
-constexpr double largest_excuse = 1e-6;
+// Beside a pole, a probe changes f by as much as f itself, and the steps have collapsed. So a large
+// error is then excused only if one already was before.
+constexpr double collapsed_step = 1e-4;  // of the longest
+constexpr double large_error = 1e-4;
 
 }  // namespace
 
@@ -44,13 +44,14 @@ void ErrorNorm::aim_at(const Tolerance& tolerance, Index quantities, bool passiv
   passive_ = passive;
   if (quantities == this->quantities()) return;
   for (std::vector<double>* values :
-       {&largest_, &own_, &driven_, &next_largest_, &next_own_, &sizes_, &noise_})
+       {&largest_, &own_, &driven_, &age_, &next_largest_, &next_own_, &sizes_, &noise_})
     values->assign(quantities, 0.0);
 }
 
 void ErrorNorm::include(Index quantity, double size) {
   own_[quantity] = std::max(own_[quantity], size);
   largest_[quantity] = std::max(largest_[quantity], size);
+  if (size > 0) age_[quantity] = INFINITY;
 }
 
 void ErrorNorm::couple(const SparseMatrix& jacobian, double rate, double time) {
@@ -76,8 +77,8 @@ void ErrorNorm::enter(Index quantity, const Motion& motion) {
                     ? std::max(own, driven_share * driven_[quantity])
                     : tolerance_.absolute_of(quantity) / tolerance_.relative +
                           std::max(start_share * start, end);
-  if (largest_[quantity] <= round_off * largest && h_ > 0)
-    size = std::max(size, own * newborn_time * longest_step_ / h_);
+  const double age = h_ + (is_newborn(quantity) ? 0 : age_[quantity]);
+  if (age < newborn_time * longest_step_) size = std::max(size, own * newborn_time * longest_step_ / age);
   sizes_[quantity] = std::max(size, least_size);
   noise_[quantity] = motion.rounding;
 }
@@ -104,14 +105,17 @@ double ErrorNorm::judge(std::span<const double> errors,
   if (!(ratio > (due ? worth_a_probe : 1)) || std::isinf(plain) || tolerance_.grades_fixed_steps)
     return plain;
 
-  const bool moves_time = h_ > well_resolved_step * time_margin(t_) || plain < largest_excuse;
+  const bool large = plain > large_error;
+  if (large && h_ < collapsed_step * longest_step_ && !excused_large_) return plain;
+
   probed_.assign(quantities(), 0.0);
-  probe(moves_time ? jitter * (std::abs(t_) + h_) : 0, probed_);
+  probe(jitter * (std::abs(t_) + h_), probed_);
   for (Index i = 0; i < quantities(); ++i) {
     if (std::isfinite(probed_[i])) noise_[i] += probe_margin * probed_[i];
   }
   const double error = of(errors);
   noisy_ = error < 0.5 * plain;
+  excused_large_ = excused_large_ || (large && error <= tolerance_.relative);
   met_noise_ = met_noise_ || noisy_;
   return error;
 }
@@ -121,6 +125,7 @@ void ErrorNorm::accept() {
   for (Index i = 0; i < quantities(); ++i) {
     if (next_own_[i] < own_[i] && next_own_[i] < driven_share * next_largest_[i])
       driven_[i] *= next_own_[i] / own_[i];
+    age_[i] = h_ + (is_newborn(i) ? 0 : age_[i]);
     own_[i] = next_own_[i];
     largest_[i] = next_largest_[i];
   }
@@ -129,12 +134,12 @@ void ErrorNorm::accept() {
 void ErrorNorm::exchange(Archive& archive, int tall) {
   if (!is_aimed()) return;
   for (const auto& [name, values] :
-       {std::pair{"norm.largest", &largest_}, {"norm.own", &own_}, {"norm.driven", &driven_}}) {
+       {std::pair{"norm.largest", &largest_}, {"norm.own", &own_}, {"norm.driven", &driven_}, {"norm.age", &age_}}) {
     const Index rows = quantities() / std::max(tall, 1);
     tall > 0 ? archive.columns(name, {values->data(), rows, tall, rows})
              : archive.array(name, *values);
   }
-  archive.numbers("norm", longest_step_, judged_, noisy_, met_noise_);
+  archive.numbers("norm", longest_step_, judged_, noisy_, met_noise_, excused_large_);
   if (!archive.reading()) return;
   next_largest_ = largest_;
   next_own_ = own_;

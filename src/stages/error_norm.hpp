@@ -96,9 +96,11 @@ class ErrorNorm {
   }
 
  private:
+  bool is_newborn(Index i) const { return largest_[i] <= round_off * next_largest_[i]; }
+
   Tolerance tolerance_;
   bool passive_ = false;
-  std::vector<double> largest_, own_, driven_;  // as of the last accepted step
+  std::vector<double> largest_, own_, driven_, age_;  // as of the last accepted step
   std::vector<double> next_largest_, next_own_, sizes_, noise_, probed_;
   double t_ = 0;
   double h_ = 0;
@@ -106,6 +108,7 @@ class ErrorNorm {
   std::int64_t judged_ = 0;
   bool noisy_ = false;  // the last probe made a difference
   bool met_noise_ = false;
+  bool excused_large_ = false;
   Index worst_ = 0;
 };
 

@@ -53,9 +53,7 @@ ConstColumns LocalError::change_to_next_order(bool fast) {
     set_zero(first_change);
     // The norm of all rows says nothing of a small one that has a size of its own.
     const double negligible =
-        norm_.by_field() || !norm().tolerance().absolute.empty()
-            ? negligible_change * norm().tolerance().relative * solver_.iteration().scale()
-            : 0;
+        norm_.has_variables() ? 0 : negligible_change * norm().tolerance().relative * solver_.iteration().scale();
     for (int sweep = 1;; ++sweep) {
       add(-1, update, 1, z);
       add(1, update.slice(0, 1), 1, first_change);
@@ -146,6 +144,7 @@ double LocalError::truncation(bool fast) {
   filter(filtered);
   for (int field = 0; field < order && order > 1; ++field)
     add(scales[field], filtered.slice(field, 1), 0, filtered.slice(field, 1));
+  if (order == 1) norm_.restore_own_errors(error, filtered);
 
   if (stages_.model().traits().callbacks == Model::Callbacks::none)
     return norm_.judge(filtered, {});

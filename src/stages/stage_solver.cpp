@@ -25,6 +25,7 @@ void StageSolver::follow(const StageSolver& other, double h) {
   plan(h, other.expected_steps_);
   if (other.current_ != Nonlinear::fixed_point) preferred_ = current_ = other.current_;
   steps_until_retry_ = 0;
+  row_norm_ = other.row_norm_;
 }
 
 SolverPlan StageSolver::plan(double h, double steps) {
@@ -63,7 +64,65 @@ Failure StageSolver::run(Nonlinear kind) {
   return failure;
 }
 
+// Simplified Newton on the small rows' residuals alone, since an iterative solver would see nothing
+// of them beside the others' rounding errors. False if it diverges; the error estimate sees that.
+bool StageSolver::polish_small_rows() {
+  constexpr int most_iterations = 60;
+  constexpr double part_of_tolerance = 1e-5;  // a step may end at 1e-4 of the size it starts with
+  constexpr double part_of_reach = 1e-3;
+  const double accuracy = std::max(4 * round_off, part_of_tolerance * row_norm_->tolerance().relative);
+  const double reached = round_off * iteration_.scale();
+  const Columns z = stages_.unknowns();
+  const Columns update = polish_.reserve(z.rows, z.count + 1).slice(0, z.count);
+  const Columns open = polish_.slice(z.count, 1);  // 1 for a row that is not done
+  const auto target = [&](Index i) {
+    return accuracy * (std::abs(stages_.state()[0][i]) + std::abs(z[0][i]) +
+                       part_of_reach * row_norm_->reach(i));
+  };
+  bool any = false;
+  for (Index i = 0; i < z.rows; ++i) {
+    open[0][i] = target(i) > 0 && target(i) < reached ? 1 : 0;
+    any = any || open[0][i] > 0;
+  }
+  double best = INFINITY, worst = 0;
+  const int patience = patience_for(true, s_);
+  for (int count = 0, stalls = 0; on_any_rank(any) && count < most_iterations && stalls < patience; ++count) {
+    stages_.residual(update);
+    scale_rows(open, update);
+    solve_linearised(update);
+    add(-1, update, 1, z);
+    worst = 0;
+    for (Index i = 0; i < z.rows; ++i) {
+      double change = 0;
+      for (int j = 0; j < z.count; ++j) change += std::abs(update[j][i]);
+      open[0][i] = change > target(i) && target(i) < reached ? 1 : 0;
+      if (open[0][i] > 0) worst = std::max(worst, change / target(i));
+    }
+    worst = max_over_ranks(worst);
+    any = worst > 0;
+    stalls = worst < best ? 0 : stalls + 1;
+    best = std::min(best, worst);
+  }
+  constexpr double stuck = 1e-10;  // as a part of the row
+  return worst * accuracy <= stuck;
+}
+
 Failure StageSolver::solve() {
+  Failure failure = escalate();
+  if (row_norm_ == nullptr || failure != Failure::none) return failure;
+  try {
+    if (polish_small_rows() || current_ == Nonlinear::fixed_point ||
+        !linearisation_.refresh(stages_.t(), stages_.h()))
+      return failure;
+    failure = escalate();
+    if (failure == Failure::none) polish_small_rows();
+    return failure;
+  } catch (const SingularMatrix&) {
+    return Failure::singular;
+  }
+}
+
+Failure StageSolver::escalate() {
   constexpr int patience = 16;
   const double t = stages_.t(), h = stages_.h();
   linearisation_.refresh_if_due(t, h);

@@ -17,6 +17,10 @@ class StageSolver {
   // that and h stay.
   void follow(const StageSolver& other, double h);
 
+  // The iteration goes to round-off in the norm of all rows. From now on it also sees to the rows
+  // that are far smaller than that, as far as this norm, which has a quantity a row, looks at them.
+  void mind_small_rows(const ErrorNorm& norm) { row_norm_ = &norm; }
+
   Failure solve();
   void count_accepted_step();
 
@@ -31,6 +35,8 @@ class StageSolver {
  private:
   SolverPlan plan(double h, double steps);
   Failure run(Nonlinear kind);
+  Failure escalate();
+  bool polish_small_rows();
 
   StageEquations& stages_;
   int s_;
@@ -38,6 +44,8 @@ class StageSolver {
   SolverStatistics& statistics_;
   Linearisation linearisation_;
   Iteration iteration_;
+  const ErrorNorm* row_norm_ = nullptr;
+  Block polish_;
   Nonlinear preferred_ = Nonlinear::simplified_newton;
   Nonlinear current_ = Nonlinear::simplified_newton;
   double expected_steps_ = 1;

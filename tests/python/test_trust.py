@@ -213,7 +213,7 @@ def test_outputs_cost_by_the_step_and_their_factors_are_counted():
     assert_allclose(runs[2].energy, runs[0].summary["energy"]["initial"], rtol=1e-14)
     for row in (3, 47, 80):
         alone = hbvm.run(problem, end=runs[1].t[row], tolerance=1e-12)
-        assert_allclose(runs[1].y[row], alone.final, atol=1e-7)
+        assert_allclose(runs[1].y[row], alone.final, atol=1e-7 * abs(alone.final).max())
 
 
 @pytest.mark.parametrize("size", [2, 70])

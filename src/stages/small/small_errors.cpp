@@ -106,6 +106,29 @@ void SmallStepper::probe(double delay, std::span<double> noise) {
   }
 }
 
+// After a failed iteration. A rate whose terms cancel has rounding errors of their size, below which
+// no iteration can go. The Jacobian shows most such terms; a probe shows the rest.
+bool SmallStepper::find_hidden_terms() {
+  constexpr double unexplained = 10;  // times the noise that the Jacobian accounts for
+  constexpr double plausible = 1e6;   // times the largest variable; more is a jump, and no noise
+  if (jacobian_.rows() == 0) return false;
+  std::ranges::fill(all_of(z_), 0.0);
+  std::ranges::fill(errors_, 0.0);
+  probe(ErrorNorm::jitter * (std::abs(t_) + std::abs(h_)), errors_);
+  stages_.pose(k_, s_, t_, h_);
+  const double largest = std::ranges::max(sizes_.largest());
+  bool found = false;
+  for (int i = 0; i < stages_.size(); ++i) {
+    double explained = 0;
+    for (int j = 0; j < stages_.size(); ++j) explained += std::abs(h_ * jacobian_(i, j) * y()[j]);
+    const double terms = errors_[i] / round_off;
+    const bool hidden = terms > unexplained * (explained + floor_[i]) && terms < plausible * largest;
+    if (hidden) hidden_terms_[i] = terms;
+    found = found || hidden;
+  }
+  return found;
+}
+
 double SmallStepper::local_error() {
   enter_motion();
   change_to_next_order();

@@ -15,6 +15,8 @@ namespace hbvm {
 namespace {
 
 constexpr int largest_dense_jacobian = 1200;
+constexpr double worthwhile_room = 1.6;
+constexpr int stubborn_failures = 3;
 
 }  // namespace
 
@@ -31,6 +33,7 @@ SmallStepper::SmallStepper(SmallModel& model, int s, const SolverOptions& option
       image_(stages_.make_unknowns()),
       jittered_(stages_.make_unknowns()),
       floor_(stages_.size()),
+      hidden_terms_(floor_.size()),
       errors_(floor_.size()),
       changes_(4 * floor_.size()),
       known_z_(stages_.make_unknowns()),
@@ -90,7 +93,7 @@ void SmallStepper::set_floor() {
     } else if (norm_.is_aimed()) {
       least = std::min(least, norm_.reach(i));
     }
-    floor_[i] = std::abs(y()[i]) + least + 1e-300;
+    floor_[i] = std::abs(y()[i]) + least + hidden_terms_[i] + 1e-300;
   }
 }
 
@@ -166,7 +169,7 @@ Failure SmallStepper::iterate(bool newton) {
     std::ranges::fill(all_of(z_), 0.0);
   }
   // What is left after scatter() has a random sign, so it need not shrink as the run grows.
-  const Convergence fresh(options_.max_iterations.value_or(newton ? 50 : 100), 1000,
+  const Convergence fresh(options_.max_iterations.value_or(singular_start_ ? 400 : newton ? 50 : 100), 1000,
                           patience_for(!newton, s_));
   Convergence convergence = fresh;
   double target = 0;
@@ -214,20 +217,29 @@ Failure SmallStepper::solve(int k, double t, double h) {
   iterations_ = 0;
   // A rejection may come from a variable whose size is out of date.
   if (slow || (retrying_ && !model_.halves_share_units())) refresh_jacobian(t, h);
-  if (!retrying_) failures_ = 0;
+  singular_start_ = false;
   retrying_ = true;
   stages_.pose(k, s_, t, h);
   if (automatic && uses_newton_ && --steps_until_retry_ <= 0) {
     steps_until_retry_ = 0;
     uses_newton_ = stiffness(h) > 0.9;
   }
-  Failure failure = iterate(uses_newton_);
-  if (failure == Failure::none || options_.nonlinear == Nonlinear::fixed_point) return failure;
+  const Failure failure = iterate(uses_newton_);
+  if (failure == Failure::none) return failure;
+  bool fresh = false;
+  if (norm_.is_aimed() && !model_.halves_share_units()) {
+    fresh = refresh_jacobian(t, h);
+    if (find_hidden_terms() && iterate(uses_newton_) == Failure::none) return Failure::none;
+  }
+  if (options_.nonlinear == Nonlinear::fixed_point) return failure;
   // If accuracy holds the step down nearly as much, a shorter one is cheaper than Newton.
-  if (automatic && !uses_newton_ && room_to_grow_ < 1.6) return failure;
-  // If shorter steps have failed too, the start is a singular point, as t = 0 is of y' = −y/t.
-  constexpr int stubborn_failures = 3;
-  const bool fresh = refresh_jacobian(++failures_ > stubborn_failures ? t + h / 2 : t, h);
+  if (automatic && !uses_newton_ && room_to_grow_ < worthwhile_room) return failure;
+
+  // If shorter first steps have failed too, the start is a singular point, as t = 0 is of y' = −y/t.
+  // The Jacobian a little past the first node then makes the iteration contract, if slowly.
+  singular_start_ = known_h_ == 0 && ++first_failures_ > stubborn_failures;
+  const double inside = singular_start_ ? std::min(0.5, 2 * coefficients(s_, s_).c[0]) : 0;
+  fresh = refresh_jacobian(t + inside * h, h) || fresh;
   if (jacobian_.rows() == 0 || (uses_newton_ && !fresh) || iterate(true) != Failure::none)
     return failure;
   uses_newton_ = true;
@@ -303,6 +315,7 @@ void SmallStepper::branch_from(const Stepper& other, double /*h*/) {
   known_origin_ = 0;
   sizes_ = source.sizes_;
   norm_ = source.norm_;
+  hidden_terms_ = source.hidden_terms_;
   statistics_.nonlinear = source.statistics_.nonlinear;
   room_to_grow_ = INFINITY;
   uses_newton_ = source.uses_newton_;
@@ -328,6 +341,7 @@ void SmallStepper::exchange(Archive& archive) {
                   uses_newton_, steps_until_retry_, room_to_grow_);
   sizes_.exchange(archive);
   norm_.exchange(archive);
+  archive.array("sizes.hidden", hidden_terms_);
   statistics_.exchange(archive);
   if (archive.reading()) newton_ = {};
 }

@@ -47,6 +47,7 @@ class SmallStepper final : public Stepper {
   void change_to_next_order();
   void raise_to_change_with_lookout_nodes();
   void probe(double delay, std::span<double> noise);
+  bool find_hidden_terms();
   void change_with_fewer_nodes(int nodes, double scale, std::span<double> change);
   void scatter(double size);
   double improve(double* z, bool newton, int s, bool exact);
@@ -65,6 +66,7 @@ class SmallStepper final : public Stepper {
   ZeroedArray image_;
   ZeroedArray jittered_;
   std::vector<double> floor_;
+  std::vector<double> hidden_terms_;  // of h f, where they cancel and the Jacobian misses them
   std::vector<double> errors_;
   std::vector<double> changes_;  // twice the first two coefficients of each variable
   int k_ = 0;
@@ -72,7 +74,8 @@ class SmallStepper final : public Stepper {
   double h_ = 0;
   int iterations_ = 0;
   double high_floor_ = 0;
-  int failures_ = 0;  // of the iteration, from this state
+  int first_failures_ = 0;  // of the iteration, in the first step
+  bool singular_start_ = false;
   bool retrying_ = false;  // the last solve was not accepted
 
   // The step that predicts the next, and where in it that starts.
