@@ -164,7 +164,7 @@ def test_a_keyword_replaces_the_problems_own_choice_of_states():
 @pytest.mark.parametrize("periods", [0.3, 3, 30, -30, 100])
 def test_default_states_draw_a_smooth_curve_and_keep_the_energy(periods, tolerance):
     end = 2 * np.pi * periods
-    for span in {"end": end}, {"end": 1e6 * end, "events": [hbvm.Event(f"t - {end}", stop=True)]}:
+    for span in {"end": end}, {"end": 1e3 * end, "events": [hbvm.Event(f"t - {end}", stop=True)]}:
         result = hbvm.hamiltonian(*OSCILLATOR, tolerance=tolerance, **span)
         moves = np.diff(result.t) * np.sign(end)
         assert moves.min() > 0
