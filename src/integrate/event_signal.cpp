@@ -1,6 +1,7 @@
 #include "integrate/event_signal.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 #include <random>
@@ -15,6 +16,12 @@ constexpr double largest_value = 1e200;
 // may all round alike, and the factor makes up for their seeing less than the worst case.
 constexpr int noise_trials = 5;
 constexpr double noise_safety = 4;
+
+// The dense state's error is some unknown share of the polynomial's. The least that helps is taken.
+constexpr std::array error_shares{0.0, 1e-6, 1e-3, 1.0};
+
+// Where in the step the polynomial's error is measured. It is 0 at a few places, but not at both.
+constexpr std::array error_fractions{0.13, 0.58};
 
 }  // namespace
 
@@ -34,6 +41,7 @@ void EventSignal::follow(const WatchedEvent& event, const EventSample& start,
   resolution_ = round_off * std::max(std::abs(start.t), std::abs(end.t));
   evaluations_ = 0;
   end_state_.clear();
+  errors_.clear();
 }
 
 void EventSignal::sample(Source source, double t, EventSample& out) {
@@ -61,10 +69,25 @@ double EventSignal::noise(const EventSample& at) {
 
 double EventSignal::value_nearby(double t) {
   if (t == end_->t) return end_->value;
-  double found = NAN;
-  for (int trial = 1; trial <= noise_trials && std::isnan(found); ++trial)
-    found = disturbed_value(t, trial);
-  return std::isnan(found) ? value(Source::polynomial, t) : found;
+  if (errors_.empty()) measure_errors();
+  for (const double share : error_shares) {
+    for (const int trial : {1, -1, 2, -2}) {
+      if (const double found = disturbed_value(t, trial, share); !std::isnan(found)) return found;
+    }
+  }
+  return NAN;
+}
+
+void EventSignal::measure_errors() {
+  errors_.assign(state_.size(), 0);
+  for (const double fraction : error_fractions) {
+    const double t = std::lerp(start_->t, end_->t, fraction);
+    load(Source::polynomial, t);
+    const std::vector<double> rough = state_;
+    if (!load(Source::dense, t)) return;
+    for (size_t i = 0; i < state_.size(); ++i)
+      errors_[i] = std::max(errors_[i], std::abs(state_[i] - rough[i]));
+  }
 }
 
 bool EventSignal::load(Source source, double t) {
@@ -83,7 +106,8 @@ double EventSignal::evaluate(const WatchedEvent& event, double t) {
   return std::clamp(event.when(t, state_), -largest_value, largest_value);
 }
 
-double EventSignal::disturbed_value(double t, int trial) {
+// A negative trial moves the state the opposite way.
+double EventSignal::disturbed_value(double t, int trial, double share_of_error) {
   const double earliest = std::min(start_->t, end_->t), latest = std::max(start_->t, end_->t);
   const double shift = std::copysign(trial * resolution_, std::midpoint(earliest, latest) - t);
   const double moved = std::clamp(t + shift, earliest, latest);
@@ -94,11 +118,12 @@ double EventSignal::disturbed_value(double t, int trial) {
   }
   // A value within a step is rounded at the size of its change over the step, even where it is
   // small itself. The signs vary, or a difference of two values would not feel the disturbance.
-  std::minstd_rand signs(trial);
+  std::minstd_rand signs(std::abs(trial));
   signs.discard(2);  // the first numbers from a small seed are small
   for (size_t i = 0; i < state_.size(); ++i) {
     const double size = std::abs(state_[i]) + std::abs(end_state_[i] - state_[i]);
-    state_[i] += (signs() > std::minstd_rand::max() / 2 ? round_off : -round_off) * size;
+    const double change = round_off * size + (share_of_error > 0 ? share_of_error * errors_[i] : 0);
+    state_[i] += (signs() > std::minstd_rand::max() / 2) == (trial > 0) ? change : -change;
   }
   return evaluate(*event_, moved);
 }

@@ -67,7 +67,8 @@ class EventSignal {
  private:
   bool load(Source source, double t);
   double evaluate(const WatchedEvent& event, double t);
-  double disturbed_value(double t, int trial);
+  void measure_errors();
+  double disturbed_value(double t, int trial, double share_of_error = 0);
 
   Integrator& integrator_;
   const WatchedEvent* event_ = nullptr;
@@ -77,7 +78,8 @@ class EventSignal {
   std::int64_t evaluations_ = 0;
   bool broken_ = false;
   std::vector<double> state_;
-  std::vector<double> end_state_;  // empty until this step needs it
+  std::vector<double> end_state_;  // these two are empty until this step needs them
+  std::vector<double> errors_;     // of the step's polynomial, for each entry of the state
 };
 
 }  // namespace hbvm

@@ -1,7 +1,9 @@
 #include "integrate/event_survey.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
+#include <limits>
 
 namespace hbvm {
 namespace {
@@ -31,6 +33,20 @@ constexpr double far_in_spreads = 2;
 // Looked at more closely, a kink or a smooth turn shows less than this share of its spread.
 constexpr double peak_keeps = 0.5;
 constexpr int most_closer_looks = 20;  // each shortens the stretch at least 2.6 times
+
+// Values that are all multiples of a power of 2 up to this were rounded to it, in single precision
+// at worst, and each can be off by a few such stairs. Coarser ones, such as ±1, are meant.
+constexpr double highest_stair = 0x1p-20;
+constexpr double noise_in_stairs = 8;
+
+// The largest power of 2 of which a value other than 0 is a multiple.
+double last_bit(double value) {
+  constexpr int digits = std::numeric_limits<double>::digits;
+  int exponent = 0;
+  const double mantissa = std::ldexp(std::frexp(std::abs(value), &exponent), digits);
+  return std::ldexp(1.0,
+                    exponent - digits + std::countr_zero(static_cast<std::uint64_t>(mantissa)));
+}
 
 }  // namespace
 
@@ -90,6 +106,14 @@ void EventSurvey::analyse() {
 
 double EventSurvey::unresolved() const {
   return tails_[gaps() + 1 - std::max(fewest_tail_degrees, gaps() / 4)];
+}
+
+double EventSurvey::visible_noise() const {
+  double stair = INFINITY;
+  for (int i = 0; i <= gaps(); ++i) {
+    if (values_[i] != 0) stair = std::min(stair, last_bit(values_[i]));
+  }
+  return stair <= highest_stair ? noise_in_stairs * stair : 0;
 }
 
 bool EventSurvey::is_resolved() const {

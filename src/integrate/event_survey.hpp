@@ -30,6 +30,10 @@ class EventSurvey {
   // The size of what the samples may have missed.
   double unresolved() const;
 
+  // The noise that shows in the values themselves: a difference of nearly equal terms has only a
+  // few bits, and moves in stairs that a change in the last bits of its inputs does not climb.
+  double visible_noise() const;
+
   // Whether a polynomial through the samples follows the function.
   bool is_resolved() const;
 

@@ -63,7 +63,7 @@ const std::vector<Occurrence>& EventFinder::after_step() {
     if (!integrator_.state_at(t, found.y)) return found_;
     found_.push_back(std::move(found));
   }
-  if (ending_) end_run(*ending_);
+  if (ending_) ending_->obstacle ? fail_run(*ending_) : stop_run(*ending_);
   return found_;
 }
 
@@ -71,9 +71,11 @@ void EventFinder::search(size_t event) {
   signal_.sample_now(events_[event], end_);
   signal_.follow(events_[event], starts_[event], end_);
   search_.run(ending_ ? ending_->t + forwards_ * search_.finest() : end_.t);
-  for (const double t : search_.zeros()) {
+  for (const LocatedZero& zero : search_.zeros()) {
+    const double t =
+        zero.time_for([&](double at) { return signal_.value(EventSignal::Source::stored, at); });
     zeros_.push_back({t, event});
-    if (events_[event].stop) end_no_later_than({t, event, std::nullopt});
+    if (events_[event].stop) end_no_later_than({t, event, std::nullopt, zero});
   }
   if (const auto& obstacle = search_.obstacle())
     end_no_later_than({obstacle->t, event, obstacle->kind});
@@ -88,12 +90,33 @@ void EventFinder::end_no_later_than(const Ending& ending) {
   if (!ending_ || place(ending) < place(*ending_)) ending_ = ending;
 }
 
-void EventFinder::end_run(const Ending& ending) {
-  const auto [t, event, obstacle] = ending;
+// The run ends with a shortened step, whose state is again slightly different. That step is retaken
+// until the function is 0 at its end, and the events at the stop get its time and state.
+void EventFinder::stop_run(const Ending& ending) {
+  bool failed = false;
+  const auto value_on_stopping = [&](double t) -> double {
+    if (failed) return NAN;
+    integrator_.stop_at(t);
+    failed = integrator_.record().t != t;
+    signal_.sample_now(events_[ending.event], end_);
+    return failed ? NAN : end_.value;
+  };
+  const double t = ending.zero.time_for(value_on_stopping);
+  if (!failed) integrator_.stop_at(t);
+  if (integrator_.record().t != t) return;
+  for (Occurrence& found : found_) {
+    if (found.t != ending.t && forwards_ * (found.t - t) < 0) continue;
+    found.t = t;
+    integrator_.state(found.y);
+  }
+}
+
+void EventFinder::fail_run(const Ending& ending) {
+  const double t = ending.t;
   integrator_.stop_at(t);
-  if (!obstacle || integrator_.record().t != t) return;  // the latter is a failure of its own
-  const std::string& name = events_[event].name;
-  if (obstacle == ZeroSearch::Obstacle::Kind::no_value) {
+  if (integrator_.record().t != t) return;  // it has failed on the way there
+  const std::string& name = events_[ending.event].name;
+  if (ending.obstacle == ZeroSearch::Obstacle::Kind::no_value) {
     return integrator_.fail(fmt::format("at t = {}, the event \"{}\" is NaN", t, name));
   }
   integrator_.fail(fmt::format(

@@ -37,12 +37,14 @@ class EventFinder {
   struct Ending {
     double t;
     size_t event;
-    std::optional<ZeroSearch::Obstacle::Kind> obstacle;  // none for a stopping event
+    std::optional<ZeroSearch::Obstacle::Kind> obstacle;  // or else a stopping event's zero:
+    LocatedZero zero = {};
   };
 
   void search(size_t event);
   void end_no_later_than(const Ending& ending);
-  void end_run(const Ending& ending);
+  void stop_run(const Ending& ending);
+  void fail_run(const Ending& ending);
 
   std::vector<WatchedEvent> events_;
   Integrator& integrator_;

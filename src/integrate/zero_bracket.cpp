@@ -18,7 +18,7 @@ constexpr int most_iterations = 300;
 // Each look behind an exact 0 goes this much further back than the last.
 constexpr double look_back_growth = 16;
 
-// The stored state's zero lies so near that two secant steps usually reach it.
+// The zero of a slightly different state lies so near that two secant steps usually reach it.
 constexpr int most_corrections = 5;
 
 double secant(const End& a, const End& b) {
@@ -67,9 +67,8 @@ ZeroBracket narrow_to_edge(EventSignal& signal, ZeroBracket bracket) {
   return narrow(signal, bracket, [](double value) { return !std::isnan(value); });
 }
 
-double time_of_stored_zero(EventSignal& signal, const ZeroBracket& wide,
-                           const ZeroBracket& narrow) {
-  End best{narrow.after.t, signal.value(Source::stored, narrow.after.t)};
+double LocatedZero::time_for(FunctionRef<double(double t)> value) const {
+  End best{time(), value(time())};
   // No better can be had than the change across the narrow bracket, which is large at a jump.
   const double attainable = std::abs(narrow.after.value - narrow.before.value);
   double slope = (wide.after.value - wide.before.value) / (wide.after.t - wide.before.t);
@@ -77,7 +76,7 @@ double time_of_stored_zero(EventSignal& signal, const ZeroBracket& wide,
     const double t = best.t - best.value / slope;
     if (!(std::min(wide.before.t, wide.after.t) < t && t < std::max(wide.before.t, wide.after.t)))
       break;
-    const End next{t, signal.value(Source::stored, t)};
+    const End next{t, value(t)};
     if (!(std::abs(next.value) < std::abs(best.value))) break;
     slope = (next.value - best.value) / (next.t - best.t);
     best = next;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "integrate/event_signal.hpp"
+#include "linalg/function_ref.hpp"
 
 namespace hbvm {
 
@@ -20,8 +21,15 @@ ZeroBracket narrow_to_zero(EventSignal& signal, ZeroBracket bracket);
 // The same for where it becomes NaN, as it is after.
 ZeroBracket narrow_to_edge(EventSignal& signal, ZeroBracket bracket);
 
-// A stored state differs a little from the dense one. Given a zero's bracket before and after
-// narrowing, returns the time within the first at which the stored state has that zero.
-double time_of_stored_zero(EventSignal& signal, const ZeroBracket& wide, const ZeroBracket& narrow);
+// A zero of the dense value: the bracket in which it was isolated, and the same after narrowing.
+struct LocatedZero {
+  ZeroBracket wide, narrow;
+
+  double time() const { return narrow.after.t; }
+
+  // The states that a user sees differ from the dense ones, below the tolerance. Given the value
+  // at such states, returns the time within the wide bracket at which that is 0.
+  double time_for(FunctionRef<double(double t)> value) const;
+};
 
 }  // namespace hbvm

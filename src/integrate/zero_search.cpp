@@ -92,7 +92,8 @@ void ZeroSearch::survey(Stretch stretch) {
   bool settled = survey_.is_resolved();
   for (int gap = 0; gap < gaps && settled; ++gap) settled = survey_.is_settled(gap, 0);
   // Not at the middle, where a jump often falls and would pass for noise.
-  const double noise = settled ? 0 : signal_.noise(survey_[gaps / 2 - 1]);
+  const double noise =
+      settled ? 0 : std::max(signal_.noise(survey_[gaps / 2 - 1]), survey_.visible_noise());
   if (survey_.is_resolved() || survey_.unresolved() <= noise) {
     divide_at_unsettled_gaps(noise);
   } else if (survey_.is_far_from_zero()) {
@@ -193,7 +194,7 @@ void ZeroSearch::report_edge(ZeroBracket edge) {
   const double earlier = std::abs(back) < std::abs(covered) ? last.t - back : signal_.start().t;
   if (is_wanted() &&
       std::abs(last.value) <= vanishing_share * std::abs(signal_.value(Source::dense, earlier)))
-    report(last.t);
+    report({{last, last}, {last, last}});
 }
 
 // A new sign counts only once it is certain. So noise around a zero does not make several of it.
@@ -208,7 +209,7 @@ void ZeroSearch::walk_to(EventSample next) {
       edge_ = narrow;
       return ahead_.clear();
     }
-    report(time_of_stored_zero(signal_, wide, narrow));
+    report({wide, narrow});
   }
   if (changes) halvings_since_zero_ = 0;
   side_ = wide.after;
@@ -236,8 +237,8 @@ bool ZeroSearch::is_wanted() const {
   return side_.value != 0 && signal_.event().direction != sign_of(side_.value);
 }
 
-void ZeroSearch::report(double t) {
-  zeros_.push_back(t);
+void ZeroSearch::report(const LocatedZero& zero) {
+  zeros_.push_back(zero);
   if (!signal_.event().stop) return;
   ahead_.clear();
   edge_.reset();

@@ -29,7 +29,7 @@ class ZeroSearch {
   // Searches the signal's step, at least as far as `horizon` or the zero of a stopping event.
   void run(double horizon);
 
-  const std::vector<double>& zeros() const { return zeros_; }  // in the wanted direction
+  const std::vector<LocatedZero>& zeros() const { return zeros_; }  // in the wanted direction
   const std::optional<Obstacle>& obstacle() const { return obstacle_; }
 
   std::int64_t most_evaluations() const { return most_evaluations_; }
@@ -60,7 +60,7 @@ class ZeroSearch {
   bool has_certain_sign(const EventSample& at);
   bool polynomial_agrees(double t, double value);
   bool is_wanted() const;  // a zero that comes from the present side
-  void report(double t);
+  void report(const LocatedZero& zero);
 
   EventSignal& signal_;
   int s_;
@@ -73,7 +73,7 @@ class ZeroSearch {
   std::optional<std::vector<EventBounds::Course>> courses_;
   int halvings_since_zero_ = 0;
   std::optional<ZeroBracket> edge_;  // of the function's domain
-  std::vector<double> zeros_;
+  std::vector<LocatedZero> zeros_;
   std::optional<Obstacle> obstacle_;
 };
 

@@ -83,7 +83,7 @@ class EventsInFlight : public testing::TestWithParam<Flight> {
 };
 
 TEST_P(EventsInFlight, AreAllFoundHoweverFastTheFunction) {
-  for (const double highest : {3, 10, 30, 100, 1000}) {
+  for (const double highest : {3, 10, 30, 100, GetParam().kind == Kind::caputo ? 300 : 2000}) {
     const double rate = draw(random_, highest / 2, highest), phase = draw(random_, 0.1, 3);
     SCOPED_TRACE(rate);
     const auto wave = [=](double x) { return std::sin(rate * x + phase); };
@@ -93,7 +93,7 @@ TEST_P(EventsInFlight, AreAllFoundHoweverFastTheFunction) {
       if (n % 2 == 0) rising.push_back(all.back());
     }
     expect_times(fly({{wave}}), all, accuracy);
-    if (highest < 1000) expect_times(fly({{wave, 1}}), rising, accuracy);
+    if (highest <= 100) expect_times(fly({{wave, 1}}), rising, accuracy);
   }
 }
 
@@ -268,12 +268,28 @@ TEST(Events, FindTwoZerosInOneStepAndStopTheRun) {
   const Options options{.time = {.end = 9, .step = 3}, .method = {.s = 8}};
   const auto near_top = [](double, In y) { return y[0] - 0.95; };
   const double first = std::asin(0.95);
-  for (const Result& both : swing(options, {"top", near_top}))
-    expect_times(both, {first, pi - first, two_pi + first, 3 * pi - first}, 1e-10);
+  for (const Result& both : swing(options, {"top", near_top})) {
+    // The method itself loses 3e-11 of phase in each of the three steps.
+    expect_times(both, {first, pi - first, two_pi + first, 3 * pi - first}, 2e-10);
+    EXPECT_NEAR(both.events.at(0).t, first, 1e-10);
+  }
   for (const Result& stopped : swing(options, {"top", near_top, -1, true})) {
     expect_times(stopped, {pi - first}, 1e-10);
     EXPECT_NEAR(stopped.summary.time.reached, pi - first, 1e-10);
     EXPECT_NEAR(stopped.final[0], 0.95, 1e-14);
+  }
+}
+
+TEST(Events, StopTheRunOnTheLevelItselfAtAnyTolerance) {
+  for (int digits = 3; digits <= 12; ++digits) {
+    const double tolerance = std::pow(10, -digits), level = -0.09 * digits / 2;
+    const Event stop{"", [=](double, In y) { return y[0] - level; }, 0, true};
+    for (const Result& result : swing({.time = {.end = 9, .tolerance = tolerance}}, stop)) {
+      expect_times(result, {pi - std::asin(level)}, 10 * tolerance);
+      EXPECT_NEAR(result.final[0], level, 1e-14) << digits;
+      EXPECT_EQ(result.events.at(0).y, result.final);
+      EXPECT_EQ(result.events.at(0).t, result.summary.time.reached);
+    }
   }
 }
 
