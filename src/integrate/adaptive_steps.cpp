@@ -1,16 +1,15 @@
 #include <algorithm>
 #include <cmath>
-#include <cstdlib>
 
 #include "integrate/step_control.hpp"
+#include "integrate/step_forecast.hpp"
 
 namespace hbvm {
 namespace {
-double env(const char* n, double d) { const char* v = getenv(n); return v ? atof(v) : d; }
 
 // At high order the error is steep in h, so aiming well below the tolerance costs few steps and
 // saves many rejections. A reluctant step is mostly shorter than it could be, so it aims higher.
-const double eager_aim = env("AIM", 0.02);
+constexpr double eager_aim = 0.005;
 constexpr double reluctant_aim = 0.1;
 constexpr double least_safety = 0.55;  // at low order, the aim shortens a step by no more than this
 
@@ -18,13 +17,7 @@ constexpr double least_safety = 0.55;  // at low order, the aim shortens a step 
 constexpr double max_growth = 4;
 constexpr double least_blind_growth = 1.2;  // where the error is lost in round-off
 constexpr double blind_ratio = 1e-3;        // that error counts as at most this much of the tolerance
-constexpr double faint_ratio = 1e-9;        // an error below it is too uncertain to show a trend
-
-// The trend is the ratio of the last two ideal steps, to one of these powers. A fall will go on,
-// but a sudden rise is often only a zero of the error.
-const double falling_gain = env("FALL", 0.6);
-const double rising_gain = env("RISE", -0.3);
-constexpr double steepest_fall = 0.5;
+constexpr double faint_ratio = 1e-16;  // an error below it is too uncertain to show a trend
 
 // A reluctant step stays until its error comes this near the tolerance, or it can grow this much.
 constexpr double crowding_ratio = 0.7;
@@ -98,8 +91,9 @@ class AdaptiveSteps final : public StepControl {
 
   bool approve(const Step& step, double error) override {
     const double size = std::abs(step.h);
-    blind_ = error == 0;
-    ratio_ = std::max(error / tolerance_, std::min(round_off / tolerance_, blind_ratio));
+    const double floor = std::min(round_off, blind_ratio * tolerance_);
+    blind_ = error == 0 || (reluctant_ && error < floor);
+    ratio_ = (blind_ ? floor : error) / tolerance_;
     if (ratio_ <= 1) return true;
     if (size <= shortest_steps * time_margin(t_.rounded) && error <= unavoidable_error) {
       ratio_ = aim_;
@@ -127,23 +121,24 @@ class AdaptiveSteps final : public StepControl {
                                                                : ceiling_growth);
     blind_steps_ = blind_ ? blind_steps_ + 1 : 0;
     const bool shows_trend = !blind_ && ratio_ > faint_ratio;
-    const double ideal = size * ideal_factor();
+    if (!shows_trend) forecast_.forget();
+    const double trend = shows_trend ? forecast_.after(size * ideal_factor()) : 1;
+    const double growth = blind_ && !caputo_ ? blind_growth() : ideal_factor() * stretch * trend;
     const bool wary = rejections_ > 0 && stretch < steep_stretch;
-    const double growth = blind_ && !caputo_ ? blind_growth(size)
-                                             : ideal_factor() * stretch * trend(ideal, shows_trend);
-    resize(size, std::min({size * growth, size * (wary ? 1 : max_growth), ceiling_, longest_}));
-    last_ideal_ = shows_trend ? ideal : 0;
+    const double modest = ratio_ * tolerance_ < round_off || blind_ ? std::max(size, longest_blind_) : INFINITY;
+    resize(size, std::min({size * growth, size * (wary ? 1 : max_growth), modest, ceiling_, longest_}));
     last_h_ = step.h;
     rejections_ = 0;
   }
 
   void pass_kink() override {
     origin_ = t_.rounded;
-    last_ideal_ = 0;
+    forecast_.forget();
   }
 
   void exchange(Archive& archive) override {
-    archive.numbers("adaptive_steps", t_.rounded, t_.error, size_, last_h_, last_ideal_, ceiling_);
+    archive.numbers("adaptive_steps", t_.rounded, t_.error, size_, last_h_, forecast_.last(), ceiling_);
+    forecast_.exchange(archive);
     archive.numbers("adaptive_steps.history", origin_, blind_steps_, steps_under_ceiling_, wait_,
                     steps_since_growth_, steps_since_shrink_);
   }
@@ -173,16 +168,9 @@ class AdaptiveSteps final : public StepControl {
     steps_since_shrink_ = 0;
   }
 
-  double trend(double ideal, bool shown) const {
-    if (!shown || last_ideal_ == 0) return 1;
-    const double change = std::clamp(ideal / last_ideal_, steepest_fall, max_growth);
-    return std::pow(change, change < 1 ? falling_gain : reluctant_ ? 0 : rising_gain);
-  }
-
-  // Each error in a row that is lost in round-off makes it bolder, up to a modest part of the span.
-  double blind_growth(double size) const {
-    const double growth = std::pow(std::max(ideal_factor(), least_blind_growth), blind_steps_);
-    return std::min(growth, std::max(1.0, longest_blind_ / size));
+  // Each error in a row that is lost in round-off makes it bolder.
+  double blind_growth() const {
+    return std::pow(std::max(ideal_factor(), least_blind_growth), blind_steps_);
   }
 
   // `size` is that of the accepted step, which a stop or a kink may have cut short.
@@ -212,7 +200,7 @@ class AdaptiveSteps final : public StepControl {
   double origin_;  // the start, or the last kink
   double size_;
   double last_h_ = 0;
-  double last_ideal_ = 0;
+  StepForecast forecast_{reluctant_};
   double ceiling_ = INFINITY;
   std::int64_t steps_under_ceiling_ = 0;
   double blind_steps_ = 0;  // in a row

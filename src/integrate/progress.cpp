@@ -24,7 +24,7 @@ constexpr int stalled_windows = 2;
 
 // Sooner than that: the iteration fails again and again on steps that hardly change t.
 constexpr double hardly = 1e4;  // time margins
-constexpr int hopeless_failures = 48;
+constexpr int hopeless_failures = 20;
 
 }  // namespace
 

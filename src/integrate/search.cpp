@@ -106,10 +106,6 @@ std::optional<double> hidden_peak(RangeBetween height, double from, double to) {
   }
   constexpr double slack = visible_drop / 4;
   const Peak peak = highest_point(height, from, to, visible + visible_drop, slack);
-  // Symmetric rules agree on a pole in the very middle, so a step must not have it there.
-  constexpr double off_centre = 0.8;
-  if (peak.is_pole && std::abs(2 * peak.at - from - to) < edge_gap * std::abs(to - from))
-    return from + off_centre * (to - from);
   if (peak.is_pole || !(peak.value > visible + visible_drop)) return std::nullopt;
   return peak.at;
 }

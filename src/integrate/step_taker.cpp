@@ -25,6 +25,7 @@ int most_useful_nodes(int s) { return std::min(max_k, std::max(32, 4 * s)); }
 constexpr int most_shortenings_for_energy = 24;
 constexpr double clear_energy_jump = 2;  // in roundings of H
 
+constexpr double barely_resolved = 1e-4;  // a step that the rounding of t blurs so much is on a jump
 constexpr double most_stage_values = 1 << 20;  // rows × nodes, in a test of whether more would help
 
 std::unique_ptr<StepControl> make_control(const Model& model, Stepper& stepper, TimeOptions time,
@@ -156,8 +157,10 @@ StepTaker::Outcome StepTaker::check_quadrature() {
   const auto raise = [&] { return nodes_.raise() ? Outcome::more_nodes : Outcome::accepted; };
   if (!adaptive_) return raise();
 
-  // Under a force that varies in time there is no energy to keep.
   const double h = report_.step.h;
+  if (least_fraction(t_, h) > barely_resolved) return Outcome::accepted;
+
+  // Under a force that varies in time there is no energy to keep.
   std::array times{t_ + edge_gap * h, t_ + h / 2, t_ + (1 - edge_gap) * h};
   keep_inside(t_, h, times[0], times[2]);
   if (model_.varies_in_time(times, stepper_.state())) return Outcome::accepted;
@@ -174,8 +177,7 @@ StepTaker::Outcome StepTaker::check_quadrature() {
   const bool at_kink = on_kink_ || report_.on_kink;
   if (!at_kink && nodes_.k() < most_useful_nodes(s_)) return raise();
   if (!ledger_->jumps(report_.energy, report_.work, clear_energy_jump) ||
-      ++shortenings_for_energy_ > most_shortenings_for_energy ||
-      least_fraction(t_, h) > 1.0 / 16)
+      ++shortenings_for_energy_ > most_shortenings_for_energy)
     return Outcome::accepted;
   control_->shorten(report_.step,
                     at_kink ? StepControl::Obstacle::local : StepControl::Obstacle::lasting);

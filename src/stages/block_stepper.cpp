@@ -50,8 +50,7 @@ Failure BlockStepper::solve(int k, double t, double h) {
 
 double BlockStepper::local_error() {
   try {
-    return error_.truncation(solver_.last_used() == Nonlinear::simplified_newton &&
-                                            solver_.iteration().count() <= 8);
+    return error_.truncation(solver_.was_fast());
   } catch (const SingularMatrix&) {
     return INFINITY;
   }

@@ -58,7 +58,7 @@ void drive(const SparseMatrix& jacobian, double rate, double time, std::span<con
     for (Index i = 0; i < jacobian.rows(); ++i) {
       for_each_in_row(jacobian, i, [&](Index j, double g) {
         const double moved = time * std::abs(g) * reach(j);
-        if (!std::isfinite(moved)) return;
+        if (j == i || !std::isfinite(moved)) return;
         spreading = spreading || moved > 2 * reach(i);
         driven[i] = std::max(driven[i], moved);
       });

@@ -15,7 +15,10 @@ constexpr double memory_factor = 10;
 
 // x e^−x is below this for every x, whereas an oscillation that falls to zero has at least 1.
 constexpr double decay_pace = 0.5;
-constexpr double deepest_decay = 1e-4;  // in one step; a lower end is a minimum that touches zero
+constexpr double deepest_decay = 1e-8;  // in one step; a lower end is a minimum that touches zero
+
+constexpr double growth_pace = 1.5;  // over the step's change; it is below 1 for one that leaves zero
+constexpr double decayed = 0.03;     // of its largest size
 
 constexpr double driven_share = 1e-3;  // since a coupling may cancel, and drive much less
 constexpr double least_size = 1e-140;  // sums of squares underflow soon after
@@ -36,6 +39,22 @@ constexpr int probe_period = 16;       // steps, while the noise has made no dif
 // error is then excused only if one already was before.
 constexpr double collapsed_step = 1e-4;  // of the longest
 constexpr double large_error = 1e-4;
+
+// The size of the motion around a step. What decays or grows like an exponential has no more than
+// its value at the end, where the error is.
+double lately(const ErrorNorm::Motion& motion, double within, double largest) {
+  if ((motion.start > 0) != (motion.end > 0)) return memory_factor * within;
+  const double start = std::abs(motion.start), end = std::abs(motion.end);
+  if (end < start && motion.pace < decay_pace * start)
+    return std::max({memory_factor * end * (end / start), end, deepest_decay * start});
+  const bool grows = end > start && std::isfinite(motion.pace) && motion.pace > growth_pace * (end - start);
+  return grows && end < decayed * largest ? end : memory_factor * within;
+}
+
+// What drives a quantity that decays must fall with it, or it would not decay.
+double fading(double before, double after, double largest) {
+  return after < before && after < decayed * largest ? after / before : 1;
+}
 
 }  // namespace
 
@@ -68,13 +87,11 @@ void ErrorNorm::enter(Index quantity, const Motion& motion) {
   const double start = std::abs(motion.start), end = std::abs(motion.end);
   const double within = std::max({start, end, motion.swing});
   const double largest = next_largest_[quantity] = std::max(largest_[quantity], within);
-  const bool decays = (motion.start > 0) == (motion.end > 0) && end < start &&
-                      motion.pace < decay_pace * start;
-  const double now = decays ? std::max(end, deepest_decay * start) : within;
   const double own = next_own_[quantity] =
-      passive_ ? largest : std::min(largest, memory_factor * now);
+      passive_ ? largest : std::min(largest, lately(motion, within, largest));
+  const double driven = driven_[quantity] * fading(own_[quantity], own, largest);
   double size = tolerance_.absolute.empty()
-                    ? std::max(own, driven_share * driven_[quantity])
+                    ? std::max(own, driven_share * driven)
                     : tolerance_.absolute_of(quantity) / tolerance_.relative +
                           std::max(start_share * start, end);
   const double age = h_ + (is_newborn(quantity) ? 0 : age_[quantity]);
@@ -120,11 +137,9 @@ double ErrorNorm::judge(std::span<const double> errors,
   return error;
 }
 
-// What drives a quantity that decays is mostly in proportion to it, or it would not decay.
 void ErrorNorm::accept() {
   for (Index i = 0; i < quantities(); ++i) {
-    if (next_own_[i] < own_[i] && next_own_[i] < driven_share * next_largest_[i])
-      driven_[i] *= next_own_[i] / own_[i];
+    driven_[i] *= fading(own_[i], next_own_[i], next_largest_[i]);
     age_[i] = h_ + (is_newborn(i) ? 0 : age_[i]);
     own_[i] = next_own_[i];
     largest_[i] = next_largest_[i];

@@ -59,7 +59,7 @@ ConstColumns LocalError::change_to_next_order(bool fast) {
       add(1, update.slice(0, 1), 1, first_change);
       const double size = stages_.weighted_norm(update);
       const bool settled =
-          sweep * stages_.order() > s && size <= 0.3 * stages_.weighted_norm(first_change);
+          !solver_.has_small_rows() && sweep * stages_.order() > s && size <= 0.3 * stages_.weighted_norm(first_change);
       if (settled || !(size > negligible) || sweep == 3 * s + 8)
         break;
       stages_.residual(update);

@@ -86,7 +86,8 @@ bool StageSolver::polish_small_rows() {
   }
   double best = INFINITY, worst = 0;
   const int patience = patience_for(true, s_);
-  for (int count = 0, stalls = 0; on_any_rank(any) && count < most_iterations && stalls < patience; ++count) {
+  polishes_ = 0;
+  for (int stalls = 0; on_any_rank(any) && polishes_ < most_iterations && stalls < patience; ++polishes_) {
     stages_.residual(update);
     scale_rows(open, update);
     solve_linearised(update);
@@ -103,6 +104,8 @@ bool StageSolver::polish_small_rows() {
     stalls = worst < best ? 0 : stalls + 1;
     best = std::min(best, worst);
   }
+  if (current_ != Nonlinear::fixed_point && !stages_.model().traits().linear)
+    linearisation_.note_iterations(polishes_);
   constexpr double stuck = 1e-10;  // as a part of the row
   return worst * accuracy <= stuck;
 }
@@ -148,6 +151,11 @@ Failure StageSolver::escalate() {
     }
     if (failure == Failure::none || kind == strongest) return failure;
   }
+}
+
+bool StageSolver::was_fast() const {
+  constexpr int few = 8;
+  return current_ == Nonlinear::simplified_newton && iteration_.count() <= few && polishes_ <= 1;
 }
 
 void StageSolver::count_accepted_step() {

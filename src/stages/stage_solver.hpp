@@ -24,7 +24,10 @@ class StageSolver {
   Failure solve();
   void count_accepted_step();
 
-  Nonlinear last_used() const { return current_; }
+  // Whether the last solve showed the pencil to be close to the true Jacobian.
+  bool was_fast() const;
+  bool has_small_rows() const { return polishes_ > 1; }
+
   const Iteration& iteration() const { return iteration_; }
 
   // x ← F'⁻¹ x, as roughly as an error estimate allows. Throws SingularMatrix.
@@ -46,6 +49,7 @@ class StageSolver {
   Iteration iteration_;
   const ErrorNorm* row_norm_ = nullptr;
   Block polish_;
+  int polishes_ = 0;  // iterations on the small rows, in the last solve
   Nonlinear preferred_ = Nonlinear::simplified_newton;
   Nonlinear current_ = Nonlinear::simplified_newton;
   double expected_steps_ = 1;

@@ -28,7 +28,6 @@ int lookout_nodes(const Model::Traits& traits, int k, double part_of_span) {
   constexpr double most_values = 1 << 20;  // of rows × nodes, which are all held at once
   const double wanted = std::min(samples * part_of_span,
                                  most_values / max_over_ranks(static_cast<double>(traits.rows)));
-  // The other parity than k: two symmetric rules of one parity agree on a jump near the middle.
   int nodes = k + 3 < max_k ? k + 3 : k - 3;
   for (const int more : {31, 63, max_k - 1}) {
     if (nodes < wanted && nodes < more) nodes = more;

@@ -49,9 +49,10 @@ inline bool is_noise(double change, double moved_by_nudge) { return moved_by_nud
 // An estimate's iteration may stop at a change of this part of the tolerance.
 constexpr double negligible_change = 0.03;
 
-// The nodes of an error estimate, which reach to the step's edges. It needs s + 2 for its order,
-// and they must differ from the step's own, or a jump in f would go unseen.
-inline int estimate_nodes(int k, int s) { return std::max(k - 1, s + 2); }
+// The nodes of an error estimate, which reach to the step's edges. It needs s + 2 for its order.
+// They have the other parity than k: two symmetric rules of one parity agree on a jump or a pole
+// near the middle.
+inline int estimate_nodes(int k, int s) { return k > s + 2 ? k - 1 : k > s ? k + 1 : k + 3; }
 
 // A callback is also sampled at this many Gauss nodes, over a step that is this part of the run.
 // They find pulses that are narrow, and kinks at which the first two rules happen to agree.

@@ -152,7 +152,7 @@ TEST(Search, TellsANarrowPeakFromABroadOneAndFromAPole) {
     for (const double width : {1e-3, 1e-6, 1e-10})
       EXPECT_NEAR(peak(centre, width, false).value_or(NAN), centre, width);
     EXPECT_EQ(peak(centre, 0.2, false), std::nullopt);
-    EXPECT_EQ(peak(centre, 0, true).has_value(), centre == 0.5);
+    EXPECT_EQ(peak(centre, 0, true), std::nullopt);
   }
 }
 

@@ -254,7 +254,7 @@ def test_a_failure_says_what_was_seen():
 def test_no_step_passes_a_pole(solver):
     for pole in np.random.default_rng(6).uniform(0.5, 1.5, 5):
         _, time = failure_of([f"1 / ({pole} - t)"], {"y": 1}, end=2, solver=solver)
-        assert pole - 1e-9 < time["reached"] <= pole
+        assert time["reached"] == pytest.approx(pole, abs=1e-12)
 
 
 @every_solver

@@ -129,12 +129,23 @@ bool SmallStepper::find_hidden_terms() {
   return found;
 }
 
+// An error that is lost in round-off would leave the controller blind. It is about the square of the
+// first coefficient that the step lacks, which stays in sight far longer.
+double SmallStepper::error_foretold_by_tail() {
+  const std::span<double> tail = ends_[0];
+  const int last = std::min(s_, max_s - 2);
+  for (int i = 0; i < stages_.size(); ++i) tail[i] = trial_.data()[Index{i} * stages_.stride() + last];
+  const double size = norm_.of(tail);
+  return std::fmin(size * size, std::min(round_off, 1e-3 * norm_.tolerance().relative));
+}
+
 double SmallStepper::local_error() {
   enter_motion();
   change_to_next_order();
+  const double foretold = error_foretold_by_tail();
   if (model_.traits().callbacks != Model::Callbacks::none) raise_to_change_with_lookout_nodes();
-  const double error =
-      norm_.judge(errors_, [&](double delay, std::span<double> noise) { probe(delay, noise); });
+  const auto probe_noise = [&](double delay, std::span<double> noise) { probe(delay, noise); };
+  const double error = std::max(norm_.judge(errors_, probe_noise), foretold);
   room_to_grow_ =
       error > 0 ? std::pow(norm_.tolerance().relative / error, 1.0 / (2 * s_ + 1)) : INFINITY;
   return error;

@@ -45,6 +45,7 @@ class SmallStepper final : public Stepper {
   bool solve_positions(const Guess& from);
   void enter_motion();
   void change_to_next_order();
+  double error_foretold_by_tail();
   void raise_to_change_with_lookout_nodes();
   void probe(double delay, std::span<double> noise);
   bool find_hidden_terms();
