@@ -59,10 +59,9 @@ class AdaptiveSteps final : public StepControl {
         stop_(time.end),
         tolerance_(tolerance_of(time)),
         longest_(time.max_step.value_or(INFINITY)),
-        longest_blind_(rule.caputo ? INFINITY : std::abs(time.end - time.start) / least_blind_steps),
+        longest_blind_(rule.caputo ? INFINITY : longest_blind_step(time)),
         exponent_(1.0 / rule.order),
-        aim_(std::max(rule.reluctant ? reluctant_aim : eager_aim,
-                      std::pow(least_safety, rule.order))),
+        least_aim_(std::pow(least_safety, rule.order)),
         reluctant_(rule.reluctant),
         caputo_(rule.caputo),
         t_{time.start},
@@ -91,12 +90,12 @@ class AdaptiveSteps final : public StepControl {
 
   bool approve(const Step& step, double error) override {
     const double size = std::abs(step.h);
-    const double floor = std::min(round_off, blind_ratio * tolerance_);
+    const double floor = error_floor();
     blind_ = error == 0 || (reluctant_ && error < floor);
     ratio_ = (blind_ ? floor : error) / tolerance_;
     if (ratio_ <= 1) return true;
     if (size <= shortest_steps * time_margin(t_.rounded) && error <= unavoidable_error) {
-      ratio_ = aim_;
+      ratio_ = aim();
       return true;
     }
     shrink_to(size, shrink_for_error());
@@ -112,6 +111,8 @@ class AdaptiveSteps final : public StepControl {
 
   bool exhausted() const override { return exhausted_; }
 
+  void set_reluctant(bool reluctant) override { reluctant_ = reluctant; }
+
   void accept(const Step& step) override {
     const double size = std::abs(step.h);
     const double stretch = caputo_ ? 1 + size / std::abs(t_.rounded - origin_) : 1;
@@ -122,10 +123,13 @@ class AdaptiveSteps final : public StepControl {
     blind_steps_ = blind_ ? blind_steps_ + 1 : 0;
     const bool shows_trend = !blind_ && ratio_ > faint_ratio;
     if (!shows_trend) forecast_.forget();
-    const double trend = shows_trend ? forecast_.after(size * ideal_factor()) : 1;
+    const double trend = shows_trend ? forecast_.after(size * ideal_factor(), reluctant_) : 1;
     const double growth = blind_ && !caputo_ ? blind_growth() : ideal_factor() * stretch * trend;
+
+    // An error at round-off is no reason for a very long step.
+    const bool faint = blind_ || ratio_ * tolerance_ < 2 * error_floor();
+    const double modest = faint ? std::max(size, longest_blind_) : INFINITY;
     const bool wary = rejections_ > 0 && stretch < steep_stretch;
-    const double modest = ratio_ * tolerance_ < round_off || blind_ ? std::max(size, longest_blind_) : INFINITY;
     resize(size, std::min({size * growth, size * (wary ? 1 : max_growth), modest, ceiling_, longest_}));
     last_h_ = step.h;
     rejections_ = 0;
@@ -139,18 +143,20 @@ class AdaptiveSteps final : public StepControl {
   void exchange(Archive& archive) override {
     archive.numbers("adaptive_steps", t_.rounded, t_.error, size_, last_h_, forecast_.last(), ceiling_);
     forecast_.exchange(archive);
-    archive.numbers("adaptive_steps.history", origin_, blind_steps_, steps_under_ceiling_, wait_,
+    archive.numbers("adaptive_steps.history", reluctant_, origin_, blind_steps_, steps_under_ceiling_, wait_,
                     steps_since_growth_, steps_since_shrink_);
   }
 
  private:
+  double aim() const { return std::max(reluctant_ ? reluctant_aim : eager_aim, least_aim_); }
+  double error_floor() const { return std::min(round_off, blind_ratio * tolerance_); }
   bool is_at_origin() const { return caputo_ && t_.rounded == origin_; }
-  double ideal_factor() const { return std::pow(aim_ / ratio_, exponent_); }
+  double ideal_factor() const { return std::pow(aim() / ratio_, exponent_); }
 
   double shrink_for_error() const {
     if (std::isnan(ratio_)) return undefined_shrink;
     if (is_at_origin()) {  // the error goes as h^(2α), or faster
-      return std::clamp(std::pow(aim_ / ratio_, 0.5 / *caputo_), origin_most_shrink,
+      return std::clamp(std::pow(aim() / ratio_, 0.5 / *caputo_), origin_most_shrink,
                         origin_least_shrink);
     }
     const double least = rejections_ == 0                        ? least_shrink
@@ -192,7 +198,7 @@ class AdaptiveSteps final : public StepControl {
   double longest_;
   double longest_blind_;
   double exponent_;
-  double aim_;  // as a part of the tolerance
+  double least_aim_;
   bool reluctant_;
   std::optional<double> caputo_;
 
@@ -200,7 +206,7 @@ class AdaptiveSteps final : public StepControl {
   double origin_;  // the start, or the last kink
   double size_;
   double last_h_ = 0;
-  StepForecast forecast_{reluctant_};
+  StepForecast forecast_;
   double ceiling_ = INFINITY;
   std::int64_t steps_under_ceiling_ = 0;
   double blind_steps_ = 0;  // in a row

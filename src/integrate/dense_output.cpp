@@ -72,11 +72,11 @@ double DenseOutput::tail() const {
 Failure DenseOutput::prepare(bool to_be_stored) {
   if (!stepper_) {
     fine_s_ = std::min(max_s, 2 * s_);
-    if (to_round_off_) fine_s_ = std::min(max_s, std::max(16, run_.factorizes() ? 3 * s_ : 2 * s_));
+    if (to_round_off_) fine_s_ = std::min(max_s, std::max(16, is_large_ ? 3 * s_ : 2 * s_));
     stepper_ = make_stepper(model_, fine_s_, options_);
   }
   Failure failure = pieces_ > 0 ? Failure::none : take_in_at_least(fine_s_ < 2 * s_ ? 2 : 1);
-  if (!to_be_stored || !to_round_off_ || refined_ || run_.factorizes()) return failure;
+  if (!to_be_stored || !to_round_off_ || refined_ || is_large_) return failure;
   refined_ = true;
   for (double before = INFINITY; failure == Failure::none && pieces_ < most_refined_pieces;) {
     const double now = tail();

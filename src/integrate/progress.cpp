@@ -15,11 +15,12 @@ constexpr double often = window_steps / 4.0;
 constexpr double millions = 2e6;
 constexpr double recovery = 2;  // steps that grow this much from window to window will end in time
 
-// A stall: for some windows the steps are rejected or cut often, at a tiny part of their former
-// length; or, even without that, no lifetime would do for those that are left.
+// A stall: for some windows the steps are a tiny part of their former length, and are rejected or cut
+// more often than any smooth motion needs; or they are so tiny that no one would wait for the rest.
 constexpr double collapse = 1e-5;
-constexpr double endless = 1e13;
-constexpr double standstill = 1e-9;  // of the time so far, in a window
+constexpr double unsmooth = window_steps / 10.0;
+constexpr double deep_collapse = 1e-8;
+constexpr double endless = 1e10;
 constexpr int stalled_windows = 2;
 
 // Sooner than that: the iteration fails again and again on steps that hardly change t.
@@ -45,9 +46,9 @@ void Progress::close_window(const Step& last) {
   const double left = std::abs(time_.end - last.end), elapsed = std::abs(last.end - time_.start);
   const double mean = window_.length / window_steps;
   const bool recovers = window_.length > recovery * last_length_;
-  const bool struggles = window_.rejections + window_.kinks >= often &&
+  const bool struggles = window_.rejections + window_.kinks >= unsmooth &&
                          mean < collapse * longest_step_ && left > millions * mean;
-  const bool stands = left > endless * mean && window_.length < standstill * elapsed;
+  const bool stands = left > endless * mean && mean < deep_collapse * longest_step_;
   stalled_windows_ = !recovers && (struggles || stands) ? stalled_windows_ + 1 : 0;
 
   const double steps_left = left / std::max(mean, elapsed / static_cast<double>(steps_));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <memory>
 
 #include "hbvm/options.hpp"
@@ -15,6 +16,12 @@ inline double tolerance_of(const TimeOptions& time) { return time.tolerance.valu
 
 // No run is taken to be understood in fewer steps than this, unless something shows that it is.
 constexpr double least_blind_steps = 16;
+
+// A time.max_step within the span is the user's word on that.
+inline double longest_blind_step(const TimeOptions& time) {
+  const double span = std::abs(time.end - time.start);
+  return time.max_step && *time.max_step < span ? *time.max_step : span / least_blind_steps;
+}
 
 // Chooses the steps from the start to the end, and keeps the time.
 class StepControl {
@@ -49,6 +56,9 @@ class StepControl {
 
   // True once the steps cannot be made any shorter.
   virtual bool exhausted() const = 0;
+
+  // See StepRule::reluctant.
+  virtual void set_reluctant(bool /*reluctant*/) {}
 
   virtual void accept(const Step& step) = 0;
 

@@ -15,15 +15,16 @@ namespace hbvm {
 // overshot, after a fall, a level stretch and a rise, and keeps that margin.
 class StepForecast {
  public:
-  // A reluctant step mostly stays as it is, and needs no margin.
-  explicit StepForecast(bool reluctant) : reluctant_(reluctant) {}
-
-  // Takes the ideal of the step just accepted, and returns the next as a multiple of it.
-  double after(double ideal) {
+  // Takes the ideal of the step just accepted, and returns the next as a multiple of it. A reluctant
+  // step mostly stays as it is, and needs no margin.
+  double after(double ideal, bool reluctant) {
     const double change =
         last_ > 0 ? std::clamp(ideal / last_, steepest_fall, steepest_rise) : 1;
     last_ = ideal;
-    if (reluctant_) return change < 1 ? std::pow(change, reluctant_falling_gain) : 1;
+    if (reluctant) {
+      foretold_ = 0;
+      return change < 1 ? std::pow(change, reluctant_falling_gain) : 1;
+    }
     if (foretold_ > 0) learn(std::min(foretold_ / ideal, largest_margin));
     phase_ = change * level_change < 1 ? 0 : change > level_change ? 2 : 1;
 
@@ -51,7 +52,7 @@ class StepForecast {
   // On Kepler orbits these reject under 5% of the steps, for the work that no margin takes at 25%.
   static constexpr double first_margin = 1.35;
   static constexpr double largest_margin = 2.7;
-  static constexpr double kept_margin = 0.997;  // of its excess over 1, from step to step
+  static constexpr double kept_margin = 0.996;  // of its excess over 1, from step to step
 
   void learn(double overshoot) {
     for (double& margin : margins_)
@@ -59,7 +60,6 @@ class StepForecast {
     margins_[phase_] = std::max(margins_[phase_], overshoot);
   }
 
-  bool reluctant_;
   double last_ = 0;
   double foretold_ = 0;  // before its margin
   int phase_ = 1;

@@ -30,7 +30,7 @@ constexpr double most_stage_values = 1 << 20;  // rows × nodes, in a test of wh
 
 std::unique_ptr<StepControl> make_control(const Model& model, Stepper& stepper, TimeOptions time,
                                           int s) {
-  const double span = std::abs(time.end - time.start), modest = span / least_blind_steps;
+  const double span = std::abs(time.end - time.start), modest = longest_blind_step(time);
   if (is_adaptive(time) && model.traits().callbacks != Model::Callbacks::none && span > 0) {
     const double longest = std::max({modest, time.step.value_or(0), 4 * time_margin(time.end)});
     time.max_step = std::min(time.max_step.value_or(INFINITY), longest);
@@ -77,6 +77,7 @@ StepTaker::Report StepTaker::take(double t, std::int64_t count, const EnergyLedg
     const Outcome outcome = attempt();
     if (outcome == Outcome::accepted) {
       stepper_.accept();
+      control_->set_reluctant(stepper_.factorizes());
       control_->accept(report_.step);
       report_.taken = true;
       report_.on_break = time_features_.reach(report_.step.end);

@@ -27,13 +27,19 @@ constexpr double least_size = 1e-140;  // sums of squares underflow soon after
 // step is. It is taken to go on growing for this part of the longest step.
 constexpr double newborn_time = 1e-5;
 
+// A step shorter than this part of t is on a jump, or where a quantity runs out in a finite time. Its
+// present size is then no measure, and its largest one serves.
+constexpr double instant = 1e-10;
+
 // With absolute tolerances. A long step can shrink a value a thousandfold, so its old size counts
 // for little.
 constexpr double start_share = 0.01;
 
 constexpr double probe_margin = 4;     // a probe is one draw of the noise, and may be a small one
-constexpr double worth_a_probe = 1e-3;  // of the tolerance: a smaller error shortens no step
-constexpr int probe_period = 16;       // steps, while the noise has made no difference
+// Errors that are noise do not fall with h, and would shorten the steps for ever. So a probe is due
+// now and then, and whenever the steps have fallen far since the last.
+constexpr int probe_period = 32;
+constexpr double probed_fall = 0.1;
 
 // Beside a pole, a probe changes f by as much as f itself, and the steps have collapsed. So a large
 // error is then excused only if one already was before.
@@ -94,6 +100,7 @@ void ErrorNorm::enter(Index quantity, const Motion& motion) {
                     ? std::max(own, driven_share * driven)
                     : tolerance_.absolute_of(quantity) / tolerance_.relative +
                           std::max(start_share * start, end);
+  if (h_ < instant * std::max(std::abs(t_), longest_step_)) size = std::max(size, largest);
   const double age = h_ + (is_newborn(quantity) ? 0 : age_[quantity]);
   if (age < newborn_time * longest_step_) size = std::max(size, own * newborn_time * longest_step_ / age);
   sizes_[quantity] = std::max(size, least_size);
@@ -118,13 +125,14 @@ double ErrorNorm::of(std::span<const double> errors) {
 double ErrorNorm::judge(std::span<const double> errors,
                         FunctionRef<void(double, std::span<double>)> probe) {
   const double plain = of(errors), ratio = plain / tolerance_.relative;
-  const bool due = ++judged_ % probe_period == 0 || noisy_;
-  if (!(ratio > (due ? worth_a_probe : 1)) || std::isinf(plain) || tolerance_.grades_fixed_steps)
-    return plain;
+  probed_step_ = std::max(probed_step_, h_);
+  const bool due = ++judged_ % probe_period == 0 || noisy_ || h_ < probed_fall * probed_step_;
+  if (!(ratio > (due ? 0 : 1)) || std::isinf(plain) || tolerance_.grades_fixed_steps) return plain;
 
   const bool large = plain > large_error;
   if (large && h_ < collapsed_step * longest_step_ && !excused_large_) return plain;
 
+  probed_step_ = h_;
   probed_.assign(quantities(), 0.0);
   probe(jitter * (std::abs(t_) + h_), probed_);
   for (Index i = 0; i < quantities(); ++i) {
@@ -133,7 +141,7 @@ double ErrorNorm::judge(std::span<const double> errors,
   const double error = of(errors);
   noisy_ = error < 0.5 * plain;
   excused_large_ = excused_large_ || (large && error <= tolerance_.relative);
-  met_noise_ = met_noise_ || noisy_;
+  met_noise_ = met_noise_ || (noisy_ && ratio > 1);
   return error;
 }
 
@@ -154,7 +162,7 @@ void ErrorNorm::exchange(Archive& archive, int tall) {
     tall > 0 ? archive.columns(name, {values->data(), rows, tall, rows})
              : archive.array(name, *values);
   }
-  archive.numbers("norm", longest_step_, judged_, noisy_, met_noise_, excused_large_);
+  archive.numbers("norm", longest_step_, probed_step_, judged_, noisy_, met_noise_, excused_large_);
   if (!archive.reading()) return;
   next_largest_ = largest_;
   next_own_ = own_;

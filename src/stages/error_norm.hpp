@@ -105,6 +105,7 @@ class ErrorNorm {
   double t_ = 0;
   double h_ = 0;
   double longest_step_ = 0;  // that was tried
+  double probed_step_ = 0;   // the longest since the last probe
   std::int64_t judged_ = 0;
   bool noisy_ = false;  // the last probe made a difference
   bool met_noise_ = false;

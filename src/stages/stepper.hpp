@@ -78,7 +78,7 @@ class Stepper {
   // A time in which the state changes by about its own size; infinite at rest.
   virtual double time_scale(double t) = 0;
 
-  // Whether a new step size costs much more than a step.
+  // Whether a new step size costs much more than a step, as things are now.
   virtual bool factorizes() const = 0;
 
   virtual Failure solve(int k, double t, double h) = 0;

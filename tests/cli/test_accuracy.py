@@ -225,10 +225,14 @@ def test_gauss_keeps_a_quadratic_invariant_instead_of_the_energy(hbvm, examples,
     assert hbvm_k["energy"]["max_rel_error"] <= 1e-13
 
 
-@pytest.mark.parametrize("time", ["step = 0.1", "tolerance = 1e-6"])
-def test_energy_that_is_not_smooth_draws_a_warning(hbvm, time):
-    summary = hbvm.run("oscillator.toml", "model.H=p^2/2 + abs(q)", f"time={{end = 10, {time}}}")
-    assert "not smooth" in " ".join(summary["warnings"])
+def test_a_kink_draws_a_warning_unless_the_steps_end_on_it(hbvm):
+    fixed, chosen = (
+        hbvm.run("oscillator.toml", "model.H=p^2/2 + abs(q)", f"time={{end = 10, {time}}}")
+        for time in ("step = 0.1", "tolerance = 1e-6")
+    )
+    assert "not smooth" in " ".join(fixed["warnings"])
+    assert chosen["warnings"] == []
+    assert chosen["energy"]["max_rel_error"] <= 1e-14
 
 
 def test_stiff_system_takes_long_steps(hbvm):

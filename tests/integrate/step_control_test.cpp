@@ -78,9 +78,11 @@ TEST(AdaptiveSteps, SettleNearTheLongestStepThatPasses) {
 }
 
 TEST(AdaptiveSteps, KeepTheirSizeThroughASliver) {
-  const Walk taken = walk(*make_adaptive_steps({.end = 20}, {order}, 0.7), 0, {10, 10 + 1e-9, 20},
-                          [](double, double h) { return h < 0.3 ? 0 : 1e-8 * std::pow(h, order); });
-  EXPECT_LE(taken.steps.size(), 34U);
+  const auto steps = [](const std::vector<double>& stops) {
+    const auto error = [](double, double h) { return h < 0.3 ? 0 : 1e-8 * std::pow(h, order); };
+    return walk(*make_adaptive_steps({.end = 20}, {order}, 0.7), 0, stops, error).steps.size();
+  };
+  EXPECT_LE(steps({10, 10 + 1e-9, 20}), steps({10, 20}) + 2);
 }
 
 TEST(AdaptiveSteps, DoNotFlipBetweenTwoSizesUnderARoughRecord) {

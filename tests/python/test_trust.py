@@ -116,6 +116,19 @@ def test_a_distant_body_does_not_loosen_a_close_orbit(distance, solver):
     assert_allclose([run["x"][-1, 1], run["y"][-1, 1]], [0.25, 0], atol=1e-6)
 
 
+@every_solver
+def test_a_variable_may_run_out_in_a_finite_time(solver):
+    for level in np.random.default_rng(7).uniform(0.3, 2, 5):
+        run = ode(["-sqrt(max(h, 0))"], {"h": level}, end=3, solver=solver)
+        assert run.final[0] == pytest.approx(0, abs=1e-8)
+
+
+@pytest.mark.parametrize("size", [1, 70])
+def test_a_jump_in_a_callback_may_hit_a_variable_that_has_decayed(size):
+    final = padded(lambda t, y: 2 * (t % 24 < 0.5) - 1.5 * y, [0], size, end=73)
+    assert final[0] == pytest.approx(2 / 1.5 * (1 - np.exp(-0.75)) * np.exp(-0.75), rel=1e-6)
+
+
 def test_an_absolute_tolerance_is_one_number_or_one_each():
     runs = [ode(["-y", "0"], {"y": 1, "z": 1}, end=300, absolute_tolerance=a) for a in (1e-9, [1e-9, 1], None)]
     steps = [run.summary["time"]["steps"] for run in runs]

@@ -131,21 +131,22 @@ bool SmallStepper::find_hidden_terms() {
 
 // An error that is lost in round-off would leave the controller blind. It is about the square of the
 // first coefficient that the step lacks, which stays in sight far longer.
-double SmallStepper::error_foretold_by_tail() {
-  const std::span<double> tail = ends_[0];
-  const int last = std::min(s_, max_s - 2);
-  for (int i = 0; i < stages_.size(); ++i) tail[i] = trial_.data()[Index{i} * stages_.stride() + last];
+double SmallStepper::error_foretold_by(std::span<const double> tail) {
+  constexpr double part_of_tolerance = 1e-3;
   const double size = norm_.of(tail);
-  return std::fmin(size * size, std::min(round_off, 1e-3 * norm_.tolerance().relative));
+  return std::fmin(size * size, std::min(round_off, part_of_tolerance * norm_.tolerance().relative));
 }
 
 double SmallStepper::local_error() {
   enter_motion();
   change_to_next_order();
-  const double foretold = error_foretold_by_tail();
+  const std::span<double> tail = ends_[0];
+  for (int i = 0; i < stages_.size(); ++i)
+    tail[i] = trial_.data()[Index{i} * stages_.stride() + std::min(s_, max_s - 2)];
   if (model_.traits().callbacks != Model::Callbacks::none) raise_to_change_with_lookout_nodes();
-  const auto probe_noise = [&](double delay, std::span<double> noise) { probe(delay, noise); };
-  const double error = std::max(norm_.judge(errors_, probe_noise), foretold);
+  double error =
+      norm_.judge(errors_, [&](double delay, std::span<double> noise) { probe(delay, noise); });
+  if (error < round_off) error = std::max(error, error_foretold_by(tail));
   room_to_grow_ =
       error > 0 ? std::pow(norm_.tolerance().relative / error, 1.0 / (2 * s_ + 1)) : INFINITY;
   return error;

@@ -61,6 +61,12 @@ double SmallStepper::time_scale(double t) {
   return 1 / rate_;
 }
 
+// Newton may also stand in for a while on a system that is not stiff, whose steps should stay free.
+bool SmallStepper::factorizes() const {
+  constexpr double clearly_stiff = 10;
+  return uses_newton_ && stiffness(known_h_) > clearly_stiff;
+}
+
 SolverPlan SmallStepper::choose_solvers(double t, double h, double) {
   refresh_jacobian(t, h);
   SolverPlan plan{.bytes =

@@ -14,7 +14,7 @@ class SmallStepper final : public Stepper {
 
   SolverPlan choose_solvers(double t, double h, double steps) override;
   double time_scale(double t) override;
-  bool factorizes() const override { return false; }
+  bool factorizes() const override;
   Failure solve(int k, double t, double h) override;
   void aim_at(const Tolerance& tolerance, double t) override;
   double local_error() override;
@@ -45,7 +45,7 @@ class SmallStepper final : public Stepper {
   bool solve_positions(const Guess& from);
   void enter_motion();
   void change_to_next_order();
-  double error_foretold_by_tail();
+  double error_foretold_by(std::span<const double> tail);
   void raise_to_change_with_lookout_nodes();
   void probe(double delay, std::span<double> noise);
   bool find_hidden_terms();
