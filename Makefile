@@ -46,9 +46,9 @@ test: configure-tests
 	.venv/bin/python -m pytest
 
 # Left out are long runs, the browser, and tests of memory, which the sanitizer takes over.
-SANITIZED_TESTS := bad_input fixtures input_files kinds report results survival trajectory
+SANITIZED_TESTS := bad_input cases fixtures input_files kinds records report results survival trajectory
 
-sanitize: export GTEST_FILTER = -Energy.IsKeptAtSteps*:Energy.IsKeptForEveryS:LowRankSolvers.Cope*:MatrixFree.*:NewtonKrylov.TakesOver*
+sanitize: export GTEST_FILTER = -Sweeps.FindEvery*callback:Energy.IsKeptAtSteps*:Energy.IsKeptForEveryS:LowRankSolvers.Cope*:MatrixFree.*:NewtonKrylov.TakesOver*
 sanitize:
 	@tools/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)
 	@tools/install-python-packages tools/requirements-test.txt

@@ -14,8 +14,8 @@ struct TimeOptions {
   std::optional<double> tolerance;  ///< relative to the solution's size; 1e-8 without a step
   std::optional<double> max_step;
 
-  /// Empty, one value, or one for each unknown. Then the root mean square of the local errors, each over
-  /// its absolute_tolerance + tolerance * |y|, is kept below 1, as in SciPy and SUNDIALS.
+  /// Empty, one value, or one for each unknown. Then the root mean square of the local errors, each
+  /// over its absolute_tolerance + tolerance * |y|, is kept below 1, as in SciPy and SUNDIALS.
   std::vector<double> absolute_tolerance;
 
   /// α, between 0 and 2. A first-order system then stands for D^α y = f(t, y), with Caputo's

@@ -5,6 +5,9 @@
 namespace hbvm::python {
 
 void MemoryLog::append(std::span<const double> record, Index /*step*/) {
+  // Room that is never written costs nothing, and growing would copy all that is there.
+  constexpr size_t roomy_records = 128, most_room = 1 << 24;
+  if (values.empty()) values.reserve(std::min(roomy_records * record.size(), most_room));
   values.insert(values.end(), record.begin(), record.end());
   ++size_;
 }

@@ -43,6 +43,7 @@ std::vector<double> take_tables(MemoryLog& states, size_t width) {
     std::copy(table, table + width, &values[row * width]);
   }
   values.resize(states.size() * width);
+  if (values.size() < values.capacity() / 2) values.shrink_to_fit();
   return values;
 }
 

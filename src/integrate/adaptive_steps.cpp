@@ -10,13 +10,14 @@ namespace {
 // At high order the error is steep in h, so aiming well below the tolerance costs few steps and
 // saves many rejections. A reluctant step is mostly shorter than it could be, so it aims higher.
 constexpr double eager_aim = 0.005;
+constexpr double stiff_aim = 0.05;
 constexpr double reluctant_aim = 0.1;
 constexpr double least_safety = 0.55;  // at low order, the aim shortens a step by no more than this
 
 // Growth.
 constexpr double max_growth = 4;
 constexpr double least_blind_growth = 1.2;  // where the error is lost in round-off
-constexpr double blind_ratio = 1e-3;        // that error counts as at most this much of the tolerance
+constexpr double blind_ratio = 1e-3;   // that error counts as at most this much of the tolerance
 constexpr double faint_ratio = 1e-16;  // an error below it is too uncertain to show a trend
 
 // A reluctant step stays until its error comes this near the tolerance, or it can grow this much.
@@ -24,6 +25,10 @@ constexpr double crowding_ratio = 0.7;
 constexpr double worthwhile_growth = 1.3;
 constexpr double compelling_growth = 3;  // worth it even soon after a growth was taken back
 constexpr double longest_wait = 1024;    // steps, before another growth is tried
+constexpr double tried_growth = 2;
+constexpr double least_try_wait = 4;  // steps; longer after each try that fails
+constexpr double try_back_off = 4;
+constexpr double far_to_go = 100;         // steps
 constexpr double most_equal_steps = 1e6;  // with more, a last one that differs is no matter
 
 // After a rejection. Far from the asymptotic range the order promises too much, so those that
@@ -76,8 +81,8 @@ class AdaptiveSteps final : public StepControl {
     const double rounding = time_margin(std::max(std::abs(start_), std::abs(stop_))) / 4;
     const double steps =
         std::max(1.0, std::ceil((std::abs(left) - std::min(rounding, size_ / 4)) / size_));
-    double h = steps <= (reluctant_ ? most_equal_steps : 2) ? left / steps
-                                                            : std::copysign(size_, left);
+    double h =
+        steps <= (reluctant_ ? most_equal_steps : 2) ? left / steps : std::copysign(size_, left);
     if (std::abs(left - steps * last_h_) <= std::min(rounding, std::abs(last_h_) / 4) &&
         last_h_ != 0)
       h = last_h_;
@@ -111,26 +116,28 @@ class AdaptiveSteps final : public StepControl {
 
   bool exhausted() const override { return exhausted_; }
 
-  void set_reluctant(bool reluctant) override { reluctant_ = reluctant; }
+  void note_stiffness(bool stiff) override { stiff_ = stiff; }
 
   void accept(const Step& step) override {
     const double size = std::abs(step.h);
     const double stretch = caputo_ ? 1 + size / std::abs(t_.rounded - origin_) : 1;
     t_ += step.h;
     if (step.end == stop_) t_ = {stop_};
-    ceiling_ *= stretch * (++steps_under_ceiling_ > wary_steps ? freed_ceiling_growth
-                                                               : ceiling_growth);
+    ceiling_ *=
+        stretch * (++steps_under_ceiling_ > wary_steps ? freed_ceiling_growth : ceiling_growth);
     blind_steps_ = blind_ ? blind_steps_ + 1 : 0;
     const bool shows_trend = !blind_ && ratio_ > faint_ratio;
     if (!shows_trend) forecast_.forget();
-    const double trend = shows_trend ? forecast_.after(size * ideal_factor(), reluctant_) : 1;
+    const double trend =
+        shows_trend ? forecast_.after(size * ideal_factor(), reluctant_ || stiff_) : 1;
     const double growth = blind_ && !caputo_ ? blind_growth() : ideal_factor() * stretch * trend;
 
     // An error at round-off is no reason for a very long step.
     const bool faint = blind_ || ratio_ * tolerance_ < 2 * error_floor();
     const double modest = faint ? std::max(size, longest_blind_) : INFINITY;
     const bool wary = rejections_ > 0 && stretch < steep_stretch;
-    resize(size, std::min({size * growth, size * (wary ? 1 : max_growth), modest, ceiling_, longest_}));
+    resize(size,
+           std::min({size * growth, size * (wary ? 1 : max_growth), modest, ceiling_, longest_}));
     last_h_ = step.h;
     rejections_ = 0;
   }
@@ -141,14 +148,17 @@ class AdaptiveSteps final : public StepControl {
   }
 
   void exchange(Archive& archive) override {
-    archive.numbers("adaptive_steps", t_.rounded, t_.error, size_, last_h_, forecast_.last(), ceiling_);
+    archive.numbers("adaptive_steps", t_.rounded, t_.error, size_, last_h_, forecast_.last(),
+                    ceiling_);
     forecast_.exchange(archive);
-    archive.numbers("adaptive_steps.history", reluctant_, origin_, blind_steps_, steps_under_ceiling_, wait_,
-                    steps_since_growth_, steps_since_shrink_);
+    archive.numbers("adaptive_steps.history", stiff_, origin_, blind_steps_, steps_under_ceiling_,
+                    wait_, steps_since_growth_, steps_since_shrink_, steps_since_try_, try_wait_);
   }
 
  private:
-  double aim() const { return std::max(reluctant_ ? reluctant_aim : eager_aim, least_aim_); }
+  double aim() const {
+    return std::max(reluctant_ ? reluctant_aim : stiff_ ? stiff_aim : eager_aim, least_aim_);
+  }
   double error_floor() const { return std::min(round_off, blind_ratio * tolerance_); }
   bool is_at_origin() const { return caputo_ && t_.rounded == origin_; }
   double ideal_factor() const { return std::pow(aim() / ratio_, exponent_); }
@@ -169,7 +179,7 @@ class AdaptiveSteps final : public StepControl {
     const double shortest = time_margin(t_.rounded);
     exhausted_ = ++rejections_ > most_rejections || size <= shortest * (1 + round_off);
     size_ = std::max(size * factor, shortest);
-    if (steps_since_growth_ <= wait_ + wary_steps) wait_ = std::min(2 * wait_ + 2, longest_wait);
+    if (steps_since_growth_ <= wait_ + wary_steps) wait_ = std::min(4 * wait_ + 4, longest_wait);
     steps_since_growth_ = INFINITY;
     steps_since_shrink_ = 0;
   }
@@ -179,14 +189,32 @@ class AdaptiveSteps final : public StepControl {
     return std::pow(std::max(ideal_factor(), least_blind_growth), blind_steps_);
   }
 
+  // What a stiff mode has left in the state is an error of the same size at any step. So a step
+  // that has stayed for a while, and has far to go, is made longer even though the order forbids
+  // it.
+  bool is_worth_a_try(double size) const {
+    return !caputo_ && !blind_ && steps_since_try_ >= try_wait_ &&
+           std::abs(stop_ - t_.rounded) > far_to_go * size;
+  }
+
   // `size` is that of the accepted step, which a stop or a kink may have cut short.
   void resize(double size, double wanted) {
     ++steps_since_growth_;
     ++steps_since_shrink_;
-    if (wanted >= size && wanted <= size_ && rejections_ == 0 && (blind_ || size < size_ / 2)) return;
+    if (wanted >= size && wanted <= size_ && rejections_ == 0 && (blind_ || size < size_ / 2))
+      return;
+    if (steps_since_try_++ == 0 && rejections_ == 0) try_wait_ = least_try_wait;
+    if ((reluctant_ || stiff_) && ratio_ < crowding_ratio && wanted < worthwhile_growth * size) {
+      if (is_worth_a_try(size)) {
+        size_ = std::max(size_, std::min({tried_growth * size, ceiling_, longest_}));
+        steps_since_try_ = 0;
+        try_wait_ *= try_back_off;
+      }
+      return;
+    }
     if (reluctant_ && ratio_ < crowding_ratio) {
       const bool waits = !caputo_ && steps_since_shrink_ < wait_;
-      if (wanted < (waits ? compelling_growth : worthwhile_growth) * size) return;
+      if (waits && wanted < compelling_growth * size) return;
       steps_since_growth_ = 0;
     }
     size_ = std::max(wanted, time_margin(t_.rounded));
@@ -209,12 +237,15 @@ class AdaptiveSteps final : public StepControl {
   StepForecast forecast_;
   double ceiling_ = INFINITY;
   std::int64_t steps_under_ceiling_ = 0;
+  bool stiff_ = false;
   double blind_steps_ = 0;  // in a row
 
   // A growth that is soon taken back has cost two factorizations, so the next one waits longer.
   double wait_ = 0;
   double steps_since_growth_ = INFINITY;
   double steps_since_shrink_ = 0;
+  double steps_since_try_ = 1;
+  double try_wait_ = least_try_wait * try_back_off;
 
   // Of the step in hand.
   double ratio_ = 0;  // of its error to the tolerance

@@ -10,6 +10,8 @@ namespace {
 
 constexpr int most_pieces = 64;  // where the iteration fails on longer ones
 
+constexpr double part_of_tolerance = 1e-3;  // to which the iteration goes
+
 // To reach round-off, a small system halves its pieces while that pays. Each new size would cost a
 // large one its factors, so that takes a higher order from the start.
 constexpr int most_refined_pieces = 16;
@@ -29,7 +31,9 @@ void DenseOutput::follow(double t, double h, int k) {
 Failure DenseOutput::take(int pieces) {
   const double h = h_ / pieces;
   const std::int64_t factorizations = stepper_->statistics().factorizations;
-  stepper_->branch_from(run_, h);
+  // A fixed step has a tolerance of 0, and so goes to round-off.
+  stepper_->branch_from(run_, h,
+                        to_round_off_ ? 0 : part_of_tolerance * run_.norm().tolerance().relative);
   if (std::ssize(paths_) < pieces) paths_.resize(pieces);
   Failure failure = Failure::none;
   for (int piece = 0; piece < pieces; ++piece) {
@@ -72,11 +76,11 @@ double DenseOutput::tail() const {
 Failure DenseOutput::prepare(bool to_be_stored) {
   if (!stepper_) {
     fine_s_ = std::min(max_s, 2 * s_);
-    if (to_round_off_) fine_s_ = std::min(max_s, std::max(16, is_large_ ? 3 * s_ : 2 * s_));
+    if (to_round_off_) fine_s_ = std::min(max_s, std::max(16, run_.factorizes() ? 3 * s_ : 2 * s_));
     stepper_ = make_stepper(model_, fine_s_, options_);
   }
   Failure failure = pieces_ > 0 ? Failure::none : take_in_at_least(fine_s_ < 2 * s_ ? 2 : 1);
-  if (!to_be_stored || !to_round_off_ || refined_ || is_large_) return failure;
+  if (!to_be_stored || !to_round_off_ || refined_ || run_.factorizes()) return failure;
   refined_ = true;
   for (double before = INFINITY; failure == Failure::none && pieces_ < most_refined_pieces;) {
     const double now = tail();

@@ -15,7 +15,7 @@ class DenseOutput {
   // `to_round_off`: the states must keep an invariant that no one can evaluate, so they must follow
   // the exact motion as closely as can be afforded.
   DenseOutput(Model& model, Stepper& run, int s, const SolverOptions& options, bool to_round_off)
-      : model_(model), run_(run), s_(s), options_(options), to_round_off_(to_round_off), is_large_(run.factorizes()) {}
+      : model_(model), run_(run), s_(s), options_(options), to_round_off_(to_round_off) {}
 
   // After each step of the run. Nothing is computed until it is asked for.
   void follow(double t, double h, int k);
@@ -45,7 +45,6 @@ class DenseOutput {
   int s_;
   SolverOptions options_;
   bool to_round_off_;
-  bool is_large_;  // it factorizes from the first step on
   std::unique_ptr<Stepper> stepper_;
   int fine_s_ = 0;
 

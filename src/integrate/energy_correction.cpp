@@ -35,8 +35,8 @@ double EnergyCorrection::apply(double t, Columns state, const AccurateSum& targe
   const double first = excess(), terms = energy.terms;
   if (!(std::abs(first) > round_off * terms)) return energy.sum.value();
 
-  const bool by_variable = model_.traits().measure != Model::Measure::by_field &&
-                           ranks().size() == 1;
+  const bool by_variable =
+      model_.traits().measure != Model::Measure::by_field && ranks().size() == 1;
   parts_ = !by_variable                          ? state.count
            : state.rows <= most_single_variables ? static_cast<int>(state.rows)
                                                  : 2;

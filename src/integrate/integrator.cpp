@@ -51,8 +51,8 @@ class Integrator::Run {
                      : make_stepper(model, method_.s, options.solver)),
         progress_(options_.time),
         dense_(model, *stepper_, method_.s, options.solver,
-               options.method.gauss ||
-                   (model.traits().hamiltonian && !model.traits().has_energy && !model.traits().linear)),
+               options.method.gauss || (model.traits().hamiltonian && !model.traits().has_energy &&
+                                        !model.traits().linear)),
         correction_(model) {
     const ComputeScope scope(threads_);
     set_initial_state(initial);
@@ -301,28 +301,31 @@ class Integrator::Run {
     constexpr double far_from_zero = 100;  // spans
     const double elapsed = std::abs(record.t - options_.time.start);
     const double rounding = round_off * std::abs(record.t);
-    const bool limits = stepper_->norm().met_noise() &&
-                        std::abs(record.t) > far_from_zero * elapsed &&
-                        rounding * static_cast<double>(steps_) > tolerance_of(options_.time) * elapsed;
+    const bool limits =
+        stepper_->norm().met_noise() && std::abs(record.t) > far_from_zero * elapsed &&
+        rounding * static_cast<double>(steps_) > tolerance_of(options_.time) * elapsed;
     return limits ? rounding : 0;
   }
 
   std::string name_of_quantity(Index quantity) const {
     const ConstColumns state = stepper_->state();
     if (ranks().size() > 1 || stepper_->norm().quantities() < state.rows * state.count)
-      return state.count == 1 || stepper_->norm().quantities() != 2 ? "the solution" : quantity == 0 ? "u" : "v";
+      return state.count == 1 || stepper_->norm().quantities() != 2 ? "the solution"
+             : quantity == 0                                        ? "u"
+                                                                    : "v";
     return fmt::format("value {} of the state", quantity + 1);
   }
 
   std::vector<std::string> warnings() const {
     const bool adaptive = is_adaptive(options_.time);
-    Incidents incidents{.halvings = adaptive || !message_.empty() ? 0 : failures_,
-                        .last_failure = last_failure_,
-                        .k_capped = nodes_.capped(),
-                        .knows_energy = model_.traits().has_energy,
-                        .crowded = crowded_,
-                        .time_rounding = time_rounding(),
-                        .crawl = adaptive ? progress_.crawl() : std::nullopt};
+    Incidents incidents{
+        .halvings = adaptive || !message_.empty() ? 0 : failures_,
+        .last_failure = last_failure_,
+        .k_capped = nodes_.capped(),
+        .knows_energy = model_.traits().has_energy,
+        .crowded = crowded_,
+        .time_rounding = time_rounding(),
+        .crawl = adaptive ? progress_.crawl(!running() && message_.empty()) : std::nullopt};
     if (keeps_energy() && message_.empty()) {
       incidents.energy_error = ledger_.relative_error();
       incidents.energy_error_in_terms = ledger_.error_in_terms();

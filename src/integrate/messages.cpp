@@ -10,8 +10,8 @@
 namespace hbvm {
 namespace {
 
-constexpr double great_growth = 1e3;     // of the state, while the steps shrank
-constexpr double lost_energy = 1e-10;    // relative; round-off stays below it over 1e9 steps
+constexpr double great_growth = 1e3;      // of the state, while the steps shrank
+constexpr double lost_energy = 1e-10;     // relative; round-off stays below it over 1e9 steps
 constexpr double visible_energy = 1e-12;  // here an iteration that stopped short shows in H
 constexpr double rounded_terms = 1e3 * round_off;
 
@@ -41,15 +41,17 @@ std::string crawl_warning(const Progress::Crawl& crawl, const std::string& holde
       hold = "time.max_step holds them";
       break;
     case Progress::Hold::break_points:
-      hold = "They end on the kinks of a load, or on the samples of a record. A fixed time.step "
-             "passes over the former";
+      hold =
+          "They end on the kinks of a load, or on the samples of a record. A fixed time.step "
+          "passes over the former";
       break;
     case Progress::Hold::kinks:
       hold = "They end on kinks in the state. A fixed time.step passes over those";
       break;
     case Progress::Hold::iteration:
-      hold = "The stage equations do not converge for longer ones. A Jacobian, or another "
-             "solver.nonlinear, may help";
+      hold =
+          "The stage equations do not converge for longer ones. A Jacobian, or another "
+          "solver.nonlinear, may help";
       break;
     case Progress::Hold::error:
       hold = fmt::format(
@@ -86,30 +88,33 @@ const char* cause_of(Failure failure) {
 
 std::string message_of(const DeadEnd& end) {
   std::string message =
-      end.stalled
-          ? fmt::format("at t = {}, the run makes no progress: its steps have fallen from {:.3g} "
+      end.stalled ? fmt::format(
+                        "at t = {}, the run makes no progress: its steps have fallen from {:.3g} "
                         "to {:.3g}, and do not recover",
                         end.t, end.longest_step, end.step)
-          : fmt::format("at t = {}, even with a step of {:.3g}, {}", end.t, end.step,
-                        cause_of(end.failure));
+                  : fmt::format("at t = {}, even with a step of {:.3g}, {}", end.t, end.step,
+                                cause_of(end.failure));
   if (!end.stalled && end.failure == Failure::none && std::isfinite(end.error))
     message += fmt::format(" (the error was {:.2g} times as large)", end.error);
   if (end.size_then > 0 && end.size_now > great_growth * end.size_then) {
-    return fmt::format("{}. The largest value in the state has grown from {:.3g} to {:.3g}: the "
-                       "solution blows up or meets a singularity",
-                       message, end.size_then, end.size_now);
+    return fmt::format(
+        "{}. The largest value in the state has grown from {:.3g} to {:.3g}: the "
+        "solution blows up or meets a singularity",
+        message, end.size_then, end.size_now);
   }
   if (end.failure == Failure::not_finite)
     return message + ". The state itself stayed moderate, so a function has left its domain";
   if (end.on_kink || end.stalled) {
-    return message + (end.on_kink ? ". The state is on a kink or a jump of the equations."
-                                  : ". That happens where a force jumps with the state.") +
+    return message +
+           (end.on_kink ? ". The state is on a kink or a jump of the equations."
+                        : ". That happens where a force jumps with the state.") +
            " If it slides along a jump, as in dry friction, smooth that with tanh";
   }
   if (end.longest_step > great_growth * end.step && end.failure <= Failure::diverged) {
-    return fmt::format("{}. The steps shrank from {:.3g} towards this time, as they do at a "
-                       "singularity or where the state slides along a jump",
-                       message, end.longest_step);
+    return fmt::format(
+        "{}. The steps shrank from {:.3g} towards this time, as they do at a "
+        "singularity or where the state slides along a jump",
+        message, end.longest_step);
   }
   return message;
 }
@@ -130,7 +135,8 @@ std::vector<std::string> warnings_of(const Incidents& incidents, const SolverSta
   // It is lost accuracy only if it passes the tolerance, or shows in the energy.
   const bool within_tolerance =
       is_adaptive(options.time) && statistics.high_floor <= tolerance_of(options.time);
-  if (statistics.high_floor > 0 && (!within_tolerance || incidents.energy_error_in_terms > visible_energy)) {
+  if (statistics.high_floor > 0 &&
+      (!within_tolerance || incidents.energy_error_in_terms > visible_energy)) {
     found.push_back(
         fmt::format("Rounding errors in the system's own functions stopped the stage equations at "
                     "a relative accuracy of {:.1e}.",

@@ -46,7 +46,8 @@ void check_time(const TimeOptions& time) {
   for (const double value : time.absolute_tolerance)
     require("time.absolute_tolerance", std::optional(value), is_not_negative, "zero or positive");
   for (const double t : time.breaks)
-    require("time.breaks", std::optional(t), [](double x) { return std::isfinite(x); }, "finite");
+    require(
+        "time.breaks", std::optional(t), [](double x) { return std::isfinite(x); }, "finite");
   require(
       "time.tolerance", time.tolerance, [](double x) { return x >= 1e-16 && x < 1; },
       "at least 1e-16 and below 1");

@@ -15,8 +15,9 @@ constexpr double often = window_steps / 4.0;
 constexpr double millions = 2e6;
 constexpr double recovery = 2;  // steps that grow this much from window to window will end in time
 
-// A stall: for some windows the steps are a tiny part of their former length, and are rejected or cut
-// more often than any smooth motion needs; or they are so tiny that no one would wait for the rest.
+// A stall: for some windows the steps are a tiny part of their former length, and are rejected or
+// cut more often than any smooth motion needs; or they are so tiny that no one would wait for the
+// rest.
 constexpr double collapse = 1e-5;
 constexpr double unsmooth = window_steps / 10.0;
 constexpr double deep_collapse = 1e-8;
@@ -30,14 +31,14 @@ constexpr int hopeless_failures = 20;
 }  // namespace
 
 void Progress::enter(const Step& step) {
-  reached_ = step.end;
   longest_step_ = std::max(longest_step_, step.size);
   window_.length += step.size;
   window_.rejections += step.rejections;
   window_.failures += step.failures;
   window_.breaks += step.on_break ? 1 : 0;
   window_.kinks += step.on_kink ? 1 : 0;
-  futile_failures_ = step.size < hardly * time_margin(step.end) ? futile_failures_ + step.failures : 0;
+  futile_failures_ =
+      step.size < hardly * time_margin(step.end) ? futile_failures_ + step.failures : 0;
   last_size_ = step.size;
   if (++steps_ % window_steps == 0) close_window(step);
 }
@@ -48,7 +49,8 @@ void Progress::close_window(const Step& last) {
   const bool recovers = window_.length > recovery * last_length_;
   const bool struggles = window_.rejections + window_.kinks >= unsmooth &&
                          mean < collapse * longest_step_ && left > millions * mean;
-  const bool stands = left > endless * mean && mean < deep_collapse * longest_step_;
+  const bool stands = (left > endless * mean && mean < deep_collapse * longest_step_) ||
+                      left > endless * endless * mean;
   stalled_windows_ = !recovers && (struggles || stands) ? stalled_windows_ + 1 : 0;
 
   const double steps_left = left / std::max(mean, elapsed / static_cast<double>(steps_));
@@ -65,8 +67,8 @@ Progress::Hold Progress::hold(double mean_step) const {
   return window_.failures >= often / 4 ? Hold::iteration : Hold::error;
 }
 
-std::optional<Progress::Crawl> Progress::crawl() const {
-  const bool withdrawn = reached_ == time_.end && static_cast<double>(steps_) < millions / 2;
+std::optional<Progress::Crawl> Progress::crawl(bool finished) const {
+  const bool withdrawn = finished && static_cast<double>(steps_) < millions / 2;
   return crawl_.steps_left == 0 || withdrawn ? std::nullopt : std::optional(crawl_);
 }
 
@@ -78,8 +80,9 @@ std::optional<double> Progress::stall() const {
 
 void Progress::exchange(Archive& archive) {
   int hold = static_cast<int>(crawl_.hold);
-  archive.numbers("progress", steps_, reached_, longest_step_, window_.length, window_.rejections,
-                  window_.failures, window_.breaks, window_.kinks, last_length_, stalled_windows_, futile_failures_);
+  archive.numbers("progress", steps_, longest_step_, window_.length, window_.rejections,
+                  window_.failures, window_.breaks, window_.kinks, last_length_, stalled_windows_,
+                  futile_failures_);
   archive.numbers("progress.crawl", crawl_.t, crawl_.step, crawl_.steps_left, hold, crawl_.worst);
   crawl_.hold = static_cast<Hold>(std::clamp(hold, 0, static_cast<int>(Hold::kinks)));
 }

@@ -14,8 +14,8 @@ class Progress {
   struct Step {
     double end = 0;
     double size = 0;
-    int rejections = 0;    // of any kind
-    int failures = 0;      // of the iteration
+    int rejections = 0;     // of any kind
+    int failures = 0;       // of the iteration
     bool on_break = false;  // it ended on a break point
     bool on_kink = false;   // or on a kink in the state
     Index worst = 0;        // the quantity of the error norm that held it
@@ -36,8 +36,8 @@ class Progress {
 
   void enter(const Step& step);
 
-  // Withdrawn if the run then ends in far fewer steps.
-  std::optional<Crawl> crawl() const;
+  // Withdrawn if the run has then finished in far fewer steps.
+  std::optional<Crawl> crawl(bool finished) const;
 
   // The size of the last steps, if they have collapsed and do not recover.
   std::optional<double> stall() const;
@@ -56,10 +56,9 @@ class Progress {
 
   const TimeOptions& time_;
   std::int64_t steps_ = 0;
-  double reached_ = 0;
   double longest_step_ = 0;
   Window window_;
-  double last_length_ = 0;  // of the window before
+  double last_length_ = 0;   // of the window before
   int stalled_windows_ = 0;  // in a row
   int futile_failures_ = 0;
   double last_size_ = 0;

@@ -17,6 +17,17 @@ constexpr double visible_falloff = 2;
 constexpr int most_sightings = 8;
 constexpr double together = 1e-9;
 
+constexpr double clear_stride = 0.125;
+
+bool is_point(Interval range) { return range.low == range.high; }
+
+// How far a polynomial may lie from the solution: by its last term, or by rounding.
+double blur_of(const double* terms, int degree) {
+  constexpr int least_telling_degree = 4;  // below it the last term is the motion itself
+  const double last = degree < least_telling_degree ? 0 : std::abs(terms[degree]) / (2 * degree);
+  return last + round_off * std::abs(terms[0]);
+}
+
 }  // namespace
 
 StateFeatures::StateFeatures(const KnownFormulas& formulas) {
@@ -65,9 +76,19 @@ StateFeatures::Sighting StateFeatures::look_along(const Path& path, double t, do
       const auto heights = [&](double from, double to) {
         return set(from, to), bounds.height_ranges();
       };
-      if (bounds.has_branches()) {
-        const Interval range = branch(0, reach);
-        if (range.low != range.high) note(first_change(branch, least, reach, round_off / 2), first_kink);
+      const auto is_clear_at = [&](double fraction) {
+        set(fraction, fraction);
+        for (const int i : family.used_inputs) {
+          const double blur = blur_of(terms + Index{i - 1} * (degree + 1), degree);
+          bounds.inputs()[i] = {bounds.inputs()[i].low - blur, bounds.inputs()[i].high + blur};
+        }
+        return is_point(bounds.branch());
+      };
+      // A step that starts on a kink, to within the path's error, may cross it only in appearance.
+      if (bounds.has_branches() && !is_point(branch(0, reach))) {
+        double from = least;
+        while (from < 1 && !is_clear_at(from)) from = std::min(8 * from, from + clear_stride);
+        if (from < 1) note(first_change(branch, from, reach, round_off / 2), first_kink);
       }
       if (bounds.heights() > 0)
         note(first_hidden_peak(bounds.heights(), heights, least, 1), first_peak);

@@ -57,8 +57,8 @@ class StepControl {
   // True once the steps cannot be made any shorter.
   virtual bool exhausted() const = 0;
 
-  // See StepRule::reluctant.
-  virtual void set_reluctant(bool /*reluctant*/) {}
+  // A stiff system's errors go as a lower power of h than the rule says, and so show no true trend.
+  virtual void note_stiffness(bool /*stiff*/) {}
 
   virtual void accept(const Step& step) = 0;
 

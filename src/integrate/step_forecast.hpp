@@ -15,15 +15,14 @@ namespace hbvm {
 // overshot, after a fall, a level stretch and a rise, and keeps that margin.
 class StepForecast {
  public:
-  // Takes the ideal of the step just accepted, and returns the next as a multiple of it. A reluctant
-  // step mostly stays as it is, and needs no margin.
-  double after(double ideal, bool reluctant) {
-    const double change =
-        last_ > 0 ? std::clamp(ideal / last_, steepest_fall, steepest_rise) : 1;
+  // Takes the ideal of the step just accepted, and returns the next as a multiple of it. Steps that
+  // change `slowly`, being reluctant or stiff, need no margin.
+  double after(double ideal, bool slowly) {
+    const double change = last_ > 0 ? std::clamp(ideal / last_, steepest_fall, steepest_rise) : 1;
     last_ = ideal;
-    if (reluctant) {
+    if (slowly) {
       foretold_ = 0;
-      return change < 1 ? std::pow(change, reluctant_falling_gain) : 1;
+      return change < 1 ? std::pow(change, slow_falling_gain) : 1;
     }
     if (foretold_ > 0) learn(std::min(foretold_ / ideal, largest_margin));
     phase_ = change * level_change < 1 ? 0 : change > level_change ? 2 : 1;
@@ -37,7 +36,9 @@ class StepForecast {
   // After a step whose ideal says nothing of the next.
   void forget() { last_ = foretold_ = 0; }
 
-  double& last() { return last_; }  // checkpoints of format 1 hold it among the controller's numbers
+  double& last() {
+    return last_;
+  }  // checkpoints of format 1 hold it among the controller's numbers
   void exchange(Archive& archive) {
     archive.numbers("step_forecast", foretold_, phase_, margins_[0], margins_[1], margins_[2]);
     phase_ = std::clamp(phase_, 0, 2);
@@ -46,7 +47,7 @@ class StepForecast {
  private:
   static constexpr double steepest_fall = 0.5;
   static constexpr double steepest_rise = 4;
-  static constexpr double reluctant_falling_gain = 0.6;
+  static constexpr double slow_falling_gain = 0.6;
   static constexpr double level_change = 1.15;
 
   // On Kepler orbits these reject under 5% of the steps, for the work that no margin takes at 25%.

@@ -12,7 +12,8 @@ namespace {
 
 // Ending on a kink. Once the kink lies past the last node, each retake about squares the miss.
 constexpr int most_retakes = 12;
-constexpr double overreach = 1.05;  // a retaken step is extrapolated this far, in case it fell short
+constexpr double overreach =
+    1.05;  // a retaken step is extrapolated this far, in case it fell short
 constexpr double exact_landing = 4 * round_off;
 constexpr double close_landing = 1e-9;  // good enough, if rounding lets it come no closer
 
@@ -25,7 +26,8 @@ int most_useful_nodes(int s) { return std::min(max_k, std::max(32, 4 * s)); }
 constexpr int most_shortenings_for_energy = 24;
 constexpr double clear_energy_jump = 2;  // in roundings of H
 
-constexpr double barely_resolved = 1e-4;  // a step that the rounding of t blurs so much is on a jump
+constexpr double barely_resolved =
+    1e-4;  // a step that the rounding of t blurs so much is on a jump
 constexpr double most_stage_values = 1 << 20;  // rows × nodes, in a test of whether more would help
 
 std::unique_ptr<StepControl> make_control(const Model& model, Stepper& stepper, TimeOptions time,
@@ -77,7 +79,7 @@ StepTaker::Report StepTaker::take(double t, std::int64_t count, const EnergyLedg
     const Outcome outcome = attempt();
     if (outcome == Outcome::accepted) {
       stepper_.accept();
-      control_->set_reluctant(stepper_.factorizes());
+      control_->note_stiffness(stepper_.is_stiff());
       control_->accept(report_.step);
       report_.taken = true;
       report_.on_break = time_features_.reach(report_.step.end);
@@ -142,9 +144,12 @@ Failure StepTaker::end_on_feature() {
     report_.crowded = seen.crowded;
     if (!seen.at) break;
     const double miss = std::abs(*seen.at - 1);
-    report_.on_kink = seen.is_kink && (miss <= exact_landing ||
-                                       (miss < close_landing && miss > last_miss / 4));
-    if (report_.on_kink) break;
+    report_.on_kink =
+        seen.is_kink && (miss <= exact_landing || (miss < close_landing && miss > last_miss / 4));
+    // A quantity that starts at zero with no slope shows a false zero in a step of any length.
+    const bool recedes =
+        seen.is_kink && std::isfinite(last_miss) && std::min(miss, last_miss) > 0.5;
+    if (report_.on_kink || recedes) break;
     last_miss = seen.is_kink ? miss : INFINITY;
     step = step.part(t_, *seen.at);
     if (const Failure failure = stepper_.solve(nodes_.k(), t_, step.h); failure != Failure::none)

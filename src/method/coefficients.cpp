@@ -51,8 +51,8 @@ Node gauss_node(int k, int i) {
   return {x, 1 / ((1 - x) * (1 + x) * slope * slope)};
 }
 
-// The zeros of L_k − ρ L_(k−2) are the nodes of a rule of degree 2k − 3 for any ρ, which so can place
-// the outer two. The weights are Christoffel's sums, whose last term ρ scales.
+// The zeros of L_k − ρ L_(k−2) are the nodes of a rule of degree 2k − 3 for any ρ, which so can
+// place the outer two. The weights are Christoffel's sums, whose last term ρ scales.
 Node edge_node(int k, int i) {
   std::vector<Wide> l(k + 1);
   const Wide outer = -1 + 2 * Wide(edge_gap);
@@ -91,7 +91,7 @@ Coefficients compute(int k, int s, Nodes nodes) {
                       {k, s},
                       {k, s},
                       std::vector<double>(s + 2),
- nodes};
+                      nodes};
   for (int j = 1; j <= s + 1; ++j) method.xi[j] = xi(j);
   std::vector<Wide> l(s + 1);
   for (int i = 0; 2 * i < k; ++i) {

@@ -45,7 +45,9 @@ const Coefficients& coefficients(int k, int s, Nodes nodes = Nodes::gauss);
 
 // Times closer than this to t cannot be told from it: it covers the rounding of t itself, and of a
 // break point that t stands for.
-inline double time_margin(double t) { return 16 * std::numeric_limits<double>::epsilon() * std::abs(t); }
+inline double time_margin(double t) {
+  return 16 * std::numeric_limits<double>::epsilon() * std::abs(t);
+}
 
 // Keeps the outer two of a step's times that far inside it, if the step is long enough.
 void keep_inside(double t, double h, double& first, double& last);

@@ -129,7 +129,8 @@ PoissonModel::PoissonModel(const std::vector<std::string>& variables, const Matr
       gradient_(gradient_of(energy, variables), variables),
       inputs_(2 * variables.size() + 1),
       outputs_(variables.size()) {
-  for (const std::vector<Formula>& row : structure) watched_.insert(watched_.end(), row.begin(), row.end());
+  for (const std::vector<Formula>& row : structure)
+    watched_.insert(watched_.end(), row.begin(), row.end());
   std::vector<std::string> inputs = variables;
   std::vector<Formula> slopes;
   for (const std::string& name : variables) {

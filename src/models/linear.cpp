@@ -17,7 +17,10 @@ class LinearModel final : public FirstOrderModel {
  public:
   LinearModel(SparseMatrix matrix, SparseMatrix energy, bool conserved, const Partition& rows)
       : matrix_(std::move(matrix), rows) {
-    traits_ = {.rows = matrix_.matrix().rows(), .linear = true, .takes_caputo = true, .measure = Measure::by_cluster};
+    traits_ = {.rows = matrix_.matrix().rows(),
+               .linear = true,
+               .takes_caputo = true,
+               .measure = Measure::by_cluster};
     if (is_absent(energy)) return;
     energy_.emplace(std::move(energy), rows);
     traits_.has_energy = true;

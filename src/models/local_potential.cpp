@@ -12,7 +12,10 @@ namespace hbvm {
 
 LocalPotential::LocalPotential(const Formula& potential, const std::vector<std::string>& arguments,
                                Sites sites)
-    : potential_(potential), sites_(std::move(sites)), arguments_(arguments), values_(sites_, potential) {
+    : potential_(potential),
+      sites_(std::move(sites)),
+      arguments_(arguments),
+      values_(sites_, potential) {
   const Formula& phi = values_.formula();
   std::vector<Formula> forces, curvatures;
   for (size_t a = 0; a < arguments.size(); ++a) {
@@ -35,7 +38,10 @@ void LocalPotential::add_energy(Index tile, Inputs arguments, TileEnergy& energy
 
 KnownFormulas::Forces LocalPotential::known_forces() const {
   constexpr Index most_sites_to_hide_a_peak = 1000;
-  return {{potential_}, arguments_, sites_.variables, sum_over_ranks(sites()) <= most_sites_to_hide_a_peak};
+  return {{potential_},
+          arguments_,
+          sites_.variables,
+          sum_over_ranks(sites()) <= most_sites_to_hide_a_peak};
 }
 
 bool LocalPotential::visit_tile(Index tile, int terms, Inputs arguments,
@@ -50,7 +56,8 @@ bool LocalPotential::visit_tile(Index tile, int terms, Inputs arguments,
     for (Index a = 0; a < moving; ++a) {
       for (int j = 0; j < terms; ++j) site[a * terms + j] = arguments[a][j * tile_rows + r];
     }
-    for (int v = 0; v < std::ssize(sites_.variables); ++v) site[(moving + v) * terms] = variables[v][r];
+    for (int v = 0; v < std::ssize(sites_.variables); ++v)
+      site[(moving + v) * terms] = variables[v][r];
     if (!visit(site)) return false;
   }
   return true;

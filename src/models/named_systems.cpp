@@ -38,7 +38,8 @@ void check_energy(const Formula& energy, const NamedState& initial,
         "H depends on t, so it is not constant. It is recorded, and its change is not an error.");
   } else if (!energy.is_smooth(initial.variables)) {
     notes.emplace_back(
-        "H has kinks. Under a tolerance the steps end on them; a fixed step crosses them, and does not keep the energy to round-off.");
+        "H has kinks. Under a tolerance the steps end on them; a fixed step crosses them, and does "
+        "not keep the energy to round-off.");
   }
 }
 

@@ -164,11 +164,11 @@ KnownFormulas ParticleModel::formulas() const {
       }
     }
   };
-  return {.forces = {{.formulas = {potential_.substitute(
-                          "s", parse_formula("dx^2 + dy^2 + dz^2", axes))},
-                      .moving = axes,
-                      .fixed = {"m1", "m2"},
-                      .visit_sites = visit_pairs}}};
+  return {.forces = {
+              {.formulas = {potential_.substitute("s", parse_formula("dx^2 + dy^2 + dz^2", axes))},
+               .moving = axes,
+               .fixed = {"m1", "m2"},
+               .visit_sites = visit_pairs}}};
 }
 
 // A body's distance from its nearest neighbour, and its speed relative to that one. So neither the

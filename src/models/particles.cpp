@@ -78,7 +78,8 @@ Setup build_particles(const Particles& particles) {
   }
   if (!particles.pair.is_smooth({"r"})) {
     setup.notes.emplace_back(
-        "model.pair has kinks. Under a tolerance the steps end on them; a fixed step crosses them, and does not keep the energy to round-off.");
+        "model.pair has kinks. Under a tolerance the steps end on them; a fixed step crosses them, "
+        "and does not keep the energy to round-off.");
   }
   return setup;
 }

@@ -61,7 +61,8 @@ KnownFormulas PotentialModel::formulas() const {
     alignas(64) double terms[(max_s + 1) * tile_rows];
     for (Index tile = 0; tile < tile_count(u.rows); ++tile) {
       add_tile(1, tile_of(u, tile), 0, tile_columns(terms, u.count));
-      if (!pointwise_->visit_tile(tile, u.count, std::array<const double*, 1>{terms}, visit)) return;
+      if (!pointwise_->visit_tile(tile, u.count, std::array<const double*, 1>{terms}, visit))
+        return;
     }
   };
   return known;

@@ -55,9 +55,7 @@ void BlockNorm::find_clusters(const SparseMatrix& jacobian) {
 // At the first step, and again after a rejection, which may come from a coupling that is new.
 void BlockNorm::couple(double t) {
   const bool due = std::isnan(coupled_at_) || (rejected_ && steps_until_coupling_ <= 0);
-  if (!has_variables() || ranks().size() > 1 || !due ||
-      coupled_at_ == t)
-    return;
+  if (!has_variables() || ranks().size() > 1 || !due || coupled_at_ == t) return;
   coupled_at_ = t;
   steps_until_coupling_ = static_cast<double>(stages_.rows()) / rows_per_step_between_couplings;
   const std::optional<SparseMatrix> jacobian = stages_.coupling(t);
@@ -164,14 +162,16 @@ void BlockNorm::probe(double delay, std::span<double> noise) {
   reduce(of_state, noise);
 }
 
-double BlockNorm::judge(ConstColumns errors, ConstColumns other_errors) {
+double BlockNorm::judge(ConstColumns errors, ConstColumns other_errors, ConstColumns tail) {
   std::vector<double>& larger = values_[0];
   reduce(errors, larger);
   if (other_errors.count > 0) {
     reduce(other_errors, values_[1]);
     std::ranges::transform(larger, values_[1], larger.begin(), larger_error);
   }
-  return norm_.judge(larger, [&](double delay, std::span<double> noise) { probe(delay, noise); });
+  reduce(tail, values_[1]);
+  return norm_.judge(larger, values_[1],
+                     [&](double delay, std::span<double> noise) { probe(delay, noise); });
 }
 
 void BlockNorm::accept() {

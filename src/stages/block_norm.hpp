@@ -30,12 +30,13 @@ class BlockNorm {
   };
   void enter(const Step& step);
 
-  // A field's stiff modes may be filtered from its error. This takes that back for a quantity that is
-  // not a sum of slow and stiff modes.
+  // A field's stiff modes may be filtered from its error. This takes that back for a quantity that
+  // is not a sum of slow and stiff modes.
   void restore_own_errors(ConstColumns errors, Columns filtered) const;
 
-  // Of the larger of each quantity's two errors. The second may have no columns.
-  double judge(ConstColumns errors, ConstColumns other_errors);
+  // Of the larger of each quantity's two errors. The second may have no columns, and so may `tail`,
+  // which is of the last field.
+  double judge(ConstColumns errors, ConstColumns other_errors, ConstColumns tail = {});
 
   void accept();
   void exchange(Archive& archive);

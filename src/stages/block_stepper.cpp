@@ -106,13 +106,14 @@ void BlockStepper::set_state(std::span<const double> values) {
   set_zero(stages_->carry());
 }
 
-void BlockStepper::branch_from(const Stepper& other, double h) {
+void BlockStepper::branch_from(const Stepper& other, double h, double accuracy) {
   const auto& stepper = dynamic_cast<const BlockStepper&>(other);
   const StageEquations& source = *stepper.stages_;
   statistics_.nonlinear = stepper.statistics_.nonlinear;
   copy(source.previous_state(), stages_->state());
   copy(source.previous_carry(), stages_->carry());
   solver_.follow(stepper.solver_, h);
+  solver_.iteration().shorten(h == source.h() ? source.unknowns() : ConstColumns{}, accuracy);
 }
 
 void BlockStepper::exchange(Archive& archive) {

@@ -26,7 +26,7 @@ class BlockStepper final : public Stepper {
   void interpolate(double fraction, std::span<double> out) const override;
   void trace(Path& path) const override;
   void set_state(std::span<const double> values) override;
-  void branch_from(const Stepper& other, double h) override;
+  void branch_from(const Stepper& other, double h, double accuracy) override;
   void exchange(Archive& archive) override;
 
  private:

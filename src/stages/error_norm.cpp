@@ -17,8 +17,9 @@ constexpr double memory_factor = 10;
 constexpr double decay_pace = 0.5;
 constexpr double deepest_decay = 1e-8;  // in one step; a lower end is a minimum that touches zero
 
-constexpr double growth_pace = 1.5;  // over the step's change; it is below 1 for one that leaves zero
-constexpr double decayed = 0.03;     // of its largest size
+constexpr double growth_pace =
+    1.5;                          // over the step's change; it is below 1 for one that leaves zero
+constexpr double decayed = 0.03;  // of its largest size
 
 constexpr double driven_share = 1e-3;  // since a coupling may cancel, and drive much less
 constexpr double least_size = 1e-140;  // sums of squares underflow soon after
@@ -27,15 +28,17 @@ constexpr double least_size = 1e-140;  // sums of squares underflow soon after
 // step is. It is taken to go on growing for this part of the longest step.
 constexpr double newborn_time = 1e-5;
 
-// A step shorter than this part of t is on a jump, or where a quantity runs out in a finite time. Its
-// present size is then no measure, and its largest one serves.
-constexpr double instant = 1e-10;
+// One that started at zero has no size yet while it is under this part of the largest of all. That
+// is small enough for any choice of units, and spares the steps most of a front's far tail.
+constexpr double unborn_share = 1e-30;
+
+constexpr double instant = 1e-10;  // of t, or of the longest step
 
 // With absolute tolerances. A long step can shrink a value a thousandfold, so its old size counts
 // for little.
 constexpr double start_share = 0.01;
 
-constexpr double probe_margin = 4;     // a probe is one draw of the noise, and may be a small one
+constexpr double probe_margin = 4;  // a probe is one draw of the noise, and may be a small one
 // Errors that are noise do not fall with h, and would shorten the steps for ever. So a probe is due
 // now and then, and whenever the steps have fallen far since the last.
 constexpr int probe_period = 32;
@@ -44,7 +47,7 @@ constexpr double probed_fall = 0.1;
 // Beside a pole, a probe changes f by as much as f itself, and the steps have collapsed. So a large
 // error is then excused only if one already was before.
 constexpr double collapsed_step = 1e-4;  // of the longest
-constexpr double large_error = 1e-4;
+constexpr double large_error = 1e-6;
 
 // The size of the motion around a step. What decays or grows like an exponential has no more than
 // its value at the end, where the error is.
@@ -53,7 +56,8 @@ double lately(const ErrorNorm::Motion& motion, double within, double largest) {
   const double start = std::abs(motion.start), end = std::abs(motion.end);
   if (end < start && motion.pace < decay_pace * start)
     return std::max({memory_factor * end * (end / start), end, deepest_decay * start});
-  const bool grows = end > start && std::isfinite(motion.pace) && motion.pace > growth_pace * (end - start);
+  const bool grows =
+      end > start && std::isfinite(motion.pace) && motion.pace > growth_pace * (end - start);
   return grows && end < decayed * largest ? end : memory_factor * within;
 }
 
@@ -87,6 +91,11 @@ void ErrorNorm::begin(double t, double h) {
   t_ = t;
   h_ = std::abs(h);
   longest_step_ = std::max(longest_step_, h_);
+  greatest_ = max_over_ranks(largest_.empty() ? 0 : std::ranges::max(largest_));
+}
+
+bool ErrorNorm::is_instant(double t, double h) const {
+  return std::abs(h) < instant * std::max(std::abs(t), longest_step_);
 }
 
 void ErrorNorm::enter(Index quantity, const Motion& motion) {
@@ -100,9 +109,11 @@ void ErrorNorm::enter(Index quantity, const Motion& motion) {
                     ? std::max(own, driven_share * driven)
                     : tolerance_.absolute_of(quantity) / tolerance_.relative +
                           std::max(start_share * start, end);
-  if (h_ < instant * std::max(std::abs(t_), longest_step_)) size = std::max(size, largest);
+  if (is_instant(t_, h_)) size = std::max(size, largest);
   const double age = h_ + (is_newborn(quantity) ? 0 : age_[quantity]);
-  if (age < newborn_time * longest_step_) size = std::max(size, own * newborn_time * longest_step_ / age);
+  if (age < newborn_time * longest_step_)
+    size = std::max(size, own * newborn_time * longest_step_ / age);
+  if (std::isfinite(age_[quantity])) size = std::max(size, unborn_share * greatest_);
   sizes_[quantity] = std::max(size, least_size);
   noise_[quantity] = motion.rounding;
 }
@@ -122,7 +133,7 @@ double ErrorNorm::of(std::span<const double> errors) {
   return std::sqrt(sum_over_ranks(squares) / sum_over_ranks(static_cast<double>(quantities())));
 }
 
-double ErrorNorm::judge(std::span<const double> errors,
+double ErrorNorm::judge(std::span<const double> errors, std::span<const double> tail,
                         FunctionRef<void(double, std::span<double>)> probe) {
   const double plain = of(errors), ratio = plain / tolerance_.relative;
   probed_step_ = std::max(probed_step_, h_);
@@ -134,7 +145,7 @@ double ErrorNorm::judge(std::span<const double> errors,
 
   probed_step_ = h_;
   probed_.assign(quantities(), 0.0);
-  probe(jitter * (std::abs(t_) + h_), probed_);
+  probe(round_off * (std::abs(t_) + h_), probed_);
   for (Index i = 0; i < quantities(); ++i) {
     if (std::isfinite(probed_[i])) noise_[i] += probe_margin * probed_[i];
   }
@@ -142,7 +153,10 @@ double ErrorNorm::judge(std::span<const double> errors,
   noisy_ = error < 0.5 * plain;
   excused_large_ = excused_large_ || (large && error <= tolerance_.relative);
   met_noise_ = met_noise_ || (noisy_ && ratio > 1);
-  return error;
+  const Index worst = worst_;
+  const double foretold = noisy_ ? std::pow(of(tail), 2) : 0;
+  worst_ = worst;
+  return std::max(error, std::min(foretold, plain));
 }
 
 void ErrorNorm::accept() {
@@ -156,8 +170,10 @@ void ErrorNorm::accept() {
 
 void ErrorNorm::exchange(Archive& archive, int tall) {
   if (!is_aimed()) return;
-  for (const auto& [name, values] :
-       {std::pair{"norm.largest", &largest_}, {"norm.own", &own_}, {"norm.driven", &driven_}, {"norm.age", &age_}}) {
+  for (const auto& [name, values] : {std::pair{"norm.largest", &largest_},
+                                     {"norm.own", &own_},
+                                     {"norm.driven", &driven_},
+                                     {"norm.age", &age_}}) {
     const Index rows = quantities() / std::max(tall, 1);
     tall > 0 ? archive.columns(name, {values->data(), rows, tall, rows})
              : archive.array(name, *values);

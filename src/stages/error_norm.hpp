@@ -68,8 +68,14 @@ class ErrorNorm {
 
   // The same, but where it matters the rounding errors of f are measured too. `probe` adds to its
   // array the changes of the step when f is evaluated at states, and at times later by its number,
-  // that differ only in their last bits.
-  double judge(std::span<const double> errors, FunctionRef<void(double, std::span<double>)> probe);
+  // that differ only in their last bits. Noise may hide a true error, so the square of `tail`, the
+  // first coefficient that the step lacks, then stands in for that.
+  double judge(std::span<const double> errors, std::span<const double> tail,
+               FunctionRef<void(double, std::span<double>)> probe);
+
+  // Whether a step is on a jump, or where a quantity runs out in a finite time. Present sizes are
+  // then no measure, and the largest ones serve.
+  bool is_instant(double t, double h) const;
 
   void accept();
 
@@ -84,7 +90,7 @@ class ErrorNorm {
   // `tall`: the quantities are this many fields of rows, which ranks share out.
   void exchange(Archive& archive, int tall = 0);
 
-  // A probe moves the time by this part of it, and likewise the state through its first terms.
+  // A probe moves the state by this part of it, through its first terms.
   static constexpr double jitter = 4 * round_off;
   static constexpr int jittered_terms = 3;
 
@@ -104,6 +110,7 @@ class ErrorNorm {
   std::vector<double> next_largest_, next_own_, sizes_, noise_, probed_;
   double t_ = 0;
   double h_ = 0;
+  double greatest_ = 0;      // of all sizes so far
   double longest_step_ = 0;  // that was tried
   double probed_step_ = 0;   // the longest since the last probe
   std::int64_t judged_ = 0;

@@ -25,6 +25,9 @@ double Iteration::inner_tolerance(const Convergence& convergence) const {
 
 void Iteration::start() {
   set_zero(stages_.unknowns());
+  guessed_ = guess_.count > 0;
+  if (guessed_) copy(guess_, stages_.unknowns().slice(0, guess_.count));
+  guess_ = {};
   const ConstColumns state = stages_.state();
   position_norm_ = state.count == 2 ? stages_.weighted_norm(state.slice(0, 1)) : 0;
   rate_norm_ = stages_.weighted_norm(state.slice(state.count - 1, 1));
@@ -81,7 +84,7 @@ Failure Iteration::iterate(Nonlinear kind, FunctionRef<Failure(const Convergence
   while (true) {
     ++count_;
     if (const Failure failure = update(convergence); failure != Failure::none) return failure;
-    const auto verdict = convergence.judge(update_norm_, scale(), noise());
+    const auto verdict = convergence.judge(update_norm_, slack_ * scale(), noise());
     statistics_.high_floor = std::max(statistics_.high_floor, convergence.high_floor());
     if (verdict == Convergence::Verdict::converged || meets_tolerance()) return Failure::none;
     if (verdict == Convergence::Verdict::failed) return convergence.failure();
@@ -116,7 +119,7 @@ Failure Iteration::newton_update(const SolveRequest& request, SolveReport& repor
 Failure Iteration::simplified_newton() {
   start();
   const bool overshoots =
-      position_norm_ > 0 && std::abs(stages_.h()) * rate_norm_ > 3 * position_norm_;
+      !guessed_ && position_norm_ > 0 && std::abs(stages_.h()) * rate_norm_ > 3 * position_norm_;
   return iterate(Nonlinear::simplified_newton, [&](const Convergence& convergence) {
     SolveReport report;
     const bool frozen = count_ == 1 && overshoots;

@@ -20,6 +20,13 @@ class Iteration {
   // One solve, then iterative refinement, which removes the solver's own rounding errors.
   Failure linear();
 
+  // For a step that no run goes on from: the next solve starts from these first columns of Z, if
+  // there are any, and all stop at this relative accuracy.
+  void shorten(ConstColumns guess, double accuracy) {
+    guess_ = guess;
+    slack_ = std::max(1.0, accuracy / round_off);
+  }
+
   int count() const { return count_; }  // of the last of those calls
 
   // The sizes against which Z's errors are measured: see Convergence.
@@ -54,6 +61,9 @@ class Iteration {
   Block residual_;
   Block delta_;
   Block saved_;
+  ConstColumns guess_;
+  bool guessed_ = false;
+  double slack_ = 1;  // in round-offs
   int count_ = 0;
   double position_norm_ = 0;  // of u; zero in first-order form
   double rate_norm_ = 0;      // of v, or y

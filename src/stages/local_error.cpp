@@ -31,7 +31,8 @@ void LocalError::filter(Columns x) {
 // lacks of it moves a change down by only one coefficient a sweep, so a slow iteration needs more.
 ConstColumns LocalError::change_to_next_order(bool fast) {
   const Coefficients& method = stages_.method();
-  const Coefficients& finer = coefficients(estimate_nodes(method.k, method.s), method.s + 1, Nodes::to_edges);
+  const Coefficients& finer =
+      coefficients(estimate_nodes(method.k, method.s), method.s + 1, Nodes::to_edges);
   const int s = method.s;
   const double t = stages_.t(), h = stages_.h();
   const Columns z = stages_.unknowns();
@@ -53,15 +54,16 @@ ConstColumns LocalError::change_to_next_order(bool fast) {
     set_zero(first_change);
     // The norm of all rows says nothing of a small one that has a size of its own.
     const double negligible =
-        norm_.has_variables() ? 0 : negligible_change * norm().tolerance().relative * solver_.iteration().scale();
+        norm_.has_variables()
+            ? 0
+            : negligible_change * norm().tolerance().relative * solver_.iteration().scale();
     for (int sweep = 1;; ++sweep) {
       add(-1, update, 1, z);
       add(1, update.slice(0, 1), 1, first_change);
       const double size = stages_.weighted_norm(update);
-      const bool settled =
-          !solver_.has_small_rows() && sweep * stages_.order() > s && size <= 0.3 * stages_.weighted_norm(first_change);
-      if (settled || !(size > negligible) || sweep == 3 * s + 8)
-        break;
+      const bool settled = !solver_.has_small_rows() && sweep * stages_.order() > s &&
+                           size <= 0.3 * stages_.weighted_norm(first_change);
+      if (settled || !(size > negligible) || sweep == 3 * s + 8) break;
       stages_.residual(update);
       solver_.solve_linearised(update);
     }
@@ -135,7 +137,8 @@ double LocalError::truncation(bool fast) {
   const int order = stages_.order();
   const std::array<double, 2> scales = enter_motion();
   const Columns error = error_.slice(0, order), filtered = error_.slice(order, order);
-  stages_.increment_of(change_to_next_order(fast), error);
+  const ConstColumns change = change_to_next_order(fast), tail = change.slice(s_, 1);
+  stages_.increment_of(change, error);
 
   // The fields are filtered together, so first bring them to one scale.
   for (int field = 0; field < order && order > 1; ++field)
@@ -147,9 +150,9 @@ double LocalError::truncation(bool fast) {
   if (order == 1) norm_.restore_own_errors(error, filtered);
 
   if (stages_.model().traits().callbacks == Model::Callbacks::none)
-    return norm_.judge(filtered, {});
+    return norm_.judge(filtered, {}, tail);
   stages_.increment_of(change_with_lookout_nodes(), error);
-  return norm_.judge(filtered, error);
+  return norm_.judge(filtered, error, tail);
 }
 
 // Higher coefficients have larger errors, but meet only small ones of ∇H in the energy.

@@ -16,7 +16,8 @@ struct Extremes {
 
 const std::array<Extremes, max_s + 1> extremes = [] {
   std::array<Extremes, max_s + 1> all;
-  for (int j = 1; j <= max_s; ++j) all[j] = {0.65 / (j + 0.5), std::sqrt(2.0 * j + 1) * j * (j + 1)};
+  for (int j = 1; j <= max_s; ++j)
+    all[j] = {0.65 / (j + 0.5), std::sqrt(2.0 * j + 1) * j * (j + 1)};
   return all;
 }();
 

@@ -70,7 +70,8 @@ bool StageSolver::polish_small_rows() {
   constexpr int most_iterations = 60;
   constexpr double part_of_tolerance = 1e-5;  // a step may end at 1e-4 of the size it starts with
   constexpr double part_of_reach = 1e-3;
-  const double accuracy = std::max(4 * round_off, part_of_tolerance * row_norm_->tolerance().relative);
+  const double accuracy =
+      std::max(4 * round_off, part_of_tolerance * row_norm_->tolerance().relative);
   const double reached = round_off * iteration_.scale();
   const Columns z = stages_.unknowns();
   const Columns update = polish_.reserve(z.rows, z.count + 1).slice(0, z.count);
@@ -87,7 +88,8 @@ bool StageSolver::polish_small_rows() {
   double best = INFINITY, worst = 0;
   const int patience = patience_for(true, s_);
   polishes_ = 0;
-  for (int stalls = 0; on_any_rank(any) && polishes_ < most_iterations && stalls < patience; ++polishes_) {
+  for (int stalls = 0; on_any_rank(any) && polishes_ < most_iterations && stalls < patience;
+       ++polishes_) {
     stages_.residual(update);
     scale_rows(open, update);
     solve_linearised(update);

@@ -13,8 +13,8 @@ class StageSolver {
   // For about this many steps of size h.
   SolverPlan choose(double t, double h, double steps);
 
-  // In place of that: takes the Jacobian of another solver, and keeps its own factors for as long as
-  // that and h stay.
+  // In place of that: takes the Jacobian of another solver, and keeps its own factors for as long
+  // as that and h stay.
   void follow(const StageSolver& other, double h);
 
   // The iteration goes to round-off in the norm of all rows. From now on it also sees to the rows
@@ -28,7 +28,7 @@ class StageSolver {
   bool was_fast() const;
   bool has_small_rows() const { return polishes_ > 1; }
 
-  const Iteration& iteration() const { return iteration_; }
+  Iteration& iteration() { return iteration_; }
 
   // x ← F'⁻¹ x, as roughly as an error estimate allows. Throws SingularMatrix.
   void solve_linearised(Columns x);

@@ -78,8 +78,11 @@ class Stepper {
   // A time in which the state changes by about its own size; infinite at rest.
   virtual double time_scale(double t) = 0;
 
-  // Whether a new step size costs much more than a step, as things are now.
+  // Whether a new step size costs much more than a step.
   virtual bool factorizes() const = 0;
+
+  // Whether its steps now pass over fast modes that its error estimate still sees.
+  virtual bool is_stiff() const { return false; }
 
   virtual Failure solve(int k, double t, double h) = 0;
 
@@ -115,7 +118,8 @@ class Stepper {
 
   // Gets ready to take the last step of another stepper again, in steps of size h. That one is of
   // the same kind, with an s that is no higher. Nothing that this one did before has any effect.
-  virtual void branch_from(const Stepper& /*other*/, double /*h*/) {}
+  // Its iteration need go only to the relative `accuracy`.
+  virtual void branch_from(const Stepper& /*other*/, double /*h*/, double /*accuracy*/) {}
 
   virtual void exchange(Archive& archive) = 0;
 

@@ -111,7 +111,8 @@ TEST(BreakPoints, AreMetExactlyByStepsOfOneSize) {
   for (const double start : {0.0, 0.37, -250.0}) {
     const std::vector<double> stops = samples(start, 0.02, 1500);
     const TimeOptions time{.start = start, .end = stops.back(), .step = 0.015};
-    for (const auto& control : {make_fixed_steps(time), make_adaptive_steps(time, {order, true}, 1)}) {
+    for (const auto& control :
+         {make_fixed_steps(time), make_adaptive_steps(time, {order, true}, 1)}) {
       const Walk taken = walk(*control, start, stops, [](double, double) { return 0; });
       EXPECT_EQ(taken.steps.size(), control->needs_error() ? 1500U : 3000U);
       EXPECT_LE(taken.changes_of_size(), 2U) << start;
@@ -146,7 +147,8 @@ TEST(Search, TellsANarrowPeakFromABroadOneAndFromAPole) {
       const auto at = [&](double x) {
         return pole ? -std::log(std::abs(x - centre)) : -std::pow((x - centre) / width, 2);
       };
-      return Interval{std::min(at(a), at(b)), at(std::clamp(centre, std::min(a, b), std::max(a, b)))};
+      return Interval{std::min(at(a), at(b)),
+                      at(std::clamp(centre, std::min(a, b), std::max(a, b)))};
     };
     return hidden_peak(height, 0, 1);
   };

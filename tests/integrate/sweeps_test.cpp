@@ -1,5 +1,5 @@
-// Default runs against closed forms, swept over the input, on every stepper. None may fail, warn, or
-// be wrong by over 100 times the tolerance.
+// Default runs against closed forms, swept over the input, on every stepper. None may fail, warn,
+// or be wrong by over 100 times the tolerance.
 #include <gtest/gtest.h>
 
 #include "hbvm/models.hpp"
@@ -131,7 +131,9 @@ TEST_P(Sweeps, FindEveryPulseJumpAndKink) {
   constexpr double end = 10.2;
   std::mt19937 random(2);
   for (const Shape shape : {Shape::triangle, Shape::box, Shape::bell, Shape::jump, Shape::kink}) {
-    const double narrowest = !GetParam().has_formulas ? 0.017 : shape == Shape::triangle ? 0.01 : 1e-3;
+    const double narrowest = !GetParam().has_formulas   ? 0.017
+                             : shape == Shape::triangle ? 0.01
+                                                        : 1e-3;
     for (int i = 0; i < 100; ++i) {
       const Load load = random_load(shape, narrowest, random);
       const double tolerance = std::pow(10, -4 - 2 * (i % 4));

@@ -44,7 +44,9 @@ def test_a_variable_that_decays_comes_back(depth, tolerance):
 @every_solver
 def test_an_oscillation_that_decays_comes_back(solver):
     rate = "-40 * sin(2 * t)"
-    run = ode([f"{rate} * a + 90 * b", f"{rate} * b - 90 * a"], {"a": 1, "b": 0}, end=np.pi, solver=solver)
+    run = ode(
+        [f"{rate} * a + 90 * b", f"{rate} * b - 90 * a"], {"a": 1, "b": 0}, end=np.pi, solver=solver
+    )
     assert_allclose(run.final, [1, 0], atol=1e-6)
 
 
@@ -76,7 +78,11 @@ def test_a_small_variable_has_its_own_size_whatever_solves_it(scale):
 @pytest.mark.parametrize("power", [0, 0.5, 1, 2.5])
 def test_a_variable_may_leave_zero_late(solver, power):
     for late in np.random.default_rng(1).uniform(0.1, 4, 8):
-        rhs = ["1", f"where(x > {late}, (x - {late})^{power}, 0)", f"where(t > {late}, (t - {late})^{power}, 0)"]
+        rhs = [
+            "1",
+            f"where(x > {late}, (x - {late})^{power}, 0)",
+            f"where(t > {late}, (t - {late})^{power}, 0)",
+        ]
         final = ode(rhs, {"x": 0, "y": 0, "z": 0}, end=5, solver=solver).final
         assert_allclose(final[1:], (5 - late) ** (power + 1) / (power + 1), rtol=1e-6)
 
@@ -130,7 +136,10 @@ def test_a_jump_in_a_callback_may_hit_a_variable_that_has_decayed(size):
 
 
 def test_an_absolute_tolerance_is_one_number_or_one_each():
-    runs = [ode(["-y", "0"], {"y": 1, "z": 1}, end=300, absolute_tolerance=a) for a in (1e-9, [1e-9, 1], None)]
+    runs = [
+        ode(["-y", "0"], {"y": 1, "z": 1}, end=300, absolute_tolerance=a)
+        for a in (1e-9, [1e-9, 1], None)
+    ]
     steps = [run.summary["time"]["steps"] for run in runs]
     assert steps[0] == steps[1] < steps[2] / 2
     assert runs[2].final[0] == pytest.approx(np.exp(-300), rel=1e-6, abs=0)
@@ -141,7 +150,9 @@ def test_breaks_show_a_pulse_that_no_sample_would_see():
         return [1e7 * (3.3 <= t < 3.3 + 1e-7)]
 
     for time in ({}, {"step": 0.1}):
-        run = hbvm.second_order(stiffness=[[1]], load=hit, breaks=[3.3 + 1e-7, 3.3, 99], end=10, **time)
+        run = hbvm.second_order(
+            stiffness=[[1]], load=hit, breaks=[3.3 + 1e-7, 3.3, 99], end=10, **time
+        )
         assert run.final[0] == pytest.approx(np.sin(6.7 - 5e-8), abs=1e-6)
 
 
@@ -159,17 +170,25 @@ def test_a_caputo_equation_takes_a_late_jump(alpha):
     assert late == pytest.approx(right, rel=1e-6)
 
 
-@pytest.mark.parametrize("barrier", ["exp(-q^2)", "sech(q)^2", "1 / (1 + q^8)", "max(0, 1 - q^2)^2"])
+@pytest.mark.parametrize(
+    "barrier", ["exp(-q^2)", "sech(q)^2", "1 / (1 + q^8)", "max(0, 1 - q^2)^2"]
+)
 @pytest.mark.parametrize("solver", SOLVERS[:2], ids=["small", "krylov"])
 def test_a_barrier_reflects_from_any_distance(barrier, solver):
     for distance in 10 ** np.random.default_rng(2).uniform(1, 5, 10):
         run = hbvm.hamiltonian(
-            f"p^2 / 2 + 2 * {barrier}", {"q": -distance}, {"p": 1}, end=2.3 * distance, solver=solver
+            f"p^2 / 2 + 2 * {barrier}",
+            {"q": -distance},
+            {"p": 1},
+            end=2.3 * distance,
+            solver=solver,
         )
         assert run.final[1] == pytest.approx(-1, abs=1e-6)
 
 
-@pytest.mark.parametrize("pair", ["max(0, 1 - r)^2", "max(0, 1 - r)^2.5", "1e-3 / r^12", "exp(-9 * r^2)"])
+@pytest.mark.parametrize(
+    "pair", ["max(0, 1 - r)^2", "max(0, 1 - r)^2.5", "1e-3 / r^12", "exp(-9 * r^2)"]
+)
 def test_atoms_with_a_short_reach_do_collide(pair):
     for distance in 10 ** np.random.default_rng(3).uniform(0.5, 3, 10):
         bodies = [{"name": "A", "mass": 1, "x": -distance, "vx": 1}, {"name": "B", "mass": 1}]
@@ -196,6 +215,41 @@ def test_a_gap_that_closes_keeps_the_energy(kind):
         assert run.final[0] == pytest.approx(right, abs=1e-6)
         assert run.summary["energy"]["max_rel_error"] < 1e-13
         assert run.summary["method"]["k"] <= 16
+
+
+@pytest.mark.parametrize("kind", ["hamiltonian", "structure", "particles"])
+@pytest.mark.parametrize("power", [2, 2.5])
+def test_a_chain_of_touching_balls_passes_a_blow_on(kind, power):
+    """Every contact starts at exactly zero, and the far ones close as huge powers of t."""
+    n, blow = 8, np.eye(8)[0]
+
+    def f(t, y):
+        push = 0.4 * power * np.maximum(0, -np.diff(y[:n])) ** (power - 1)
+        return np.r_[y[n:], -np.diff(push, prepend=0, append=0)]
+
+    if kind == "hamiltonian":
+        terms = [f"p{i}^2 / 2" for i in range(n)]
+        terms += [f"0.4 * max(0, q{i} - q{i + 1})^{power}" for i in range(n - 1)]
+        start = {f"q{i}": 0 for i in range(n)}, {f"p{i}": blow[i] for i in range(n)}
+        run = hbvm.hamiltonian(" + ".join(terms), *start, end=10)
+        velocities = run.final[n:]
+    elif kind == "structure":
+        gaps = -np.diff(np.eye(n), axis=0)
+        run = hbvm.structure(
+            np.zeros((n, n)), v=blow, sampling=gaps, potential=f"0.4 * max(0, u)^{power}", end=10
+        )
+        velocities = run.final[n:]
+    else:
+        bodies = [{"name": str(i), "mass": 1, "x": 8 * i, "vx": blow[i]} for i in range(n)]
+        model = {"kind": "particles", "pair": f"0.4 * max(0, 8 - r)^{power}", "bodies": bodies}
+        run = hbvm.run({"model": model}, end=10)
+        velocities = run["vx"][-1]
+    right = solve_ivp(f, (0, 10), np.r_[np.zeros(n), blow], "DOP853", rtol=1e-12, atol=1e-12).y[
+        n:, -1
+    ]
+    assert_allclose(velocities, right, atol=1e-6)
+    assert run.summary["time"]["steps"] < 1000
+    assert run.summary["energy"]["max_rel_error"] < 1e-12
 
 
 def test_a_force_that_jumps_keeps_the_energy():
@@ -242,7 +296,9 @@ def test_outputs_keep_an_energy_that_was_never_given(size, tolerance):
     for outputs in (2000, 20000):
         times = np.linspace(0, 20, outputs)
         calls[0] = 0
-        y = hbvm.first_order(pendulum, np.r_[2.5, np.zeros(size - 1)], end=20, tolerance=tolerance, times=times).y
+        y = hbvm.first_order(
+            pendulum, np.r_[2.5, np.zeros(size - 1)], end=20, tolerance=tolerance, times=times
+        ).y
         assert_allclose(y[:, 1] ** 2 / 2 - np.cos(y[:, 0]), -np.cos(2.5), rtol=0, atol=1e-13)
         counts.append(calls[0])
     assert counts[0] == counts[1]
@@ -296,9 +352,10 @@ def test_sliding_in_a_callback_ends_soon(tolerance):
 def test_a_crawl_says_what_holds_it(settings, hold):
     initial = {"a": 1, "b": 0, "c": 1, "d": 0}
     rhs = ["b", "-a", "100 * d", "-100 * c"]
-    with pytest.warns(hbvm.AccuracyWarning, match=f"The run is slow.*{hold}") as caught:
-        ode(rhs, initial, end=1e7, events=[hbvm.Event("t - 100", stop=True)], **settings)
-    assert len(caught) == 1
+    with pytest.raises(hbvm.AccuracyWarning, match=f"The run is slow.*{hold}"):
+        ode(rhs, initial, end=1e8, **settings)
+    stopped = ode(rhs, initial, end=1e8, events=[hbvm.Event("t - 100", stop=True)], **settings)
+    assert stopped.summary["warnings"] == []
 
 
 def test_a_large_time_is_named_as_the_limit():
@@ -306,3 +363,41 @@ def test_a_large_time_is_named_as_the_limit():
         run = ode(["cos(5 * (t - 2e9))"], {"y": 0}, start=2e9, end=2e9 + 30)
     assert run.final[0] == pytest.approx(np.sin(150) / 5, abs=1e-4)
     assert run.summary["time"]["steps"] < 200
+    with pytest.warns(hbvm.AccuracyWarning, match="Count t from nearer"):
+        run = ode(["v", "cos(2 * t) - x"], {"x": 0, "v": 0}, start=1.7e9, end=1.7e9 + 100)
+    phase = 3.4e9
+    right = (
+        np.cos(phase) * np.cos(100) - 2 * np.sin(phase) * np.sin(100) - np.cos(phase + 200)
+    ) / 3
+    assert run.final[0] == pytest.approx(right, abs=1e-5)
+    assert run.summary["time"]["steps"] < 400
+
+
+@every_solver
+def test_kinks_that_start_at_zero_cost_few_steps(solver):
+    """The Bouc-Wen model of hysteresis, from rest."""
+
+    def f(t, y):
+        x, v, z = y
+        return [v, np.sin(1.2 * t) - 0.1 * x - 0.9 * z, v - abs(v) * z / 2 - v * abs(z) / 2]
+
+    rhs = ["v", "sin(1.2 * t) - 0.1 * x - 0.9 * z", "v - abs(v) * z / 2 - v * abs(z) / 2"]
+    run = ode(rhs, {"x": 0, "v": 0, "z": 0}, end=20, solver=solver)
+    right = solve_ivp(f, (0, 20), [0, 0, 0], "DOP853", rtol=1e-12, atol=1e-13).y[:, -1]
+    assert_allclose(run.final, right, atol=1e-7)
+    assert run.summary["time"]["steps"] < 100
+
+
+@every_solver
+def test_stiff_kinetics_take_few_steps(solver):
+    """Robertson's reaction."""
+
+    def f(t, y):
+        flows = 0.04 * y[0] - 1e4 * y[1] * y[2], 3e7 * y[1] ** 2
+        return [-flows[0], flows[0] - flows[1], flows[1]]
+
+    rhs = ["1e4 * b * c - 0.04 * a", "0.04 * a - 1e4 * b * c - 3e7 * b^2", "3e7 * b^2"]
+    run = ode(rhs, {"a": 1, "b": 0, "c": 0}, end=1e5, solver=solver)
+    right = solve_ivp(f, (0, 1e5), [1, 0, 0], "Radau", rtol=1e-10, atol=1e-16).y[:, -1]
+    assert_allclose(run.final, right, rtol=1e-6)
+    assert run.summary["time"]["steps"] < 600

@@ -79,7 +79,9 @@ inline Load random_load(Shape shape, double narrowest, std::mt19937& random) {
     case Shape::kink:
       break;
   }
-  return {fmt::format("max(0, t - {})", c), [=](double t) { return std::max(0.0, t - c); }, {{c, 0, 1}}};
+  return {fmt::format("max(0, t - {})", c),
+          [=](double t) { return std::max(0.0, t - c); },
+          {{c, 0, 1}}};
 }
 
 }  // namespace hbvm

@@ -66,7 +66,8 @@ void read_absolute_tolerance(const Setting& time, Problem& problem) {
     values = setup.for_state(table_by_name(setting, setup.layout));
   } else {
     values = read_tolerances(setting);
-    if (values.size() != 1) values = setup.for_state(table_from_list(setting, values, setup.layout));
+    if (values.size() != 1)
+      values = setup.for_state(table_from_list(setting, values, setup.layout));
   }
   // A rank without unknowns must still know, as the others do, that there is such a tolerance.
   if (values.empty()) values = {0};

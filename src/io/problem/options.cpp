@@ -27,7 +27,8 @@ bool is_word(const Setting& setting, std::string_view word) {
 }
 
 TimeOptions read_time(const Setting& table) {
-  table.with_keys({"start", "end", "step", "tolerance", "absolute_tolerance", "max_step", "breaks", "caputo"});
+  table.with_keys(
+      {"start", "end", "step", "tolerance", "absolute_tolerance", "max_step", "breaks", "caputo"});
   TimeOptions time{.end = table["end"].number()};
   read(table["start"], time.start);
   read(table["step"], time.step);

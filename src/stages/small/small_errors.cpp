@@ -29,14 +29,20 @@ void SmallStepper::enter_motion() {
   for (int i = 0; i < stages_.size(); ++i) ends_[0][i] = y()[i] + z_.data()[i * stride];
   const bool natural = norm_.tolerance().absolute.empty() && model_.natural_sizes(y(), ends_[1]) &&
                        model_.natural_sizes(ends_[0], ends_[2]);
+  const std::span<const double> inverse_masses = model_.inverse_masses();
   norm_.begin(t_, h_);
   for (int i = 0; i < stages_.size(); ++i) {
     const double* row = z_.data() + i * stride;
     double pace = 0;
     for (int j = 0; j < s_; ++j) pace += values_at_end[j] * row[j];
     const double swing = ErrorNorm::swing_of(row[1]);
+    double rounding = ErrorNorm::rounding_of(y()[i], row[0], swing);
+    // An error in a momentum is lost if it moves its position by less than that is rounded.
+    if (const Index q = i - std::ssize(inverse_masses);
+        !inverse_masses.empty() && q >= 0 && inverse_masses[q] != 0)
+      rounding += round_off * std::abs(y()[q] / (h_ * inverse_masses[q]));
     norm_.enter(i, {natural ? ends_[1][i] : y()[i], ends_[natural ? 2 : 0][i], swing,
-                    std::abs(pace), ErrorNorm::rounding_of(y()[i], row[0], swing)});
+                    std::abs(pace), rounding});
   }
 }
 
@@ -83,11 +89,11 @@ void SmallStepper::raise_to_change_with_lookout_nodes() {
   }
 }
 
-void SmallStepper::probe(double delay, std::span<double> noise) {
+void SmallStepper::probe(double delay, int sweeps, std::span<double> noise) {
   const Index stride = stages_.stride();
   std::ranges::copy(all_of(z_), trial_.data());
   stages_.pose(k_, s_, t_, h_);
-  improve(trial_.data(), uses_newton_, s_, false);
+  for (int sweep = 0; sweep < sweeps; ++sweep) improve(trial_.data(), uses_newton_, s_, false);
 
   std::ranges::copy(all_of(z_), jittered_.data());
   for (int i = 0; i < stages_.size(); ++i) {
@@ -99,22 +105,22 @@ void SmallStepper::probe(double delay, std::span<double> noise) {
     }
   }
   stages_.pose(k_, s_, t_ + delay, h_);
-  improve(jittered_.data(), uses_newton_, s_, false);
+  for (int sweep = 0; sweep < sweeps; ++sweep) improve(jittered_.data(), uses_newton_, s_, false);
   for (int i = 0; i < stages_.size(); ++i) {
     for (int j = 0; j < s_; ++j)
       noise[i] += std::abs(jittered_.data()[i * stride + j] - trial_.data()[i * stride + j]);
   }
 }
 
-// After a failed iteration. A rate whose terms cancel has rounding errors of their size, below which
-// no iteration can go. The Jacobian shows most such terms; a probe shows the rest.
+// After a failed iteration. A rate whose terms cancel has rounding errors of their size, below
+// which no iteration can go. The Jacobian shows most such terms; a probe shows the rest.
 bool SmallStepper::find_hidden_terms() {
   constexpr double unexplained = 10;  // times the noise that the Jacobian accounts for
   constexpr double plausible = 1e6;   // times the largest variable; more is a jump, and no noise
   if (jacobian_.rows() == 0) return false;
   std::ranges::fill(all_of(z_), 0.0);
   std::ranges::fill(errors_, 0.0);
-  probe(ErrorNorm::jitter * (std::abs(t_) + std::abs(h_)), errors_);
+  probe(ErrorNorm::jitter * (std::abs(t_) + std::abs(h_)), 1, errors_);
   stages_.pose(k_, s_, t_, h_);
   const double largest = std::ranges::max(sizes_.largest());
   bool found = false;
@@ -122,19 +128,21 @@ bool SmallStepper::find_hidden_terms() {
     double explained = 0;
     for (int j = 0; j < stages_.size(); ++j) explained += std::abs(h_ * jacobian_(i, j) * y()[j]);
     const double terms = errors_[i] / round_off;
-    const bool hidden = terms > unexplained * (explained + floor_[i]) && terms < plausible * largest;
+    const bool hidden =
+        terms > unexplained * (explained + floor_[i]) && terms < plausible * largest;
     if (hidden) hidden_terms_[i] = terms;
     found = found || hidden;
   }
   return found;
 }
 
-// An error that is lost in round-off would leave the controller blind. It is about the square of the
-// first coefficient that the step lacks, which stays in sight far longer.
+// An error that is lost in round-off would leave the controller blind. It is about the square of
+// the first coefficient that the step lacks, which stays in sight far longer.
 double SmallStepper::error_foretold_by(std::span<const double> tail) {
   constexpr double part_of_tolerance = 1e-3;
   const double size = norm_.of(tail);
-  return std::fmin(size * size, std::min(round_off, part_of_tolerance * norm_.tolerance().relative));
+  return std::fmin(size * size,
+                   std::min(round_off, part_of_tolerance * norm_.tolerance().relative));
 }
 
 double SmallStepper::local_error() {
@@ -144,8 +152,10 @@ double SmallStepper::local_error() {
   for (int i = 0; i < stages_.size(); ++i)
     tail[i] = trial_.data()[Index{i} * stages_.stride() + std::min(s_, max_s - 2)];
   if (model_.traits().callbacks != Model::Callbacks::none) raise_to_change_with_lookout_nodes();
-  double error =
-      norm_.judge(errors_, [&](double delay, std::span<double> noise) { probe(delay, noise); });
+  // A sweep carries noise only to the next variable, as from a force to a velocity.
+  const int sweeps = uses_newton_ ? 1 : model_.split() > 0 ? 2 : 3;
+  double error = norm_.judge(
+      errors_, tail, [&](double delay, std::span<double> noise) { probe(delay, sweeps, noise); });
   if (error < round_off) error = std::max(error, error_foretold_by(tail));
   room_to_grow_ =
       error > 0 ? std::pow(norm_.tolerance().relative / error, 1.0 / (2 * s_ + 1)) : INFINITY;

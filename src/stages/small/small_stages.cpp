@@ -26,9 +26,11 @@ void SmallStages::reserve(int stage_stride) {
 }
 
 void SmallStages::pose(int k, int s, double t, double h, Nodes nodes) {
-  const auto found = std::ranges::find_if(
-      methods_, [&](const LaneMethod& known) { return known.k == k && known.s == s && known.rule == nodes; });
-  method_ = found != methods_.end() ? &*found : &methods_.emplace_front(coefficients(k, s, nodes), stride_);
+  const auto found = std::ranges::find_if(methods_, [&](const LaneMethod& known) {
+    return known.k == k && known.s == s && known.rule == nodes;
+  });
+  method_ = found != methods_.end() ? &*found
+                                    : &methods_.emplace_front(coefficients(k, s, nodes), stride_);
   reserve(method_->stage_stride);
   h_ = h;
   std::transform(method_->nodes.data(), method_->nodes.data() + method_->stage_stride,

@@ -61,8 +61,8 @@ double SmallStepper::time_scale(double t) {
   return 1 / rate_;
 }
 
-// Newton may also stand in for a while on a system that is not stiff, whose steps should stay free.
-bool SmallStepper::factorizes() const {
+// Newton may also stand in for a while on a system that is not stiff.
+bool SmallStepper::is_stiff() const {
   constexpr double clearly_stiff = 10;
   return uses_newton_ && stiffness(known_h_) > clearly_stiff;
 }
@@ -96,7 +96,7 @@ void SmallStepper::set_floor() {
     double least = share_of_reach * sizes_.reach(i);
     if (!tolerance.absolute.empty()) {
       least = std::min(least, tolerance.absolute_of(i) / tolerance.relative);
-    } else if (norm_.is_aimed()) {
+    } else if (norm_.is_aimed() && !norm_.is_instant(t_, h_)) {
       least = std::min(least, norm_.reach(i));
     }
     floor_[i] = std::abs(y()[i]) + least + hidden_terms_[i] + 1e-300;
@@ -175,8 +175,10 @@ Failure SmallStepper::iterate(bool newton) {
     std::ranges::fill(all_of(z_), 0.0);
   }
   // What is left after scatter() has a random sign, so it need not shrink as the run grows.
-  const Convergence fresh(options_.max_iterations.value_or(singular_start_ ? 400 : newton ? 50 : 100), 1000,
-                          patience_for(!newton, s_));
+  const Convergence fresh(options_.max_iterations.value_or(singular_start_ ? 400
+                                                           : newton        ? 50
+                                                                           : 100),
+                          1000, patience_for(!newton, s_));
   Convergence convergence = fresh;
   double target = 0;
   bool scattered = false;
@@ -241,8 +243,8 @@ Failure SmallStepper::solve(int k, double t, double h) {
   // If accuracy holds the step down nearly as much, a shorter one is cheaper than Newton.
   if (automatic && !uses_newton_ && room_to_grow_ < worthwhile_room) return failure;
 
-  // If shorter first steps have failed too, the start is a singular point, as t = 0 is of y' = −y/t.
-  // The Jacobian a little past the first node then makes the iteration contract, if slowly.
+  // If shorter first steps have failed too, the start is a singular point, as t = 0 is of y' =
+  // −y/t. The Jacobian a little past the first node then makes the iteration contract, if slowly.
   singular_start_ = known_h_ == 0 && ++first_failures_ > stubborn_failures;
   const double inside = singular_start_ ? std::min(0.5, 2 * coefficients(s_, s_).c[0]) : 0;
   fresh = refresh_jacobian(t + inside * h, h) || fresh;
@@ -309,7 +311,7 @@ void SmallStepper::set_state(std::span<const double> values) {
   sizes_.include(values);
 }
 
-void SmallStepper::branch_from(const Stepper& other, double /*h*/) {
+void SmallStepper::branch_from(const Stepper& other, double /*h*/, double /*accuracy*/) {
   const auto& source = dynamic_cast<const SmallStepper&>(other);
   for (int j = 0; j < 2; ++j) std::ranges::copy(source.states_[2 + j], states_[j].begin());
   std::ranges::fill(all_of(known_z_), 0.0);

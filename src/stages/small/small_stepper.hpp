@@ -14,7 +14,8 @@ class SmallStepper final : public Stepper {
 
   SolverPlan choose_solvers(double t, double h, double steps) override;
   double time_scale(double t) override;
-  bool factorizes() const override;
+  bool factorizes() const override { return false; }
+  bool is_stiff() const override;
   Failure solve(int k, double t, double h) override;
   void aim_at(const Tolerance& tolerance, double t) override;
   double local_error() override;
@@ -27,7 +28,7 @@ class SmallStepper final : public Stepper {
   void interpolate(double fraction, std::span<double> out) const override;
   void trace(Path& path) const override;
   void set_state(std::span<const double> values) override;
-  void branch_from(const Stepper& other, double h) override;
+  void branch_from(const Stepper& other, double h, double accuracy) override;
   void exchange(Archive& archive) override;
 
  private:
@@ -47,7 +48,7 @@ class SmallStepper final : public Stepper {
   void change_to_next_order();
   double error_foretold_by(std::span<const double> tail);
   void raise_to_change_with_lookout_nodes();
-  void probe(double delay, std::span<double> noise);
+  void probe(double delay, int sweeps, std::span<double> noise);
   bool find_hidden_terms();
   void change_with_fewer_nodes(int nodes, double scale, std::span<double> change);
   void scatter(double size);

@@ -1,0 +1,34 @@
+"""The problems in tests/cases, run with default settings. Each says at its top what it must give:
+
+# right: final.csv u 50 = 7.67e-05 ± 2e-09     the file, the column, and the row counted from 1
+# right: summary.json time.steps <= 5000
+"""
+
+import functools
+import re
+
+import pytest
+from conftest import ROOT
+
+RIGHT = re.compile(r"# right: (\S+) (\S+) ?(\d*) (=|<=) (\S+)(?: ± (\S+))?")
+
+
+@pytest.mark.parametrize(
+    "case", sorted(ROOT.glob("tests/cases/*.toml")), ids=lambda path: path.stem
+)
+def test_case(hbvm, request, case):
+    text = case.read_text("utf-8")
+    if "shared/" in text:
+        request.getfixturevalue("shared")
+    summary = hbvm.run(case)
+    claims = RIGHT.findall(text)
+    assert len(claims) == text.count("# right:") > 0
+    for file, key, row, sign, right, within in claims:
+        if file == "summary.json":
+            value = functools.reduce(dict.get, key.split("."), summary)
+        else:
+            value = float(hbvm.rows(f"out/{file}")[int(row) - 1][key])
+        if sign == "<=":
+            assert value <= float(right)
+        else:
+            assert value == pytest.approx(float(right), rel=0, abs=float(within))
