@@ -23,12 +23,8 @@ constexpr double faint_ratio = 1e-16;  // an error below it is too uncertain to 
 // A reluctant step stays until its error comes this near the tolerance, or it can grow this much.
 constexpr double crowding_ratio = 0.7;
 constexpr double worthwhile_growth = 1.3;
-constexpr double compelling_growth = 3;  // worth it even soon after a growth was taken back
-constexpr double longest_wait = 1024;    // steps, before another growth is tried
-constexpr double tried_growth = 2;
-constexpr double least_try_wait = 4;  // steps; longer after each try that fails
-constexpr double try_back_off = 4;
-constexpr double far_to_go = 100;         // steps
+constexpr double compelling_growth = 3;   // worth it even soon after a growth was taken back
+constexpr double longest_wait = 1024;     // steps, before another growth is tried
 constexpr double most_equal_steps = 1e6;  // with more, a last one that differs is no matter
 
 // After a rejection. Far from the asymptotic range the order promises too much, so those that
@@ -152,7 +148,7 @@ class AdaptiveSteps final : public StepControl {
                     ceiling_);
     forecast_.exchange(archive);
     archive.numbers("adaptive_steps.history", stiff_, origin_, blind_steps_, steps_under_ceiling_,
-                    wait_, steps_since_growth_, steps_since_shrink_, steps_since_try_, try_wait_);
+                    wait_, steps_since_growth_, steps_since_shrink_);
   }
 
  private:
@@ -189,32 +185,15 @@ class AdaptiveSteps final : public StepControl {
     return std::pow(std::max(ideal_factor(), least_blind_growth), blind_steps_);
   }
 
-  // What a stiff mode has left in the state is an error of the same size at any step. So a step
-  // that has stayed for a while, and has far to go, is made longer even though the order forbids
-  // it.
-  bool is_worth_a_try(double size) const {
-    return !caputo_ && !blind_ && steps_since_try_ >= try_wait_ &&
-           std::abs(stop_ - t_.rounded) > far_to_go * size;
-  }
-
   // `size` is that of the accepted step, which a stop or a kink may have cut short.
   void resize(double size, double wanted) {
     ++steps_since_growth_;
     ++steps_since_shrink_;
     if (wanted >= size && wanted <= size_ && rejections_ == 0 && (blind_ || size < size_ / 2))
       return;
-    if (steps_since_try_++ == 0 && rejections_ == 0) try_wait_ = least_try_wait;
-    if ((reluctant_ || stiff_) && ratio_ < crowding_ratio && wanted < worthwhile_growth * size) {
-      if (is_worth_a_try(size)) {
-        size_ = std::max(size_, std::min({tried_growth * size, ceiling_, longest_}));
-        steps_since_try_ = 0;
-        try_wait_ *= try_back_off;
-      }
-      return;
-    }
     if (reluctant_ && ratio_ < crowding_ratio) {
       const bool waits = !caputo_ && steps_since_shrink_ < wait_;
-      if (waits && wanted < compelling_growth * size) return;
+      if (wanted < (waits ? compelling_growth : worthwhile_growth) * size) return;
       steps_since_growth_ = 0;
     }
     size_ = std::max(wanted, time_margin(t_.rounded));
@@ -244,8 +223,6 @@ class AdaptiveSteps final : public StepControl {
   double wait_ = 0;
   double steps_since_growth_ = INFINITY;
   double steps_since_shrink_ = 0;
-  double steps_since_try_ = 1;
-  double try_wait_ = least_try_wait * try_back_off;
 
   // Of the step in hand.
   double ratio_ = 0;  // of its error to the tolerance

@@ -11,6 +11,7 @@ constexpr Index largest_cluster_of_variables = 64;
 
 // A Jacobian by differences costs an evaluation of f for each row, and a step about a hundred.
 constexpr double rows_per_step_between_couplings = 32;
+constexpr double quiet_steps = 8;  // more than that, while no step is rejected
 
 constexpr double collapse = 0.1;  // a field that falls to this in a step is itself the fast mode
 
@@ -52,9 +53,10 @@ void BlockNorm::find_clusters(const SparseMatrix& jacobian) {
   }
 }
 
-// At the first step, and again after a rejection, which may come from a coupling that is new.
+// At the first step, now and then, and after a rejection, which may come from a new coupling.
 void BlockNorm::couple(double t) {
-  const bool due = std::isnan(coupled_at_) || (rejected_ && steps_until_coupling_ <= 0);
+  const bool due =
+      std::isnan(coupled_at_) || steps_until_coupling_ <= (rejected_ ? 0 : -quiet_steps);
   if (!has_variables() || ranks().size() > 1 || !due || coupled_at_ == t) return;
   coupled_at_ = t;
   steps_until_coupling_ = static_cast<double>(stages_.rows()) / rows_per_step_between_couplings;

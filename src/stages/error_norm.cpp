@@ -32,6 +32,10 @@ constexpr double newborn_time = 1e-5;
 // is small enough for any choice of units, and spares the steps most of a front's far tail.
 constexpr double unborn_share = 1e-30;
 
+// In a variable's own decay times. No step gets this long while it follows a decay, and the method
+// would not damp what is left of an earlier error in it.
+constexpr double slaved_step = 300;
+
 constexpr double instant = 1e-10;  // of t, or of the longest step
 
 // With absolute tolerances. A long step can shrink a value a thousandfold, so its old size counts
@@ -73,7 +77,7 @@ void ErrorNorm::aim_at(const Tolerance& tolerance, Index quantities, bool passiv
   passive_ = passive;
   if (quantities == this->quantities()) return;
   for (std::vector<double>* values :
-       {&largest_, &own_, &driven_, &age_, &next_largest_, &next_own_, &sizes_, &noise_})
+       {&largest_, &own_, &driven_, &age_, &damping_, &next_largest_, &next_own_, &sizes_, &noise_})
     values->assign(quantities, 0.0);
 }
 
@@ -85,6 +89,9 @@ void ErrorNorm::include(Index quantity, double size) {
 
 void ErrorNorm::couple(const SparseMatrix& jacobian, double rate, double time) {
   drive(jacobian, rate, std::max(time, longest_step_), own_, driven_);
+  for (Index i = 0; i < quantities(); ++i) {
+    if (!std::isinf(damping_[i])) damping_[i] = -jacobian(i, i);
+  }
 }
 
 void ErrorNorm::begin(double t, double h) {
@@ -102,8 +109,10 @@ void ErrorNorm::enter(Index quantity, const Motion& motion) {
   const double start = std::abs(motion.start), end = std::abs(motion.end);
   const double within = std::max({start, end, motion.swing});
   const double largest = next_largest_[quantity] = std::max(largest_[quantity], within);
+  if (is_instant(t_, h_) && end < start / 2) damping_[quantity] = INFINITY;
+  const bool keeps_largest = passive_ || h_ * damping_[quantity] > slaved_step;
   const double own = next_own_[quantity] =
-      passive_ ? largest : std::min(largest, lately(motion, within, largest));
+      keeps_largest ? largest : std::min(largest, lately(motion, within, largest));
   const double driven = driven_[quantity] * fading(own_[quantity], own, largest);
   double size = tolerance_.absolute.empty()
                     ? std::max(own, driven_share * driven)
@@ -173,7 +182,8 @@ void ErrorNorm::exchange(Archive& archive, int tall) {
   for (const auto& [name, values] : {std::pair{"norm.largest", &largest_},
                                      {"norm.own", &own_},
                                      {"norm.driven", &driven_},
-                                     {"norm.age", &age_}}) {
+                                     {"norm.age", &age_},
+                                     {"norm.damping", &damping_}}) {
     const Index rows = quantities() / std::max(tall, 1);
     tall > 0 ? archive.columns(name, {values->data(), rows, tall, rows})
              : archive.array(name, *values);

@@ -31,7 +31,8 @@ inline double larger_error(double a, double b) {
 // a whole field, with that quantity's size, and takes the largest ratio.
 //
 // - The size is the largest that the quantity has had, but not much more than it has now: what has
-//   decayed may grow again, and its error with it.
+//   decayed may grow again, and its error with it. That cannot befall one that is stiff, and only
+//   follows the others.
 // - It is at least a little of what the others could drive it to, since their errors reach it.
 // - Whatever rounding errors alone would give does not count.
 //
@@ -107,6 +108,7 @@ class ErrorNorm {
   Tolerance tolerance_;
   bool passive_ = false;
   std::vector<double> largest_, own_, driven_, age_;  // as of the last accepted step
+  std::vector<double> damping_;  // −∂f_i/∂y_i; infinite for a quantity that has run out
   std::vector<double> next_largest_, next_own_, sizes_, noise_, probed_;
   double t_ = 0;
   double h_ = 0;

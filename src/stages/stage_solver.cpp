@@ -168,7 +168,7 @@ void StageSolver::count_accepted_step() {
 
 void StageSolver::solve_linearised(Columns x) {
   if (current_ == Nonlinear::fixed_point) return linearisation_.solve_mass(x);
-  linearisation_.solver().solve_tiles(
+  const SolveReport report = linearisation_.solver().solve_tiles(
       [&](Index tile, double* values) {
         add_tile(1, tile_of(x, tile), 0, tile_columns(values, x.count));
       },
@@ -176,6 +176,8 @@ void StageSolver::solve_linearised(Columns x) {
         add_tile(1, tile_columns(values, x.count), 0, tile_of(x, tile));
       },
       {1e-3});
+  // An iterative solver answers a NaN with zeros, which would pass for a tiny error.
+  if (!std::isfinite(report.residual)) add(NAN, x, 0, x);
 }
 
 void StageSolver::exchange(Archive& archive) {

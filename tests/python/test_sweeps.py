@@ -45,9 +45,10 @@ class Load:
 
 
 def command(load, start, end, tolerance, folder):
+    rhs = f'["v", "{load.formula} - {W**2} * u"]'
     (folder / "p.toml").write_text(
         f"""
-        model = {{ kind = "ode", variables = ["u", "v"], rhs = ["v", "{load.formula} - {W**2} * u"] }}
+        model = {{ kind = "ode", variables = ["u", "v"], rhs = {rhs} }}
         initial = {{ u = {start}, v = 0 }}
         time = {{ end = {end}, tolerance = {tolerance} }}
         output = {{ times = [{end}] }}
