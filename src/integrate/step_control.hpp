@@ -17,10 +17,12 @@ inline double tolerance_of(const TimeOptions& time) { return time.tolerance.valu
 // No run is taken to be understood in fewer steps than this, unless something shows that it is.
 constexpr double least_blind_steps = 16;
 
-// A time.max_step within the span is the user's word on that.
+// A time.max_step is the user's word on that, unless it is so large that it only stands for none.
 inline double longest_blind_step(const TimeOptions& time) {
+  constexpr double boundless = 1e3;  // spans
   const double span = std::abs(time.end - time.start);
-  return time.max_step && *time.max_step < span ? *time.max_step : span / least_blind_steps;
+  return time.max_step && *time.max_step < boundless * span ? *time.max_step
+                                                            : span / least_blind_steps;
 }
 
 // Chooses the steps from the start to the end, and keeps the time.

@@ -34,7 +34,12 @@ std::unique_ptr<StepControl> make_control(const Model& model, Stepper& stepper, 
                                           int s) {
   const double span = std::abs(time.end - time.start), modest = longest_blind_step(time);
   if (is_adaptive(time) && model.traits().callbacks != Model::Callbacks::none && span > 0) {
-    const double longest = std::max({modest, time.step.value_or(0), 4 * time_margin(time.end)});
+    // Each step of a large f is dear, so it is spared half of them.
+    constexpr Index many_rows = 2000;
+    const bool dear = model.traits().callbacks == Model::Callbacks::all &&
+                      sum_over_ranks(model.traits().rows) > many_rows;
+    const double longest =
+        std::max({dear ? 2 * modest : modest, time.step.value_or(0), 4 * time_margin(time.end)});
     time.max_step = std::min(time.max_step.value_or(INFINITY), longest);
   }
   if (is_fractional(time)) return make_graded_steps(time, s);
@@ -44,8 +49,9 @@ std::unique_ptr<StepControl> make_control(const Model& model, Stepper& stepper, 
   // A method of order 2s resolves about s radians in a step; start at half of that.
   const double reach = s * std::pow(tolerance_of(time), 1.0 / rule.order);
   const double scale = stepper.time_scale(time.start);
-  return make_adaptive_steps(time, rule,
-                             std::isinf(scale) ? modest : std::min(span / 4, reach / 2 * scale));
+  return make_adaptive_steps(
+      time, rule,
+      std::isinf(scale) ? span / least_blind_steps : std::min(span / 4, reach / 2 * scale));
 }
 
 }  // namespace

@@ -6,6 +6,7 @@
 
 #include "api/systems.hpp"
 #include "integrate/option_checks.hpp"
+#include "integrate/step_control.hpp"
 #include "petsc/adapters.hpp"
 
 namespace hbvm::petsc {
@@ -64,6 +65,7 @@ double next_stop(TS ts) {
 
 TsRun::TsRun(TS ts, Options options, std::optional<int> degree)
     : ts_(ts),
+      start_(ts->ptime),
       ranks_(PetscObjectComm(as_object(ts)), prefix_of(ts)),
       state_(own_rows(ts->vec_sol)) {
   const RankScope scope(ranks_);
@@ -84,7 +86,9 @@ TimeOptions TsRun::wanted_time() const {
       .start = ts_->ptime, .end = stop < far ? stop : far, .step = std::abs(ts_->time_step)};
   if (!adapts(ts_)) return time;
   time.tolerance = ts_->rtol;
-  time.max_step = ts_->adapt->dt_max;
+  // f can only be sampled. The bound on its steps is a part of the whole run, not of this leg.
+  const double modest = 2 * std::abs(ts_->max_time - start_) / least_blind_steps;
+  time.max_step = std::min(ts_->adapt->dt_max, std::max(modest, *time.step));
   time.absolute_tolerance =
       ts_->vatol != nullptr ? own_rows(ts_->vatol) : std::vector(state_.size(), ts_->atol);
   // A step that was set from outside, as in the search for an event, is taken as it is.

@@ -26,6 +26,7 @@ class TsRun {
   void follow_changes();
 
   TS ts_;
+  double start_;
   Communicator ranks_;
   Setup setup_;
   std::unique_ptr<Integrator> integrator_;

@@ -113,6 +113,12 @@ bool StageSolver::polish_small_rows() {
 }
 
 Failure StageSolver::solve() {
+  // Newton-Krylov does well on an old Jacobian, but the estimate of a stiff variable's error does
+  // not.
+  constexpr Index few_rows = 64;
+  if (row_norm_ != nullptr && current_ == Nonlinear::newton_krylov &&
+      stages_.all_rows() <= few_rows)
+    linearisation_.refresh(stages_.t(), stages_.h());
   Failure failure = escalate();
   if (row_norm_ == nullptr || failure != Failure::none) return failure;
   try {

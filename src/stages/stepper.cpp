@@ -23,9 +23,10 @@ void SolverStatistics::exchange(Archive& archive) {
 }
 
 int lookout_nodes(const Model::Traits& traits, int k, double part_of_span) {
-  // Over the whole run. A load does not depend on the state, so it is the cheaper to sample.
-  const double samples = traits.callbacks == Model::Callbacks::load ? 2000 : 1000;
-  constexpr double most_values = 1 << 20;  // of rows × nodes, which are all held at once
+  // Over the whole run, and at most so many rows × nodes in a step. A load does not depend on the
+  // state, so it is the cheaper to sample.
+  const bool load = traits.callbacks == Model::Callbacks::load;
+  const double samples = load ? 2000 : 1000, most_values = load ? 1 << 20 : 1 << 15;
   const double wanted = std::min(samples * part_of_span,
                                  most_values / max_over_ranks(static_cast<double>(traits.rows)));
   int nodes = k + 3 < max_k ? k + 3 : k - 3;

@@ -15,6 +15,12 @@ const std::array<double, max_s> values_at_end = [] {
   return values;
 }();
 
+// Below this an estimate is blurred by rounding, and is far enough from the tolerance not to
+// matter.
+double faint_error(double tolerance) {
+  return std::clamp(round_off, 1e-6 * tolerance, 1e-3 * tolerance);
+}
+
 }  // namespace
 
 void SmallStepper::aim_at(const Tolerance& tolerance, double /*t*/) {
@@ -139,10 +145,8 @@ bool SmallStepper::find_hidden_terms() {
 // An error that is lost in round-off would leave the controller blind. It is about the square of
 // the first coefficient that the step lacks, which stays in sight far longer.
 double SmallStepper::error_foretold_by(std::span<const double> tail) {
-  constexpr double part_of_tolerance = 1e-3;
   const double size = norm_.of(tail);
-  return std::fmin(size * size,
-                   std::min(round_off, part_of_tolerance * norm_.tolerance().relative));
+  return std::fmin(size * size, faint_error(norm_.tolerance().relative));
 }
 
 double SmallStepper::local_error() {
@@ -156,7 +160,8 @@ double SmallStepper::local_error() {
   const int sweeps = uses_newton_ ? 1 : model_.split() > 0 ? 2 : 3;
   double error = norm_.judge(
       errors_, tail, [&](double delay, std::span<double> noise) { probe(delay, sweeps, noise); });
-  if (error < round_off) error = std::max(error, error_foretold_by(tail));
+  if (error < faint_error(norm_.tolerance().relative))
+    error = std::max(error, error_foretold_by(tail));
   room_to_grow_ =
       error > 0 ? std::pow(norm_.tolerance().relative / error, 1.0 / (2 * s_ + 1)) : INFINITY;
   return error;
