@@ -113,7 +113,9 @@ void BlockStepper::branch_from(const Stepper& other, double h, double accuracy) 
   copy(source.previous_state(), stages_->state());
   copy(source.previous_carry(), stages_->carry());
   solver_.follow(stepper.solver_, h);
-  solver_.iteration().shorten(h == source.h() ? source.unknowns() : ConstColumns{}, accuracy);
+  // From a good guess, updates that end at f's own rounding would not be told from divergence.
+  const bool guesses = h == source.h() && accuracy > 0;
+  solver_.iteration().shorten(guesses ? source.unknowns() : ConstColumns{}, accuracy);
 }
 
 void BlockStepper::exchange(Archive& archive) {
