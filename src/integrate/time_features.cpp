@@ -49,6 +49,7 @@ TimeFeatures::TimeFeatures(const KnownFormulas& formulas, const TimeOptions& tim
   if (!from_rest || !formulas.only_loads_move_it || found.heights.empty()) return;
   const Formula log_size = parse_formula("log(abs(load))", {"load"});
   std::vector<Formula> sizes;
+  sizes.reserve(formulas.loads.size());
   for (const Formula& load : formulas.loads) sizes.push_back(log_size.substitute("load", load));
   loads_ = Bounds(sizes, inputs);
   load_ranges_.resize(sizes.size());

@@ -68,7 +68,8 @@ TEST(Bounds, HoldSampledValuesAndAreExactAtPoints) {
       const Interval xs = random_range(), ys = random_range(), range = range_of(bounds, xs, ys);
       for (int sample = 0; sample < 12; ++sample) {
         const double x = std::lerp(xs.low, xs.high, sample < 4 ? sample % 2 : unit(random));
-        const double y = std::lerp(ys.low, ys.high, sample < 4 ? sample / 2 : unit(random));
+        const double y =
+            std::lerp(ys.low, ys.high, sample < 4 ? std::floor(sample / 2.0) : unit(random));
         const double value = scalar_value(nodes, x, y);
         if (std::isnan(value)) continue;
         const double round_off = 1e-14 * std::abs(value);

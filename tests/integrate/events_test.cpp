@@ -4,6 +4,7 @@
 
 #include <random>
 
+#include "support/ranges.hpp"
 #include "support/systems.hpp"
 
 namespace hbvm {
@@ -101,7 +102,7 @@ TEST_P(EventsInFlight, AreFoundWhereAFastFunctionOnlyGrazesZero) {
   for (const double depth : {1e-2, 1e-5, 1e-9}) {
     const double rate = draw(random_, 5, 30), half_width = std::acos(1 - depth);
     Times expected;
-    for (double bottom = pi; bottom - half_width < rate * length; bottom += two_pi) {
+    for (const double bottom : spaced(pi, rate * length + half_width, two_pi)) {
       for (const double phase : {bottom - half_width, bottom + half_width})
         if (phase < rate * length) expected.push_back(phase / rate);
     }
@@ -144,7 +145,7 @@ TEST_P(EventsInFlight, AreFoundInADipWhoseFlanksAreSeen) {
 }
 
 TEST_P(EventsInFlight, CountSoonAfterAStartAtZeroButNotThere) {
-  for (double soon = 1e-10; soon < 5; soon *= 7) {
+  for (const double soon : geometric(1e-10, 5, 7)) {
     SCOPED_TRACE(soon);
     expect_times(fly({{[=](double x) { return x * (soon - x); }}}), {soon}, accuracy);
   }
@@ -321,7 +322,7 @@ TEST(Events, CatchABallHoweverGentlyItIsThrown) {
   for (const Options& options :
        {Options{.time = {.end = 200}}, Options{.time = {.end = 200, .step = 50}},
         Options{.time = {.end = 200, .step = 50}, .method = {.s = 1}}}) {
-    for (double speed = 1e-4; speed < 200; speed *= 3) {
+    for (const double speed : geometric(1e-4, 200, 3)) {
       SCOPED_TRACE(speed);
       expect_times(integrate(small, {0, speed}, options, landing), {speed}, 1e-7);
       expect_times(integrate(block, {0}, {speed}, options, landing), {speed}, 1e-7);

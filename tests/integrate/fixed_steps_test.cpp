@@ -22,6 +22,7 @@ std::atomic<long> allocations;
 [[gnu::noinline]] void operator delete(void* memory) noexcept { std::free(memory); }
 [[gnu::noinline]] void operator delete(void* memory, size_t) noexcept { std::free(memory); }
 #endif
+#include "support/ranges.hpp"
 
 namespace hbvm {
 namespace {
@@ -167,7 +168,7 @@ TEST(FixedSteps, ABlowUpFailsAndKeepsTheLastGoodState) {
     for (size_t i = 0; i < y.size(); ++i) f[i] = y[i] * y[i];
   }};
   for (const size_t size : {1, 100}) {
-    for (double step = 0.01; step < 0.1; step *= 1.2) {
+    for (const double step : geometric(0.01, 0.1, 1.2)) {
       SCOPED_TRACE(testing::Message() << size << " unknowns, step " << step);
       const Result result = integrate(system, std::vector(size, 1.0), fixed(2, step, 4, 4));
       EXPECT_EQ(result.summary.status, Status::failed);

@@ -16,11 +16,11 @@ constexpr double omega = two_pi;
 struct Way {
   const char* name;
   bool has_formulas;
-  Result (*run)(const Load& load, double start, Options options);
+  Result (*run)(const Load& load, double start, const Options& options);
   double caputo = 0;
 };
 
-Result as_ode(const Load& load, double start, Options options) {
+Result as_ode(const Load& load, double start, const Options& options) {
   const models::Ode ode{{"u", "v"}, {"v", load.formula + " - w^2 * u"}, {{"w", omega}}};
   return integrate(ode, {start, 0}, options);
 }
@@ -39,44 +39,45 @@ Result as_callback(const Load& load, double start, const Options& options, size_
 const Way ways[] = {
     {"small_formula", true, as_ode},
     {"small_hamiltonian", true,
-     [](const Load& load, double start, Options options) {
+     [](const Load& load, double start, const Options& options) {
        const models::Hamiltonian model{
            {"q"}, {"p"}, "(p^2 + w^2 * q^2) / 2 - q * " + load.formula, {{"w", omega}}};
        return integrate(model, {start}, {0}, options);
      }},
     {"small_callback", false,
-     [](const Load& load, double start, Options options) {
+     [](const Load& load, double start, const Options& options) {
        return as_callback(load, start, options, 2);
      }},
     {"block_structure", true,
-     [](const Load& load, double start, Options options) {
+     [](const Load& load, double start, const Options& options) {
        return run_setup(build_structure({.stiffness = {1, 1, {{0, 0, omega * omega}}},
                                          .load = {{{1}, parse_formula(load.formula, {"t"})}},
                                          .u = Formula(start)}),
                         options, {});
      }},
     {"block_named_solver", true,
-     [](const Load& load, double start, Options options) {
-       options.solver.nonlinear = Nonlinear::newton_krylov;
-       return as_ode(load, start, options);
+     [](const Load& load, double start, const Options& options) {
+       Options named = options;
+       named.solver.nonlinear = Nonlinear::newton_krylov;
+       return as_ode(load, start, named);
      }},
     {"block_load_callback", false,
-     [](const Load& load, double start, Options options) {
+     [](const Load& load, double start, const Options& options) {
        const SecondOrderSystem system{.stiffness = {1, 1, {{0, 0, omega * omega}}},
                                       .load = [&](double t, Out f) { f[0] = load.function(t); }};
        return integrate(system, {start}, {0}, options);
      }},
     {"block_callback", false,
-     [](const Load& load, double start, Options options) {
+     [](const Load& load, double start, const Options& options) {
        return as_callback(load, start, options, 65);
      }},
     {"caputo_formula", true,
-     [](const Load& load, double start, Options options) {
+     [](const Load& load, double start, const Options& options) {
        return integrate(models::Ode{{"y"}, {load.formula}}, {start}, options);
      },
      0.6},
     {"caputo_callback", false,
-     [](const Load& load, double start, Options options) {
+     [](const Load& load, double start, const Options& options) {
        const FirstOrderSystem system{.rhs = [&](double t, In, Out f) { f[0] = load.function(t); }};
        return integrate(system, {start}, options);
      },

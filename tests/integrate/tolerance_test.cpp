@@ -2,6 +2,7 @@
 
 #include "hbvm/error.hpp"
 #include "integrate/integrator.hpp"
+#include "support/ranges.hpp"
 #include "support/systems.hpp"
 
 namespace hbvm {
@@ -28,7 +29,7 @@ TEST(Tolerance, BoundsTheErrorAndNeverTheEnergy) {
 TEST(Tolerance, BoundsTheErrorWhereverAnOrbitEnds) {
   for (int digits = 4; digits <= 13; ++digits) {
     const double tolerance = std::pow(10, -digits);
-    for (double end = 0.1; end < 7; end += 0.23) {
+    for (const double end : spaced(0.1, 7, 0.23)) {
       const Result orbit = integrate(kepler(), kepler_state(0.6, 0), to_tolerance(end, tolerance));
       ASSERT_LE(relative_difference(orbit.final, kepler_state(0.6, end)), 100 * tolerance)
           << "tolerance " << tolerance << ", end " << end << ": " << orbit.summary.message;
@@ -75,7 +76,7 @@ TEST(Tolerance, HoldsWithoutAGoodJacobian) {
   const FirstOrderSystem growth{.rhs = [](double t, In y, Out f) {
     for (size_t i = 0; i < y.size(); ++i) f[i] = std::cos(t) * y[i];
   }};
-  for (double end = 20; end > 1; end -= 1.7) {
+  for (const double end : spaced(20, 1, -1.7)) {
     EXPECT_NEAR(integrate(spring, {1}, {0}, to_tolerance(end, 1e-12)).final[0], std::cos(2 * end),
                 2e-11)
         << end;
