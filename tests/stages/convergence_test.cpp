@@ -42,7 +42,7 @@ Updates geometric(double rate, double floor = 0) {
 TEST(StoppingRule, LeavesLessThanItsShareOfRoundOffAndWastesAtMostOneIteration) {
   for (const std::int64_t steps : {0, 99, 999'999}) {
     const double share = round_off / std::sqrt(static_cast<double>(steps + 1));
-    for (const double rate : geometric(1e-6, 0.5, 1.3)) {
+    for (const double rate : hbvm::geometric(1e-6, 0.5, 1.3)) {
       const Ending ending = iterate(geometric(rate), {.steps_taken = steps});
       ASSERT_EQ(ending.verdict, Verdict::converged) << rate;
       EXPECT_LE(std::pow(rate, ending.iterations) / (1 - rate), share) << rate;
@@ -137,7 +137,7 @@ TEST(StoppingRule, TellsTheRateAndTheAccuracyThatTheNextUpdateNeeds) {
 }
 
 TEST(Contraction, FollowsTheTrueErrorAlsoBelowRounding) {
-  for (const double rate : geometric(1e-4, 0.6, 1.5)) {
+  for (const double rate : hbvm::geometric(1e-4, 0.6, 1.5)) {
     Contraction contraction;
     EXPECT_EQ(contraction.error(), INFINITY);
     contraction.enter(1);
