@@ -1,6 +1,7 @@
 #include "integrate/step_taker.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "integrate/search.hpp"
@@ -29,6 +30,14 @@ constexpr double clear_energy_jump = 2;  // in roundings of H
 constexpr double barely_resolved =
     1e-4;  // a step that the rounding of t blurs so much is on a jump
 constexpr double most_stage_values = 1 << 20;  // rows × nodes, in a test of whether more would help
+
+// A rank without rows has none of its own, but must measure in the same way as the others.
+std::span<const double> absolute_tolerances(const TimeOptions& time) {
+  static constexpr std::array<double, 1> unused{};
+  const bool has_own = !time.absolute_tolerance.empty();
+  if (on_any_rank(has_own) && !has_own) return unused;
+  return time.absolute_tolerance;
+}
 
 std::unique_ptr<StepControl> make_control(const Model& model, Stepper& stepper, TimeOptions time,
                                           int s) {
@@ -68,7 +77,7 @@ StepTaker::StepTaker(Model& model, Stepper& stepper, NodeControl& nodes, const T
       state_features_(adaptive_ ? formulas_ : KnownFormulas{}) {
   if (adaptive_ || is_fractional(time)) {
     stepper.aim_at({is_fractional(time) ? grading_tolerance(time, s) : tolerance_of(time),
-                    time.absolute_tolerance, std::abs(time.end - time.start), !adaptive_},
+                    absolute_tolerances(time), std::abs(time.end - time.start), !adaptive_},
                    time.start);
   }
   control_ = make_control(model, stepper, time, s);
