@@ -171,9 +171,6 @@ double BlockNorm::judge(ConstColumns errors, ConstColumns other_errors, ConstCol
     reduce(other_errors, values_[1]);
     std::ranges::transform(larger, values_[1], larger.begin(), larger_error);
   }
-  constexpr double harmless = 1e-3;  // of the tolerance: the steps grow, so noise needs no probe
-  if (const double error = norm_.of(larger); error < harmless * norm_.tolerance().relative)
-    return error;
   reduce(tail, values_[1]);
   return norm_.judge(larger, values_[1],
                      [&](double delay, std::span<double> noise) { probe(delay, noise); });
