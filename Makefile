@@ -48,7 +48,7 @@ test: configure-tests
 # Left out are long runs, the browser, and tests of memory, which the sanitizer takes over.
 SANITIZED_TESTS := bad_input cases fixtures input_files kinds records report results survival trajectory
 
-sanitize: export GTEST_FILTER = -Sweeps.FindEvery*callback:Energy.IsKeptAtSteps*:Energy.IsKeptForEveryS:LowRankSolvers.Cope*:MatrixFree.*:NewtonKrylov.TakesOver*
+sanitize: export GTEST_FILTER = -Sweeps.*:Energy.IsKeptAtSteps*:Energy.IsKeptForEveryS:LowRankSolvers.Cope*:MatrixFree.*:NewtonKrylov.TakesOver*
 sanitize:
 	@tools/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)
 	@tools/install-python-packages tools/requirements-test.txt
