@@ -4,10 +4,10 @@
 
 #include <algorithm>
 
-#include "integrate/step_control.hpp"
+#include "base/names.hpp"
+#include "base/ranks.hpp"
+#include "integrate/control/step_control.hpp"
 #include "io/files/bytes.hpp"
-#include "linalg/ranks.hpp"
-#include "method/names.hpp"
 
 namespace hbvm::cli {
 namespace {

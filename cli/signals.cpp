@@ -4,7 +4,7 @@
 
 #include <ctime>
 
-#include "linalg/ranks.hpp"
+#include "base/ranks.hpp"
 
 namespace hbvm::cli {
 namespace {

@@ -5,8 +5,8 @@ find_package(LAPACK REQUIRED)
 find_package(OpenMP REQUIRED COMPONENTS CXX)
 find_package(SuiteSparse REQUIRED)
 
-file(GLOB sources CONFIGURE_DEPENDS method/*.cpp linalg/*.cpp matrix_equation/*.cpp stages/*.cpp
-     stages/*/*.cpp integrate/*.cpp formula/*.cpp models/*.cpp api/*.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cpp)
+list(FILTER sources EXCLUDE REGEX "^(io|petsc)/")
 add_library(hbvm ${sources})
 add_library(hbvm::hbvm ALIAS hbvm)
 target_compile_features(hbvm PUBLIC cxx_std_20)

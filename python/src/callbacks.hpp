@@ -6,7 +6,7 @@
 
 #include "arrays.hpp"
 #include "hbvm/systems.hpp"
-#include "models/setup.hpp"
+#include "system/setup.hpp"
 
 namespace hbvm::python {
 

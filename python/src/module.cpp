@@ -4,11 +4,11 @@
 #include <cstring>
 
 #include "api/matrix_equation.hpp"
-#include "api/systems.hpp"
 #include "bindings.hpp"
 #include "command.hpp"
 #include "hbvm/tableau.hpp"
 #include "io/files/output_file.hpp"
+#include "models/callbacks/callbacks.hpp"
 #include "problems.hpp"
 
 namespace hbvm::python {

@@ -4,10 +4,10 @@
 
 #include <algorithm>
 
-#include "api/systems.hpp"
 #include "io/problem/absolute_tolerance.hpp"
 #include "io/problem/initial_rate.hpp"
 #include "io/problem/options.hpp"
+#include "models/callbacks/callbacks.hpp"
 
 namespace hbvm::python {
 namespace {

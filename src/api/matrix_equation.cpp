@@ -6,15 +6,15 @@
 #include <cmath>
 #include <utility>
 
+#include "base/dense.hpp"
 #include "hbvm/error.hpp"
 #include "integrate/option_checks.hpp"
 #include "linalg/block_ops.hpp"
-#include "linalg/sparse_pencil.hpp"
 #include "linalg/threads.hpp"
 #include "matrix_equation/solver.hpp"
 #include "method/coefficients.hpp"
-#include "method/dense.hpp"
-#include "stages/matrix_free_pencil.hpp"
+#include "pencil/sparse_pencil.hpp"
+#include "stages/block/matrix_free_pencil.hpp"
 
 namespace hbvm {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "hbvm/matrix_equation.hpp"
-#include "models/setup.hpp"
+#include "system/setup.hpp"
 
 namespace hbvm {
 

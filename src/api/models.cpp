@@ -7,11 +7,11 @@
 #include "api/run_setup.hpp"
 #include "formula/parser.hpp"
 #include "integrate/option_checks.hpp"
-#include "models/named_systems.hpp"
-#include "models/particles.hpp"
-#include "models/schrodinger.hpp"
-#include "models/sites.hpp"
-#include "models/wave.hpp"
+#include "models/named/named_systems.hpp"
+#include "models/particles/particles.hpp"
+#include "models/schrodinger/schrodinger.hpp"
+#include "models/wave/wave.hpp"
+#include "system/sites.hpp"
 
 namespace hbvm {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "integrate/events.hpp"
-#include "integrate/output_times.hpp"
+#include "integrate/events/events.hpp"
+#include "run/output_times.hpp"
 
 namespace hbvm {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "hbvm/output.hpp"
-#include "models/setup.hpp"
+#include "system/setup.hpp"
 
 namespace hbvm {
 

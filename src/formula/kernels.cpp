@@ -1,7 +1,7 @@
 #include "formula/kernels.hpp"
 
+#include "base/simd.hpp"
 #include "formula/piecewise_linear.hpp"
-#include "linalg/simd.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "formula/kernels.cpp"

@@ -2,8 +2,8 @@
 
 #include <cmath>
 
+#include "base/ranks.hpp"
 #include "linalg/block_ops.hpp"
-#include "linalg/ranks.hpp"
 #include "stages/convergence.hpp"
 
 namespace hbvm {

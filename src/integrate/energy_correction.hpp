@@ -1,6 +1,6 @@
 #pragma once
 
-#include "stages/model.hpp"
+#include "system/model.hpp"
 
 namespace hbvm {
 

@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-#include "integrate/step_control.hpp"
+#include "integrate/control/step_control.hpp"
 #include "method/coefficients.hpp"
 
 namespace hbvm {

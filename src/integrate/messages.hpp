@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "integrate/progress.hpp"
+#include "integrate/control/progress.hpp"
 #include "stages/stepper.hpp"
 
 // What a run tells its user about a failure, or about accuracy that it could not keep. Each message

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "integrate/step_control.hpp"
+#include "integrate/control/step_control.hpp"
 #include "method/coefficients.hpp"
 
 namespace hbvm {

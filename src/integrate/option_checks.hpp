@@ -2,9 +2,9 @@
 
 #include <span>
 
+#include "base/option_error.hpp"
 #include "hbvm/options.hpp"
-#include "method/option_error.hpp"
-#include "stages/model.hpp"
+#include "system/model.hpp"
 
 namespace hbvm {
 

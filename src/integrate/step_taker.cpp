@@ -4,9 +4,9 @@
 #include <array>
 #include <cmath>
 
-#include "integrate/search.hpp"
+#include "base/ranks.hpp"
+#include "integrate/features/search.hpp"
 #include "linalg/block_ops.hpp"
-#include "linalg/ranks.hpp"
 
 namespace hbvm {
 namespace {

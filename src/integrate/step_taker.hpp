@@ -1,10 +1,10 @@
 #pragma once
 
+#include "integrate/control/method_choice.hpp"
+#include "integrate/control/step_control.hpp"
 #include "integrate/energy_ledger.hpp"
-#include "integrate/method_choice.hpp"
-#include "integrate/state_features.hpp"
-#include "integrate/step_control.hpp"
-#include "integrate/time_features.hpp"
+#include "integrate/features/state_features.hpp"
+#include "integrate/features/time_features.hpp"
 
 namespace hbvm {
 

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <vector>
 
-#include "linalg/simd.hpp"
+#include "base/simd.hpp"
 #include "linalg/threads.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -11,7 +11,7 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
-#include "linalg/lanes_inl.hpp"
+#include "base/lanes_inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace hbvm::HWY_NAMESPACE {

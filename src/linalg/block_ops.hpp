@@ -1,7 +1,7 @@
 #pragma once
 
-#include "linalg/block.hpp"
-#include "method/small_matrix.hpp"
+#include "base/block.hpp"
+#include "base/small_matrix.hpp"
 
 // Row-local operations and small reductions over all ranks: all that the solvers do to tall data.
 namespace hbvm {

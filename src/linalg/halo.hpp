@@ -1,7 +1,7 @@
 #pragma once
 
-#include "linalg/block.hpp"
-#include "linalg/ranks.hpp"
+#include "base/block.hpp"
+#include "base/ranks.hpp"
 
 namespace hbvm {
 

@@ -2,9 +2,9 @@
 
 #include <vector>
 
+#include "base/block.hpp"
+#include "base/function_ref.hpp"
 #include "hbvm/options.hpp"
-#include "linalg/block.hpp"
-#include "linalg/function_ref.hpp"
 
 namespace hbvm {
 

@@ -4,8 +4,8 @@
 #include <bit>
 #include <numeric>
 
+#include "base/ranks.hpp"
 #include "linalg/block_ops.hpp"
-#include "linalg/ranks.hpp"
 
 namespace hbvm {
 

@@ -1,6 +1,6 @@
 #include "linalg/operator.hpp"
 
-#include "linalg/simd.hpp"
+#include "base/simd.hpp"
 #include "linalg/threads.hpp"
 
 #undef HWY_TARGET_INCLUDE

@@ -2,8 +2,8 @@
 
 #include <optional>
 
+#include "base/block.hpp"
 #include "hbvm/sparse_matrix.hpp"
-#include "linalg/block.hpp"
 #include "linalg/eigenbasis.hpp"
 #include "linalg/halo.hpp"
 

@@ -3,9 +3,9 @@
 #include <array>
 #include <cstdint>
 
-#include "linalg/block.hpp"
-#include "linalg/function_ref.hpp"
-#include "linalg/ranks.hpp"
+#include "base/block.hpp"
+#include "base/function_ref.hpp"
+#include "base/ranks.hpp"
 
 namespace hbvm {
 

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <utility>
 
+#include "base/dense.hpp"
 #include "linalg/block_ops.hpp"
 #include "matrix_equation/low_rank.hpp"
-#include "method/dense.hpp"
 
 namespace hbvm {
 namespace {

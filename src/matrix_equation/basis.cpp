@@ -3,8 +3,8 @@
 #include <cmath>
 
 #include "linalg/block_ops.hpp"
-#include "linalg/dense_pencil.hpp"
 #include "matrix_equation/direct.hpp"
+#include "pencil/dense_pencil.hpp"
 
 namespace hbvm {
 namespace {

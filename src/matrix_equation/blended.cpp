@@ -1,7 +1,7 @@
 #include "matrix_equation/blended.hpp"
 
+#include "base/dense.hpp"
 #include "linalg/block_ops.hpp"
-#include "method/dense.hpp"
 
 namespace hbvm {
 

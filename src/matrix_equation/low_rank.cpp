@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "method/dense.hpp"
+#include "base/dense.hpp"
 
 namespace hbvm {
 

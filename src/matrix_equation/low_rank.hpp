@@ -1,6 +1,6 @@
 #pragma once
 
-#include "method/small_matrix.hpp"
+#include "base/small_matrix.hpp"
 
 namespace hbvm {
 

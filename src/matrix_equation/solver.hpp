@@ -4,7 +4,7 @@
 
 #include "hbvm/options.hpp"
 #include "linalg/operator.hpp"
-#include "linalg/pencil.hpp"
+#include "pencil/pencil.hpp"
 
 namespace hbvm {
 

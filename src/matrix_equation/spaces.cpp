@@ -2,9 +2,9 @@
 
 #include <cmath>
 
+#include "base/dense.hpp"
 #include "linalg/block_ops.hpp"
 #include "matrix_equation/shifts.hpp"
-#include "method/dense.hpp"
 
 namespace hbvm {
 namespace {

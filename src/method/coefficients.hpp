@@ -4,7 +4,7 @@
 #include <limits>
 #include <vector>
 
-#include "method/small_matrix.hpp"
+#include "base/small_matrix.hpp"
 
 namespace hbvm {
 

@@ -5,8 +5,8 @@
 #include <map>
 #include <mutex>
 
+#include "base/dense.hpp"
 #include "method/coefficients.hpp"
-#include "method/dense.hpp"
 
 namespace hbvm {
 namespace {

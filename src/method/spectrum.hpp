@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "method/small_matrix.hpp"
+#include "base/small_matrix.hpp"
 
 namespace hbvm {
 

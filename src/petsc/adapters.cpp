@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "method/option_error.hpp"
+#include "base/option_error.hpp"
 
 namespace hbvm::petsc {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "linalg/function_ref.hpp"
-#include "linalg/ranks.hpp"
+#include "base/function_ref.hpp"
+#include "base/ranks.hpp"
 #include "petsc/handles.hpp"
 
 namespace hbvm::petsc {

@@ -1,6 +1,6 @@
 #include "api/run_setup.hpp"
-#include "api/systems.hpp"
 #include "integrate/option_checks.hpp"
+#include "models/callbacks/callbacks.hpp"
 #include "petsc/adapters.hpp"
 
 namespace hbvm::petsc {

@@ -6,7 +6,7 @@
 #include <malloc.h>
 #endif
 
-#include "method/dense.hpp"
+#include "base/dense.hpp"
 
 namespace hbvm::petsc {
 namespace {

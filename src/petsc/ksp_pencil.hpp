@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "linalg/operator_pencil.hpp"
+#include "pencil/operator_pencil.hpp"
 #include "petsc/handles.hpp"
 
 namespace hbvm::petsc {

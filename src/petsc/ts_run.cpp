@@ -4,9 +4,9 @@
 
 #include <cmath>
 
-#include "api/systems.hpp"
+#include "integrate/control/step_control.hpp"
 #include "integrate/option_checks.hpp"
-#include "integrate/step_control.hpp"
+#include "models/callbacks/callbacks.hpp"
 #include "petsc/adapters.hpp"
 
 namespace hbvm::petsc {

@@ -3,8 +3,8 @@
 #include <petscts.h>
 
 #include "integrate/integrator.hpp"
-#include "models/setup.hpp"
 #include "petsc/communicator.hpp"
+#include "system/setup.hpp"
 
 namespace hbvm::petsc {
 

@@ -1,9 +1,9 @@
 // PETSc's table of functions for the TS type, and its options.
 #include <petsc/private/tsimpl.h>
 
+#include "base/names.hpp"
 #include "hbvm/error.hpp"
 #include "hbvm/petsc_ts.h"
-#include "method/names.hpp"
 #include "petsc/ts_run.hpp"
 
 namespace hbvm::petsc {

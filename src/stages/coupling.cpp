@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "linalg/sparse_rows.hpp"
+#include "base/sparse_rows.hpp"
 
 namespace hbvm {
 

@@ -3,8 +3,8 @@
 #include <span>
 #include <vector>
 
+#include "base/small_matrix.hpp"
 #include "hbvm/sparse_matrix.hpp"
-#include "method/small_matrix.hpp"
 
 // What a Jacobian G tells of how the unknowns depend on each other.
 namespace hbvm {

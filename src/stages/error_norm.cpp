@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "linalg/ranks.hpp"
+#include "base/ranks.hpp"
 #include "stages/coupling.hpp"
 
 namespace hbvm {

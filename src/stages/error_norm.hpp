@@ -5,8 +5,8 @@
 #include <span>
 #include <vector>
 
-#include "linalg/function_ref.hpp"
-#include "stages/archive.hpp"
+#include "base/archive.hpp"
+#include "base/function_ref.hpp"
 #include "stages/convergence.hpp"
 
 namespace hbvm {

@@ -1,6 +1,6 @@
 #include "stages/stepper.hpp"
 
-#include "stages/block_stepper.hpp"
+#include "stages/block/block_stepper.hpp"
 #include "stages/small/small_stepper.hpp"
 
 namespace hbvm {

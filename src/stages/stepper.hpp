@@ -5,12 +5,12 @@
 #include <string>
 #include <vector>
 
+#include "base/archive.hpp"
 #include "hbvm/summary.hpp"
-#include "stages/archive.hpp"
 #include "stages/convergence.hpp"
 #include "stages/error_norm.hpp"
-#include "stages/model.hpp"
-#include "stages/path.hpp"
+#include "system/model.hpp"
+#include "system/path.hpp"
 
 namespace hbvm {
 

@@ -5,8 +5,8 @@
 #include <cmath>
 #include <random>
 
-#include "api/coloured_jacobian.hpp"
 #include "hbvm/error.hpp"
+#include "models/callbacks/coloured_jacobian.hpp"
 
 namespace hbvm {
 namespace {

@@ -1,4 +1,4 @@
-#include "integrate/events.hpp"
+#include "integrate/events/events.hpp"
 
 #include <gtest/gtest.h>
 

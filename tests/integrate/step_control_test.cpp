@@ -1,11 +1,11 @@
 // The controllers alone, against made-up errors.
-#include "integrate/step_control.hpp"
+#include "integrate/control/step_control.hpp"
 
 #include <gtest/gtest.h>
 
 #include <random>
 
-#include "integrate/search.hpp"
+#include "integrate/features/search.hpp"
 
 namespace hbvm {
 namespace {

@@ -3,7 +3,7 @@
 #include <gtest/gtest.h>
 
 #include "hbvm/models.hpp"
-#include "models/structure.hpp"
+#include "models/structure/structure.hpp"
 #include "support/loads.hpp"
 #include "support/systems.hpp"
 

@@ -3,12 +3,12 @@
 #include <numeric>
 #include <random>
 
+#include "base/dense.hpp"
 #include "hbvm/error.hpp"
 #include "linalg/block_ops.hpp"
-#include "linalg/sparse_pencil.hpp"
-#include "linalg/symmetric_solver.hpp"
 #include "linalg/threads.hpp"
-#include "method/dense.hpp"
+#include "pencil/sparse_pencil.hpp"
+#include "pencil/symmetric_solver.hpp"
 #include "support/differences.hpp"
 #include "support/targets.hpp"
 

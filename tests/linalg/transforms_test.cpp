@@ -1,8 +1,8 @@
 #include <gtest/gtest.h>
 
 #include "linalg/block_ops.hpp"
-#include "linalg/sparse_pencil.hpp"
-#include "models/schrodinger_operator.hpp"
+#include "models/schrodinger/schrodinger_operator.hpp"
+#include "pencil/sparse_pencil.hpp"
 #include "support/targets.hpp"
 
 namespace hbvm {

@@ -3,14 +3,14 @@
 #include <cmath>
 #include <random>
 
+#include "base/dense.hpp"
 #include "hbvm/error.hpp"
 #include "hbvm/matrix_equation.hpp"
 #include "linalg/block_ops.hpp"
-#include "linalg/dense_pencil.hpp"
-#include "linalg/sparse_pencil.hpp"
 #include "matrix_equation/solver.hpp"
 #include "method/coefficients.hpp"
-#include "method/dense.hpp"
+#include "pencil/dense_pencil.hpp"
+#include "pencil/sparse_pencil.hpp"
 #include "support/solver_variants.hpp"
 
 namespace hbvm {

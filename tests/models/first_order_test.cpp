@@ -2,10 +2,10 @@
 #include <numeric>
 
 #include "models/model_tools.hpp"
-#include "models/named_systems.hpp"
-#include "models/particles.hpp"
-#include "models/schrodinger.hpp"
-#include "stages/small_model.hpp"
+#include "models/named/named_systems.hpp"
+#include "models/particles/particles.hpp"
+#include "models/schrodinger/schrodinger.hpp"
+#include "system/small_model.hpp"
 
 namespace hbvm {
 namespace {

@@ -9,8 +9,8 @@
 #include "formula/parser.hpp"
 #include "integrate/option_checks.hpp"
 #include "linalg/matrix_sum.hpp"
-#include "models/setup.hpp"
 #include "support/differences.hpp"
+#include "system/setup.hpp"
 
 namespace hbvm {
 

@@ -2,10 +2,10 @@
 #include <fmt/core.h>
 
 #include "integrate/integrator.hpp"
-#include "models/linear.hpp"
+#include "models/linear/linear.hpp"
 #include "models/model_tools.hpp"
-#include "models/structure.hpp"
-#include "models/wave.hpp"
+#include "models/structure/structure.hpp"
+#include "models/wave/wave.hpp"
 
 namespace hbvm {
 namespace {

@@ -1,6 +1,6 @@
-#include "models/structure.hpp"
+#include "models/structure/structure.hpp"
 
-#include "models/linear.hpp"
+#include "models/linear/linear.hpp"
 #include "models/model_tools.hpp"
 
 namespace hbvm {

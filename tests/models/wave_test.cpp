@@ -1,12 +1,12 @@
-#include "models/wave.hpp"
+#include "models/wave/wave.hpp"
 
 #include <fmt/core.h>
 #include <hwy/targets.h>
 
-#include "linalg/memory.hpp"
-#include "linalg/symmetric_solver.hpp"
+#include "base/memory.hpp"
 #include "linalg/threads.hpp"
 #include "models/model_tools.hpp"
+#include "pencil/symmetric_solver.hpp"
 
 namespace hbvm {
 namespace {

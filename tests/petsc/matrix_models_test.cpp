@@ -1,5 +1,5 @@
-#include "models/linear.hpp"
-#include "models/structure.hpp"
+#include "models/linear/linear.hpp"
+#include "models/structure/structure.hpp"
 #include "petsc/split_models.hpp"
 
 namespace hbvm {

@@ -2,8 +2,8 @@
 
 #include "api/run_setup.hpp"
 #include "models/model_tools.hpp"
-#include "models/observables.hpp"
 #include "petsc/communicator.hpp"
+#include "run/observables.hpp"
 
 // Each test builds a model twice: whole on every rank, and split among them.
 namespace hbvm {

@@ -1,4 +1,4 @@
-#include "models/wave.hpp"
+#include "models/wave/wave.hpp"
 
 #include "petsc/split_models.hpp"
 

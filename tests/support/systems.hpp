@@ -8,7 +8,7 @@
 #include "api/run_setup.hpp"
 #include "formula/parser.hpp"
 #include "hbvm/systems.hpp"
-#include "models/wave.hpp"
+#include "models/wave/wave.hpp"
 #include "support/differences.hpp"
 
 namespace hbvm {

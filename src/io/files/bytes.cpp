@@ -11,8 +11,8 @@
 #include <cstdio>
 #include <cstring>
 
-#include "linalg/memory.hpp"
-#include "linalg/ranks.hpp"
+#include "base/memory.hpp"
+#include "base/ranks.hpp"
 
 namespace hbvm::io {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <string_view>
 
-#include "linalg/function_ref.hpp"
-#include "linalg/ranks.hpp"
+#include "base/function_ref.hpp"
+#include "base/ranks.hpp"
 
 // The first rank alone writes files and messages. All ranks must make these calls.
 namespace hbvm::io {

@@ -10,8 +10,8 @@
 #include <utility>
 #include <vector>
 
+#include "base/ranks.hpp"
 #include "io/files/bytes.hpp"
-#include "linalg/ranks.hpp"
 
 namespace hbvm::io {
 namespace {

@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "linalg/function_ref.hpp"
+#include "base/function_ref.hpp"
 
 // Among several ranks, none may hold a whole input. Each scans it through a mapping, and lets go of
 // the pages behind it.

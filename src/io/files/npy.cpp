@@ -8,9 +8,9 @@
 #include <cmath>
 #include <cstdint>
 
+#include "base/ranks.hpp"
 #include "io/files/bytes.hpp"
 #include "io/files/text.hpp"
-#include "linalg/ranks.hpp"
 
 namespace hbvm::io {
 namespace {

@@ -3,8 +3,8 @@
 #include <cstdint>
 #include <vector>
 
+#include "base/ranks.hpp"
 #include "io/files/mapping.hpp"
-#include "linalg/ranks.hpp"
 
 namespace hbvm::io {
 

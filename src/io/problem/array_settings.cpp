@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/ranks.hpp"
 #include "io/files/bytes.hpp"
 #include "io/files/text.hpp"
-#include "linalg/ranks.hpp"
 
 namespace hbvm::io {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "io/problem/setting.hpp"
-#include "models/setup.hpp"
+#include "system/setup.hpp"
 
 // Settings that hold arrays: as a file, a list, or an array in memory. Each rank gets its even
 // share of the rows.

@@ -4,7 +4,7 @@
 
 #include "io/files/text.hpp"
 #include "io/problem/array_settings.hpp"
-#include "models/sites.hpp"
+#include "system/sites.hpp"
 
 namespace hbvm::io {
 

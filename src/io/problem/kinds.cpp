@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "base/ranks.hpp"
 #include "io/problem/array_settings.hpp"
-#include "linalg/ranks.hpp"
 
 namespace hbvm::io {
 

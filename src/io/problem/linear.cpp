@@ -1,4 +1,4 @@
-#include "models/linear.hpp"
+#include "models/linear/linear.hpp"
 
 #include "io/problem/array_settings.hpp"
 #include "io/problem/kinds.hpp"

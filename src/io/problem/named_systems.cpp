@@ -1,4 +1,4 @@
-#include "models/named_systems.hpp"
+#include "models/named/named_systems.hpp"
 
 #include "io/files/text.hpp"
 #include "io/problem/kinds.hpp"

@@ -1,8 +1,8 @@
 #include "io/problem/options.hpp"
 
+#include "base/names.hpp"
 #include "io/files/text.hpp"
 #include "io/problem/array_settings.hpp"
-#include "method/names.hpp"
 
 namespace hbvm::io {
 namespace {

@@ -9,7 +9,7 @@
 #include "io/files/text.hpp"
 #include "io/problem/array_settings.hpp"
 #include "io/problem/setting.hpp"
-#include "models/observables.hpp"
+#include "run/observables.hpp"
 
 namespace hbvm::io {
 namespace {

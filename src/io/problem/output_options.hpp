@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "hbvm/options.hpp"
-#include "integrate/output_times.hpp"
-#include "models/setup.hpp"
+#include "run/output_times.hpp"
+#include "system/setup.hpp"
 
 namespace hbvm::io {
 

@@ -1,4 +1,4 @@
-#include "models/particles.hpp"
+#include "models/particles/particles.hpp"
 
 #include <fmt/core.h>
 

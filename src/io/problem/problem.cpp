@@ -6,6 +6,7 @@
 #include <array>
 #include <filesystem>
 
+#include "base/ranks.hpp"
 #include "formula/spelling.hpp"
 #include "io/problem/absolute_tolerance.hpp"
 #include "io/problem/initial_rate.hpp"
@@ -13,7 +14,6 @@
 #include "io/problem/options.hpp"
 #include "io/problem/records.hpp"
 #include "io/problem/watched.hpp"
-#include "linalg/ranks.hpp"
 
 namespace hbvm::io {
 namespace {

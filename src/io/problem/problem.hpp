@@ -5,11 +5,11 @@
 
 #include "hbvm/options.hpp"
 #include "hbvm/output.hpp"
-#include "integrate/event_signal.hpp"
+#include "integrate/events/event_signal.hpp"
 #include "integrate/option_checks.hpp"
 #include "io/problem/document.hpp"
 #include "io/problem/output_options.hpp"
-#include "models/setup.hpp"
+#include "system/setup.hpp"
 
 namespace hbvm::io {
 

@@ -5,10 +5,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/ranks.hpp"
 #include "io/files/bytes.hpp"
 #include "io/files/record_file.hpp"
 #include "io/problem/array_settings.hpp"
-#include "linalg/ranks.hpp"
 
 namespace hbvm::io {
 namespace {

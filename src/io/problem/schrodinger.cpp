@@ -1,4 +1,4 @@
-#include "models/schrodinger.hpp"
+#include "models/schrodinger/schrodinger.hpp"
 
 #include <fmt/core.h>
 

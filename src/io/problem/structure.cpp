@@ -1,12 +1,12 @@
-#include "models/structure.hpp"
+#include "models/structure/structure.hpp"
 
 #include <fmt/core.h>
 
 #include <cmath>
 
+#include "base/ranks.hpp"
 #include "io/problem/array_settings.hpp"
 #include "io/problem/kinds.hpp"
-#include "linalg/ranks.hpp"
 
 namespace hbvm::io {
 namespace {

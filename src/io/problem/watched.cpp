@@ -5,11 +5,11 @@
 #include <algorithm>
 #include <cmath>
 
-#include "integrate/event_bounds.hpp"
+#include "integrate/events/event_bounds.hpp"
 #include "io/files/text.hpp"
 #include "io/problem/kinds.hpp"
 #include "io/results/history.hpp"
-#include "models/observables.hpp"
+#include "run/observables.hpp"
 
 namespace hbvm::io {
 namespace {

@@ -1,4 +1,4 @@
-#include "models/wave.hpp"
+#include "models/wave/wave.hpp"
 
 #include "io/problem/array_settings.hpp"
 #include "io/problem/kinds.hpp"

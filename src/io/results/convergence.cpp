@@ -6,8 +6,8 @@
 #include <cmath>
 #include <limits>
 
-#include "integrate/step_control.hpp"
-#include "linalg/ranks.hpp"
+#include "base/ranks.hpp"
+#include "integrate/control/step_control.hpp"
 
 namespace hbvm::io {
 namespace {

@@ -10,7 +10,7 @@
 #include "io/files/first_rank.hpp"
 #include "io/problem/array_settings.hpp"
 #include "io/results/history.hpp"
-#include "models/observables.hpp"
+#include "run/observables.hpp"
 
 namespace hbvm::io {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "integrate/integrator.hpp"
-#include "models/observables.hpp"
+#include "run/observables.hpp"
 
 namespace hbvm::io {
 

@@ -2,7 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "method/names.hpp"
+#include "base/names.hpp"
 
 namespace hbvm::io {
 namespace {

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "integrate/output_times.hpp"
 #include "io/results/peaks.hpp"
 #include "io/results/run.hpp"
 #include "io/store/log.hpp"
+#include "run/output_times.hpp"
 
 namespace hbvm::io {
 

@@ -1,11 +1,11 @@
 #pragma once
 
-#include "integrate/output_times.hpp"
 #include "io/results/history.hpp"
 #include "io/results/probe_recorder.hpp"
 #include "io/results/run.hpp"
 #include "io/results/state_choice.hpp"
 #include "io/store/journals.hpp"
+#include "run/output_times.hpp"
 
 namespace hbvm::io {
 

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "linalg/ranks.hpp"
+#include "base/ranks.hpp"
 
 namespace hbvm::io {
 

@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "integrate/events.hpp"
+#include "integrate/events/events.hpp"
 #include "io/problem/problem.hpp"
 #include "io/results/invariant_log.hpp"
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "integrate/step_control.hpp"
+#include "integrate/control/step_control.hpp"
 #include "io/store/checkpoint.hpp"
 
 namespace hbvm::io {

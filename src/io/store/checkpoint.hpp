@@ -8,8 +8,8 @@
 #include "io/files/output_file.hpp"
 #include "io/store/fingerprint.hpp"
 #include "io/store/record.hpp"
-#include "models/setup.hpp"
 #include "stages/stepper.hpp"
+#include "system/setup.hpp"
 
 namespace hbvm::io {
 

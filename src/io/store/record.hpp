@@ -2,8 +2,8 @@
 
 #include <span>
 
-#include "linalg/function_ref.hpp"
-#include "linalg/ranks.hpp"
+#include "base/function_ref.hpp"
+#include "base/ranks.hpp"
 
 namespace hbvm::io {
 

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "stages/block/first_order_equations.hpp"
 #include "stages/caputo/memory.hpp"
-#include "stages/first_order_equations.hpp"
 
 namespace hbvm {
 

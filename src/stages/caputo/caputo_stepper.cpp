@@ -4,9 +4,9 @@
 #include <cmath>
 #include <numbers>
 
+#include "base/dense.hpp"
 #include "linalg/block_ops.hpp"
-#include "method/dense.hpp"
-#include "stages/block_norm.hpp"
+#include "stages/block/block_norm.hpp"
 #include "stages/caputo/caputo_stages.hpp"
 #include "stages/small/small_stages.hpp"
 

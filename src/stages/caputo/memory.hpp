@@ -1,6 +1,6 @@
 #pragma once
 
-#include "linalg/accurate_sum.hpp"
+#include "base/accurate_sum.hpp"
 #include "method/jacobi_basis.hpp"
 #include "stages/stepper.hpp"
 

@@ -3,8 +3,8 @@
 #include <memory>
 #include <span>
 
-#include "linalg/dense_pencil.hpp"
 #include "matrix_equation/direct.hpp"
+#include "pencil/dense_pencil.hpp"
 
 namespace hbvm {
 

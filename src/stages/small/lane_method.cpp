@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "linalg/simd.hpp"
+#include "base/simd.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "stages/small/lane_method.cpp"

@@ -3,7 +3,7 @@
 #include <array>
 #include <cmath>
 
-#include "linalg/block.hpp"
+#include "base/block.hpp"
 #include "method/coefficients.hpp"
 
 // The transforms of a step for a small system. A row holds one variable: at all stages, or all its

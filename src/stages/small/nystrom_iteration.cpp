@@ -1,6 +1,6 @@
 #include "stages/small/nystrom_iteration.hpp"
 
-#include "linalg/simd.hpp"
+#include "base/simd.hpp"
 #include "stages/small/contraction.hpp"
 
 #undef HWY_TARGET_INCLUDE

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "stages/small/nystrom_iteration.hpp"
-#include "stages/small_model.hpp"
+#include "system/small_model.hpp"
 
 namespace hbvm {
 

@@ -7,8 +7,8 @@
 #include <tuple>
 #include <utility>
 
+#include "base/dense.hpp"
 #include "linalg/block_ops.hpp"
-#include "method/dense.hpp"
 #include "stages/coupling.hpp"
 
 namespace hbvm {

@@ -3,8 +3,8 @@
 #include <span>
 #include <vector>
 
-#include "stages/small_model.hpp"
 #include "stages/stepper.hpp"
+#include "system/small_model.hpp"
 
 namespace hbvm {
 

@@ -1,0 +1,146 @@
+#include "base/dense.hpp"
+
+#include <dlfcn.h>
+
+#include <algorithm>
+#include <cmath>
+#include <mutex>
+
+// The trailing sizes are the lengths of the character arguments, which Fortran expects.
+extern "C" {
+void dgemm_(const char*, const char*, const int*, const int*, const int*, const double*,
+            const double*, const int*, const double*, const int*, const double*, double*,
+            const int*, size_t, size_t);
+void zgetrf_(const int*, const int*, hbvm::Complex*, const int*, int*, int*);
+void zgetrs_(const char*, const int*, const int*, const hbvm::Complex*, const int*, const int*,
+             hbvm::Complex*, const int*, int*, size_t);
+void dgees_(const char*, const char*, void*, const int*, double*, const int*, int*, double*,
+            double*, double*, const int*, double*, const int*, int*, int*, size_t, size_t);
+void dtrevc_(const char*, const char*, int*, const int*, const double*, const int*, double*,
+             const int*, double*, const int*, const int*, int*, double*, int*, size_t, size_t);
+void dgesvd_(const char*, const char*, const int*, const int*, double*, const int*, double*,
+             double*, const int*, double*, const int*, double*, const int*, int*, size_t, size_t);
+}
+
+namespace hbvm {
+namespace {
+
+struct OpenBlasThreads {
+  int (*get)() = reinterpret_cast<int (*)()>(dlsym(RTLD_DEFAULT, "openblas_get_num_threads"));
+  void (*set)(int) = reinterpret_cast<void (*)(int)>(dlsym(RTLD_DEFAULT,
+                                                           "openblas_set_num_threads"));
+  std::mutex mutex;
+  int guards = 0;
+  int outer = 1;
+};
+
+OpenBlasThreads& openblas_threads() {
+  static OpenBlasThreads threads;
+  return threads;
+}
+
+// LAPACK's iterations may never end on NaN.
+void require_finite(const SmallMatrix& matrix) {
+  if (!std::isfinite(matrix.norm())) throw SingularMatrix();
+}
+
+}  // namespace
+
+SerialBlas::SerialBlas() {
+  OpenBlasThreads& blas = openblas_threads();
+  const std::scoped_lock lock(blas.mutex);
+  if (blas.guards++ > 0 || blas.get == nullptr || blas.set == nullptr) return;
+  blas.outer = blas.get();
+  if (blas.outer != 1) blas.set(1);
+}
+
+SerialBlas::~SerialBlas() {
+  OpenBlasThreads& blas = openblas_threads();
+  const std::scoped_lock lock(blas.mutex);
+  if (--blas.guards == 0 && blas.outer != 1) blas.set(blas.outer);
+}
+
+void multiply_transposed(int m, int n, int k, double alpha, const double* a, int a_stride,
+                         const double* b, int b_stride, double beta, double* c, int c_stride) {
+  dgemm_("N", "T", &m, &n, &k, &alpha, a, &a_stride, b, &b_stride, &beta, c, &c_stride, 1, 1);
+}
+
+DenseLu::DenseLu(SmallComplexMatrix matrix)
+    : factors_(std::move(matrix)), pivots_(factors_.rows()) {
+  const SerialBlas serial;
+  const int n = factors_.rows();
+  int info = 0;
+  zgetrf_(&n, &n, factors_.data(), &n, pivots_.data(), &info);
+  if (info != 0) throw SingularMatrix();
+}
+
+void DenseLu::solve(Complex* x, int columns) const {
+  const SerialBlas serial;
+  const int n = factors_.rows();
+  int info = 0;
+  zgetrs_("N", &n, &columns, factors_.data(), &n, pivots_.data(), x, &n, &info, 1);
+}
+
+SmallComplexMatrix to_complex(const SmallMatrix& matrix) {
+  SmallComplexMatrix result(matrix.rows(), matrix.columns());
+  std::copy_n(matrix.data(), matrix.rows() * matrix.columns(), result.data());
+  return result;
+}
+
+SmallComplexMatrix inverse(const SmallComplexMatrix& matrix) {
+  auto result = SmallComplexMatrix::identity(matrix.rows());
+  DenseLu(matrix).solve(result.data(), result.columns());
+  return result;
+}
+
+SmallMatrix inverse(const SmallMatrix& matrix) {
+  const SmallComplexMatrix complex = inverse(to_complex(matrix));
+  SmallMatrix result(matrix.rows(), matrix.rows());
+  for (int i = 0; i < matrix.rows() * matrix.rows(); ++i)
+    result.data()[i] = complex.data()[i].real();
+  return result;
+}
+
+RealSchur real_schur(SmallMatrix matrix) {
+  require_finite(matrix);
+  const SerialBlas serial;
+  const int n = matrix.rows();
+  const int work_size = 8 * n;
+  std::vector<double> real(n), imaginary(n), work(work_size);
+  SmallMatrix vectors(n, n);
+  int sorted = 0;
+  int info = 0;
+  dgees_("V", "N", nullptr, &n, matrix.data(), &n, &sorted, real.data(), imaginary.data(),
+         vectors.data(), &n, work.data(), &work_size, nullptr, &info, 1, 1);
+  if (info != 0) throw SingularMatrix();
+  return {std::move(vectors), std::move(matrix)};
+}
+
+SmallMatrix eigenvectors(const RealSchur& schur) {
+  const SerialBlas serial;
+  const int n = schur.form.rows();
+  SmallMatrix vectors = schur.vectors;
+  std::vector<double> work(3 * n);
+  int found = 0;
+  int info = 0;
+  dtrevc_("R", "B", nullptr, &n, schur.form.data(), &n, nullptr, &n, vectors.data(), &n, &n, &found,
+          work.data(), &info, 1, 1);
+  return vectors;
+}
+
+SingularValues singular_values(SmallMatrix matrix) {
+  require_finite(matrix);
+  const SerialBlas serial;
+  const int m = matrix.rows();
+  const int n = matrix.columns();
+  const int work_size = 8 * (m + n);
+  std::vector<double> values(n), work(work_size);
+  SmallMatrix right_transposed(n, n);
+  int info = 0;
+  dgesvd_("N", "A", &m, &n, matrix.data(), &m, values.data(), nullptr, &m, right_transposed.data(),
+          &n, work.data(), &work_size, &info, 1, 1);
+  if (info != 0) throw SingularMatrix();
+  return {std::move(values), right_transposed.transposed()};
+}
+
+}  // namespace hbvm

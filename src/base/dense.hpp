@@ -1,0 +1,62 @@
+#pragma once
+
+#include <stdexcept>
+#include <vector>
+
+#include "base/small_matrix.hpp"
+
+// The project's only door to BLAS and LAPACK.
+namespace hbvm {
+
+// A factorization broke down. The integrator turns this into a failed step.
+class SingularMatrix : public std::runtime_error {
+ public:
+  SingularMatrix() : std::runtime_error("a shifted matrix is singular") {}
+};
+
+// While one lives, OpenBLAS starts no threads of its own: they would fight ours, and make the
+// rounding depend on their number.
+class SerialBlas {
+ public:
+  SerialBlas();
+  ~SerialBlas();
+  SerialBlas(const SerialBlas&) = delete;
+  SerialBlas& operator=(const SerialBlas&) = delete;
+};
+
+// C = alpha·A·Bᵀ + beta·C, by columns, with A m × k and B n × k.
+void multiply_transposed(int m, int n, int k, double alpha, const double* a, int a_stride,
+                         const double* b, int b_stride, double beta, double* c, int c_stride);
+
+// LU with partial pivoting. Throws SingularMatrix.
+class DenseLu {
+ public:
+  explicit DenseLu(SmallComplexMatrix matrix);
+  void solve(Complex* x, int columns) const;
+
+ private:
+  SmallComplexMatrix factors_;
+  std::vector<int> pivots_;
+};
+
+SmallComplexMatrix to_complex(const SmallMatrix& matrix);
+SmallComplexMatrix inverse(const SmallComplexMatrix& matrix);
+SmallMatrix inverse(const SmallMatrix& matrix);
+
+// matrix = vectors · form · vectorsᵀ, with standard 2 × 2 blocks on the diagonal of the form.
+struct RealSchur {
+  SmallMatrix vectors;
+  SmallMatrix form;
+};
+RealSchur real_schur(SmallMatrix matrix);
+
+// The eigenvectors of that matrix; a complex one as its real and imaginary parts, side by side.
+SmallMatrix eigenvectors(const RealSchur& schur);
+
+struct SingularValues {
+  std::vector<double> values;  // falling
+  SmallMatrix right_vectors;
+};
+SingularValues singular_values(SmallMatrix matrix);  // rows ≥ columns
+
+}  // namespace hbvm

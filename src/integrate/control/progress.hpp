@@ -1,0 +1,68 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "base/archive.hpp"
+#include "hbvm/options.hpp"
+
+namespace hbvm {
+
+// Watches the steps of a run under a tolerance, a window of them at a time, for a crawl or a stall.
+class Progress {
+ public:
+  struct Step {
+    double end = 0;
+    double size = 0;
+    int rejections = 0;     // of any kind
+    int failures = 0;       // of the iteration
+    bool on_break = false;  // it ended on a break point
+    bool on_kink = false;   // or on a kink in the state
+    Index worst = 0;        // the quantity of the error norm that held it
+  };
+
+  enum class Hold { error, max_step, iteration, break_points, kinks };
+
+  // The first time that millions of steps were seen to be left.
+  struct Crawl {
+    double t = 0;
+    double step = 0;  // the mean
+    double steps_left = 0;
+    Hold hold = Hold::error;
+    Index worst = 0;
+  };
+
+  explicit Progress(const TimeOptions& time) : time_(time) {}
+
+  void enter(const Step& step);
+
+  // Withdrawn if the run has then finished in far fewer steps.
+  std::optional<Crawl> crawl(bool finished) const;
+
+  // The size of the last steps, if they have collapsed and do not recover.
+  std::optional<double> stall() const;
+
+  double longest_step() const { return longest_step_; }
+
+  void exchange(Archive& archive);
+
+ private:
+  struct Window {
+    double length = 0, rejections = 0, failures = 0, breaks = 0, kinks = 0;
+  };
+
+  void close_window(const Step& last);
+  Hold hold(double mean_step) const;
+
+  const TimeOptions& time_;
+  std::int64_t steps_ = 0;
+  double longest_step_ = 0;
+  Window window_;
+  double last_length_ = 0;   // of the window before
+  int stalled_windows_ = 0;  // in a row
+  int futile_failures_ = 0;
+  double last_size_ = 0;
+  Crawl crawl_;
+};
+
+}  // namespace hbvm

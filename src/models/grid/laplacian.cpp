@@ -1,0 +1,239 @@
+#include "models/grid/laplacian.hpp"
+
+#include <cmath>
+#include <numbers>
+
+namespace hbvm {
+namespace {
+
+using Bonds = Laplacian::Bonds;
+
+// The part of a neighbour's value that comes from the walls.
+double wall_part(const Bonds& axis, Index row, const Neighbour& neighbour) {
+  const Index line = axis.stencil.line(row);
+  return neighbour.walls[0] * axis.walls[0][line] + neighbour.walls[1] * axis.walls[1][line];
+}
+
+// On an axis of at most `reach` cells, some bonds join a wall to a wall. Their energy is a
+// constant, without which a straight line between the walls would not have its exact energy.
+double wall_to_wall_energy(const Bonds& axis, Index row) {
+  const Stencil& stencil = axis.stencil;
+  const Index cells = stencil.points() + 1;
+  const double rise = axis.walls[1][stencil.line(row)] - axis.walls[0][stencil.line(row)];
+  const double coefficient = axis.weight(row, 0) / stencil.weight(0);
+  double energy = 0;
+  for (int crossings = 1; crossings * cells <= stencil.reach(); ++crossings) {
+    const double weight = stencil.weight(2 * static_cast<int>(crossings * cells - 1));
+    energy += 0.5 * coefficient * weight * (crossings * rise) * (crossings * rise);
+  }
+  return energy;
+}
+
+void add_run_energy(const Bonds& axis, Index tile, Index begin, const Stencil::Run& run,
+                    const double* u, TileEnergy& energy) {
+  const Index first = tile * tile_rows;
+  const bool varying = axis.varying.columns() > 0;
+  const bool at_walls = !run.interior && !axis.walls[0].empty();
+  for (int bond = 0; bond < axis.stencil.bonds(); ++bond) {
+    const Neighbour& neighbour = run.neighbours[bond];
+    if (neighbour.share == 0) continue;
+    const double half_share = 0.5 * neighbour.share;
+    if (at_walls) {
+      for (Index row = begin; row < run.end; ++row) {
+        const double difference =
+            u[row] - neighbour.sign * u[row + neighbour.offset] - wall_part(axis, row, neighbour);
+        energy.add(row - first, half_share * axis.weight(row, bond) * difference * difference);
+      }
+    } else {
+      energy.add({.begin = begin - first,
+                  .end = run.end - first,
+                  .factor = varying ? half_share : half_share * axis.weights[bond],
+                  .weights = varying ? axis.varying.tile(tile, bond) : nullptr,
+                  .a = u + first,
+                  .sign = neighbour.sign,
+                  .b = u + first + neighbour.offset});
+    }
+  }
+  if (at_walls && axis.stencil.point(begin) == 0) {
+    for (Index row = begin; row < run.end; ++row) {
+      energy.add(row - first, wall_to_wall_energy(axis, row));
+    }
+  }
+}
+
+// A bond of length d has the symbol 4 sin²(π m d / period) at frequency m.
+Eigenbasis::Axis axis_spectrum(const Axis& axis, const Bonds& bonds) {
+  using enum Eigenbasis::Kind;
+  Eigenbasis::Axis result{axis.boundary == Boundary::dirichlet ? sine
+                          : axis.boundary == Boundary::neumann ? cosine
+                                                               : fourier,
+                          axis.points()};
+  const Index period = result.period();
+  result.eigenvalues.resize(period);
+  for (Index m = 0; 2 * m <= period; ++m) {
+    for (int bond = 1; bond < bonds.stencil.bonds(); bond += 2) {
+      const double sine_of =
+          std::sin(std::numbers::pi * static_cast<double>(m * bond_length(bond)) /
+                   static_cast<double>(period));
+      result.eigenvalues[m] += 4 * bonds.weights[bond] * sine_of * sine_of;
+    }
+    result.eigenvalues[(period - m) % period] = result.eigenvalues[m];
+  }
+  return result;
+}
+
+// One row of the matrix, kept in order of offset from the diagonal.
+struct Row {
+  static constexpr int capacity = 3 * 2 * max_reach + 1;
+  std::array<Index, capacity> offsets;
+  std::array<double, capacity> values;
+  int size = 0;
+
+  void add(Index offset, double value) {
+    int place = size;
+    while (place > 0 && offsets[place - 1] > offset) --place;
+    if (place > 0 && offsets[place - 1] == offset) {
+      values[place - 1] += value;
+      return;
+    }
+    for (int later = size++; later > place; --later) {
+      offsets[later] = offsets[later - 1];
+      values[later] = values[later - 1];
+    }
+    offsets[place] = offset;
+    values[place] = value;
+  }
+
+  // Bonds are added by length, and two of one length that end at one point as their sum. So the
+  // entries (i, j) and (j, i) are rounded alike.
+  void add_bonds(const Bonds& axis, Index row, const Neighbour* neighbours) {
+    for (int bond = 0; bond < axis.stencil.bonds(); bond += 2) {
+      std::array<double, 2> couplings{};
+      for (int side = 0; side < 2; ++side) {
+        const Neighbour& neighbour = neighbours[bond + side];
+        const double weight = axis.weight(row, bond + side);
+        add(0, neighbour.matrix_offset == 0 ? (1 - neighbour.sign) * weight : weight);
+        if (neighbour.matrix_offset != 0) couplings[side] = -neighbour.sign * weight;
+      }
+      if (neighbours[bond].matrix_offset == neighbours[bond + 1].matrix_offset) {
+        add(neighbours[bond].matrix_offset, couplings[0] + couplings[1]);
+      } else {
+        add(neighbours[bond].matrix_offset, couplings[0]);
+        add(neighbours[bond + 1].matrix_offset, couplings[1]);
+      }
+    }
+  }
+};
+
+// The rows that the first axis reaches on either side of this rank's. They cover the other axes.
+std::shared_ptr<Halo> halo_around(const Partition& rows, const Stencil& stencil, bool periodic) {
+  const Index width = rows.count() > 0 ? stencil.reach() * stencil.stride() : 0;
+  const auto rows_from = [&](Index first) {
+    std::vector<Index> list;
+    for (Index row = first; row < first + width; ++row) {
+      if (periodic || (row >= 0 && row < rows.total()))
+        list.push_back((row + max_reach * rows.total()) % rows.total());
+    }
+    return list;
+  };
+  return std::make_shared<Halo>(rows, rows_from(rows.first() - width),
+                                rows_from(rows.first() + rows.count()));
+}
+
+}  // namespace
+
+Laplacian::Laplacian(const Grid& grid, double coefficient, int components)
+    : partition_(Partition::even(components * grid.points())), rows_(partition_.count()) {
+  for (int a = 0; a < std::ssize(grid.axes); ++a) {
+    Bonds& axis = axes_.emplace_back(Bonds{Stencil(grid, a, components)});
+    for (int bond = 0; bond < axis.stencil.bonds(); ++bond) {
+      axis.weights[bond] = coefficient * axis.stencil.weight(bond);
+    }
+    if (ranks().size() == 1 && (grid.axes.size() > 1 || components > 1))
+      basis_.axes.push_back(axis_spectrum(grid.axes[a], axis));
+  }
+  if (ranks().size() > 1)
+    halo_ = halo_around(partition_, axes_[0].stencil, grid.axes[0].boundary == Boundary::periodic);
+}
+
+Laplacian::Laplacian(const Grid& grid, std::vector<Block> coefficients) : Laplacian(grid, 1.0) {
+  basis_ = {};
+  for (size_t a = 0; a < axes_.size(); ++a) {
+    Bonds& axis = axes_[a];
+    axis.varying = std::move(coefficients[a]);
+    for (int bond = 0; bond < axis.stencil.bonds(); ++bond) {
+      for (double& weight : axis.varying[bond]) weight *= axis.weights[bond];
+    }
+  }
+}
+
+void Laplacian::set_walls(int axis, std::vector<double> low, std::vector<double> high) {
+  axes_[axis].walls = {std::move(low), std::move(high)};
+}
+
+const SparseMatrix& Laplacian::matrix() const {
+  std::call_once(assembled_, [this] { matrix_ = assemble(); });
+  return matrix_;
+}
+
+SparseMatrix Laplacian::assemble() const {
+  Index width = 1;
+  for (const Bonds& axis : axes_) {
+    width += std::min<Index>(axis.stencil.bonds(), axis.stencil.points() - 1);
+  }
+  std::vector<Index> starts(rows_ + 1);
+  std::vector<std::int32_t> columns(rows_ * width);
+  std::vector<double> values(rows_ * width);
+  const bool varying = axes_[0].varying.columns() > 0;
+  Index filled = 0;
+  for (Index row = 0; row < rows_;) {
+    Row entries;
+    Index end = varying ? row + 1 : rows_;  // of the rows that have these entries
+    for (const Bonds& axis : axes_) {
+      const Stencil::Run run = axis.stencil.run(row, end);
+      entries.add_bonds(axis, row, run.neighbours);
+      end = run.end;
+    }
+    for (; row < end; ++row) {
+      for (int e = 0; e < entries.size; ++e, ++filled) {
+        columns[filled] = static_cast<std::int32_t>(partition_.first() + row + entries.offsets[e]);
+        values[filled] = entries.values[e];
+      }
+      starts[row + 1] = filled;
+    }
+  }
+  columns.resize(filled);
+  values.resize(filled);
+  return {rows_, partition_.total(), std::move(starts), std::move(columns), std::move(values)};
+}
+
+Block Laplacian::wall_force() const {
+  Block force(rows_, 1);
+  for (const Bonds& axis : axes_) {
+    if (axis.walls[0].empty()) continue;
+    for (Index row = 0; row < rows_;) {
+      const Stencil::Run run = axis.stencil.run(row, rows_);
+      for (; !run.interior && row < run.end; ++row) {
+        for (int bond = 0; bond < axis.stencil.bonds(); ++bond) {
+          force[0][row] += axis.weight(row, bond) * wall_part(axis, row, run.neighbours[bond]);
+        }
+      }
+      row = run.end;
+    }
+  }
+  return force;
+}
+
+void Laplacian::add_energy(Index tile, ConstColumns u, TileEnergy& energy) const {
+  const Index end = tile * tile_rows + rows_in_tile(rows_, tile);
+  const double* values = with_halo(u).data;
+  for (const Bonds& axis : axes_) {
+    for (Index row = tile * tile_rows; row < end;) {
+      const Stencil::Run run = axis.stencil.run(row, end);
+      add_run_energy(axis, tile, row, run, values, energy);
+      row = run.end;
+    }
+  }
+}
+
+}  // namespace hbvm

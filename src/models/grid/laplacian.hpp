@@ -1,0 +1,62 @@
+#pragma once
+
+#include <mutex>
+
+#include "linalg/operator.hpp"
+#include "models/grid/stencil.hpp"
+#include "models/potential/tile_energy.hpp"
+
+namespace hbvm {
+
+// −div(a grad u) on a grid. It is the gradient of the energy Σ w (difference of u)²/2 over the
+// bonds, where w is the central difference's weight times a. The ranks share its rows evenly.
+class Laplacian final : public Operator {
+ public:
+  // The bonds along one axis.
+  struct Bonds {
+    Stencil stencil;
+    std::array<double, 2 * max_reach> weights;  // where a is constant
+    Block varying;                              // otherwise: a column a bond
+
+    // u on the low and the high wall, for each grid line; empty for zero.
+    std::array<std::vector<double>, 2> walls;
+
+    double weight(Index row, int bond) const {
+      return varying.columns() > 0 ? varying[bond][row] : weights[bond];
+    }
+  };
+
+  // It acts on each of `components` interleaved fields.
+  Laplacian(const Grid& grid, double coefficient, int components = 1);
+
+  // For each axis, a at each row's bonds. The two ends of a bond must agree exactly.
+  Laplacian(const Grid& grid, std::vector<Block> coefficients);
+
+  // Gives the Dirichlet walls of an axis values other than zero, one for each grid line of
+  // own_slabs(). They enter wall_force() and the energy; the operator stays linear.
+  void set_walls(int axis, std::vector<double> low, std::vector<double> high);
+
+  const SparseMatrix& matrix() const override;
+  Index first_row() const override { return partition_.first(); }
+  void apply_tile(Index tile, ConstColumns in, double* out) const override;
+
+  const Eigenbasis* eigenbasis() const override { return basis_.axes.empty() ? nullptr : &basis_; }
+
+  // b, where the energy's gradient is A u − b.
+  Block wall_force() const;
+
+  // The energy of the one column u, once gathered, without the cell volume.
+  void add_energy(Index tile, ConstColumns u, TileEnergy& energy) const;
+
+ private:
+  SparseMatrix assemble() const;
+
+  Partition partition_;
+  Index rows_;
+  std::vector<Bonds> axes_;
+  Eigenbasis basis_;  // empty where the coefficient varies, or a band solver is faster
+  mutable std::once_flag assembled_;
+  mutable SparseMatrix matrix_;
+};
+
+}  // namespace hbvm

@@ -1,0 +1,70 @@
+#pragma once
+
+#include <optional>
+
+#include "models/named/state_formulas.hpp"
+
+namespace hbvm {
+
+// y' = f(t, y), with a formula for each rate.
+class FormulaModel : public SmallModel {
+ public:
+  FormulaModel(std::vector<std::string> variables, std::vector<Formula> rates,
+               const std::optional<Formula>& energy, int split = 0);
+
+  int split() const final { return split_; }
+  std::span<const double> inverse_masses() const final { return inverse_masses_; }
+  void rates(int half, const Stages& at, double* f) final {
+    halves_[half](at, f + Index{half} * split_ * at.stride);
+  }
+  bool jacobian(double t, std::span<const double> y, SmallMatrix& g) final;
+  Energy energy(double t, ConstColumns state) final;
+  KnownFormulas formulas() const final;
+
+  std::vector<double> rates_at(double t, std::span<const double> y);
+
+ protected:
+  // Those in which kinks and peaks are sought: H where that says all, and otherwise the rates.
+  std::vector<Formula> watched_;
+
+ private:
+  // The entries of ∂f/∂y that are not zero.
+  struct Jacobian {
+    StateFormulas formulas;
+    std::vector<Entry> places;
+    std::vector<double> values;
+  };
+
+  Jacobian differentiate() const;
+
+  std::vector<std::string> variables_;
+  std::vector<Formula> rates_;
+  int split_;
+  std::vector<double> inverse_masses_;
+  StateFormulas halves_[2];
+  StateFormulas energy_;  // H, and the size of its terms
+  std::optional<Jacobian> jacobian_;
+};
+
+// y' = S(y) ∇H
+class PoissonModel final : public FormulaModel {
+ public:
+  using Matrix = std::vector<std::vector<Formula>>;
+
+  PoissonModel(const std::vector<std::string>& variables, const Matrix& structure,
+               const Formula& energy);
+
+  bool is_poisson() const override { return true; }
+  void gradient(const Stages& at, double* gradient) override { gradient_(at, gradient); }
+  void apply_structure(const Stages& at, const double* gradient, double* f) override;
+
+ private:
+  StateFormulas gradient_;
+  Evaluator structure_;  // S g, of y, g and t
+  std::vector<const double*> inputs_;
+  std::vector<double*> outputs_;
+};
+
+std::vector<Formula> gradient_of(const Formula& formula, const std::vector<std::string>& variables);
+
+}  // namespace hbvm

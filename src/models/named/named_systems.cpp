@@ -1,0 +1,172 @@
+#include "models/named/named_systems.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <set>
+
+#include "base/option_error.hpp"
+#include "formula/parser.hpp"
+#include "linalg/sparse_algebra.hpp"
+#include "models/named/formula_model.hpp"
+#include "system/checks.hpp"
+
+namespace hbvm {
+namespace {
+
+double value_at(const Formula& formula, const NamedState& state) {
+  double value = 0;
+  StateFormulas({formula}, state.variables)(state.time, state.values.data(), &value);
+  return value;
+}
+
+void check_length(size_t length, const NamedState& initial, const std::string& key,
+                  const char* what) {
+  if (length == initial.variables.size()) return;
+  throw OptionError(key, fmt::format("has {} {}, but there are {} variables", length, what,
+                                     initial.variables.size()));
+}
+
+void check_energy(const Formula& energy, const NamedState& initial,
+                  std::vector<std::string>& notes) {
+  if (const double value = value_at(energy, initial); !std::isfinite(value)) {
+    throw OptionError("model.H", fmt::format("is {} at the initial state", non_finite(value)));
+  }
+  if (energy.depends_on("t")) {
+    notes.emplace_back(
+        "H depends on t, so it is not constant. It is recorded, and its change is not an error.");
+  } else if (!energy.is_smooth(initial.variables)) {
+    notes.emplace_back(
+        "H has kinks. Under a tolerance the steps end on them; a fixed step crosses them, and does "
+        "not keep the energy to round-off.");
+  }
+}
+
+void check_values(const NamedState& initial) {
+  check_length(initial.values.size(), initial, "initial", "values");
+  for (size_t i = 0; i < initial.values.size(); ++i) {
+    if (std::isfinite(initial.values[i])) continue;
+    throw OptionError("initial." + initial.variables[i],
+                      fmt::format("is {}", non_finite(initial.values[i])));
+  }
+}
+
+// `key` is that of the formula from which the rates come.
+Setup finish(std::unique_ptr<FormulaModel> model, const NamedState& initial,
+             const std::optional<Formula>& energy, const char* key) {
+  check_values(initial);
+  Setup setup{.initial = initial.values, .layout = {.fields = initial.variables, .named = true}};
+  if (energy) check_energy(*energy, initial, setup.notes);
+  const std::vector<double> rates = model->rates_at(initial.time, initial.values);
+  for (size_t i = 0; i < rates.size(); ++i) {
+    if (std::isfinite(rates[i])) continue;
+    throw OptionError(key, fmt::format("the rate of {} is {} at the initial state",
+                                       initial.variables[i], non_finite(rates[i])));
+  }
+  setup.model = std::move(model);
+  return setup;
+}
+
+// Formulas that are equal need not look alike, so they are compared at and around the initial
+// state.
+bool are_opposite(const Formula& a, const Formula& b, NamedState state) {
+  if ((a + b).constant() == 0.0) return true;
+  StateFormulas formulas({a + b, size_of_terms(a) + size_of_terms(b)}, state.variables);
+  constexpr size_t probes = 8;
+  const size_t n = state.values.size() + 1;
+  state.values.push_back(state.time);
+  std::vector<double> noise(probes * n), point(n);
+  set_random(noise);
+  for (size_t probe = 0; probe < probes; ++probe) {
+    for (size_t i = 0; i < n; ++i) {
+      const double value = state.values[i], size = value == 0 ? 1 : std::abs(value);
+      point[i] = value + 0.05 * static_cast<double>(probe) * size * noise[probe * n + i];
+    }
+    double values[2];
+    formulas(point.back(), point.data(), values);
+    if (std::abs(values[0]) > 1e-12 * values[1]) return false;
+  }
+  return true;
+}
+
+// With the lower triangle taken from the upper, so that S is skew to the last bit.
+PoissonModel::Matrix skew(PoissonModel::Matrix s, const NamedState& initial) {
+  check_length(s.size(), initial, "model.structure", "rows");
+  for (size_t i = 0; i < s.size(); ++i) {
+    check_length(s[i].size(), initial, fmt::format("model.structure[{}]", i + 1), "entries");
+    for (size_t j = 0; j <= i; ++j) {
+      if (!are_opposite(s[i][j], s[j][i], initial)) {
+        const std::string other =
+            i == j ? "not 0" : fmt::format("and ({}, {}) is {}", j + 1, i + 1, s[j][i].text());
+        throw OptionError("model.structure",
+                          fmt::format("is not skew-symmetric: entry ({}, {}) is {}, {}", i + 1,
+                                      j + 1, s[i][j].text(), other));
+      }
+      s[i][j] = i == j ? 0 : -s[j][i];
+    }
+  }
+  return s;
+}
+
+}  // namespace
+
+void check_variable_names(const std::vector<std::string>& names, const std::string& key,
+                          const std::vector<std::string>& taken) {
+  if (names.empty()) throw OptionError(key, "needs at least one name");
+  std::set<std::string> seen(taken.begin(), taken.end());
+  for (const std::string& name : names) {
+    try {
+      check_name(name);
+    } catch (const InputError& error) {
+      throw OptionError(key, error.what());
+    }
+    if (name == "t") throw OptionError(key, "the name 't' is taken by the time");
+    if (!seen.insert(name).second) {
+      throw OptionError(key, fmt::format("the name '{}' is given twice", name));
+    }
+  }
+}
+
+std::vector<std::string> canonical_variables(const std::vector<std::string>& q,
+                                             const std::vector<std::string>& p) {
+  check_variable_names(q, "model.q");
+  check_variable_names(p, "model.p", q);
+  if (p.size() != q.size()) {
+    throw OptionError("model.p",
+                      fmt::format("has {} names, but model.q has {}", p.size(), q.size()));
+  }
+  std::vector<std::string> variables = q;
+  variables.insert(variables.end(), p.begin(), p.end());
+  return variables;
+}
+
+Setup build_hamiltonian(const Formula& energy, const NamedState& initial) {
+  const int n = static_cast<int>(initial.variables.size() / 2);
+  const std::vector q(initial.variables.begin(), initial.variables.begin() + n);
+  const std::vector p(initial.variables.begin() + n, initial.variables.end());
+  std::vector<Formula> rates = gradient_of(energy, p);
+  bool separable = std::ranges::all_of(rates, [&](const Formula& f) { return f.degree(q) == 0; });
+  for (const Formula& slope : gradient_of(energy, q)) {
+    rates.push_back(-slope);
+    separable = separable && slope.degree(p) == 0;
+  }
+  return finish(std::make_unique<FormulaModel>(initial.variables, std::move(rates), energy,
+                                               separable ? n : 0),
+                initial, energy, "model.H");
+}
+
+Setup build_poisson(const std::vector<std::vector<Formula>>& structure, const Formula& energy,
+                    const NamedState& initial) {
+  check_values(initial);
+  return finish(std::make_unique<PoissonModel>(initial.variables, skew(structure, initial), energy),
+                initial, energy, "model.structure");
+}
+
+Setup build_ode(const std::vector<Formula>& rhs, const NamedState& initial) {
+  check_length(rhs.size(), initial, "model.rhs", "formulas");
+  return finish(std::make_unique<FormulaModel>(initial.variables, rhs, std::nullopt), initial,
+                std::nullopt, "model.rhs");
+}
+
+}  // namespace hbvm

@@ -1,0 +1,213 @@
+#include "models/particles/particle_model.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <tuple>
+
+#include "formula/parser.hpp"
+#include "models/named/state_formulas.hpp"
+
+namespace hbvm {
+namespace {
+
+constexpr Index scratch_values = 1024;  // a column: all stay in the first-level cache
+const std::vector<std::string> inputs{"s", "m1", "m2"};
+
+Formula of_square(const Formula& pair) {
+  return pair.substitute("r", parse_formula("sqrt(s)", {"s"}));
+}
+
+}  // namespace
+
+bool is_proportional_to_masses(const Formula& pair) {
+  return std::ranges::all_of(std::array{"m1", "m2"}, [&](const char* mass) {
+    return pair.degree({mass}) == 1 && pair.substitute(mass, 0).constant() == 0.0;
+  });
+}
+
+ParticleModel::ParticleModel(std::vector<double> masses, const Formula& pair)
+    : bodies_(std::ssize(masses)),
+      masses_(std::move(masses)),
+      proportional_(is_proportional_to_masses(pair)),
+      weights_(proportional_ ? masses_ : std::vector(bodies_, 1.0)),
+      ones_(3 * bodies_, 1.0),
+      potential_(of_square(proportional_ ? pair.substitute("m1", 1).substitute("m2", 1) : pair)),
+      pull_formula_(2 * potential_.derivative("s")),
+      uses_masses_(potential_.degree({"m1", "m2"}) != 0),
+      pull_({pull_formula_}, inputs),
+      energy_({potential_, size_of_terms(potential_)}, inputs),
+      scratch_(scratch_values, columns) {
+  traits_ = {.rows = 6 * bodies_, .has_energy = true, .measure = Measure::by_variable};
+  for (const Column column : {squares, first_masses, second_masses}) {
+    std::ranges::fill(scratch_[column], 1.0);
+  }
+}
+
+template <class Task>
+void ParticleModel::for_each_range(Index lanes, const Task& task) const {
+  PairRange pairs{bodies_};
+  for (Index left = bodies_ * (bodies_ - 1) / 2; left > 0;) {
+    pairs.count = left * lanes <= scratch_values ? left : scratch_values / lanes;
+    task(pairs);
+    left -= pairs.count;
+    for (pairs.j += pairs.count; left > 0 && pairs.j >= bodies_;)
+      pairs.j -= bodies_ - ++pairs.i - 1;
+  }
+}
+
+void ParticleModel::evaluate(const Evaluator& formulas, const PairRange& pairs, Index lanes) {
+  if (uses_masses_) {
+    pairs.for_each([&](Index pair, Index i, Index j) {
+      std::fill_n(&scratch_[first_masses][pair * lanes], lanes, masses_[i]);
+      std::fill_n(&scratch_[second_masses][pair * lanes], lanes, masses_[j]);
+    });
+  }
+  formulas.strided(scratch_[squares].data(), scratch_[first_result].data(), scratch_.view().stride,
+                   (pairs.count * lanes + 7) / 8 * 8);
+}
+
+template <class Visit>
+void ParticleModel::for_each_pair(const Evaluator& formulas, const double* y, const Visit& visit) {
+  for_each_range(1, [&](const PairRange& pairs) {
+    pairs.for_each([&](Index pair, Index i, Index j) {
+      double square = 0;
+      for (const double* x = y; x < y + 3 * bodies_; x += bodies_) {
+        square += (x[j] - x[i]) * (x[j] - x[i]);
+      }
+      scratch_[squares][pair] = square;
+    });
+    evaluate(formulas, pairs, 1);
+    pairs.for_each([&](Index pair, Index i, Index j) {
+      visit(i, j, scratch_[first_result][pair], scratch_[second_result][pair]);
+    });
+  });
+}
+
+void ParticleModel::rates(int half, const Stages& at, double* f) {
+  const Index size = 3 * bodies_ * at.stride;
+  if (half == 0) {
+    std::copy_n(at.y + size, size, f);
+    return;
+  }
+  double* accelerations = f + size;
+  std::fill_n(accelerations, size, 0.0);
+  const Index lanes = pair_lanes(at.count);
+  for_each_range(lanes, [&](const PairRange& pairs) {
+    squared_distances(pairs, at, scratch_[squares].data());
+    evaluate(pull_, pairs, lanes);
+    add_pulls(pairs, at, scratch_[first_result].data(), weights_.data(), accelerations);
+  });
+  for (Index body = 0; !proportional_ && body < bodies_; ++body) {
+    const double inverse = 1 / masses_[body];
+    for (Index row = body; row < 3 * bodies_; row += bodies_) {
+      for (Index lane = 0; lane < lanes; ++lane) accelerations[row * at.stride + lane] *= inverse;
+    }
+  }
+}
+
+// With d = x_j − x_i, the force pull · d on i has the derivative pull · I + 2 pull' d dᵀ by x_j.
+bool ParticleModel::jacobian(double /*t*/, std::span<const double> y, SmallMatrix& g) {
+  if (!curvature_) curvature_ = Evaluator({pull_formula_, pull_formula_.derivative("s")}, inputs);
+  const int n = static_cast<int>(bodies_);
+  for (int row = 0; row < 3 * n; ++row) g(row, 3 * n + row) = 1;
+  const auto couple = [&](Index on, Index by, int a, int b, double stiffness) {
+    const double entry = proportional_ ? stiffness * masses_[by] : stiffness / masses_[on];
+    const int row = (3 + a) * n + static_cast<int>(on);
+    g(row, b * n + static_cast<int>(by)) += entry;
+    g(row, b * n + static_cast<int>(on)) -= entry;
+  };
+  for_each_pair(*curvature_, y.data(), [&](Index i, Index j, double pull, double slope) {
+    const auto d = [&](Index axis) { return y[axis * n + j] - y[axis * n + i]; };
+    for (int a = 0; a < 3; ++a) {
+      for (int b = 0; b < 3; ++b) {
+        const double stiffness = (a == b ? pull : 0) + 2 * slope * d(a) * d(b);
+        couple(i, j, a, b, stiffness);
+        couple(j, i, a, b, stiffness);
+      }
+    }
+  });
+  return true;
+}
+
+Energy ParticleModel::energy(double /*t*/, ConstColumns state) {
+  Energy total;
+  const double* v = state.data + 3 * bodies_;
+  for (Index i = 0, n = bodies_; i < n; ++i) {
+    const double kinetic =
+        0.5 * masses_[i] * (v[i] * v[i] + v[n + i] * v[n + i] + v[2 * n + i] * v[2 * n + i]);
+    total.sum += kinetic;
+    total.terms += kinetic;
+  }
+  for_each_pair(energy_, state.data, [&](Index i, Index j, double value, double size) {
+    total.sum += weights_[i] * value * weights_[j];
+    total.terms += weights_[i] * size * weights_[j];
+  });
+  return total;
+}
+
+// Each pair is a site.
+KnownFormulas ParticleModel::formulas() const {
+  const std::vector<std::string> axes{"dx", "dy", "dz"};
+  const auto visit_pairs = [this](const Path& path, KnownFormulas::SiteVisitor visit) {
+    const ConstColumns y = path.terms(0);
+    const Index width = y.count;
+    std::array<double, 5 * (max_s + 1)> terms{};
+    for (Index i = 0; i < bodies_; ++i) {
+      for (Index j = i + 1; j < bodies_; ++j) {
+        for (int term = 0; term < width; ++term) {
+          for (Index axis = 0; axis < 3; ++axis)
+            terms[axis * width + term] = y[term][axis * bodies_ + j] - y[term][axis * bodies_ + i];
+        }
+        terms[3 * width] = masses_[i];
+        terms[4 * width] = masses_[j];
+        if (!visit(terms.data())) return;
+      }
+    }
+  };
+  return {.forces = {
+              {.formulas = {potential_.substitute("s", parse_formula("dx^2 + dy^2 + dz^2", axes))},
+               .moving = axes,
+               .fixed = {"m1", "m2"},
+               .visit_sites = visit_pairs}}};
+}
+
+// A body's distance from its nearest neighbour, and its speed relative to that one. So neither the
+// origin nor a distant body has a say. Two bodies without mass do not feel each other.
+bool ParticleModel::natural_sizes(std::span<const double> y, std::span<double> sizes) {
+  const Index n = bodies_;
+  const auto square = [&](Index first, Index i, Index j) {
+    double sum = 0;
+    for (Index at = first; at < first + 3 * n; at += n)
+      sum += (y[at + j] - y[at + i]) * (y[at + j] - y[at + i]);
+    return sum;
+  };
+  nearest_.assign(n, -1);
+  std::fill_n(sizes.begin(), n, INFINITY);
+  PairRange{.bodies = n, .count = n * (n - 1) / 2}.for_each([&](Index, Index i, Index j) {
+    if (masses_[i] == 0 && masses_[j] == 0) return;
+    const double distance = square(0, i, j);
+    if (distance < sizes[i]) std::tie(sizes[i], nearest_[i]) = std::pair(distance, j);
+    if (distance < sizes[j]) std::tie(sizes[j], nearest_[j]) = std::pair(distance, i);
+  });
+  if (std::ranges::min(nearest_) < 0) return false;
+  for (Index i = 0; i < n; ++i) {
+    const double distance = std::sqrt(sizes[i]), speed = std::sqrt(square(3 * n, i, nearest_[i]));
+    for (Index axis = 0; axis < 3; ++axis) {
+      sizes[axis * n + i] = distance;
+      sizes[(3 + axis) * n + i] = speed;
+    }
+  }
+  return true;
+}
+
+std::optional<std::pair<Index, Index>> ParticleModel::first_singular_pair(
+    std::span<const double> y) {
+  std::optional<std::pair<Index, Index>> found;
+  for_each_pair(Evaluator({potential_, pull_formula_}, inputs), y.data(),
+                [&](Index i, Index j, double value, double pull) {
+                  if (!found && !(std::isfinite(value) && std::isfinite(pull))) found = {i, j};
+                });
+  return found;
+}
+
+}  // namespace hbvm

@@ -1,0 +1,142 @@
+#include "models/potential/potential_model.hpp"
+
+#include "linalg/block_ops.hpp"
+#include "linalg/sparse_algebra.hpp"
+#include "linalg/threads.hpp"
+#include "system/checks.hpp"
+
+namespace hbvm {
+namespace {
+
+// out = terms, or out += terms, with `terms(tile, column, buffer)` giving one tile of a column.
+template <class Terms>
+void accumulate(bool add, Columns out, const Terms& terms) {
+  for_each_tile(out.rows, [&](Index tile) {
+    alignas(64) double buffer[tile_rows];
+    for (int j = 0; j < out.count; ++j) {
+      terms(tile, j, buffer);
+      double* sum = out.tile(tile, j);
+      for (Index r = 0, rows = rows_in_tile(out.rows, tile); r < rows; ++r) {
+        sum[r] = add ? sum[r] + buffer[r] : buffer[r];
+      }
+    }
+  });
+}
+
+}  // namespace
+
+PotentialModel::PotentialModel(Index own_rows) : partition_(Partition::of(own_rows)) {
+  traits_ = {.rows = own_rows, .linear = true, .has_energy = true, .degree = 2};
+}
+
+void PotentialModel::raise_degree(std::optional<int> degree) {
+  traits_.degree = degree && traits_.degree ? std::max(degree, traits_.degree) : std::nullopt;
+  traits_.linear = traits_.degree == 2;
+}
+
+void PotentialModel::set_pointwise_potential(const Formula& potential, Sites sites) {
+  if (potential.constant() == 0.0) return;
+  pointwise_.emplace(potential, std::vector<std::string>{"u"}, std::move(sites));
+  raise_degree(potential.degree({"u"}));
+  if (!sampled_ && potential.depends_on("u")) force_kind_ = Force::pointwise;
+}
+
+void PotentialModel::set_sampled_potential(const Formula& potential,
+                                           std::vector<SampledPotential::Sampling> samplings,
+                                           Sites sites) {
+  if (potential.constant() == 0.0 || !on_any_rank(sites.count > 0)) return;
+  sampled_.emplace(potential, std::move(samplings), std::move(sites), partition_);
+  raise_degree(potential.degree({"u", "u_x"}));
+  force_kind_ = Force::coupled;
+}
+
+KnownFormulas PotentialModel::formulas() const {
+  KnownFormulas known = loads_;
+  known.only_loads_move_it = force_kind_ == Force::none && constant_force() == nullptr;
+  if (sampled_) known.forces.push_back(sampled_->known_forces());
+  if (!pointwise_) return known;
+  known.forces.push_back(pointwise_->known_forces());
+  known.forces.back().visit_sites = [this](const Path& path, KnownFormulas::SiteVisitor visit) {
+    const ConstColumns u = path.terms(0);
+    alignas(64) double terms[(max_s + 1) * tile_rows];
+    for (Index tile = 0; tile < tile_count(u.rows); ++tile) {
+      add_tile(1, tile_of(u, tile), 0, tile_columns(terms, u.count));
+      if (!pointwise_->visit_tile(tile, u.count, std::array<const double*, 1>{terms}, visit))
+        return;
+    }
+  };
+  return known;
+}
+
+void PotentialModel::check_potential(std::span<const double> u) const {
+  check_on_each_rank([&] {
+    for (Index tile = 0; pointwise_ && tile < tile_count(traits_.rows); ++tile) {
+      alignas(64) double values[tile_rows]{};
+      std::copy_n(&u[tile * tile_rows], rows_in_tile(traits_.rows, tile), values);
+      pointwise_->check(tile, std::array<const double*, 1>{values});
+    }
+  });
+  if (sampled_) {
+    const Block padded(traits_.rows, 1);
+    std::copy(u.begin(), u.end(), padded[0].begin());
+    sampled_->check(padded);
+  }
+}
+
+void PotentialModel::add_pointwise_energy(Index tile, ConstColumns u, TileEnergy& energy) const {
+  if (pointwise_) pointwise_->add_energy(tile, std::array{u.tile(tile)}, energy);
+}
+
+void PotentialModel::pointwise_force(Index tile, int stages, const double* u, double* g) const {
+  if (pointwise_) return pointwise_->force(tile, stages, {&u, 1}, {&g, 1});
+  std::fill_n(g, stages * tile_rows, 0.0);
+}
+
+void PotentialModel::pointwise_stiffness(Index tile, int stages, const double* u,
+                                         double* minus_dg_du) const {
+  if (pointwise_) return pointwise_->curvature(tile, stages, {&u, 1}, {&minus_dg_du, 1});
+  std::fill_n(minus_dg_du, stages * tile_rows, 0.0);
+}
+
+void PotentialModel::coupled_force(std::span<const double> /*times*/, ConstColumns u, Columns g) {
+  if (sampled_) sampled_->force(u, g);
+  if (sampled_ && !pointwise_) return;
+  accumulate(sampled_.has_value(), g, [&](Index tile, int j, double* force) {
+    pointwise_force(tile, 1, u.tile(tile, j), force);
+  });
+}
+
+bool PotentialModel::force_derivative(std::span<const double> /*times*/, ConstColumns u,
+                                      ConstColumns direction, Columns out) {
+  if (sampled_) sampled_->force_derivative(u, direction, out);
+  if (sampled_ && !pointwise_) return true;
+  accumulate(sampled_.has_value(), out, [&](Index tile, int j, double* change) {
+    pointwise_stiffness(tile, 1, u.tile(tile, j), change);
+    for (Index r = 0; r < tile_rows; ++r) change[r] *= -direction.tile(tile, j)[r];
+  });
+  return true;
+}
+
+const SparseMatrix* PotentialModel::force_stiffness(double /*t*/, ConstColumns u) {
+  potential_stiffness(u, force_stiffness_);
+  return &force_stiffness_;
+}
+
+void PotentialModel::potential_stiffness(ConstColumns u, SparseMatrix& matrix) {
+  if (is_absent(matrix)) {
+    matrix = sampled_ ? sampled_->stiffness_pattern() : diagonal_matrix(u[0], partition_);
+  }
+  if (sampled_) sampled_->stiffness(u, matrix);
+  for_each_tile(u.rows, [&](Index tile) {
+    alignas(64) double diagonal[tile_rows];
+    pointwise_stiffness(tile, 1, u.tile(tile), diagonal);
+    for (Index r = 0; r < rows_in_tile(u.rows, tile); ++r) {
+      const Index row = tile * tile_rows + r;
+      Index place = matrix.row_starts()[row];
+      while (matrix.column_indices()[place] < partition_.first() + row) ++place;
+      matrix.values()[place] = (sampled_ ? matrix.values()[place] : 0) + diagonal[r];
+    }
+  });
+}
+
+}  // namespace hbvm

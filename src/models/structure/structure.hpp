@@ -1,0 +1,33 @@
+#pragma once
+
+#include <array>
+
+#include "system/setup.hpp"
+
+namespace hbvm {
+
+// M u'' + C u' + K u + ∇V(u) = load(t), with V = Σ w_i φ((D u)_i). Empty matrices take their
+// default. Each rank has its share of the rows of matrices and vectors, and all of `fixed`.
+struct Structure {
+  struct Load {
+    std::vector<double> vector;
+    Formula amplitude = 1;  // of t
+  };
+
+  SparseMatrix stiffness;
+  SparseMatrix mass;
+  SparseMatrix damping;
+  std::array<double, 2> rayleigh{};  // adds aM + bK to C
+  std::vector<Index> fixed;          // counted from 1
+  std::vector<Load> load;
+  Formula potential;  // φ, of u
+  SparseMatrix sampling;
+  std::vector<double> weights;
+  Field u;
+  Field v;
+  double start = 0;  // the time of u and v, at which massless unknowns balance the load
+};
+
+Setup build_structure(Structure structure);
+
+}  // namespace hbvm

@@ -1,0 +1,21 @@
+#pragma once
+
+#include "system/sites.hpp"
+
+namespace hbvm {
+
+// A formula of the sites and t. Its parts of t alone are evaluated once for each time.
+class Source {
+ public:
+  Source(const Formula& formula, const Sites& sites);
+
+  void evaluate(std::span<const double> times, Columns out) const;  // a column a time
+
+ private:
+  std::vector<Formula> time_parts_;  // t is the first
+  SiteValues values_;
+  Evaluator of_time_;
+  Evaluator whole_;
+};
+
+}  // namespace hbvm

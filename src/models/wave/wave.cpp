@@ -1,0 +1,186 @@
+#include "models/wave/wave.hpp"
+
+#include <fmt/core.h>
+
+#include "base/option_error.hpp"
+#include "linalg/threads.hpp"
+#include "models/potential/potential_model.hpp"
+#include "models/wave/source.hpp"
+#include "models/wave/wave_speed.hpp"
+#include "system/checks.hpp"
+
+namespace hbvm {
+namespace {
+
+bool is_zero(const Formula& formula) { return formula.constant() == 0.0; }
+
+std::vector<double> wall_values(const Wave& wave, int axis, bool high) {
+  const Positions wall{.first = high ? 2 * wave.grid.axes[axis].cells : 0};
+  const Slabs slabs = own_slabs(wave.grid, axis);
+  const Index lines = wave.grid.stride(axis);
+  const Sites sites = part_of(grid_sites(wave.grid, axis, wall), slabs.first * lines,
+                              (slabs.end - slabs.first) * lines);
+  return sample(wave.boundary_value, sites, "model.boundary_value");
+}
+
+// The places midway between neighbours in 1D. A Dirichlet wall counts as a neighbour.
+Positions midpoints(const Axis& axis) {
+  return axis.boundary == Boundary::neumann ? Positions{2, 2, axis.cells - 1}
+                                            : Positions{1, 2, axis.cells};
+}
+
+// left · (u on the left) + right · (u on the right), at each of this rank's midpoints.
+SampledPotential::Sampling midpoint_sampling(const Wave& wave, const char* name, double left,
+                                             double right) {
+  const Axis& axis = wave.grid.axes[0];
+  const bool walls = axis.boundary == Boundary::dirichlet;
+  const Partition rows = Partition::even(midpoints(axis).count);
+  const Index count = rows.count(), points = axis.points();
+  std::vector<Index> starts(count + 1);
+  std::vector<std::int32_t> columns;
+  std::vector<double> values, offset;
+  columns.reserve(2 * count);
+  values.reserve(2 * count);
+  for (Index row = 0; row < count; ++row) {
+    for (int side = 0; side < 2; ++side) {
+      const Index point =
+          walls ? rows.first() + row + side - 1 : (rows.first() + row + side) % points;
+      if (point < 0 || point == points) continue;
+      columns.push_back(static_cast<std::int32_t>(point));
+      values.push_back(side == 0 ? left : right);
+    }
+    starts[row + 1] = std::ssize(values);
+  }
+  if (walls && !is_zero(wave.boundary_value)) {
+    offset.resize(count);
+    const double low = wall_values(wave, 0, false)[0], high = wall_values(wave, 0, true)[0];
+    if (rows.holds(0)) offset.front() = left * low;
+    if (rows.holds(rows.total() - 1)) offset.back() = right * high;
+  }
+  return {name, {count, points, std::move(starts), std::move(columns), std::move(values)}, offset};
+}
+
+// The equation is divided by the cell volume, so that M = I.
+class WaveModel final : public PotentialModel {
+ public:
+  WaveModel(const Wave& wave, const Sites& points, std::vector<std::string>& notes)
+      : PotentialModel(points.count), laplacian_(wave_laplacian(wave.grid, wave.speed, notes)) {
+    traits_.energy_weight = wave.grid.cell_volume();
+    if (!is_zero(wave.boundary_value)) set_walls(wave, notes);
+    if (!is_zero(wave.damping)) {
+      damping_.emplace(SparseMatrix::diagonal(sample(wave.damping, points, "model.damping")));
+    }
+    if (!is_zero(wave.source)) {
+      sample(wave.source.substitute("t", wave.start), points, "model.source");
+      source_ = std::make_unique<Source>(wave.source, points);
+      loads_.loads = {wave.source};
+      for (size_t a = 0; a < wave.grid.axes.size(); ++a) {
+        const Axis& axis = wave.grid.axes[a];
+        loads_.coordinates.push_back({points.variables[a], {axis.low, axis.high}});
+      }
+    }
+    set_potential(wave, points, notes);
+  }
+
+  const Operator& stiffness() const override { return *laplacian_; }
+  const Operator* damping() const override { return damping_ ? &*damping_ : nullptr; }
+  const Block* constant_force() const override { return wall_force_ ? &*wall_force_ : nullptr; }
+  bool has_load() const override { return source_ != nullptr; }
+  void load(std::span<const double> times, Columns out) override { source_->evaluate(times, out); }
+
+  Energy energy(double /*t*/, ConstColumns state) override {
+    const ConstColumns u = state.slice(0, 1), v = state.slice(1, 1);
+    laplacian_->gather(u);
+    auto total = sum_over_tiles<Energy>(state.rows, [&](Index tile) {
+      TileEnergy energy;
+      energy.add_quadratic(nullptr, tile, v);
+      laplacian_->add_energy(tile, u, energy);
+      add_pointwise_energy(tile, u, energy);
+      return energy.total();
+    });
+    total += sampled_energy(u);
+    return traits_.energy_weight * total;
+  }
+
+ private:
+  void set_walls(const Wave& wave, std::vector<std::string>& notes) {
+    bool any = false;
+    for (int a = 0; a < std::ssize(wave.grid.axes); ++a) {
+      if (wave.grid.axes[a].boundary != Boundary::dirichlet) continue;
+      laplacian_->set_walls(a, wall_values(wave, a, false), wall_values(wave, a, true));
+      any = true;
+    }
+    if (any) {
+      wall_force_ = laplacian_->wall_force();
+    } else {
+      notes.emplace_back("model.boundary_value has no effect: no side is a Dirichlet side.");
+    }
+  }
+
+  void set_potential(const Wave& wave, const Sites& points, std::vector<std::string>& notes) {
+    if (!wave.potential.depends_on("u_x")) return set_pointwise_potential(wave.potential, points);
+    Formula at_points, at_midpoints;
+    for (const Formula& term : wave.potential.terms()) {
+      Formula& part = term.depends_on("u_x") ? at_midpoints : at_points;
+      part = part + term;
+    }
+    const Axis& axis = wave.grid.axes[0];
+    std::vector<SampledPotential::Sampling> samplings;
+    if (at_midpoints.depends_on("u")) samplings.push_back(midpoint_sampling(wave, "u", 0.5, 0.5));
+    samplings.push_back(midpoint_sampling(wave, "u_x", -1 / axis.spacing(), 1 / axis.spacing()));
+    set_pointwise_potential(at_points, points);
+    set_sampled_potential(at_midpoints, std::move(samplings),
+                          own_part(grid_sites(wave.grid, 0, midpoints(axis))));
+    if (wave.grid.accuracy > 2) {
+      notes.push_back(fmt::format(
+          "The terms of the potential that hold u_x are of order 2 in space, not of order {}.",
+          wave.grid.accuracy));
+    }
+  }
+
+  std::unique_ptr<Laplacian> laplacian_;
+  std::optional<Block> wall_force_;
+  std::optional<SparseOperator> damping_;
+  std::unique_ptr<Source> source_;
+};
+
+void check_formulas(const Wave& wave, const std::vector<std::string>& coordinates) {
+  const auto check = [&](const Formula& formula, const char* key, std::vector<std::string> names) {
+    names.insert(names.end(), coordinates.begin(), coordinates.end());
+    check_variables(formula, names, key);
+  };
+  if (coordinates.size() > 1 && wave.potential.depends_on("u_x")) {
+    throw OptionError("model.potential", "may use u_x only on a grid of one axis");
+  }
+  check(wave.potential.substitute("u_x", Formula::variable("u")), "model.potential", {"u"});
+  check(wave.source, "model.source", {"t"});
+}
+
+// For each point: the model, its assembled matrix, and the ten vectors that any run needs.
+double bytes_per_point(const Wave& wave) {
+  const double bonds = static_cast<double>(wave.grid.axes.size()) * wave.grid.accuracy;
+  return 80 + 8 + 12 * (bonds + 1) + (wave.speed.constant() ? 0 : 8 * bonds) +
+         (is_zero(wave.damping) ? 0 : 20) + (wave.potential.depends_on("u_x") ? 300 : 0);
+}
+
+}  // namespace
+
+Setup build_wave(const Wave& wave) {
+  check_grid(wave.grid);
+  const Sites points = grid_sites(wave.grid);
+  check_formulas(wave, points.variables);
+  check_memory(bytes_per_point(wave) * static_cast<double>(points.count), "model.cells",
+               fmt::format("a grid of {} points", wave.grid.points()));
+
+  Setup setup{.initial = std::vector<double>(2 * points.count),
+              .layout = {{"u", "v"}, wave.grid.points(), wave.grid}};
+  const std::span<double> u = std::span(setup.initial).first(points.count);
+  sample(wave.u, points, "initial.u", u);
+  sample(wave.v, points, "initial.v", std::span(setup.initial).last(points.count));
+  auto model = std::make_unique<WaveModel>(wave, points, setup.notes);
+  model->check_potential(u);
+  setup.model = std::move(model);
+  return setup;
+}
+
+}  // namespace hbvm

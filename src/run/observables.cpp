@@ -1,0 +1,133 @@
+#include "run/observables.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace hbvm {
+namespace {
+
+constexpr Index chunk = 256;
+
+Sites sites_of(const Layout& layout) {
+  if (layout.grid) return grid_sites(*layout.grid);
+  if (layout.names.empty()) return index_sites(layout.partition());
+  return {layout.rows, {"mass"}, [masses = layout.masses](int, Index first, std::span<double> out) {
+            std::copy_n(masses.begin() + first, out.size(), out.begin());
+          }};
+}
+
+}  // namespace
+
+std::string entry_name(const Layout& layout, int field, Index row) {
+  if (layout.named) return layout.fields[field];
+  if (layout.names.empty()) return layout.fields[field] + std::to_string(row + 1);
+  return layout.fields[field] + "_" + layout.names[row];
+}
+
+StateNames::StateNames(const Layout& layout) {
+  if (!layout.named) {
+    columns = sites_of(layout).variables;
+    columns.insert(columns.end(), layout.fields.begin(), layout.fields.end());
+    if (layout.names.empty()) return;
+  }
+  for (int field = 0; field < std::ssize(layout.fields); ++field) {
+    for (Index row = 0; row < layout.rows; ++row) {
+      const Index place = field * layout.rows + row;
+      entries[entry_name(layout, field, row)] = place;
+      if (!layout.named) entries[layout.fields[field] + std::to_string(row + 1)] = place;
+    }
+  }
+}
+
+std::vector<std::string> StateNames::scalars() const {
+  std::vector<std::string> names{"t"};
+  for (const auto& entry : entries) names.push_back(entry.first);
+  return names;
+}
+
+Observables::Observables(const Setup& setup, const std::vector<Invariant>& formulas)
+    : rows_(setup.layout.partition().count()),
+      volume_(setup.layout.grid ? setup.layout.grid->cell_volume() : 1),
+      sites_(sites_of(setup.layout)),
+      present_(setup.present),
+      values_(formulas.size()) {
+  if (formulas.empty()) return;
+  if (present_) table_.resize(rows_ * setup.layout.fields.size());
+
+  // Where two have one name, the first entered counts.
+  using From = Input::From;
+  const StateNames names(setup.layout);
+  std::map<std::string, Input> known{{"t", {From::time}}};
+  for (const auto& [name, place] : names.entries) known.insert({name, {From::entry, place}});
+  for (Index c = 0, sites = std::ssize(sites_.variables); c < std::ssize(names.columns); ++c) {
+    known.insert(
+        {names.columns[c], c < sites ? Input{From::site, c} : Input{From::field, c - sites}});
+  }
+  for (const auto& [name, formula] : formulas) {
+    Compiled compiled;
+    std::vector<std::string>& used = compiled.variables;
+    for (const auto& [variable, input] : known) {
+      if (!formula.depends_on(variable)) continue;
+      used.push_back(variable);
+      compiled.inputs.push_back(input);
+      compiled.summed |= input.from == From::field || input.from == From::site;
+    }
+    compiled.evaluator = Evaluator({formula}, used);
+    scratch_.reserve(chunk, 2 + static_cast<int>(used.size()));
+    known.insert({name, {From::earlier, std::ssize(formulas_)}});
+    formulas_.push_back(std::move(compiled));
+  }
+}
+
+void Observables::evaluate_at_rows(const Compiled& formula, double t, const double* table,
+                                   Index first, Index count) {
+  int column = 1;
+  for (const auto [from, index] : formula.inputs) {
+    const std::span<double> values = scratch_[column++].first(count);
+    if (from == Input::From::site) {
+      sites_.fill(static_cast<int>(index), first, values);
+    } else if (from == Input::From::field) {
+      std::copy_n(table + index * rows_ + first, count, values.begin());
+    } else {
+      std::ranges::fill(values, from == Input::From::time    ? t
+                                : from == Input::From::entry ? table[index]
+                                                             : values_[index]);
+    }
+  }
+  formula.evaluator.strided(scratch_[1].data(), scratch_[0].data(), scratch_.view().stride, count);
+}
+
+std::span<const double> Observables::operator()(double t, std::span<const double> state) {
+  if (formulas_.empty()) return {};
+  if (present_) present_(t, state, table_);
+  const double* table = present_ ? table_.data() : state.data();
+  for (size_t f = 0; f < formulas_.size(); ++f) {
+    const Compiled& formula = formulas_[f];
+    AccurateSum sum;
+    for (Index first = 0, rows = formula.summed ? rows_ : 1; first < rows; first += chunk) {
+      const Index count = std::min(chunk, rows - first);
+      evaluate_at_rows(formula, t, table, first, count);
+      for (const double term : scratch_[0].first(count)) sum += term;
+    }
+    values_[f] = formula.summed ? volume_ * sum_over_ranks(sum).value() : sum.rounded;
+  }
+  return values_;
+}
+
+std::vector<std::string> Observables::last_variables() const {
+  std::vector<std::string> names = formulas_.back().variables;
+  std::erase(names, "t");
+  return names;
+}
+
+void Observables::last_arguments(std::vector<double>& out) const {
+  out.clear();
+  int column = 1;
+  for (const Input& input : formulas_.back().inputs) {
+    const double value = scratch_[column++][0];
+    if (input.from != Input::From::time) out.push_back(value);
+  }
+}
+
+}  // namespace hbvm

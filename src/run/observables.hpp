@@ -1,0 +1,62 @@
+#pragma once
+
+#include <map>
+
+#include "formula/evaluator.hpp"
+#include "system/sites.hpp"
+
+namespace hbvm {
+
+// The name of one entry of a layout's table: a variable's own, "x_Jupiter", or "u3".
+std::string entry_name(const Layout& layout, int field, Index row);
+
+// The names that a formula of the whole state may use.
+struct StateNames {
+  explicit StateNames(const Layout& layout);
+
+  std::map<std::string, Index> entries;  // places in the table: named variables, x_Jupiter, x1
+  std::vector<std::string> columns;      // with a value in each row: u, x, i, mass
+
+  std::vector<std::string> scalars() const;  // t and the entries
+};
+
+// Formulas of the state, evaluated in order. Each may use t, StateNames, and the names of those
+// before it. One that uses a column is summed over the rows, on a grid with the cell volume.
+class Observables {
+ public:
+  Observables(const Setup& setup, const std::vector<Invariant>& formulas);
+
+  // Of the integrator's state, on all ranks together. The values last until the next call.
+  std::span<const double> operator()(double t, std::span<const double> state);
+
+  // Of the last formula, which must not be summed: its variables other than t, and the values that
+  // they had in the last call.
+  std::vector<std::string> last_variables() const;
+  void last_arguments(std::vector<double>& out) const;
+
+ private:
+  struct Input {
+    enum class From { time, entry, earlier, field, site } from;
+    Index index = 0;
+  };
+  struct Compiled {
+    Evaluator evaluator;
+    std::vector<Input> inputs;
+    std::vector<std::string> variables;  // their names
+    bool summed = false;
+  };
+
+  void evaluate_at_rows(const Compiled& formula, double t, const double* table, Index first,
+                        Index count);
+
+  Index rows_;
+  double volume_;
+  Sites sites_;  // the columns that are not fields
+  decltype(Setup::present) present_;
+  std::vector<double> table_;
+  std::vector<Compiled> formulas_;
+  std::vector<double> values_;
+  Block scratch_;  // the result, then the inputs
+};
+
+}  // namespace hbvm

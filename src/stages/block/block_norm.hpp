@@ -1,0 +1,66 @@
+#pragma once
+
+#include "stages/block/stage_solver.hpp"
+#include "stages/error_norm.hpp"
+
+namespace hbvm {
+
+// The error norm for a state that is stored as columns. Its quantities are the fields, each in its
+// root-mean-square norm, or else the unknowns. Of those, a large cluster that is coupled is taken
+// for a field on a grid, whose tails and fronts have no size of their own: each of its unknowns
+// stands for the whole cluster.
+class BlockNorm {
+ public:
+  BlockNorm(StageEquations& stages, StageSolver& solver) : stages_(stages), solver_(solver) {}
+
+  void aim_at(const Tolerance& tolerance, double t, bool passive);
+  const ErrorNorm& norm() const { return norm_; }
+  bool by_field() const { return by_field_; }
+  bool has_variables() const { return !by_field_ && norm_.tolerance().absolute.empty(); }
+  bool needs_pace() const { return !passive_ && norm_.tolerance().absolute.empty(); }
+
+  // Each member has a column a field. Without `pace`, nothing is taken to decay.
+  struct Step {
+    double t = 0;
+    double h = 0;
+    ConstColumns end;
+    ConstColumns swing;  // of the last field
+    ConstColumns pace;
+    double field_rounding = 0;  // of the last field, if that is a quantity
+  };
+  void enter(const Step& step);
+
+  // A field's stiff modes may be filtered from its error. This takes that back for a quantity that
+  // is not a sum of slow and stiff modes.
+  void restore_own_errors(ConstColumns errors, Columns filtered) const;
+
+  // Of the larger of each quantity's two errors. The second may have no columns, and so may `tail`,
+  // which is of the last field.
+  double judge(ConstColumns errors, ConstColumns other_errors, ConstColumns tail = {});
+
+  void accept();
+  void exchange(Archive& archive);
+
+ private:
+  void find_clusters(const SparseMatrix& jacobian);
+  void couple(double t);
+  void reduce(ConstColumns x, std::span<double> out);
+  void sizes_at(ConstColumns state, std::span<double> out);
+  void probe(double delay, std::span<double> noise);
+
+  StageEquations& stages_;
+  StageSolver& solver_;
+  ErrorNorm norm_;
+  bool by_field_ = true;
+  bool passive_ = false;
+  bool has_collapsed_ = false;
+  std::vector<double> cluster_;  // each row's first row in a large cluster, else −1; or empty
+  std::array<std::vector<double>, 4> values_;  // scratch, a value a quantity
+  std::vector<std::pair<double, double>> sums_;
+  Block scratch_;
+  bool rejected_ = false;  // the last step that was judged has not been accepted
+  double coupled_at_ = NAN;
+  double steps_until_coupling_ = 0;
+};
+
+}  // namespace hbvm

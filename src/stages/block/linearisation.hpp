@@ -1,0 +1,63 @@
+#pragma once
+
+#include "matrix_equation/solver.hpp"
+#include "stages/block/stage_equations.hpp"
+#include "stages/stepper.hpp"
+
+namespace hbvm {
+
+// The frozen Jacobian, and a solver of the matrix equation with it. Both are kept for as long as
+// the step size stays and the iteration is fast.
+class Linearisation {
+ public:
+  Linearisation(StageEquations& stages, const SolverOptions& options, SolverStatistics& statistics);
+
+  // Takes a solver for the pencil as it now is. A later Jacobian may change what the pencil costs.
+  void use(MatrixEquation kind);
+  bool needs_choice() const { return needs_choice_; }
+  MatrixEquation kind() const { return kind_; }
+
+  // For the posed step. Throws SingularMatrix.
+  MatrixEquationSolver& solver();
+
+  // The same with h = 0: what fixed-point iteration solves with.
+  void solve_mass(Columns x);
+
+  // Takes the Jacobian at the state. False if that would change nothing.
+  bool refresh(double t, double h);
+
+  // Takes the Jacobian where another took its own.
+  void follow(const Linearisation& other);
+
+  // Refreshes before the next step once the iterations lost to age have cost as much as that will.
+  void note_iterations(int count);
+  void refresh_if_due(double t, double h);
+
+  // Counts a solve. False if it made too little progress for its result to mean anything.
+  bool record(const SolveReport& report, double tolerance);
+
+  void exchange(Archive& archive);
+
+ private:
+  double refresh_cost();
+  void count_factorizations();
+
+  StageEquations& stages_;
+  const Spectrum& spectrum_;
+  const SolverOptions& options_;
+  SolverStatistics& statistics_;
+  MatrixEquation kind_ = MatrixEquation::direct;
+  std::unique_ptr<MatrixEquationSolver> solver_;
+  std::unique_ptr<Factorization> mass_;
+  std::int64_t counted_factorizations_ = 0;
+
+  bool needs_choice_ = false;
+  bool has_jacobian_ = false;
+  double jacobian_time_ = 0;
+  double jacobian_shift_ = 0;
+  Block jacobian_state_;
+  int iterations_when_fresh_ = 0;
+  int lost_iterations_ = 0;
+};
+
+}  // namespace hbvm

@@ -1,0 +1,121 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "matrix_equation/solver.hpp"
+#include "pencil/pencil.hpp"
+#include "stages/block/stage_kernels.hpp"
+#include "system/model.hpp"
+
+namespace hbvm {
+
+// The state (y, or u and v) and the stage equations F(Z) = 0 of one step from it. The unknown is
+// Z = hΦ, or hΓ in second-order form, so that its first column is the increment of y or v.
+class StageEquations {
+ public:
+  virtual ~StageEquations() = default;
+
+  Model& model() const { return model_; }
+  Index rows() const { return block_.rows(); }  // of this rank
+  Index all_rows() const { return all_rows_; }
+  int order() const { return order_; }
+  const Coefficients& method() const { return *method_; }
+  virtual const Spectrum& spectrum() const { return legendre_spectrum(s_); }  // of X
+  double t() const { return t_; }
+  double h() const { return h_; }
+
+  Columns state() const { return block_.slice(0, order_); }
+  Columns unknowns() const { return block_.slice(order_, method_->s); }
+
+  // Weights of the rows in all norms, so that no choice of units changes them. Null: all ones.
+  const double* weights(Index tile) const {
+    return weights_.columns() > 0 ? weights_.tile(tile) : nullptr;
+  }
+  bool has_massless_rows() const { return has_massless_rows_; }
+  double weighted_norm(ConstColumns x) const;
+
+  // Poses a step. The method may have one more coefficient than the equations were made for.
+  void pose(const Coefficients& method, double t, double h);
+
+  // Other nodes for the nonlinear term alone.
+  void change_nodes(const Coefficients& method);
+
+  // While set, the nonlinear term is taken at the state. That makes a safe first iteration: the
+  // straight line from a stiff state leaves the solution far behind.
+  void freeze(bool frozen) { frozen_ = frozen; }
+
+  // F(Z), tile by tile. After a change of Z, prepare() comes first.
+  virtual void prepare() = 0;
+  virtual void residual_tile(Index tile, double* out) const = 0;
+  void residual(Columns out);
+
+  // F'(Z) · direction, after prepare(); false if the model has no exact product.
+  virtual bool jacobian_product(ConstColumns direction, Columns out) = 0;
+
+  // F' with the nonlinear term's Jacobian frozen, or at first left out.
+  virtual Pencil& pencil() = 0;
+
+  // Takes the Jacobian at this state; false if the model has none. `shift` is the largest |hλ|.
+  // Where it makes the nonlinear term weak, a multiple of the identity stands in for that term's
+  // Jacobian: the pencil keeps its fast solvers, and a pulse that moves on leaves no stale Jacobian
+  // behind.
+  virtual bool linearise(double t, ConstColumns state, double shift) = 0;
+
+  // ∂f/∂y at the state, of a first-order system on one rank, if its entries can be had. It leaves
+  // the pencil as it is.
+  virtual std::optional<SparseMatrix> coupling(double /*t*/) { return std::nullopt; }
+
+  // About the largest frequency, or rate, of the pencil.
+  virtual double fastest_rate() = 0;
+
+  // What a projection needs in order to keep a quadratic energy.
+  virtual SolveRequest energy_request() = 0;
+
+  // The change of state that Z stands for, less the drift h·v: y or v in the last column.
+  virtual void increment_of(ConstColumns z, Columns out) const = 0;
+
+  // Of loads and damping over the step.
+  virtual double work() const { return 0; }
+
+  // Moves the state to the end of the step, with compensated sums; undo() takes that back.
+  void advance();
+  void undo();
+
+  // The state followed by its carry, now and before the last advance().
+  Columns carry() const { return history_.slice(0, order_); }
+  Columns previous_state() const { return history_.slice(order_, order_); }
+  Columns previous_carry() const { return history_.slice(2 * order_, order_); }
+
+ protected:
+  StageEquations(Model& model, int order, int s);
+
+  virtual void project_loads() {}
+  virtual void note_nodes() {}
+  ConstColumns state_and_unknowns() const { return block_.slice(0, order_ + method_->s); }
+  std::span<const double> times() const { return {times_.data(), static_cast<size_t>(method_->k)}; }
+  bool frozen() const { return frozen_; }
+  void use_weights(Block weights);
+
+ private:
+  Model& model_;
+  int order_;
+  int s_;
+  Index all_rows_;
+  Block block_;  // the state and Z side by side, so that one product serves both
+  Block history_;
+  Block weights_;
+  bool has_massless_rows_ = false;
+  const Coefficients* method_;
+  double t_ = 0;
+  double h_ = 0;
+  std::array<double, max_k + 1> times_{};
+  bool frozen_ = false;
+};
+
+std::unique_ptr<StageEquations> make_first_order_stages(FirstOrderModel& model, int s,
+                                                        const SolverOptions& options);
+std::unique_ptr<StageEquations> make_second_order_stages(SecondOrderModel& model, int s);
+
+}  // namespace hbvm

@@ -1,0 +1,61 @@
+#pragma once
+
+#include "stages/block/iteration.hpp"
+
+namespace hbvm {
+
+// Solves posed stage equations. It runs the chosen iteration, and when that fails tries a fresh
+// Jacobian and then, unless the user named the iteration, a stronger one.
+class StageSolver {
+ public:
+  StageSolver(StageEquations& stages, const SolverOptions& options, SolverStatistics& statistics);
+
+  // For about this many steps of size h.
+  SolverPlan choose(double t, double h, double steps);
+
+  // In place of that: takes the Jacobian of another solver, and keeps its own factors for as long
+  // as that and h stay.
+  void follow(const StageSolver& other, double h);
+
+  // The iteration goes to round-off in the norm of all rows. From now on it also sees to the rows
+  // that are far smaller than that, as far as this norm, which has a quantity a row, looks at them.
+  void mind_small_rows(const ErrorNorm& norm) { row_norm_ = &norm; }
+
+  Failure solve();
+  void count_accepted_step();
+
+  // Whether the last solve showed the pencil to be close to the true Jacobian.
+  bool was_fast() const;
+  bool has_small_rows() const { return polishes_ > 1; }
+
+  Iteration& iteration() { return iteration_; }
+
+  // x ← F'⁻¹ x, as roughly as an error estimate allows. Throws SingularMatrix.
+  void solve_linearised(Columns x);
+
+  void exchange(Archive& archive);
+
+ private:
+  SolverPlan plan(double h, double steps);
+  Failure run(Nonlinear kind);
+  Failure escalate();
+  bool polish_small_rows();
+
+  StageEquations& stages_;
+  int s_;
+  SolverOptions options_;
+  SolverStatistics& statistics_;
+  Linearisation linearisation_;
+  Iteration iteration_;
+  const ErrorNorm* row_norm_ = nullptr;
+  Block polish_;
+  int polishes_ = 0;  // iterations on the small rows, in the last solve
+  Nonlinear preferred_ = Nonlinear::simplified_newton;
+  Nonlinear current_ = Nonlinear::simplified_newton;
+  double expected_steps_ = 1;
+  double fixed_point_budget_ = INFINITY;
+  int steps_until_retry_ = 0;  // of the preferred iteration, after it failed
+  int iterations_ = 0;         // of this step, failed attempts included
+};
+
+}  // namespace hbvm

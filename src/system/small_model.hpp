@@ -1,0 +1,48 @@
+#pragma once
+
+#include "base/small_matrix.hpp"
+#include "system/model.hpp"
+
+namespace hbvm {
+
+// Values of a small system at several stages at once: variable i at stage l is at [i * stride + l].
+// Rows are aligned, and the stride is a multiple of 8. The lanes from `count` on repeat a real
+// stage, so a model may compute them too.
+struct Stages {
+  const double* times = nullptr;
+  const double* y = nullptr;
+  int count = 0;
+  int stride = 0;
+};
+
+// y' = f(t, y) for a system with few variables, evaluated with the stages in SIMD lanes. Its state
+// is one column. Calls in the step loop do not allocate.
+class SmallModel : public Model {
+ public:
+  // Positive if the rates of the variables before this index depend only on the others, and the
+  // other way round, as for H = T(p) + V(q). Iterating the halves in turn converges twice as fast.
+  virtual int split() const { return 0; }
+
+  // If the first half's rates are q_i' = w_i p_i, with p the second half: the constants w_i.
+  virtual std::span<const double> inverse_masses() const { return {}; }
+
+  // Writes rows of f: those before the split (half 0) or from it on (half 1). Without a split
+  // there is only half 0, which is all of them. `f` points at row 0 either way.
+  virtual void rates(int half, const Stages& at, double* f) = 0;
+
+  // A Poisson system y' = S(y) ∇H has no split, and also gives the two factors of its rates.
+  virtual bool is_poisson() const { return false; }
+  virtual void gradient(const Stages& /*at*/, double* /*gradient*/) {}
+  virtual void apply_structure(const Stages& /*at*/, const double* /*gradient*/, double* /*f*/) {}
+
+  // ∂f/∂y into a zeroed n × n matrix; false leaves it to finite differences.
+  virtual bool jacobian(double /*t*/, std::span<const double> /*y*/, SmallMatrix& /*g*/) {
+    return false;
+  }
+
+  // True if the variables of each half share their units, and are measured against one size.
+  // Otherwise each has its own.
+  virtual bool halves_share_units() const { return false; }
+};
+
+}  // namespace hbvm
