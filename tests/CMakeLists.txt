@@ -1,9 +1,14 @@
 find_package(GTest REQUIRED)
 
-# One program for each folder of src/.
-foreach(folder method linalg matrix_equation stages integrate formula models api io)
-  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
-  if(NOT sources OR (folder STREQUAL "io" AND NOT HBVM_BUILD_COMMAND))
+# One program for each top folder of src/ that has C++ tests. PETSc's, with its own main, is below.
+file(GLOB folders CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR}/src/*)
+list(REMOVE_ITEM folders CMakeLists.txt petsc)
+if(NOT HBVM_BUILD_COMMAND)
+  list(REMOVE_ITEM folders io)
+endif()
+foreach(folder ${folders})
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+  if(NOT sources)
     continue()
   endif()
   add_executable(test_${folder} ${sources})
@@ -20,7 +25,7 @@ endforeach()
 
 if(HBVM_BUILD_MPI)
   find_package(PETSc REQUIRED)
-  file(GLOB sources CONFIGURE_DEPENDS petsc/*.cpp)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS petsc/*.cpp)
   add_executable(test_petsc ${sources})
   target_include_directories(test_petsc PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
   target_compile_options(test_petsc PRIVATE -O1)
