@@ -139,9 +139,10 @@ def hbvm(tmp_path):
 
 @pytest.fixture
 def shared():
+    """Public matrices and records, which are not part of the project."""
     folder = ROOT.parent / "shared"
-    if not (folder / "reference").is_dir():
-        pytest.skip(f"the reference data is not in {folder}")
+    if not (folder / "matrices").is_dir():
+        pytest.skip(f"it needs public data, which is not in {folder}")
     return folder
 
 

@@ -1,10 +1,13 @@
-"""Results against values from outside the code."""
+"""Results against values from outside the code, which tests/reference/README.md describes."""
 
 import json
 
 import numpy as np
 import pytest
 import scipy.linalg
+from conftest import ROOT
+
+REFERENCE = ROOT / "tests" / "reference"
 
 # The largest difference in a field, over that field's largest value.
 LIMITS = {
@@ -15,9 +18,6 @@ LIMITS = {
     "hamiltonian_kepler": 1e-9,
     "poisson_lotka_volterra": 1e-10,
     "schrodinger_soliton": 1e-9,
-    "structure_loaded": 1e-9,
-    "structure_lund": 1e-9,
-    "structure_massless": 1e-9,
     "tolerance_wave": 1e-8,
     "wave_long_steps": 1e-9,
     "wave_paper": 1e-9,
@@ -26,29 +26,48 @@ LIMITS = {
 }
 
 
-@pytest.mark.parametrize("name", LIMITS)
-def test_reference(hbvm, shared, name):
-    summary = hbvm.run(shared / "problems" / f"{name}.toml")
-    got, expected = hbvm.table(), hbvm.table(shared / "reference" / f"{name}.csv")
+def assert_final_state(hbvm, values, limit):
+    got, expected = hbvm.table(), hbvm.table(values)
     assert got.dtype.names == expected.dtype.names
     columns = list(got.dtype.names)
     named_variables = len(expected) == 1
     for field in [columns] if named_variables else [[column] for column in columns]:
         a, b = (np.array(table[field].tolist()) for table in (got, expected))
-        assert np.abs(a - b).max() <= LIMITS[name] * np.abs(b).max(), field
+        assert np.abs(a - b).max() <= limit * np.abs(b).max(), field
+
+
+@pytest.mark.parametrize("name", sorted({*LIMITS, *(p.stem for p in REFERENCE.glob("*.toml"))}))
+def test_reference(hbvm, name):
+    summary = hbvm.run(REFERENCE / f"{name}.toml")
+    assert_final_state(hbvm, REFERENCE / f"{name}.csv", LIMITS[name])
     if name == "hamiltonian_degree_six":  # H is 0
         assert summary["energy"]["max_abs_error"] <= 1e-13
-    elif not name.startswith(("structure", "fractional")):
+    elif not name.startswith("fractional"):
         assert summary["energy"]["max_rel_error"] <= 1e-13
 
 
-def test_tableaux(hbvm, shared):
-    tableaux = json.loads((shared / "reference" / "tableaux.json").read_text())["tableaux"]
+@pytest.mark.parametrize("name", ["structure_loaded", "structure_lund", "structure_massless"])
+def test_reference_with_public_matrices(hbvm, shared, name):
+    hbvm.run(shared / "problems" / f"{name}.toml")
+    assert_final_state(hbvm, shared / "reference" / f"{name}.csv", 1e-9)
+
+
+def test_tableaux(hbvm):
+    tableaux = json.loads((REFERENCE / "tableaux.json").read_text())["tableaux"]
     assert tableaux
     for name, expected in tableaux.items():
         got = json.loads(hbvm("tableau", *name.split(","), "--json").stdout)
         for part in "cbA":
             assert np.abs(got[part] - np.array(expected[part], dtype=float)).max() < 5e-16
+
+
+@pytest.mark.parametrize("s", ["1", "2", "3", "4", "8"])
+def test_gauss_tableau_has_the_eigenvalues_of_x(hbvm, s):
+    """For larger s they are too ill-conditioned to compute in double precision."""
+    pairs = json.loads((REFERENCE / "tableaux.json").read_text())["eigenvalues_of_X"][s]
+    expected = np.array(pairs, dtype=float) @ [1, 1j]
+    got = np.linalg.eigvals(json.loads(hbvm("tableau", s, s, "--json").stdout)["A"])
+    np.testing.assert_allclose(np.sort(got[got.imag >= 0]), np.sort(expected), rtol=1e-10)
 
 
 def test_tableau_as_text_is_the_midpoint_rule(hbvm):
