@@ -7,8 +7,9 @@
 #   make sanitize      run most of them under AddressSanitizer and UBSan
 #   make wheel         a Python wheel with its libraries, in build/dist
 #   make test-package  install in the WAYS of tests/package/check, and use the result
-#   make lint          check format, lint and types
+#   make lint          check format, lint, types and the layout of the folders
 #   make bench         run the benchmarks
+#   make dependencies  only install what the tests, the packages and the lint need
 
 BUILD_PACKAGES := g++ cmake ninja-build libfmt-dev libhwy-dev libsuitesparse-dev libopenblas-dev \
                   libcli11-dev libtomlplusplus-dev nlohmann-json3-dev zlib1g-dev libhdf5-dev \
@@ -18,7 +19,8 @@ TEST_PACKAGES := libgtest-dev python3-dev
 
 JOBS ?= $(shell tools/count-jobs)
 
-.PHONY: all mpi demo test sanitize wheel test-package lint bench clean configure-tests
+.PHONY: all mpi demo test sanitize wheel test-package lint bench clean
+.PHONY: dependencies configure-tests test-programs sanitized-programs
 .NOTPARALLEL:
 
 all:
@@ -34,28 +36,39 @@ mpi: all
 demo: all
 	build/hbvm run examples/semilinear_wave.toml --out build/demo --force
 
+dependencies:
+	@tools/install-packages $(BUILD_PACKAGES) $(MPI_PACKAGES) $(TEST_PACKAGES)
+	@tools/install-python-packages tools/requirements-*.txt
+
+# CONFIGURE holds further options for CMake.
 configure-tests:
 	@tools/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)
 	@tools/install-python-packages tools/requirements-test.txt
 	@cmake --preset release -DHBVM_BUILD_TESTS=ON -DHBVM_BUILD_PYTHON=ON \
-	  -DPython_EXECUTABLE="$(CURDIR)/.venv/bin/python" --log-level=WARNING
+	  -DPython_EXECUTABLE="$(CURDIR)/.venv/bin/python" $(CONFIGURE) --log-level=WARNING
 
-test: configure-tests
+test-programs: configure-tests
 	@cmake --build build --parallel $(JOBS)
+
+test: test-programs
 	ctest --preset release
 	.venv/bin/python -m pytest
 
-# Left out are long runs, the browser, and tests of memory, which the sanitizer takes over.
-SANITIZED_TESTS := bad_input cases fixtures input_files kinds records report results survival trajectory
-
-sanitize: export GTEST_FILTER = -Sweeps.*:Energy.IsKeptAtSteps*:Energy.IsKeptForEveryS:LowRankSolvers.Cope*:MatrixFree.*:NewtonKrylov.TakesOver*
-sanitize:
+sanitized-programs:
 	@tools/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)
 	@tools/install-python-packages tools/requirements-test.txt
 	@cmake --preset sanitizers --log-level=WARNING
 	@cmake --build --preset sanitizers --parallel $(JOBS)
-	OMP_NUM_THREADS=1 ctest --preset sanitizers --parallel $(JOBS)
+
+# Left out are long runs, the drawing of reports, and tests of memory, which the sanitizer takes over.
+SANITIZED_TESTS := bad_input cases fixtures input_files kinds records report results survival trajectory
+
+sanitize: export GTEST_FILTER = -Sweeps.*:Energy.IsKeptAtSteps*:Energy.IsKeptForEveryS:LowRankSolvers.Cope*:MatrixFree.*:NewtonKrylov.TakesOver*
+sanitize: export OMP_NUM_THREADS = 1
+sanitize: sanitized-programs
+	ctest --preset sanitizers --parallel $(JOBS)
 	HBVM_COMMAND=build-sanitizers/hbvm .venv/bin/python -m pytest $(SANITIZED_TESTS:%=tests/cli/test_%.py) \
+	  --timeout=120 --session-timeout=600 --durations=10 \
 	  -k 'not (memory or browser or bounded or every_example or then_resume or kills or survive or later_end)'
 
 wheel: configure-tests

@@ -3,6 +3,7 @@
 import base64
 import html
 import json
+import os
 import re
 import shutil
 import signal
@@ -18,6 +19,12 @@ from kill_and_resume import PROBLEMS
 from test_survival import RESUME, assert_same, stop
 
 BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
+# The page must work offline, and the browser has no business on the network either.
+OFFLINE = (
+    "--disable-background-networking",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND",
+)
 MARKUP = '</script><img src=x onerror="document.title=1"><!--'
 
 # Uses every control as a reader would, and notes whether the pictures changed.
@@ -58,12 +65,13 @@ def unpack(text, kind=np.float64):
 @pytest.fixture
 def browse(hbvm):
     if not BROWSER:
-        pytest.skip("there is no chromium to open the report in")
+        give_up = pytest.fail if os.environ.get("HBVM_REQUIRE_BROWSER") else pytest.skip
+        give_up("there is no chromium to open the report in")
 
     def browse():
         page = (hbvm.folder / "out/report.html").read_text(encoding="utf-8")
         hbvm.write("page.html", page.replace("</body>", EXERCISE + "</body>"))
-        flags = "--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"
+        flags = "--headless", "--no-sandbox", "--disable-gpu", *OFFLINE
         profile = f"--user-data-dir={hbvm.folder / 'profile'}"
         words = BROWSER, *flags, profile, "--dump-dom", (hbvm.folder / "page.html").as_uri()
         dom = subprocess.run(words, capture_output=True, encoding="utf-8", timeout=120).stdout
