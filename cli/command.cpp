@@ -7,15 +7,16 @@
 #include <filesystem>
 #include <optional>
 
+#include "api/problem.hpp"
 #include "arguments.hpp"
 #include "converge.hpp"
 #include "describe.hpp"
 #include "io/files/first_rank.hpp"
 #include "io/files/output_file.hpp"
-#include "io/results/early_warning.hpp"
 #include "io/results/json.hpp"
 #include "io/results/result_files.hpp"
 #include "progress.hpp"
+#include "run/driver.hpp"
 #include "signals.hpp"
 
 namespace hbvm::cli {
@@ -32,12 +33,12 @@ void tell(const char* kind, const char* message) {
   if (io::is_first_rank()) std::fprintf(stderr, "%s: %s\n", kind, message);
 }
 
-io::Problem load_problem(const Arguments& arguments) {
+io::ProblemFile load_problem(const Arguments& arguments) {
   io::Document document = io::read_document(arguments.problem);
   for (const std::string& assignment : arguments.overrides) io::override_key(document, assignment);
-  io::Problem problem = io::read_problem(std::move(document));
-  problem.options.threads = arguments.threads;
-  return problem;
+  io::ProblemFile file = io::read_problem(std::move(document));
+  file.problem.options.threads = arguments.threads;
+  return file;
 }
 
 std::string folder_path(const Arguments& arguments) {
@@ -55,55 +56,52 @@ io::Folder::Use folder_use(const Arguments& arguments) {
 }
 
 int run(const Arguments& arguments) {
-  const SignalGuard signals;
-  const io::Clock::time_point started = io::Clock::now();
-  io::Problem problem = load_problem(arguments);
-  const std::unique_ptr<Integrator> integrator = io::make_integrator(problem);
-  io::Outcome::Seconds spent{.setup = io::seconds_since(started)};
-  std::string path;
-  io::on_first_rank([&] { path = folder_path(arguments); });
-  const io::Folder folder(first_of_ranks(path), folder_use(arguments));
-  spent.output = io::seconds_since(started) - spent.setup;
-  if (arguments.resume && !folder.had_checkpoint()) {
-    tell("warning",
-         (folder.path() + " has no checkpoint, so the run starts from the beginning").c_str());
-  }
-  if (!arguments.quiet) {
-    for (const std::string& note : problem.setup.notes) tell("note", note.c_str());
-  }
-
+  io::ProblemFile file = load_problem(arguments);
+  const TimeOptions time = file.problem.options.time;
+  std::optional<SignalGuard> signals;
+  std::optional<io::Folder> folder;
   std::optional<ProgressBar> bar;
-  io::EarlyWarning early([&](const std::string& warning) {
+
+  // Until here a signal just ends the process, since nothing has been written.
+  const auto open_folder = [&](const Names& notes) -> const io::Folder& {
+    signals.emplace();
+    std::string path;
+    io::on_first_rank([&] { path = folder_path(arguments); });
+    folder.emplace(first_of_ranks(path), folder_use(arguments));
+    if (arguments.resume && !folder->had_checkpoint())
+      tell("warning",
+           (folder->path() + " has no checkpoint, so the run starts from the beginning").c_str());
+    if (arguments.quiet) return *folder;
+    for (const std::string& note : notes) tell("note", note.c_str());
+    if (io::is_first_rank() && isatty(STDERR_FILENO)) bar.emplace(time);
+    return *folder;
+  };
+  file.problem.output.progress = [&](double t) {
+    if (bar) bar->show(t);
+    return !signals->interrupted();
+  };
+  file.problem.output.warn = [&](const std::string& warning) {
     if (bar) ProgressBar::erase();
     tell("warning", warning.c_str());
-  });
-  std::vector<io::Observer*> observers{&early};
-  if (!arguments.quiet && io::is_first_rank() && isatty(STDERR_FILENO)) {
-    observers.push_back(&bar.emplace(problem.options.time));
-  }
-  const io::Outcome outcome =
-      io::run_into(folder, problem, *integrator, observers, signals.interrupted(), spent);
+  };
+  const Summary summary = io::run_into(open_folder, std::move(file));
   bar.reset();
 
-  const Summary& summary = outcome.summary;
-  for (const std::string& warning : summary.warnings) {
-    if (!early.has_shown(warning)) tell("warning", warning.c_str());
-  }
   if (summary.status != Status::ok) {
     tell(summary.status == Status::failed ? "error" : "note",
          fmt::format("{}\nThe last good state is in {}{}", summary.message,
-                     folder.file(io::files::final_state),
+                     folder->file(io::files::final_state),
                      summary.status == Status::failed
                          ? ""
-                         : "; to go on, add --resume --out " + folder.path())
+                         : "; to go on, add --resume --out " + folder->path())
              .c_str());
   }
   if (arguments.json) {
-    print(io::to_json(outcome));
+    print(io::to_json(summary));
   } else if (!arguments.quiet) {
-    print(describe_outcome(outcome, folder.path()));
+    print(describe_outcome(summary, folder->path()));
   }
-  if (summary.status == Status::interrupted) return signals.exit_status();
+  if (summary.status == Status::interrupted) return signals->exit_status();
   return summary.status == Status::ok ? done : failed;
 }
 
@@ -112,12 +110,19 @@ int act(const Arguments& arguments) {
     case Arguments::Action::run:
       return run(arguments);
     case Arguments::Action::check: {
-      io::Problem problem = load_problem(arguments);
-      print(describe_plan(problem, io::make_integrator(problem)->plan()));
+      io::ProblemFile file = load_problem(arguments);
+      io::with_places(file.document, [&] {
+        const Job job = prepare(std::move(file.problem), &file.facts);
+        print(file.document.name + '\n' +
+              describe_plan(job, Driver(job).integrator().plan(), file.facts));
+      });
       break;
     }
     case Arguments::Action::converge: {
-      const io::Convergence study = io::converge(load_problem(arguments), arguments.halvings);
+      io::ProblemFile file = load_problem(arguments);
+      const OrderStudy study = io::with_places(file.document, [&] {
+        return converge(prepare(std::move(file.problem)), arguments.halvings);
+      });
       print(arguments.json ? io::to_json(study) : describe_convergence(study));
       if (study.status == Status::ok) break;
       tell("error", study.message.c_str());
@@ -144,7 +149,7 @@ int run_or_throw(const std::vector<std::string>& words) { return act(parse_argum
 Complaint complaint_about(const std::exception& error) {
   const std::string line = fmt::format("error: {}\n", error.what());
   if (dynamic_cast<const InputError*>(&error)) return {bad_input, line};
-  if (dynamic_cast<const io::RunFailure*>(&error)) return {failed, line};
+  if (dynamic_cast<const RunFailure*>(&error)) return {failed, line};
   if (dynamic_cast<const io::OutputError*>(&error)) return {unwritable, line};
   if (dynamic_cast<const std::bad_alloc*>(&error)) {
     return {bad_input, "error: out of memory: the problem is too large for this machine\n"};

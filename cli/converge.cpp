@@ -4,7 +4,7 @@
 
 namespace hbvm::cli {
 
-std::string describe_convergence(const io::Convergence& study) {
+std::string describe_convergence(const OrderStudy& study) {
   if (study.runs.empty()) return "";
   const auto row = [](const auto&... cells) {
     return fmt::format("{:>12} {:>10} {:>4} {:>10} {:>10} {:>13}\n", cells...);
@@ -14,7 +14,7 @@ std::string describe_convergence(const io::Convergence& study) {
   };
   std::string text = fmt::format("s = {}, so the order should be {}\n", study.s, 2 * study.s) +
                      row("step", "steps", "k", "error", "order", "energy error");
-  for (const io::Convergence::Run& run : study.runs) {
+  for (const OrderStudy::Run& run : study.runs) {
     const std::string order = run.order       ? fmt::format("{:.2f}", *run.order)
                               : run.round_off ? "round-off"
                                               : "-";

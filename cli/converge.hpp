@@ -1,9 +1,9 @@
 #pragma once
 
-#include "io/results/convergence.hpp"
+#include "run/order_study.hpp"
 
 namespace hbvm::cli {
 
-std::string describe_convergence(const io::Convergence& study);
+std::string describe_convergence(const OrderStudy& study);
 
 }  // namespace hbvm::cli

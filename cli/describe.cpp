@@ -15,9 +15,9 @@ namespace {
 // With these, the closing lines still fit a terminal.
 constexpr size_t most_peaks = 12;
 
-std::string aligned(const io::Facts& facts) {
+std::string aligned(const Facts& facts) {
   size_t width = 0;
-  for (const io::Fact& fact : facts) width = std::max(width, fact.label.size());
+  for (const Fact& fact : facts) width = std::max(width, fact.label.size());
   std::string text;
   for (const auto& [label, value] : facts) {
     text += fmt::format("  {:{}}  {}\n", label, width, value);
@@ -67,23 +67,21 @@ std::string energy_text(const Summary::Energy& energy) {
 
 }  // namespace
 
-std::string describe_plan(const io::Problem& problem, const Plan& plan) {
-  io::Facts facts = problem.facts;
-  facts.push_back({"unknowns", std::to_string(sum_over_ranks(problem.setup.initial.size()))});
-  facts.push_back({"time", time_text(problem.options.time)});
-  facts.push_back({"method", method_text(plan.k, plan.s, problem.options.time.caputo.value_or(1))});
+std::string describe_plan(const Job& job, const Plan& plan, Facts facts) {
+  facts.push_back({"unknowns", std::to_string(sum_over_ranks(job.setup.initial.size()))});
+  facts.push_back({"time", time_text(job.options.time)});
+  facts.push_back({"method", method_text(plan.k, plan.s, job.options.time.caputo.value_or(1))});
   facts.push_back({"solver", solver_text(plan.solver)});
   facts.push_back(
       {"memory", "about " + io::format_bytes(plan.bytes) +
                      (ranks().size() > 1 ? " on each of " + counted(ranks().size(), "rank") : "")});
   for (const std::string& reason : plan.reasons) facts.push_back({"why", reason});
-  for (const std::string& note : problem.setup.notes) facts.push_back({"note", note});
-  return problem.document.name + '\n' + aligned(facts);
+  for (const std::string& note : job.setup.notes) facts.push_back({"note", note});
+  return aligned(facts);
 }
 
-std::string describe_outcome(const io::Outcome& outcome, const std::string& folder) {
-  const Summary& summary = outcome.summary;
-  io::Facts facts{
+std::string describe_outcome(const Summary& summary, const std::string& folder) {
+  Facts facts{
       {"unknowns", std::to_string(summary.unknowns)},
       {"method", method_text(summary.method.k, summary.method.s, summary.caputo.value_or(1))}};
   std::string steps = std::to_string(summary.time.steps);
@@ -95,26 +93,26 @@ std::string describe_outcome(const io::Outcome& outcome, const std::string& fold
   }
   facts.push_back({"solver", solver + counted(summary.factorizations, "factorization")});
   if (summary.energy) facts.push_back({"energy", energy_text(*summary.energy)});
-  for (const io::Drift& drift : outcome.invariants) {
+  for (const Summary::Drift& drift : summary.invariants) {
     facts.push_back({"invariant", fmt::format("{} = {:.12g}, largest drift {:.1e}", drift.name,
                                               drift.initial, drift.max_abs_drift)});
   }
-  if (outcome.events) {
+  if (summary.events) {
     const bool stopped = summary.status == Status::ok && !summary.message.empty();
     facts.push_back(
-        {"events", fmt::format("{}{}", *outcome.events, stopped ? "; " + summary.message : "")});
+        {"events", fmt::format("{}{}", *summary.events, stopped ? "; " + summary.message : "")});
   }
-  const size_t shown = std::min(outcome.peaks.size(), most_peaks);
-  for (const io::Peak& peak : std::span(outcome.peaks).first(shown)) {
+  const size_t shown = std::min(summary.peaks.size(), most_peaks);
+  for (const Summary::Peak& peak : std::span(summary.peaks).first(shown)) {
     facts.push_back(
         {"peak", fmt::format("{} = {:.8g} at t = {:g}", peak.name, peak.value, peak.t)});
   }
-  if (const size_t more = outcome.peaks.size() - shown; more > 0)
+  if (const size_t more = summary.peaks.size() - shown; more > 0)
     facts.push_back({"peak", fmt::format("and {} more in summary.json", more)});
   facts.push_back({"results", folder});
   return fmt::format(
       "{} t = {:g} in {} on {}\n{}", summary.status == Status::ok ? "Reached" : "Stopped at",
-      summary.time.reached, format_seconds(outcome.seconds.integrate),
+      summary.time.reached, format_seconds(summary.seconds.integrate),
       ranks().distributed() ? counted(summary.ranks, "rank") : counted(summary.threads, "thread"),
       aligned(facts));
 }

@@ -3,13 +3,13 @@
 #include <string>
 
 #include "hbvm/tableau.hpp"
-#include "io/results/run.hpp"
+#include "run/job.hpp"
 
 // Text for people.
 namespace hbvm::cli {
 
-std::string describe_plan(const io::Problem& problem, const Plan& plan);
-std::string describe_outcome(const io::Outcome& outcome, const std::string& folder);
+std::string describe_plan(const Job& job, const Plan& plan, Facts facts);
+std::string describe_outcome(const Summary& summary, const std::string& folder);
 std::string describe_tableau(const Tableau& tableau);
 
 std::string format_seconds(double seconds);

@@ -13,7 +13,6 @@
 namespace hbvm::cli {
 namespace {
 
-constexpr double seconds_between_draws = 0.1;
 constexpr int bar_width = 24;
 
 // A line that wraps could not be drawn over.
@@ -28,16 +27,13 @@ void draw(std::string_view line) {
 
 void ProgressBar::erase() { draw(""); }
 
-void ProgressBar::observe(Integrator& integrator) {
-  const double seconds = io::seconds_since(started_);
-  const double t = integrator.record().t;
+void ProgressBar::show(double t) {
+  const double seconds = seconds_since(started_);
   const double fraction = t == start_ ? 0 : (t - start_) / (end_ - start_);
   if (first_fraction_ == 0) {
     first_fraction_ = fraction;
     first_seconds_ = seconds;
   }
-  if (seconds < next_draw_) return;
-  next_draw_ = seconds + seconds_between_draws;
 
   std::string bar(std::clamp(static_cast<int>(fraction * bar_width), 0, bar_width), '#');
   bar.resize(bar_width, '-');

@@ -1,26 +1,26 @@
 #pragma once
 
-#include "io/results/run.hpp"
+#include "hbvm/options.hpp"
+#include "run/timer.hpp"
 
 namespace hbvm::cli {
 
 // One line on standard error, for a terminal. It is erased when the run ends.
-class ProgressBar : public io::Observer {
+class ProgressBar {
  public:
   explicit ProgressBar(const TimeOptions& time) : start_(time.start), end_(time.end) {}
-  ~ProgressBar() override { erase(); }
+  ~ProgressBar() { erase(); }
 
   static void erase();  // to make room for a message; the bar comes back below it
 
-  void observe(Integrator& integrator) override;
+  void show(double t);
 
  private:
   double start_;
   double end_;
-  io::Clock::time_point started_ = io::Clock::now();
-  double next_draw_ = 0;
+  Clock::time_point started_ = Clock::now();
 
-  // The rate is taken from the end of the first step, which also factorizes.
+  // The rate is taken from the first showing on, since the first step also factorizes.
   double first_fraction_ = 0;
   double first_seconds_ = 0;
 };

@@ -6,5 +6,6 @@
 #include "hbvm/models.hpp"
 #include "hbvm/options.hpp"
 #include "hbvm/output.hpp"
+#include "hbvm/simulation.hpp"
 #include "hbvm/systems.hpp"
 #include "hbvm/tableau.hpp"

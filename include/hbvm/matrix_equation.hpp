@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "hbvm/options.hpp"
-#include "hbvm/sparse_matrix.hpp"
+#include "hbvm/systems.hpp"
 
 namespace hbvm {
 
@@ -28,5 +28,11 @@ struct MatrixEquationResult {
 /// of the matrix equation; the tolerance is 1e-10 unless given.
 MatrixEquationResult solve_matrix_equation(const SparseMatrix& G, const DenseMatrix& X, double h,
                                            const DenseMatrix& R, const SolverOptions& options = {});
+
+/// The same without a matrix: G is the Jacobian of the system at t = 0 and y.
+MatrixEquationResult solve_matrix_equation(const FirstOrderSystem& system,
+                                           const std::vector<double>& y, const DenseMatrix& X,
+                                           double h, const DenseMatrix& R,
+                                           const SolverOptions& options = {});
 
 }  // namespace hbvm

@@ -6,7 +6,7 @@
 #include <variant>
 #include <vector>
 
-#include "hbvm/output.hpp"
+#include "hbvm/systems.hpp"
 
 // Systems given by formulas. The members are the keys of a problem file, and docs/models.md has the
 // equations. A state in Output and Result holds the variables, or the fields, in the order named.
@@ -71,6 +71,7 @@ struct Particles {
 };
 
 /// A formula of x, y and z, or a value for each grid point, with the last axis running fastest.
+/// Without a grid, a formula is of the unknown's number i, from 1.
 using Field = std::variant<std::string, std::vector<double>>;
 
 /// u_tt + d u_t = div(c² grad u) − ∂V/∂u + source. The state is u followed by v.
@@ -102,6 +103,40 @@ struct Schrodinger {
   Records records{};
 };
 
+struct Load {
+  std::vector<double> vector;
+  std::string amplitude = "1";  ///< of t
+};
+
+/// M u'' + C u' + K u + ∇V(u) = load(t), with V = Σ w_i φ((D u)_i). The state is u followed by v.
+struct Structure {
+  SparseMatrix stiffness;
+  SparseMatrix mass{};               ///< empty: the identity
+  SparseMatrix damping{};            ///< empty: none
+  std::array<double, 2> rayleigh{};  ///< adds aM + bK to C
+  std::vector<Index> fixed{};        ///< counted from 1
+  std::vector<Load> load{};
+  std::string potential = "0";    ///< φ, of u
+  SparseMatrix sampling{};        ///< D; empty: the identity
+  std::vector<double> weights{};  ///< w; empty: ones
+  Parameters parameters{};
+  Definitions definitions{};
+  Records records{};
+};
+
+/// y' = G y, with H = yᵀSy/2 if S is given.
+struct Linear {
+  SparseMatrix matrix;
+  SparseMatrix energy{};
+  Parameters parameters{};
+  Definitions definitions{};
+  Records records{};
+};
+
+/// Every kind of model.
+using Any = std::variant<Wave, Structure, Linear, Schrodinger, Hamiltonian, Particles, Poisson, Ode,
+                         FirstOrderSystem, SecondOrderSystem>;
+
 }  // namespace models
 
 /// Bad input throws InputError, which names the member. A failed integration does not: see
@@ -117,5 +152,9 @@ Result integrate(const models::Wave& model, const models::Field& u, const models
                  const Options& options, const Output& output = {});
 Result integrate(const models::Schrodinger& model, const models::Field& re, const models::Field& im,
                  const Options& options, const Output& output = {});
+Result integrate(const models::Structure& model, const models::Field& u, const models::Field& v,
+                 const Options& options, const Output& output = {});
+Result integrate(const models::Linear& model, const models::Field& y, const Options& options,
+                 const Output& output = {});
 
 }  // namespace hbvm

@@ -6,14 +6,16 @@
 #include <string>
 #include <vector>
 
+#include "hbvm/state_shape.hpp"
 #include "hbvm/summary.hpp"
+#include "hbvm/values.hpp"
 
 namespace hbvm {
 
 /// A moment at which `when` crosses zero.
 struct Event {
-  std::string name;
-  std::function<double(double t, std::span<const double> y)> when;
+  std::string name;  ///< of a formula, its text by default
+  StateFunction when;
   int direction = 0;  ///< 1: only rising as the run goes; −1: only falling
   bool stop = false;
 };
@@ -24,6 +26,12 @@ struct Occurrence {
   std::vector<double> y;
 };
 
+/// A quantity to follow beside the energy. Later formulas may use its name.
+struct Invariant {
+  std::string name;
+  StateFunction value;
+};
+
 /// What to keep of a run beside its last state.
 struct Output {
   std::optional<double> every;  ///< store the first state, one at this interval, and the last
@@ -32,6 +40,30 @@ struct Output {
 
   /// Sees the first state and that after each step. Return false to interrupt the run.
   std::function<bool(double t, std::span<const double> y)> observer;
+
+  std::vector<Invariant> invariants{};
+
+  /// Each is the number of an unknown or body (from 1), a name, or a point of the grid.
+  std::vector<Values> probes{};
+  std::optional<double> probe_every{};  ///< record them at this interval, not at each step
+
+  bool history = false;           ///< keep Result::history
+  bool states_for_plots = false;  ///< without `every` or `times`, store as many as a plot needs
+
+  /// Is told the time about ten times a second. Return false to interrupt the run.
+  std::function<bool(double t)> progress{};
+
+  /// Gets each warning once: at once if it says that the run is slow, and otherwise at the end.
+  std::function<void(const std::string& warning)> warn{};
+};
+
+/// Named columns of numbers, as in one of the command's CSV files.
+struct Table {
+  std::vector<std::string> columns;
+  std::vector<double> values;  ///< by rows; NaN where a value does not apply
+
+  /// Throws InputError if there is no such column.
+  std::vector<double> column(const std::string& name) const;
 };
 
 struct Result {
@@ -44,6 +76,12 @@ struct Result {
   std::vector<double> energy;
 
   std::vector<Occurrence> events;
+  std::vector<std::string> event_names{};  ///< also of those that never occurred
+
+  StateShape shape{};
+  std::vector<std::vector<double>> coordinates{};  ///< of a grid's points, along each axis
+  Table history{};
+  Table probes{};
 };
 
 }  // namespace hbvm

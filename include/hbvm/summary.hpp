@@ -48,9 +48,27 @@ struct Summary {
     IterationCount warm_start;       ///< per step
     IterationCount refinement;       ///< per step of a linear problem
   };
+  /// What became of an invariant.
+  struct Drift {
+    std::string name;
+    double initial = 0;
+    double final = 0;
+    double max_abs_drift = 0;  ///< from the initial value, over all steps; NaN if it ever was
+  };
+  /// The value of largest size that a probe took, also between the steps.
+  struct Peak {
+    std::string name;
+    double value = 0;
+    double t = 0;
+  };
+  struct Seconds {
+    double setup = 0;
+    double integrate = 0;
+    double output = 0;
+  };
 
   Status status = Status::ok;
-  std::string message;                ///< why the run did not finish
+  std::string message;                ///< why the run did not reach its end
   std::vector<std::string> warnings;  ///< what the user should know of a run that did
   Index unknowns = 0;
   std::optional<double> caputo;  ///< the order of the derivative, if it is not 1
@@ -62,6 +80,11 @@ struct Summary {
   std::int64_t factorizations = 0;
   int threads = 1;
   int ranks = 1;
+  std::vector<std::string> notes{};  ///< what was changed or assumed in the input
+  std::vector<Drift> invariants{};
+  std::optional<std::int64_t> events{};  ///< how many occurred, if any were asked for
+  std::vector<Peak> peaks{};
+  Seconds seconds{};
 };
 
 }  // namespace hbvm

@@ -10,7 +10,7 @@ from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from hbvm import _core
-from hbvm._arrays import as_vector
+from hbvm._arrays import Array, as_vector
 from hbvm._document import record_names, to_plain
 from hbvm._errors import InputError, warn
 from hbvm._progress import reporter
@@ -35,12 +35,13 @@ class Request:
     overrides: dict[str, Any]
     formula_events: list[dict[str, Any]]
     events: list[Event]
+    invariants: dict[str, Callable[[float, Array], float]]  # those that are functions
     out: bytes | None
     overwrite: bool
     resume: bool
     threads: int
     watch: Callable[[float], object]
-    warn: Callable[[str], object]  # of what cannot wait for the end of the run
+    warn: Callable[[str], object]
 
 
 def run(
@@ -78,13 +79,17 @@ def execute(
     # A keyword replaces the problem's own choice of states, whichever key made it.
     if "output.times" in keys or "output.every" in keys:
         keys = {"output.times": None, "output.every": None} | keys
+    # An invariant that is a function replaces the problem's formula of that name.
+    invariants = {
+        key.removeprefix("invariants."): value
+        for key, value in keys.items()
+        if key.startswith("invariants.") and _is_function(value)
+    }
+    keys |= {f"invariants.{name}": None for name in invariants}
     check = ensemble_check.get()
-    early_warnings: list[str] = []
     out = settings.get("out")
     formula_events, events = _split_events(settings.get("events"), records)
-    _check_combination(settings, has_formulas=system is None, has_functions=bool(events))
-    if formula_events and system is not None:
-        raise InputError("events: a system of functions needs events that are functions too")
+    _check_combination(settings, system is None, has_functions=bool(events or invariants))
 
     with reporter(settings.get("progress", False)) as report:
 
@@ -96,7 +101,6 @@ def execute(
         def warn_now(message: str) -> None:
             if settings.get("progress") is True:
                 sys.stderr.write("\n")  # the bar has left its line open
-            early_warnings.append(message)
             warn(message)
 
         request = Request(
@@ -108,6 +112,7 @@ def execute(
             },
             formula_events=formula_events,
             events=events,
+            invariants=invariants,
             out=None if out is None else os.fsencode(out),
             overwrite=bool(settings.get("overwrite")),
             resume=bool(settings.get("resume")),
@@ -119,9 +124,6 @@ def execute(
         if result.summary["status"] != "ok":
             raise IntegrationError(result.summary["message"], result)
         report(1.0)
-    for message in result.summary["warnings"]:
-        if not (early_warnings and _core.is_urgent(message)):
-            warn(message)
     return result
 
 
@@ -146,6 +148,11 @@ def _check_combination(settings: Settings, has_formulas: bool, has_functions: bo
         raise InputError("resume: a checkpoint cannot tell whether Python functions have changed")
 
 
+def _is_function(value: object) -> bool:
+    """A SymPy expression may be callable too, but is a formula."""
+    return callable(value) and not hasattr(value, "free_symbols")
+
+
 def _split_events(events: Any, records: frozenset[str]) -> tuple[list[dict[str, Any]], list[Event]]:
     """Those given by formulas, as tables of a problem, and those given by functions."""
     formulas = []
@@ -153,7 +160,7 @@ def _split_events(events: Any, records: frozenset[str]) -> tuple[list[dict[str, 
     for given in events if isinstance(events, (list, tuple)) else [events] if events else []:
         event = Event(**given) if isinstance(given, Mapping) else given
         event = event if isinstance(event, Event) else Event(event)
-        if not callable(event.when) or hasattr(event.when, "free_symbols"):
+        if not _is_function(event.when):
             formulas.append(to_plain(vars(event), "events", records=records))
             continue
         if event.direction not in (-1, 0, 1):

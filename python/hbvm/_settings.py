@@ -9,6 +9,7 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hbvm import _core
 from hbvm._arrays import Array
 
 
@@ -43,9 +44,10 @@ class Settings(TypedDict, total=False):
     times: ArrayLike | None  # store the states at just these
     probes: ArrayLike | None  # unknowns and bodies count from 1, as their columns' names do
     probe_every: float | str | None
+    checkpoint_seconds: float | None
     records: Mapping[str, Mapping[str, Any]]
     solver: Mapping[str, Any]
-    invariants: Mapping[str, Any]
+    invariants: Mapping[str, Any]  # formulas, or functions of t and the state
     events: Sequence[Event]  # in addition to the problem's own
     out: str | os.PathLike[str] | None  # write the command's result files into this folder
     overwrite: bool
@@ -54,9 +56,12 @@ class Settings(TypedDict, total=False):
     progress: bool | Callable[[float], object]  # a bar, or a function of the fraction done
 
 
-_TABLE_OF = dict.fromkeys(("start", "end", "step", "tolerance", "max_step", "caputo"), "time")
-_TABLE_OF |= {"absolute_tolerance": "time", "breaks": "time", "k": "method", "s": "method"}
-_TABLE_OF |= dict.fromkeys(("every", "times", "probes", "probe_every"), "output")
+# The keys of these tables are keywords under their own names.
+_TABLE_OF = {
+    name: table
+    for table, name in (key.split(".") for key in _core.keys())  # noqa: SIM118
+    if table in ("time", "method", "output")
+}
 
 
 def to_keys(settings: Mapping[str, Any]) -> dict[str, Any]:

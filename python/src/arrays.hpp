@@ -34,6 +34,11 @@ class Buffer {
   bool valid_;
 };
 
+auto without_gil(const auto& work) {
+  const nb::gil_scoped_release released;
+  return work();
+}
+
 std::string to_bytes(nb::handle bytes);
 std::vector<double> to_vector(nb::handle array);  // contiguous float64, of any shape
 SparseMatrix to_sparse(nb::handle matrix);        // a hbvm._arrays.Rows, or None

@@ -117,11 +117,12 @@ std::function<double(In)> Callbacks::scalar(nb::handle function) const {
   };
 }
 
-std::function<double(double, In)> Callbacks::scalar_of_time_and_state(nb::handle function) const {
-  return [function, this](double t, In y) {
+std::function<double(double, In)> Callbacks::scalar_of_time_and_state(nb::handle function,
+                                                                      const char* name) const {
+  return [function, name, this](double t, In y) {
     const InPython scope(*this);
     double value = 0;
-    read(function(t, copy_of(y)), {{Out(&value, 1)}}, "an event");
+    read(function(t, copy_of(y)), {{Out(&value, 1)}}, name);
     return value;
   };
 }

@@ -6,7 +6,6 @@
 
 #include "arrays.hpp"
 #include "hbvm/systems.hpp"
-#include "system/setup.hpp"
 
 namespace hbvm::python {
 
@@ -20,7 +19,8 @@ class Callbacks {
   FirstOrderSystem first_order(nb::handle system);
   SecondOrderSystem second_order(nb::handle system);
 
-  std::function<double(double, In)> scalar_of_time_and_state(nb::handle function) const;
+  std::function<double(double, In)> scalar_of_time_and_state(nb::handle function,
+                                                             const char* name) const;
 
   std::int64_t evaluations() const { return evaluations_; }  // of f or g, at one point each
 

@@ -3,12 +3,10 @@
 
 #include <cstring>
 
-#include "api/matrix_equation.hpp"
 #include "bindings.hpp"
 #include "command.hpp"
-#include "hbvm/tableau.hpp"
+#include "hbvm/hbvm.hpp"
 #include "io/files/output_file.hpp"
-#include "models/callbacks/callbacks.hpp"
 #include "problems.hpp"
 
 namespace hbvm::python {
@@ -23,16 +21,14 @@ DenseMatrix from_transpose(nb::handle array) {
 // G is a matrix, or the Jacobian of a matrix-free system.
 nb::tuple solve(nb::handle G, nb::handle X, double h, nb::handle R, nb::handle tables) {
   const DenseMatrix small = from_transpose(X), right = from_transpose(R);
-  const SolverOptions options = read_options({"problem", "", to_value(tables)}).solver;
-  const auto solve_with = [&](const auto& large) {
-    const nb::gil_scoped_release released;
-    return solve_matrix_equation(large, small, h, right, options);
+  const SolverOptions options = io::read_solver_options({"problem", "", to_value(tables)});
+  const auto solve_with = [&](const auto&... large) {
+    return without_gil([&] { return solve_matrix_equation(large..., small, h, right, options); });
   };
   Callbacks callbacks;
-  MatrixEquationResult result =
-      nb::hasattr(G, "rhs")
-          ? solve_with(build_system(callbacks.first_order(G), 0, to_vector(G.attr("y"))))
-          : solve_with(to_sparse(G));
+  MatrixEquationResult result = nb::hasattr(G, "rhs")
+                                    ? solve_with(callbacks.first_order(G), to_vector(G.attr("y")))
+                                    : solve_with(to_sparse(G));
   return nb::make_tuple(to_numpy(std::move(result.solution.values), right.rows), result.converged,
                         result.residual, result.iterations);
 }

@@ -4,11 +4,6 @@
 
 #include <algorithm>
 
-#include "io/problem/absolute_tolerance.hpp"
-#include "io/problem/initial_rate.hpp"
-#include "io/problem/options.hpp"
-#include "models/callbacks/callbacks.hpp"
-
 namespace hbvm::python {
 namespace {
 
@@ -59,34 +54,16 @@ io::Document document_of(nb::handle request) {
   return document;
 }
 
-io::Problem system_problem(nb::handle system, io::Document tables, Callbacks& callbacks) {
-  io::Problem problem{.document = std::move(tables)};
-  problem.options = read_options(problem.document);
-  const auto build = [&](auto native, const auto&... initial) {
-    const nb::gil_scoped_release released;
-    problem.setup = build_system(std::move(native), initial...);
-  };
+io::ProblemFile problem_of(io::Document document, nb::handle system, Callbacks& callbacks) {
+  const auto values = [&](const char* name) { return to_vector(system.attr(name)); };
+  std::optional<Problem> given;
   if (nb::hasattr(system, "rhs")) {
-    build(callbacks.first_order(system), problem.options.time.start, to_vector(system.attr("y")));
-  } else {
-    build(callbacks.second_order(system), to_vector(system.attr("u")), to_vector(system.attr("v")));
+    given = {callbacks.first_order(system), {{"y", values("y")}}};
+  } else if (!system.is_none()) {
+    given = {callbacks.second_order(system), {{"u", values("u")}, {"v", values("v")}}};
   }
-  const Scope scope;
-  const io::Setting root(problem.document, scope);
-  io::read_initial_rate(root["initial"], problem);
-  io::read_absolute_tolerance(root["time"], problem);
-  problem.output = io::read_output(root["output"], problem.options.time, problem.setup.layout);
-  problem.output.steps_call_back = true;
-  return problem;
-}
-
-Options read_options(const io::Document& tables) {
-  const Scope scope;
-  const io::Setting root(tables, scope);
-  Options options =
-      io::read_options(root.with_keys({"time", "method", "solver", "output", "initial"}));
-  check_options(options);
-  return options;
+  const nb::gil_scoped_release released;
+  return io::read_problem(std::move(document), std::move(given));
 }
 
 }  // namespace hbvm::python

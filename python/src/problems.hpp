@@ -9,9 +9,7 @@ namespace hbvm::python {
 // The source of a hbvm._run.Request, with its overrides and its events that are formulas.
 io::Document document_of(nb::handle request);
 
-// A system of callbacks, with the tables time, method, solver and output.
-io::Problem system_problem(nb::handle system, io::Document tables, Callbacks& callbacks);
-
-Options read_options(const io::Document& tables);
+// `system` is None, or the callbacks that stand for the document's model.
+io::ProblemFile problem_of(io::Document document, nb::handle system, Callbacks& callbacks);
 
 }  // namespace hbvm::python

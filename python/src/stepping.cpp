@@ -7,62 +7,43 @@
 #include <set>
 
 #include "bindings.hpp"
-#include "integrate/dense_output.hpp"
-#include "integrate/integrator.hpp"
-#include "linalg/threads.hpp"
 #include "problems.hpp"
 
 namespace hbvm::python {
 namespace {
 
-// The integrator a step at a time, for SciPy's driver. The caller keeps the system alive.
+// A simulation, for SciPy's driver. The caller keeps the system alive.
 class Stepping {
  public:
-  Stepping(nb::handle system, nb::handle tables, nb::handle absolute_tolerance, int threads)
-      : problem_(system_problem(system, {"problem", "", to_value(tables)}, callbacks_)),
-        state_(problem_.setup.initial) {
-    problem_.options.time.absolute_tolerance = to_vector(absolute_tolerance);
-    problem_.options.threads = threads > 0 ? threads : available_threads();
-    const nb::gil_scoped_release released;
-    integrator_.emplace(*problem_.setup.model, state_, problem_.options);
+  Stepping(nb::handle system, nb::handle tables, nb::handle absolute_tolerance, int threads) {
+    Problem problem = problem_of({"problem", "", to_value(tables)}, system, callbacks_).problem;
+    problem.options.time.absolute_tolerance = to_vector(absolute_tolerance);
+    problem.options.threads = threads;
+    problem.output = {};  // SciPy keeps what it needs
+    without_gil([&] { simulation_.emplace(std::move(problem)); });
   }
 
   // The new time and state, or None if the step failed.
   nb::object step() {
-    if (!step_without_gil()) return nb::none();
-    integrator_->state(state_);
-    return nb::make_tuple(integrator_->record().t, to_numpy(state_));
+    if (!without_gil([&] { return simulation_->step(); })) return nb::none();
+    const std::span<const double> state = simulation_->state();
+    return nb::make_tuple(simulation_->time(), to_numpy({state.begin(), state.end()}));
   }
 
-  // Of the last step: Chebyshev's fractions of a piece, and the states at those of each piece.
   nb::tuple samples() {
-    std::vector<double> fractions, states;
-    {
-      const nb::gil_scoped_release released;
-      const ComputeScope scope(problem_.options.threads);
-      DenseOutput* dense = integrator_->dense_output();
-      for (int j = 0; dense != nullptr && j <= dense->degree(); ++j)
-        fractions.push_back(std::pow(std::sin(std::numbers::pi / 2 * j / dense->degree()), 2));
-      for (int piece = 0; dense != nullptr && piece < dense->pieces(); ++piece) {
-        for (const double fraction : fractions) {
-          const std::span<const double> state = dense->at((piece + fraction) / dense->pieces())[0];
-          states.insert(states.end(), state.begin(), state.end());
-        }
-      }
-    }
-    return nb::make_tuple(to_numpy(std::move(fractions)),
-                          to_numpy(std::move(states), state_.size()));
+    StepCurve curve = without_gil([&] { return simulation_->curve(); });
+    return nb::make_tuple(to_numpy(std::move(curve.fractions)), to_numpy(std::move(curve.states)));
   }
 
   nb::tuple counts() const {
-    return nb::make_tuple(callbacks_.evaluations(), integrator_->summary().factorizations);
+    return nb::make_tuple(callbacks_.evaluations(), simulation_->summary().factorizations);
   }
 
-  std::string message() const { return integrator_->summary().message; }
+  std::string message() const { return simulation_->summary().message; }
 
   // A warning that only has new figures is not repeated.
   std::vector<std::string> new_warnings() {
-    std::vector<std::string> warnings = integrator_->summary().warnings;
+    std::vector<std::string> warnings = simulation_->summary().warnings;
     std::erase_if(warnings, [&](std::string kind) {
       std::erase_if(kind, [](unsigned char c) { return std::isdigit(c); });
       return !warned_.insert(kind).second;
@@ -71,15 +52,8 @@ class Stepping {
   }
 
  private:
-  bool step_without_gil() {
-    const nb::gil_scoped_release released;
-    return integrator_->step();
-  }
-
   Callbacks callbacks_;
-  io::Problem problem_;
-  std::vector<double> state_;
-  std::optional<Integrator> integrator_;
+  std::optional<Simulation> simulation_;
   std::set<std::string> warned_;
 };
 

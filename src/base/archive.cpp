@@ -21,7 +21,11 @@ void Archive::array(const std::string& name, std::span<double> values) {
 }
 
 void Archive::columns(const std::string& name, Columns values) {
-  for (int j = 0; j < values.count; ++j) array(fmt::format("{}.{}", name, j), values[j]);
+  for (int j = 0; j < values.count; ++j) {
+    const std::string column = fmt::format("{}.{}", name, j);
+    array(column, values[j]);
+    if (!reading()) written_->tall.insert(column);
+  }
 }
 
 }  // namespace hbvm

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <span>
 #include <string>
 #include <vector>
@@ -10,7 +11,9 @@
 namespace hbvm {
 
 // Named arrays from which a run continues bit for bit. Readers ignore names they do not know.
-using Snapshot = std::map<std::string, std::vector<double>>;
+struct Snapshot : std::map<std::string, std::vector<double>> {
+  std::set<std::string> tall;  // the arrays of which each rank has only its own rows
+};
 
 // Writes values to a snapshot or reads them back, so that one list of them serves both ways.
 class Archive {
@@ -22,7 +25,7 @@ class Archive {
   // An array that the snapshot lacks is left as it is. One of the wrong size is an InputError.
   void array(const std::string& name, std::span<double> values);
 
-  // Tall data, of which each rank has its own rows. Only these names end in a dot and a number.
+  // Tall data, of which each rank has its own rows.
   void columns(const std::string& name, Columns values);
 
   template <class... Numbers>

@@ -5,11 +5,11 @@
 #include "base/option_error.hpp"
 #include "hbvm/options.hpp"
 #include "system/model.hpp"
+#include "system/options.hpp"
 
 namespace hbvm {
 
 // All throw OptionError.
-void check_options(const Options& options);
 void check_caputo(const Model& model, const Options& options);
 void check_initial(std::span<const double> initial, const TimeOptions& time);
 

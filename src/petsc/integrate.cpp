@@ -1,7 +1,7 @@
-#include "api/run_setup.hpp"
 #include "integrate/option_checks.hpp"
 #include "models/callbacks/callbacks.hpp"
 #include "petsc/adapters.hpp"
+#include "run/memory_store.hpp"
 
 namespace hbvm::petsc {
 namespace {
@@ -20,7 +20,7 @@ class VectorRun {
       setup = build();
       check_initial(setup.initial, options.time);
     });
-    Result result = run_setup(std::move(setup), options, agreed(output));
+    Result result = run_in_memory(make_job(std::move(setup), options, agreed(output)));
     show(result.final);
     return result;
   }
@@ -47,19 +47,21 @@ class VectorRun {
     return value;
   }
 
-  // Any rank can end the run, and the first one's value of an event counts.
+  // Any rank can end the run, and the first one's value of an event or invariant counts.
   Output agreed(Output output) {
     if (output.observer) {
       output.observer = [this, observer = output.observer](double t, In state) {
         return !on_any_rank(!call(observer, t, state));
       };
     }
-    for (Event& event : output.events) {
-      if (!event.when) continue;
-      event.when = [this, when = event.when](double t, In state) {
-        return from_first_rank(call(when, t, state));
+    const auto agree = [this](StateFunction& quantity) {
+      if (!quantity) return;
+      quantity = [this, own = quantity](double t, In state) {
+        return from_first_rank(call(own, t, state));
       };
-    }
+    };
+    for (Event& event : output.events) agree(event.when);
+    for (Invariant& invariant : output.invariants) agree(invariant.value);
     return output;
   }
 

@@ -10,32 +10,28 @@ namespace {
 constexpr Index chunk = 256;
 
 Sites sites_of(const Layout& layout) {
-  if (layout.grid) return grid_sites(*layout.grid);
-  if (layout.names.empty()) return index_sites(layout.partition());
-  return {layout.rows, {"mass"}, [masses = layout.masses](int, Index first, std::span<double> out) {
-            std::copy_n(masses.begin() + first, out.size(), out.begin());
-          }};
+  if (layout.form == Layout::Form::grid) return grid_sites(layout.grid);
+  if (layout.form != Layout::Form::bodies) return index_sites(layout.partition);
+  return {
+      layout.rows(), {"mass"}, [masses = layout.masses](int, Index first, std::span<double> out) {
+        std::copy_n(masses.begin() + first, out.size(), out.begin());
+      }};
 }
 
 }  // namespace
 
-std::string entry_name(const Layout& layout, int field, Index row) {
-  if (layout.named) return layout.fields[field];
-  if (layout.names.empty()) return layout.fields[field] + std::to_string(row + 1);
-  return layout.fields[field] + "_" + layout.names[row];
-}
-
 StateNames::StateNames(const Layout& layout) {
-  if (!layout.named) {
+  if (layout.form != Layout::Form::variables) {
     columns = sites_of(layout).variables;
     columns.insert(columns.end(), layout.fields.begin(), layout.fields.end());
-    if (layout.names.empty()) return;
+    if (layout.form != Layout::Form::bodies) return;
   }
   for (int field = 0; field < std::ssize(layout.fields); ++field) {
-    for (Index row = 0; row < layout.rows; ++row) {
-      const Index place = field * layout.rows + row;
-      entries[entry_name(layout, field, row)] = place;
-      if (!layout.named) entries[layout.fields[field] + std::to_string(row + 1)] = place;
+    for (Index row = 0; row < layout.rows(); ++row) {
+      const Index place = field * layout.rows() + row;
+      entries[layout.entry_name(field, row)] = place;
+      if (layout.form != Layout::Form::variables)
+        entries[layout.fields[field] + std::to_string(row + 1)] = place;
     }
   }
 }
@@ -46,9 +42,9 @@ std::vector<std::string> StateNames::scalars() const {
   return names;
 }
 
-Observables::Observables(const Setup& setup, const std::vector<Invariant>& formulas)
-    : rows_(setup.layout.partition().count()),
-      volume_(setup.layout.grid ? setup.layout.grid->cell_volume() : 1),
+Observables::Observables(const Setup& setup, const std::vector<Observable>& formulas)
+    : rows_(setup.layout.partition.count()),
+      volume_(setup.layout.form == Layout::Form::grid ? setup.layout.grid.cell_volume() : 1),
       sites_(sites_of(setup.layout)),
       present_(setup.present),
       values_(formulas.size()) {
@@ -64,8 +60,8 @@ Observables::Observables(const Setup& setup, const std::vector<Invariant>& formu
     known.insert(
         {names.columns[c], c < sites ? Input{From::site, c} : Input{From::field, c - sites}});
   }
-  for (const auto& [name, formula] : formulas) {
-    Compiled compiled;
+  for (const auto& [name, formula, function] : formulas) {
+    Compiled compiled{.function = function};
     std::vector<std::string>& used = compiled.variables;
     for (const auto& [variable, input] : known) {
       if (!formula.depends_on(variable)) continue;
@@ -101,13 +97,17 @@ void Observables::evaluate_at_rows(const Compiled& formula, double t, const doub
 std::span<const double> Observables::operator()(double t, std::span<const double> state) {
   if (formulas_.empty()) return {};
   if (present_) present_(t, state, table_);
-  const double* table = present_ ? table_.data() : state.data();
+  const std::span<const double> table = present_ ? table_ : state;
   for (size_t f = 0; f < formulas_.size(); ++f) {
     const Compiled& formula = formulas_[f];
+    if (formula.function) {
+      values_[f] = formula.function(t, table);
+      continue;
+    }
     AccurateSum sum;
     for (Index first = 0, rows = formula.summed ? rows_ : 1; first < rows; first += chunk) {
       const Index count = std::min(chunk, rows - first);
-      evaluate_at_rows(formula, t, table, first, count);
+      evaluate_at_rows(formula, t, table.data(), first, count);
       for (const double term : scratch_[0].first(count)) sum += term;
     }
     values_[f] = formula.summed ? volume_ * sum_over_ranks(sum).value() : sum.rounded;

@@ -7,9 +7,6 @@
 
 namespace hbvm {
 
-// The name of one entry of a layout's table: a variable's own, "x_Jupiter", or "u3".
-std::string entry_name(const Layout& layout, int field, Index row);
-
 // The names that a formula of the whole state may use.
 struct StateNames {
   explicit StateNames(const Layout& layout);
@@ -20,11 +17,11 @@ struct StateNames {
   std::vector<std::string> scalars() const;  // t and the entries
 };
 
-// Formulas of the state, evaluated in order. Each may use t, StateNames, and the names of those
-// before it. One that uses a column is summed over the rows, on a grid with the cell volume.
+// Quantities of the state, evaluated in order. A formula may use t, StateNames, and the names of
+// those before it. One that uses a column is summed over the rows, on a grid with the cell volume.
 class Observables {
  public:
-  Observables(const Setup& setup, const std::vector<Invariant>& formulas);
+  Observables(const Setup& setup, const std::vector<Observable>& formulas);
 
   // Of the integrator's state, on all ranks together. The values last until the next call.
   std::span<const double> operator()(double t, std::span<const double> state);
@@ -44,6 +41,7 @@ class Observables {
     std::vector<Input> inputs;
     std::vector<std::string> variables;  // their names
     bool summed = false;
+    decltype(Observable::function) function;  // in place of all that
   };
 
   void evaluate_at_rows(const Compiled& formula, double t, const double* table, Index first,

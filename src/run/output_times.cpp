@@ -47,16 +47,6 @@ OutputTimes::OutputTimes(const TimeOptions& time, std::vector<double> listed)
   }
 }
 
-std::optional<OutputTimes> OutputTimes::of_states(const TimeOptions& time,
-                                                  std::optional<double> every,
-                                                  std::optional<std::vector<double>> listed) {
-  if (every && listed)
-    throw OptionError("output.times", "cannot be given together with output.every");
-  if (every) return OutputTimes(time, *every, "output.every");
-  if (listed) return OutputTimes(time, std::move(*listed));
-  return std::nullopt;
-}
-
 std::optional<double> OutputTimes::next(double reached) {
   if (is_list() && index_ == std::ssize(listed_)) return std::nullopt;
   const double t = is_list() ? listed_[index_] : start_ + static_cast<double>(index_) * every_;

@@ -15,10 +15,6 @@ class OutputTimes {
   OutputTimes(const TimeOptions& time, double every, const char* key);
   OutputTimes(const TimeOptions& time, std::vector<double> listed);
 
-  // Those of output.every or of output.times, if either is given.
-  static std::optional<OutputTimes> of_states(const TimeOptions& time, std::optional<double> every,
-                                              std::optional<std::vector<double>> listed);
-
   // A list is all that is stored. Otherwise the state in which the run ends is stored too.
   bool is_list() const { return every_ == 0; }
 

@@ -110,7 +110,8 @@ Sites index_sites(const Partition& rows) {
                  rows.first(), rows.count());
 }
 
-void sample(const Field& field, const Sites& sites, const std::string& key, std::span<double> out) {
+void sample(const InitialField& field, const Sites& sites, const std::string& key,
+            std::span<double> out) {
   if (const auto* values = std::get_if<std::vector<double>>(&field)) {
     if (on_any_rank(std::ssize(*values) != sites.count)) {
       const Index given = sum_over_ranks(std::ssize(*values)), needed = sum_over_ranks(sites.count);
@@ -135,7 +136,7 @@ void sample(const Field& field, const Sites& sites, const std::string& key, std:
   });
 }
 
-std::vector<double> sample(const Field& field, const Sites& sites, const std::string& key) {
+std::vector<double> sample(const InitialField& field, const Sites& sites, const std::string& key) {
   std::vector<double> values(sites.count);
   sample(field, sites, key, values);
   return values;

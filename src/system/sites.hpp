@@ -38,8 +38,9 @@ Sites index_sites(const Partition& rows);
 
 // A field's values at the sites. Throws OptionError unless they are as many, and finite, on all
 // ranks.
-void sample(const Field& field, const Sites& sites, const std::string& key, std::span<double> out);
-std::vector<double> sample(const Field& field, const Sites& sites, const std::string& key);
+void sample(const InitialField& field, const Sites& sites, const std::string& key,
+            std::span<double> out);
+std::vector<double> sample(const InitialField& field, const Sites& sites, const std::string& key);
 
 // All that one formula takes from the sites, tabulated for the step loop: the exp(−x²) of
 // exp(−x²)·u⁴, and any of the sites' variables that are left.

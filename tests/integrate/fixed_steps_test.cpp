@@ -101,7 +101,7 @@ TEST(FixedSteps, TurnAModeByThePadeAngleForEveryS) {
   const double omega = cells * std::sin(two_pi * mode / (4 * cells));
   std::vector<double> shape(cells - 1);
   for (int i = 1; i < cells; ++i) shape[i - 1] = std::sin(two_pi * mode * i / (2 * cells));
-  Wave wave = line_wave(cells, "0");
+  WaveInput wave = line_wave(cells, "0");
   wave.u = shape;
   for (int s = 1; s <= 32; ++s) {
     std::complex<double> numerator = 0, term = 1;
@@ -126,7 +126,7 @@ TEST(Energy, IsVisiblyLostWhenKIsTooSmall) {
 }
 
 TEST(FixedSteps, ForwardThenBackwardReturns) {
-  Wave wave = line_wave(512);
+  WaveInput wave = line_wave(512);
   const std::vector<double> start = build_wave(wave).initial;
   const std::vector<double> end = run_wave(wave, fixed(1, 0.1, 6, 4)).final;
   wave.u = std::vector(end.begin(), end.begin() + 511);
@@ -180,10 +180,10 @@ TEST(FixedSteps, ABlowUpFailsAndKeepsTheLastGoodState) {
 }
 
 TEST(FixedSteps, GiveTheSameBitsOnAnyNumberOfThreads) {
-  Wave drum = line_wave(80, "1 - cos(u)");
+  WaveInput drum = line_wave(80, "1 - cos(u)");
   drum.grid.axes.push_back({-1, 1, 70, Boundary::periodic});
   drum.speed = parse_formula("2 + x * y", {"x", "y"});
-  for (const Wave& wave : {line_wave(9000), drum}) {
+  for (const WaveInput& wave : {line_wave(9000), drum}) {
     Options options = fixed(0.1, 0.05, 8, 4);
     options.threads = 1;
     const std::vector<double> alone = run_wave(wave, options).final;
@@ -207,11 +207,11 @@ TEST(FixedSteps, AgreeOnEveryInstructionSet) {
 }
 
 TEST(FixedSteps, DoNotAllocate) {
-  Wave drum = line_wave(50, "u^4");
+  WaveInput drum = line_wave(50, "u^4");
   drum.grid.axes.push_back({-1, 1, 50});
-  Wave uneven = drum;
+  WaveInput uneven = drum;
   uneven.speed = parse_formula("2 + x * y", {"x", "y"});
-  for (const Wave& wave :
+  for (const WaveInput& wave :
        {line_wave(5000), line_wave(500, "0", hat, Boundary::periodic), drum, uneven}) {
     const hbvm::Setup setup = build_wave(wave);
     Integrator integrator(*setup.model, setup.initial,
@@ -226,7 +226,7 @@ TEST(FixedSteps, DoNotAllocate) {
 class EveryStageSolver : public testing::TestWithParam<SolverVariant> {};
 
 TEST_P(EveryStageSolver, SolvesTheSameStageEquations) {
-  const Wave wave = line_wave(48, "u^4", "exp(-20 * x^2)", Boundary::neumann);
+  const WaveInput wave = line_wave(48, "u^4", "exp(-20 * x^2)", Boundary::neumann);
   const std::vector<double> expected =
       run_wave(wave, fixed(0.3, 0.1, 6, 3, {.nonlinear = Nonlinear::simplified_newton})).final;
   SolverOptions solver = GetParam().options;
@@ -249,7 +249,7 @@ TEST_P(EveryStageSolver, SolvesTheSameStageEquations) {
 TEST_P(EveryStageSolver, KeepsAQuadraticEnergyAtALooseToleranceAndMovesAFreeBody) {
   SolverOptions solver = GetParam().options;
   solver.matrix_equation_tol = 1e-4;
-  Wave wave = line_wave(100, "0", hat, Boundary::neumann);
+  WaveInput wave = line_wave(100, "0", hat, Boundary::neumann);
   wave.v = Formula(1);
   const Result result = run_wave(wave, fixed(1, 0.05, 3, 3, solver));
   EXPECT_LE(energy_error(result), 1e-13);
@@ -269,10 +269,10 @@ TEST(FastTransforms, AgreeWithAFactorizationOnEveryBoundary) {
        {Grid{{{-1, 1, 13, dirichlet}, {0, 1, 10, neumann}}, 4},
         Grid{{{-1, 1, 9, neumann}, {0, 1, 14, periodic}}, 8},
         Grid{{{-1, 1, 6, periodic}, {0, 1, 2, dirichlet}, {0, 2, 11, dirichlet}}, 2}}) {
-    Wave wave{.grid = grid,
-              .potential = parse_formula("3 * u^2", {"u"}),
-              .damping = 0.3,
-              .u = parse_formula("abs(x - y)", {"x", "y"})};
+    WaveInput wave{.grid = grid,
+                   .potential = parse_formula("3 * u^2", {"u"}),
+                   .damping = 0.3,
+                   .u = parse_formula("abs(x - y)", {"x", "y"})};
     for (const auto kind : {MatrixEquation::direct, MatrixEquation::blended}) {
       wave.speed = 1;
       const Result fast = run_wave(wave, fixed(4, 2, 3, 3, {.matrix_equation = kind}));
@@ -304,7 +304,7 @@ TEST(LowRankSolvers, CopeWithRoughDataAtLongSteps) {
 }
 
 TEST(NewtonKrylov, TakesOverBeforeTheStepIsShortenedUnlessAnotherWasNamed) {
-  const Wave wave = line_wave(200, "u_x^4", "0.5 * exp(-20 * x^2)");
+  const WaveInput wave = line_wave(200, "u_x^4", "0.5 * exp(-20 * x^2)");
   const Result automatic = run_wave(wave, fixed(0.4, 0.1, 6, 3));
   EXPECT_EQ(automatic.summary.solver.nonlinear, Nonlinear::newton_krylov);
   EXPECT_LE(energy_error(automatic), 1e-13);

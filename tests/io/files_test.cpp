@@ -138,12 +138,12 @@ TEST(Files, ReadsTablesAsPeopleSaveThem) {
        }) {
     EXPECT_EQ(values_of(bytes), (Values{0.5, -1250, 2})) << bytes;
   }
-  const Table bodies("Planets\nName,Mass,m,M\n\"Sun, the\",1,2,3\n51 Peg,4,5,6\n");
+  const TextTable bodies("Planets\nName,Mass,m,M\n\"Sun, the\",1,2,3\n51 Peg,4,5,6\n");
   EXPECT_EQ(bodies.words(bodies.column("name")), (std::vector{"Sun, the"s, "51 Peg"s}));
   EXPECT_EQ(bodies.numbers(bodies.column("mass")), (Values{1, 4}));
   EXPECT_EQ(bodies.numbers(bodies.column("M")), (Values{3, 6}));
   EXPECT_THROW(bodies.column("vx"), ContentError);
-  EXPECT_THROW(Table(decode_text("name,m\nZo\xEB,1")).words(0), ContentError);
+  EXPECT_THROW(TextTable(decode_text("name,m\nZo\xEB,1")).words(0), ContentError);
 }
 
 TEST(Files, NamesTheLineAndTheCause) {

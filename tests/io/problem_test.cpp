@@ -2,7 +2,7 @@
 
 #include <gtest/gtest.h>
 
-#include "io/results/history.hpp"
+#include "api/problem.hpp"
 
 namespace hbvm::io {
 namespace {
@@ -25,7 +25,7 @@ std::vector<double> tolerances_of_a_structure(const std::string& given) {
                "model={kind='structure', stiffness=[[1, 0, 0], [0, 1, 0], [0, 0, 1]], fixed=2}");
   override_key(document, "initial={}");
   override_key(document, "time.absolute_tolerance=" + given);
-  return read_problem(document).options.time.absolute_tolerance;
+  return prepare(read_problem(document).problem).options.time.absolute_tolerance;
 }
 
 TEST(Problem, AbsoluteTolerancesFollowTheirUnknowns) {
@@ -41,15 +41,16 @@ TEST(Problem, AbsoluteTolerancesFollowTheirUnknowns) {
   override_key(document, "model={kind='schrodinger', domain=[0, 1], cells=4}");
   override_key(document, "initial={re=1}");
   override_key(document, "time.absolute_tolerance={re=[1, 2, 3], im=9}");
-  EXPECT_EQ(read_problem(document).options.time.absolute_tolerance, (Values{1, 9, 2, 9, 3, 9}));
+  EXPECT_EQ(prepare(read_problem(document).problem).options.time.absolute_tolerance,
+            (Values{1, 9, 2, 9, 3, 9}));
 }
 
 TEST(Problem, BreaksAreOneTimeOrAList) {
   Document document = linear_problem();
   override_key(document, "time.breaks='1/2'");
-  EXPECT_EQ(read_problem(document).options.time.breaks, std::vector{0.5});
+  EXPECT_EQ(read_problem(document).problem.options.time.breaks, std::vector{0.5});
   override_key(document, "time.breaks=[1, '3/2']");
-  EXPECT_EQ(read_problem(document).options.time.breaks, (std::vector{1.0, 1.5}));
+  EXPECT_EQ(read_problem(document).problem.options.time.breaks, (std::vector{1.0, 1.5}));
 }
 
 TEST(Problem, EveryOptionIsRead) {
@@ -61,7 +62,7 @@ TEST(Problem, EveryOptionIsRead) {
                "krylov='gmres', abs_tol=1e-3, rel_tol=1e-4, max_iterations=7, max_basis=40, "
                "matrix_equation_tol=1e-5, inverse_powers=true, poles=[2, [3, 4]], "
                "forcing_max=0.25, forcing_gamma=0.5, warm_start=false}");
-  const auto [time, method, solver, threads, rate] = read_problem(document).options;
+  const auto [time, method, solver, threads, rate] = read_problem(document).problem.options;
   EXPECT_EQ(std::tuple(time.start, time.end, time.step, time.tolerance, time.max_step),
             std::tuple(1, 2, 0.25, 1e-6, 0.5));
   EXPECT_TRUE(method.gauss && method.s == 3 && !method.k);
@@ -74,7 +75,7 @@ TEST(Problem, EveryOptionIsRead) {
   EXPECT_EQ(solver.pole_list, (std::vector<std::complex<double>>{{2, 0}, {3, 4}}));
 
   override_key(document, "solver.poles=adaptive");
-  EXPECT_EQ(read_problem(document).options.solver.poles, Poles::adaptive);
+  EXPECT_EQ(read_problem(document).problem.options.solver.poles, Poles::adaptive);
 }
 
 TEST(Problem, ArraysInMemoryStandForFiles) {
@@ -84,7 +85,7 @@ TEST(Problem, ArraysInMemoryStandForFiles) {
   };
   first_table(0)[1].value = {std::make_shared<const Array>(SparseMatrix(3, 3, {{0, 1, 1.0}}))};
   first_table(1)[0].value = {std::make_shared<const Array>(DenseArray{{3}, {4, 5, 6}})};
-  EXPECT_EQ(read_problem(document).setup.initial, (std::vector<double>{4, 5, 6}));
+  EXPECT_EQ(prepare(read_problem(document).problem).setup.initial, (std::vector<double>{4, 5, 6}));
   EXPECT_NE(to_toml(document).find("3 x 3"), std::string::npos);
 }
 
@@ -113,25 +114,6 @@ a = "say \"no\"\\\u000A!"
 )";
   EXPECT_EQ(to_toml(document), expected);
   EXPECT_EQ(to_toml({.root = parse_toml(expected)}), expected);
-}
-
-TEST(History, ThinsEvenlyAndKeepsBothEnds) {
-  constexpr size_t capacity = 10;
-  History history(0, capacity);
-  for (size_t step = 0; step < 1000; ++step) {
-    history.add({.t = static_cast<double>(step)});
-    std::vector<StepRecord> rows;
-    for (size_t first = 0; first < history.values().size(); first += history_columns.size()) {
-      rows.push_back({.t = history.values()[first]});
-    }
-    ASSERT_LE(rows.size(), capacity + 1);
-    ASSERT_GE(rows.size(), step <= capacity ? step + 1 : capacity / 2);
-    ASSERT_EQ(rows.back().t, step);
-    for (size_t row = 0; row + 1 < rows.size(); ++row) {
-      ASSERT_EQ(rows[row].t, row * rows[1].t);
-      ASSERT_LE(rows[row + 1].t - rows[row].t, rows[1].t);
-    }
-  }
 }
 
 }  // namespace

@@ -43,9 +43,10 @@ void expect_exact_jacobian(const Built& setup) {
   }
 }
 
-Particles cloud(Index bodies, const std::string& pair) {
+ParticlesInput cloud(Index bodies, const std::string& pair) {
   const Block random = random_block(7 * bodies, 1, 5);
-  Particles particles{.state = {random[0].begin() + bodies, random[0].end()}, .pair = of(pair)};
+  ParticlesInput particles{.state = {random[0].begin() + bodies, random[0].end()},
+                           .pair = of(pair)};
   for (Index i = 0; i < bodies; ++i) {
     particles.names.push_back(std::to_string(i));
     particles.masses.push_back(2 + random[0][i]);
@@ -70,7 +71,7 @@ TEST(NamedSystems, AreClassifiedFromTheirFormulas) {
 TEST(Particles, MatchAPlainDoubleLoop) {
   for (const bool proportional : {true, false}) {
     const Index n = 131;
-    const Particles bodies = cloud(n, proportional ? "-m1 * m2 / r" : "-m1 * m2^2 / r");
+    const ParticlesInput bodies = cloud(n, proportional ? "-m1 * m2 / r" : "-m1 * m2^2 / r");
     const Vector &y = bodies.state, &m = bodies.masses;
     Vector expected(6 * n);
     double energy = 0;
@@ -102,7 +103,7 @@ TEST(Particles, HaveAnExactJacobian) {
 }
 
 TEST(Particles, MayBeMasslessOnlyWhereTheMassCancels) {
-  Particles bodies = cloud(2, "1 / r");
+  ParticlesInput bodies = cloud(2, "1 / r");
   bodies.masses[1] = 0;
   expect_refusal([&] { build_particles(bodies); }, "model.bodies", "m1 * m2");
 }

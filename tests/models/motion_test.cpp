@@ -21,7 +21,7 @@ Outcome run(const Built& setup, double end, int steps, int k, int s) {
   Integrator integrator(*setup.model, setup.initial,
                         {.time = {.end = end, .step = end / steps}, .method = {k, s}});
   while (integrator.running()) integrator.step();
-  Outcome outcome{Vector(setup.layout.rows * setup.layout.fields.size()), integrator.summary()};
+  Outcome outcome{Vector(setup.layout.rows() * setup.layout.fields.size()), integrator.summary()};
   EXPECT_EQ(outcome.summary.status, Status::ok) << outcome.summary.message;
   Vector state(setup.initial.size());
   integrator.state(state);
@@ -64,11 +64,11 @@ TEST(WaveMotion, StandingWaveInABoxWithEveryKindOfWall) {
 
 TEST(WaveMotion, ManufacturedSolutionWithDampingSourceAndPotential) {
   const Formula exact = formula("cos(x) * sin(2*t) + cos(2*x) * t");
-  Wave wave{.grid = {{{0, pi, 150, Boundary::neumann}}, 8},
-            .speed = formula("2 + cos(x)"),
-            .potential = formula("(2 + sin(x)) * u^4"),
-            .damping = formula("1 + x"),
-            .v = exact.derivative("t").substitute("t", 0)};
+  WaveInput wave{.grid = {{{0, pi, 150, Boundary::neumann}}, 8},
+                 .speed = formula("2 + cos(x)"),
+                 .potential = formula("(2 + sin(x)) * u^4"),
+                 .damping = formula("1 + x"),
+                 .v = exact.derivative("t").substitute("t", 0)};
   wave.source = exact.derivative("t").derivative("t") + wave.damping * exact.derivative("t") -
                 (wave.speed * wave.speed * exact.derivative("x")).derivative("x") +
                 wave.potential.derivative("u").substitute("u", exact);
@@ -137,12 +137,12 @@ TEST(StructureMotion, MasslessUnknownUnderALoadKeepsTheOrder) {
     for (const char* potential : {"0", "u^4 / 4"}) {
       SCOPED_TRACE(fmt::format("damping {}, potential {}", damping, potential));
       const Vector start = motion(exact, 0);
-      Structure structure{.stiffness = dense({{2, -1}, {-1, 2}}),
-                          .mass = dense({{1, 0}, {0, 0}}),
-                          .rayleigh = {0, damping},
-                          .potential = formula(potential),
-                          .u = Vector{start[0], start[1]},
-                          .v = Vector{start[2], start[3]}};
+      StructureInput structure{.stiffness = dense({{2, -1}, {-1, 2}}),
+                               .mass = dense({{1, 0}, {0, 0}}),
+                               .rayleigh = {0, damping},
+                               .potential = formula(potential),
+                               .u = Vector{start[0], start[1]},
+                               .v = Vector{start[2], start[3]}};
       for (int i = 0; i < 2; ++i) {
         const Formula u = formula(exact[i]), spring = 2 * u - formula(exact[1 - i]);
         structure.load.push_back({{1.0 - i, 1.0 * i},

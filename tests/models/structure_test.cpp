@@ -33,7 +33,7 @@ Vector wavy(Index size) {
 
 Vector table(const Built& setup, double t, const Vector& state) {
   Vector values = state;
-  values.resize(2 * setup.layout.rows);
+  values.resize(2 * setup.layout.rows());
   if (setup.present) setup.present(t, state, values);
   return values;
 }
@@ -94,7 +94,7 @@ TEST(Structure, SumsDampingAndLoadsOverTheFreeUnknowns) {
 }
 
 // Three unknowns between walls; the middle one has no mass.
-Structure massless_middle() {
+StructureInput massless_middle() {
   return {.stiffness = tridiagonal(3, 2, -1),
           .mass = dense({{1, 0, 0}, {0, 0, 0}, {0, 0, 2}}),
           .u = Vector{1, 7, 3},
@@ -102,7 +102,7 @@ Structure massless_middle() {
 }
 
 TEST(Structure, MasslessUnknownsStartConsistent) {
-  const auto expect_middle = [](Structure structure, double u, double v) {
+  const auto expect_middle = [](StructureInput structure, double u, double v) {
     const Built setup = build_structure(std::move(structure));
     const Vector values = table(setup, 0, setup.initial);
     EXPECT_NEAR(setup.initial[1], u, 1e-14);
@@ -110,7 +110,7 @@ TEST(Structure, MasslessUnknownsStartConsistent) {
     EXPECT_EQ(values[0], 1);
     EXPECT_TRUE(has_note(setup, "Unknown 2 is massless"));
   };
-  Structure structure = massless_middle();
+  StructureInput structure = massless_middle();
   expect_middle(structure, 2, 3);
   structure.rayleigh = {0.3, 0.1};
   expect_middle(structure, 2, 3);
@@ -158,14 +158,14 @@ TEST(Structure, MasslessBalanceIsFoundBesideAPenaltySpringAndAtZero) {
                        .u = Vector{2, 0.3, 7}});
   EXPECT_LT(distance(tied.initial, Vector{2, 1, 1, 0, 0, 0}), 1e-14);
 
-  Structure structure = massless_middle();
+  StructureInput structure = massless_middle();
   structure.potential = formula("1000 * (exp(u) - u)");
   structure.u = Vector{0, -3, 0};
   EXPECT_NEAR(build_structure(structure).initial[1], 0, 1e-14);
 }
 
 TEST(Structure, PresentingLeavesTheIntegratorsTangentAlone) {
-  Structure structure = massless_middle();
+  StructureInput structure = massless_middle();
   structure.potential = formula("u^4 / 2");
   const Built setup = build_structure(structure);
   const SparseMatrix* tangent = second_order(setup).force_stiffness(0, random_block(3, 1, 1));
@@ -195,7 +195,7 @@ TEST(Structure, AveragesSmallAsymmetryAndAcceptsSingularMass) {
 }
 
 TEST(Structure, RefusesBadInput) {
-  const auto refuses = [](Structure structure, const char* key, const char* words) {
+  const auto refuses = [](StructureInput structure, const char* key, const char* words) {
     if (structure.stiffness.empty()) structure.stiffness = tridiagonal(2, 2, -1);
     expect_refusal([&] { build_structure(structure); }, key, words);
   };

@@ -124,7 +124,7 @@ TEST(Wave, ModesFollowTheDispersionRelation) {
 
 // u and c have the symmetry of the walls, and u is offset by a boundary value.
 double truncation_error(int dimensions, Boundary boundary, int accuracy, Index cells) {
-  Wave wave{.grid = {.accuracy = accuracy}, .boundary_value = 2};
+  WaveInput wave{.grid = {.accuracy = accuracy}, .boundary_value = 2};
   std::string u = "1", speed = "3";
   for (int a = 0; a < dimensions; ++a) {
     wave.grid.axes.push_back({0, boundary == periodic ? 2 * pi : pi,
@@ -276,7 +276,7 @@ TEST(Wave, PotentialsOfTheSlope) {
       expect_exact_derivatives(second_order(setup));
 
       // A quadratic term only changes the speed.
-      Wave wave{.grid = grid, .boundary_value = formula("cos(x)"), .u = formula("sin(x)")};
+      WaveInput wave{.grid = grid, .boundary_value = formula("cos(x)"), .u = formula("sin(x)")};
       wave.potential = formula("x * u_x^2 / 2");
       const Built by_potential = build_wave(wave);
       wave.potential = 0;
@@ -292,7 +292,7 @@ TEST(Wave, PotentialsOfTheSlope) {
 }
 
 TEST(Wave, RefusesBadInput) {
-  const auto refuses = [](Wave wave, const char* key, const char* words) {
+  const auto refuses = [](WaveInput wave, const char* key, const char* words) {
     if (wave.grid.axes.empty()) wave.grid.axes = {{0, 1, 4}};
     expect_refusal([&] { build_wave(wave); }, key, words);
   };

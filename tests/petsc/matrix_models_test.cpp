@@ -34,15 +34,15 @@ Entries without(Entries entries, const std::vector<Index>& unknowns) {
   return entries;
 }
 
-Structure plain(Index size) {
+StructureInput plain(Index size) {
   return {.stiffness = square(size, ring(size, 50, -10)),
           .u = share(wiggle(size, 0.7)),
           .v = formula("cos(i)")};
 }
 
 // With no samples, the potential is pointwise.
-Structure with_every_key(Index size, Index samples, std::vector<Index> fixed) {
-  Structure structure = plain(size);
+StructureInput with_every_key(Index size, Index samples, std::vector<Index> fixed) {
+  StructureInput structure = plain(size);
   structure.mass = square(size, ring(size, 1, 0.1));
   structure.damping = square(size, {{0, size - 1, 0.2}, {size - 1, size - 1, 0.3}});
   structure.rayleigh = {0.1, 0.01};
@@ -77,7 +77,7 @@ TEST(SplitStructure, RunsAsOnOneRank) {
 
 TEST(SplitStructure, StopsAtAnEventWithoutAMassMatrix) {
   const auto build = [] {
-    Structure structure = plain(10);
+    StructureInput structure = plain(10);
     structure.rayleigh = {0.1, 0};
     structure.fixed = {2};
     return build_structure(structure);
@@ -91,7 +91,7 @@ TEST(SplitStructure, BalancesMasslessUnknowns) {
     for (const bool damped : {false, true}) {
       SCOPED_TRACE(testing::Message() << massless.size() << " massless, damped " << damped);
       const auto build = [&] {
-        Structure structure = with_every_key(size, damped ? 0 : 9, {1});
+        StructureInput structure = with_every_key(size, damped ? 0 : 9, {1});
         structure.mass = square(size, without(ring(size, 1, 0.1), massless));
         structure.damping = damped ? square(size, {{massless[0], massless[0], 2}}) : SparseMatrix();
         structure.rayleigh = {};
@@ -104,7 +104,7 @@ TEST(SplitStructure, BalancesMasslessUnknowns) {
 
 Builder with_matrices(Index size, const Entries& stiffness, const Entries& mass) {
   return [=] {
-    Structure structure = plain(size);
+    StructureInput structure = plain(size);
     structure.stiffness = square(size, stiffness);
     structure.mass = square(size, mass);
     return build_structure(structure);
@@ -147,7 +147,7 @@ TEST(SplitStructure, JudgesMatricesAsOneRankDoes) {
 }
 
 // G = J S conserves yᵀSy/2 for any skew J.
-Linear rotation(Index size, double friction) {
+LinearInput rotation(Index size, double friction) {
   const Entries s = ring(size, 5, -1);
   Entries g{{size - 1, size - 1, -friction}};
   for (const auto [row, column, value] : s)

@@ -55,8 +55,8 @@ inline void expect_same_run(const Builder& build, const Options& options, bool s
     Built setup = build();
     fields = std::ssize(setup.layout.fields);
     const Formula field = Formula::variable(setup.layout.fields[0]);
-    const Formula place = Formula::variable(setup.layout.grid ? "x" : "i");
-    const std::vector<Invariant> sums{{"square", field * field}, {"moment", field * place}};
+    const Formula place = Formula::variable(setup.layout.form == Layout::Form::grid ? "x" : "i");
+    const std::vector<Observable> sums{{"square", field * field}, {"moment", field * place}};
     Observables of_state(setup, sums), of_table({.layout = setup.layout}, sums);
     const std::span<const double> initial = of_state(0, setup.initial);
     Vector values(initial.begin(), initial.end());

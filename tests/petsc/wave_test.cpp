@@ -8,7 +8,7 @@ namespace {
 using enum Boundary;
 
 // With every key in use.
-Wave wave_on(const Grid& grid, bool varying) {
+WaveInput wave_on(const Grid& grid, bool varying) {
   const size_t axes = grid.axes.size();
   const std::string r = axes == 1 ? "x" : axes == 2 ? "(x + 2*y)" : "(x + 2*y - 3*z)";
   return {.grid = grid,
@@ -35,7 +35,7 @@ TEST(SplitWave, HasTheSerialEquationsOnRandomGrids) {
       const Index cells = (boundary == dirichlet ? 2 : 1) + static_cast<Index>(random() % most);
       grid.axes.push_back({0, 1.0 + a, cells, boundary});
     }
-    const Wave wave = wave_on(grid, random() % 3 > 0);
+    const WaveInput wave = wave_on(grid, random() % 3 > 0);
     expect_same_equations([&] { return build_wave(wave); });
   }
 }
@@ -49,7 +49,7 @@ TEST(SplitWave, RunsAsOnOneRank) {
       {{{0, 4, 7, neumann}, {0, 4, 6, dirichlet}, {0, 4, 5, periodic}}, 2}};
   for (const Grid& grid : grids) {
     SCOPED_TRACE(grid.points());
-    const Wave wave = wave_on(grid, grid.accuracy == 2);
+    const WaveInput wave = wave_on(grid, grid.accuracy == 2);
     expect_same_run([&] { return build_wave(wave); }, steps_of(0.1, 3));
   }
 }
@@ -64,7 +64,8 @@ TEST(SplitWave, TakesLongStepsAndListedValues) {
 }
 
 TEST(SplitWave, StopsAtAnEvent) {
-  const Wave wave{.grid = {{{0, 1, 30}}}, .potential = formula("u^4"), .u = formula("sin(pi*x)")};
+  const WaveInput wave{
+      .grid = {{{0, 1, 30}}}, .potential = formula("u^4"), .u = formula("sin(pi*x)")};
   expect_same_run([&] { return build_wave(wave); }, steps_of(0.05, 20), true);
 }
 
@@ -77,7 +78,7 @@ TEST(SplitWave, AllRanksReportAFaultThatOneFinds) {
   expect_same_error([&] { return build_wave({.grid = grid, .v = share(Vector(38))}); },
                     "has 38 values, but the model needs 39");
   for (const char* potential : {"log(0.91 - u)", "log(1.81 - u_x)"}) {
-    const Wave wave{.grid = grid, .potential = formula(potential), .u = formula("x^2")};
+    const WaveInput wave{.grid = grid, .potential = formula(potential), .u = formula("x^2")};
     expect_same_error([&] { return build_wave(wave); }, "model.potential: is NaN at x = 0.9");
   }
 }

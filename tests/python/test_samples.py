@@ -53,6 +53,7 @@ def run(words, folder, place=""):
         words, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True, timeout=300
     )
     assert done.returncode == 0, f"{place}\n{done.stdout}\n{done.stderr}"
+    return done.stdout
 
 
 def samples(page):

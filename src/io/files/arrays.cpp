@@ -35,7 +35,7 @@ std::vector<double> share_evenly(std::vector<double> values, Index width = 1) {
   return values;
 }
 
-DenseArray named_column(const Table& table, Index column) {
+DenseArray named_column(const TextTable& table, Index column) {
   DenseArray array{.shape = {sum_over_ranks(table.rows())},
                    .values = share_evenly(table.numbers(column))};
   for (const char* axis : {"x", "y", "z"}) {
@@ -45,7 +45,7 @@ DenseArray named_column(const Table& table, Index column) {
   return array;
 }
 
-DenseArray from_table(const Table& table, const Selection& selection) {
+DenseArray from_table(const TextTable& table, const Selection& selection) {
   const Index first = table.has_row_labels() ? 1 : 0;
   const Index columns = table.columns() - first;
   if (selection.required || (!selection.name.empty() && table.find_column(selection.name))) {
@@ -73,11 +73,11 @@ DenseArray from_table(const Table& table, const Selection& selection) {
 
 // Each rank learns the table's form from its head, and reads one stretch of its lines.
 DenseArray from_table_text(std::string_view text, const Selection& selection) {
-  if (ranks().size() == 1) return from_table(Table(std::string(text)), selection);
+  if (ranks().size() == 1) return from_table(TextTable(std::string(text)), selection);
   const auto line_start = [&](size_t at) {
     return at == 0 ? 0 : std::min(text.find('\n', at - 1), text.size() - 1) + 1;
   };
-  const Table head(std::string(text.substr(0, line_start(1 << 16))));
+  const TextTable head(std::string(text.substr(0, line_start(1 << 16))));
   Lines lines(text);
   while (lines.number() + 1 < head.first_line()) lines.take();
   text = lines.rest();
@@ -86,7 +86,7 @@ DenseArray from_table_text(std::string_view text, const Selection& selection) {
   std::string own(text.substr(first, line_start(bytes.first() + bytes.count()) - first));
   release_mapped_pages();
   const Index line = head.first_line() + Partition::of(std::ranges::count(own, '\n')).first();
-  return from_table(Table(head, std::move(own), line), selection);
+  return from_table(TextTable(head, std::move(own), line), selection);
 }
 
 }  // namespace

@@ -14,7 +14,7 @@
 namespace hbvm::io {
 namespace {
 
-std::optional<Index> named_time_column(const Table& table) {
+std::optional<Index> named_time_column(const TextTable& table) {
   if (const auto found = table.find_column("time")) return found;
   // A capital T is as likely a tension or a torque.
   const std::optional<Index> found = table.find_column("t");
@@ -22,7 +22,7 @@ std::optional<Index> named_time_column(const Table& table) {
 }
 
 // The columns that may hold times or values.
-std::vector<Index> data_columns(const Table& table) {
+std::vector<Index> data_columns(const TextTable& table) {
   std::vector<Index> columns;
   for (Index column = table.has_row_labels() ? 1 : 0; column < table.columns(); ++column) {
     columns.push_back(column);
@@ -30,7 +30,8 @@ std::vector<Index> data_columns(const Table& table) {
   return columns;
 }
 
-Index value_column(const Table& table, const Selection& selection, std::vector<Index> candidates) {
+Index value_column(const TextTable& table, const Selection& selection,
+                   std::vector<Index> candidates) {
   if (selection.required) return table.column(selection.name);
   const auto has_numbers = [&](Index column) { return table.has_numbers(column); };
   if (std::ranges::any_of(candidates, has_numbers)) {
@@ -52,7 +53,7 @@ Index value_column(const Table& table, const Selection& selection, std::vector<I
       excerpt(join(names, ", "))));
 }
 
-std::vector<double> times_in(const Table& table, Index column) {
+std::vector<double> times_in(const TextTable& table, Index column) {
   std::vector<double> times = table.numbers(column);
   for (Index row = 1; row < table.rows(); ++row) {
     if (times[row] >= times[row - 1]) continue;
@@ -63,7 +64,7 @@ std::vector<double> times_in(const Table& table, Index column) {
   return times;
 }
 
-Samples from_table(const Table& table, const Selection& selection, bool evenly_spaced) {
+Samples from_table(const TextTable& table, const Selection& selection, bool evenly_spaced) {
   std::vector<Index> columns = data_columns(table);
   if (evenly_spaced && table.rows() == 1 && !selection.required) {
     Samples row;
@@ -94,7 +95,8 @@ Samples parse_record(std::string_view bytes, const Selection& column, bool evenl
       if (column.required) throw ContentError("a PEER file holds one record, so leave out name");
       return parse_peer(text);
     }
-    if (!is_matrix_market(text)) return from_table(Table(std::move(text)), column, evenly_spaced);
+    if (!is_matrix_market(text))
+      return from_table(TextTable(std::move(text)), column, evenly_spaced);
   }
   return to_samples(to_dense(parse_array(bytes, column)));
 }

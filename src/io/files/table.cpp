@@ -111,7 +111,7 @@ void attach_units(std::vector<std::string>& names) {
 
 }  // namespace
 
-Table::Table(std::string text) : text_(std::move(text)) {
+TextTable::TextTable(std::string text) : text_(std::move(text)) {
   require_memory(4.0 * static_cast<double>(text_.size()), "the table");
   const bool declared = lower_case(text_.substr(0, 4)) == "sep=" && text_.find('\n') == 5;  // Excel
   separator_ = declared ? text_[4] : detect_separator(text_);
@@ -135,7 +135,7 @@ Table::Table(std::string text) : text_(std::move(text)) {
   find_decimal_mark();
 }
 
-Table::Table(const Table& head, std::string text, Index line)
+TextTable::TextTable(const TextTable& head, std::string text, Index line)
     : text_(std::move(text)),
       separator_(head.separator_),
       decimal_mark_(head.decimal_mark_),
@@ -148,7 +148,7 @@ Table::Table(const Table& head, std::string text, Index line)
   find_decimal_mark();
 }
 
-void Table::check_widths() const {
+void TextTable::check_widths() const {
   for (const Row& row : rows_) {
     if (row.width > columns_) {
       throw ContentError(row.line, fmt::format("this row has {} cells, but the header has {}{}",
@@ -161,7 +161,7 @@ void Table::check_widths() const {
 }
 
 // Quoted cells are unescaped in place.
-void Table::split(size_t start, Index line) {
+void TextTable::split(size_t start, Index line) {
   cells_.clear();
   rows_.clear();
   const std::string_view text = text_;
@@ -216,7 +216,7 @@ void Table::split(size_t start, Index line) {
 }
 
 // The header is the row of words just above the data. Whatever stands above it is a title.
-void Table::find_header() {
+void TextTable::find_header() {
   const auto cells = [&](const Row& row) {
     return std::span(cells_).subspan(row.first, row.width);
   };
@@ -264,7 +264,7 @@ void Table::find_header() {
 }
 
 // "1,234" reads with either mark, so the other cells must settle which it is.
-void Table::find_decimal_mark() {
+void TextTable::find_decimal_mark() {
   struct Witness {
     std::string_view cell;
     Index line = 0;
@@ -298,11 +298,11 @@ void Table::find_decimal_mark() {
   }
 }
 
-std::string_view Table::cell(const Row& row, Index column) const {
+std::string_view TextTable::cell(const Row& row, Index column) const {
   return column < row.width ? cells_[row.first + column] : std::string_view();
 }
 
-std::optional<Index> Table::find_column(std::string_view name) const {
+std::optional<Index> TextTable::find_column(std::string_view name) const {
   for (const auto* names : {&header_, &upper_header_}) {
     for (const bool exact : {true, false}) {
       const auto matches = [&](const std::string& title) {
@@ -319,7 +319,7 @@ std::optional<Index> Table::find_column(std::string_view name) const {
   return {};
 }
 
-Index Table::column(std::string_view name) const {
+Index TextTable::column(std::string_view name) const {
   if (const std::optional<Index> found = find_column(name)) return *found;
   throw ContentError(fmt::format("there is no column {}: {}", excerpt(name),
                                  header_.empty()
@@ -327,11 +327,11 @@ Index Table::column(std::string_view name) const {
                                      : "the header has " + excerpt(join(header_, ", "))));
 }
 
-bool Table::has_numbers(Index column) const {
+bool TextTable::has_numbers(Index column) const {
   return std::ranges::any_of(rows_, [&](const Row& row) { return is_number(cell(row, column)); });
 }
 
-std::vector<double> Table::numbers(Index column) const {
+std::vector<double> TextTable::numbers(Index column) const {
   std::vector<double> values;
   values.reserve(rows_.size());
   for (const Row& row : rows_) {
@@ -345,7 +345,7 @@ std::vector<double> Table::numbers(Index column) const {
   return values;
 }
 
-std::vector<std::string> Table::words(Index column) const {
+std::vector<std::string> TextTable::words(Index column) const {
   std::vector<std::string> words;
   for (const Row& row : rows_) require_decoded(words.emplace_back(cell(row, column)), row.line);
   return words;

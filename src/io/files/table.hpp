@@ -11,13 +11,13 @@ namespace hbvm::io {
 
 // CSV as people save it: cells apart by commas, semicolons, tabs, bars or spaces; decimal points
 // or commas; quotes; and a title, comments and empty rows. All methods throw ContentError.
-class Table {
+class TextTable {
  public:
-  explicit Table(std::string text);  // from decode_text
+  explicit TextTable(std::string text);  // from decode_text
   // Further lines of the table that `head` begins, the first of which has the number `line`.
-  Table(const Table& head, std::string text, Index line);
-  Table(const Table&) = delete;  // the cells point into the text
-  Table& operator=(const Table&) = delete;
+  TextTable(const TextTable& head, std::string text, Index line);
+  TextTable(const TextTable&) = delete;  // the cells point into the text
+  TextTable& operator=(const TextTable&) = delete;
 
   Index rows() const { return std::ssize(rows_); }
   Index columns() const { return columns_; }

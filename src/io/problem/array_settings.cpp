@@ -123,30 +123,23 @@ DenseArray read_dense(const Setting& setting) { return read_array(setting, to_de
 std::vector<double> read_vector(const Setting& setting) { return read_array(setting, to_vector); }
 
 std::vector<double> read_numbers(const Setting& setting) {
-  if (is_formula(setting)) return {setting.number()};
+  return is_formula(setting) ? std::vector{setting.number()} : read_whole_vector(setting);
+}
+
+std::vector<double> read_whole_vector(const Setting& setting) {
   Ranks alone;
   const RankScope whole_list(alone);
   return read_vector(setting);
 }
 
-Field read_indexed_field(const Setting& setting) {
-  if (is_formula(setting)) return setting.formula({"i"});
-  return read_vector(setting);
-}
-
-Field read_grid_field(const Setting& setting, const Grid& grid) {
-  if (is_formula(setting)) return setting.formula(coordinate_names(grid));
+Values read_field(const Setting& setting, const Grid& grid) {
+  if (is_formula(setting)) return setting.formula_text();
+  if (grid.axes.empty()) return read_vector(setting);
   return read_array(setting, [&](Array array) {
     DenseArray dense = to_dense(std::move(array));
     check_against_grid(dense, grid);
     return std::move(dense.values);
   });
-}
-
-Names coordinate_names(const Grid& grid) {
-  Names names{"x", "y", "z"};
-  names.resize(grid.axes.size());
-  return names;
 }
 
 }  // namespace hbvm::io

@@ -3,53 +3,49 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <array>
 #include <filesystem>
 
-#include "base/ranks.hpp"
+#include "api/problem.hpp"
 #include "formula/spelling.hpp"
-#include "io/problem/absolute_tolerance.hpp"
-#include "io/problem/initial_rate.hpp"
-#include "io/problem/kinds.hpp"
-#include "io/problem/options.hpp"
+#include "io/files/text.hpp"
+#include "io/problem/keys.hpp"
 #include "io/problem/records.hpp"
-#include "io/problem/watched.hpp"
+#include "io/problem/state_values.hpp"
+#include "run/timer.hpp"
+#include "system/options.hpp"
 
 namespace hbvm::io {
 namespace {
 
-struct Kind {
-  std::string_view name;
-  std::string_view equation;
-  Setup (*read)(const ModelInput& input, Facts& facts);
-  bool splits = false;  // among ranks
-};
+// An empty model of each kind that a file can name.
+template <class... Structs>
+std::vector<models::Any> one_of_each(const std::variant<Structs...>&) {
+  std::vector<models::Any> all{Structs{}...};
+  std::erase_if(all, [](models::Any& model) { return kind_of_any(model).name.empty(); });
+  return all;
+}
 
-constexpr std::array kinds{
-    Kind{"wave", "u_tt + d u_t = div(c^2 grad u) - dV/du + source", read_wave, true},
-    Kind{"structure", "M u'' + C u' + K u + grad V(u) = load(t)", read_structure, true},
-    Kind{"linear", "y' = G y", read_linear, true},
-    Kind{"schrodinger", "i psi_t = -a lap psi + (dW/drho) psi", read_schrodinger},
-    Kind{"hamiltonian", "q' = dH/dp, p' = -dH/dq", read_hamiltonian},
-    Kind{"particles", "H = sum of m |v|^2 / 2, and of pair over all pairs", read_particles},
-    Kind{"poisson", "y' = S(y) grad H", read_poisson},
-    Kind{"ode", "y' = f(t, y)", read_ode},
-};
-
-const Kind& read_kind(const Setting& model) {
+models::Any read_kind(const Setting& model) {
   if (!model["kind"]) {
     for (const Setting& key : model.members()) {
       if (nearest_word(key.name(), {"kind"})) key.fail("unknown key; did you mean 'kind'?");
     }
   }
-  std::array<std::string_view, kinds.size()> names;
-  std::ranges::transform(kinds, names.begin(), &Kind::name);
-  const Kind& kind = kinds[model["kind"].choice(names)];
-  if (ranks().distributed() && !kind.splits) {
-    model["kind"].fail(
-        fmt::format("hbvm-mpi runs wave, structure and linear; for {}, use hbvm", kind.name));
+  std::vector<models::Any> all = one_of_each(models::Any{});
+  std::vector<std::string_view> names, splitting;
+  for (models::Any& candidate : all) {
+    const Kind kind = kind_of_any(candidate);
+    names.push_back(kind.name);
+    if (kind.splits) splitting.push_back(kind.name);
   }
-  return kind;
+  const size_t chosen = model["kind"].choice(names);
+  if (ranks().distributed() && std::ranges::count(splitting, names[chosen]) == 0) {
+    const std::string_view last = splitting.back();
+    splitting.pop_back();
+    model["kind"].fail(fmt::format("hbvm-mpi runs {} and {}; for {}, use hbvm",
+                                   join(splitting, ", "), last, names[chosen]));
+  }
+  return all[chosen];
 }
 
 // `root` reads its formulas in `scope`, so each name is usable as soon as it is entered.
@@ -81,31 +77,121 @@ void read_names(const Setting& root, Scope& scope, Facts& facts) {
   }
 }
 
+void give_names(const Scope& scope, auto& model) {
+  if constexpr (requires { model.parameters; }) {
+    model.parameters.insert(scope.parameters.begin(), scope.parameters.end());
+    model.definitions.insert(scope.definitions.begin(), scope.definitions.end());
+    for (const auto& [name, record] : scope.records)
+      model.records[name] = {record->times(), record->values()};
+  }
+}
+
+SolverOptions read_solver(const Setting& table, Facts& facts) {
+  SolverOptions solver;
+  const Setting poles = read_keys(table, keys_of(solver), facts)["poles"];
+  if (!poles.get_if<Value::List>()) {
+    if (poles) solver.poles = static_cast<Poles>(poles.choice(names_of(solver.poles)));
+    return solver;
+  }
+  for (const Setting& pole : poles.list()) {
+    const std::vector<Setting> parts =
+        pole.get_if<Value::List>() ? pole.list(2) : std::vector{pole};
+    solver.pole_list.emplace_back(parts[0].number(), parts.size() > 1 ? parts[1].number() : 0);
+  }
+  if (solver.pole_list.empty()) poles.fail("the list is empty");
+  return solver;
+}
+
+Options read_options(const Setting& root, Facts& facts) {
+  Options options;
+  read_keys(root["time"], keys_of(options.time), facts);
+  const Setting k = read_keys(root["method"], keys_of(options.method), facts)["k"];
+  options.method.gauss = k.is_word("s");
+  if (k && !options.method.gauss && !k.is_word("auto")) options.method.k = k.small_integer();
+  options.solver = read_solver(root["solver"], facts);
+  check_options(options);  // before any large file is read
+  return options;
+}
+
+void read_output(const Setting& root, const Layout& layout, ProblemFile& file) {
+  Output& output = file.problem.output;
+  const Setting table = read_keys(root["output"], keys_of(output), file.facts);
+  output.history = true;
+  output.states_for_plots = !table["times"];
+  output.probes = read_probes(table["probes"], layout);
+  if (const Setting seconds = table["checkpoint_seconds"]) {
+    file.checkpoint_seconds = seconds.number();
+    if (*file.checkpoint_seconds < 0) seconds.fail("must not be negative");
+  }
+  for (const Setting& invariant : root["invariants"].members())
+    output.invariants.push_back({invariant.name(), invariant.formula_text()});
+  for (const Setting& listed :
+       root["events"] ? root["events"].one_or_list() : std::vector<Setting>()) {
+    Event& event = output.events.emplace_back();
+    const Setting name = read_keys(listed,
+                                   {{"name", Key::Special{}},
+                                    {"when", &event.when.formula, Key::required},
+                                    {"direction", &event.direction},
+                                    {"stop", &event.stop}},
+                                   file.facts)["name"];
+    if (name) event.name = name.text();
+  }
+}
+
+void read_tables(ProblemFile& file, bool has_model) {
+  Problem& problem = file.problem;
+  Scope scope;
+  const Setting root = Setting(file.document, scope)
+                           .with_keys({"model", "initial", "time", "method", "solver", "parameters",
+                                       "definitions", "records", "invariants", "events", "output"});
+  read_names(root, scope, file.facts);
+  if (!has_model) problem.model = read_kind(root["model"]);
+  problem.options = read_options(root, file.facts);
+
+  Kind kind = kind_of_any(problem.model);
+  file.facts.insert(file.facts.begin(), {"model", fmt::format("{}: {}", kind.name, kind.equation)});
+  kind.keys.insert(kind.keys.begin(), {"kind", Key::Special{}});
+  read_keys(root["model"], kind.keys, file.facts);
+  std::visit([&](auto& model) { give_names(scope, model); }, problem.model);
+
+  const Layout layout = kind.layout(problem.initial);
+  if (!has_model) problem.initial = read_initial(root["initial"], layout);
+  TimeOptions& time = problem.options.time;
+  problem.options.initial_rate = read_initial_rate(root["initial"], layout, time.caputo > 1);
+  time.absolute_tolerance = read_absolute_tolerance(root["time"]["absolute_tolerance"], layout);
+  read_output(root, layout, file);
+}
+
 }  // namespace
 
-Problem read_problem(Document document) {
-  Problem problem{.document = std::move(document)};
-  Scope scope;
-  const Setting root(problem.document, scope);
-  root.with_keys({"model", "initial", "time", "method", "solver", "parameters", "definitions",
-                  "records", "invariants", "events", "output"});
-  read_names(root, scope, problem.facts);
-  const Kind& kind = read_kind(root["model"]);
-  problem.facts.insert(problem.facts.begin(),
-                       {"model", fmt::format("{}: {}", kind.name, kind.equation)});
-  problem.options = read_options(root);
-  try {
-    check_options(problem.options);
-    problem.setup =
-        kind.read({root["model"], root["initial"], problem.options.time.start}, problem.facts);
-    read_initial_rate(root["initial"], problem);
-    read_absolute_tolerance(root["time"], problem);
-    problem.output = read_output(root["output"], problem.options.time, problem.setup.layout);
-  } catch (const OptionError& error) {
-    rethrow_with_place(error, problem.document);
-  }
-  read_watched(root, scope, problem);
-  return problem;
+ProblemFile read_problem(Document document, std::optional<Problem> given) {
+  ProblemFile file{.document = std::move(document)};
+  if (given) file.problem = std::move(*given);
+  const Clock::time_point started = Clock::now();
+  with_places(file.document, [&] { read_tables(file, given.has_value()); });
+  file.seconds = seconds_since(started);
+  return file;
+}
+
+SolverOptions read_solver_options(const Document& document) {
+  const Scope scope;
+  Facts unused;
+  return read_solver(Setting(document, scope)["solver"], unused);
+}
+
+std::vector<std::string> all_keys() {
+  std::vector<std::string> all;
+  const auto add = [&](std::string_view table, const Keys& keys) {
+    for (const Key& key : keys) all.push_back(fmt::format("{}.{}", table, key.name));
+  };
+  Problem problem;
+  add("time", keys_of(problem.options.time));
+  add("method", keys_of(problem.options.method));
+  add("solver", keys_of(problem.options.solver));
+  add("output", keys_of(problem.output));
+  for (models::Any& model : one_of_each(problem.model))
+    add(kind_of_any(model).name, kind_of_any(model).keys);
+  return all;
 }
 
 void rethrow_with_place(const OptionError& error, const Document& document) {

@@ -1,38 +1,41 @@
 #pragma once
 
-#include <string>
-#include <vector>
+#include <optional>
 
-#include "hbvm/options.hpp"
-#include "hbvm/output.hpp"
-#include "integrate/events/event_signal.hpp"
-#include "integrate/option_checks.hpp"
+#include "base/option_error.hpp"
 #include "io/problem/document.hpp"
-#include "io/problem/output_options.hpp"
-#include "system/setup.hpp"
+#include "system/kind.hpp"
 
 namespace hbvm::io {
 
-// One line of a description for people.
-struct Fact {
-  std::string label;
-  std::string text;
-};
-using Facts = std::vector<Fact>;
-
-struct Problem {
+// A document, and the public structs that it fills.
+struct ProblemFile {
   Document document;
-  Options options;
-  OutputOptions output;
-  Setup setup;
-  std::vector<WatchedEvent> events;
-  Facts facts;  // the model as it was understood
+  Problem problem;
+  std::optional<double> checkpoint_seconds;
+  Facts facts;         // what was read from other files
+  double seconds = 0;  // that the reading took
 };
 
-// Throws InputError, with the file, the line, the key and the cause.
-Problem read_problem(Document document);
+// Throws InputError, with the file, the line, the key and the cause. `given` has a model and
+// initial values that no document can hold, as a system of callbacks has.
+ProblemFile read_problem(Document document, std::optional<Problem> given = std::nullopt);
 
-// Throws the error again, with the place of its key in the document.
+SolverOptions read_solver_options(const Document& document);
+
+// Every key of the options and the models, as "time.end" or "wave.speed".
+std::vector<std::string> all_keys();
+
+// Throws the error again as an InputError, with the place of its key in the document.
 [[noreturn]] void rethrow_with_place(const OptionError& error, const Document& document);
+
+// For all work on a problem that came from a document.
+auto with_places(const Document& document, const auto& work) {
+  try {
+    return work();
+  } catch (const OptionError& error) {
+    rethrow_with_place(error, document);
+  }
+}
 
 }  // namespace hbvm::io

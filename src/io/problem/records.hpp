@@ -1,7 +1,7 @@
 #pragma once
 
-#include "io/problem/problem.hpp"
 #include "io/problem/setting.hpp"
+#include "system/kind.hpp"
 
 namespace hbvm::io {
 

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <filesystem>
 #include <limits>
+#include <set>
 
 #include "formula/spelling.hpp"
 #include "io/files/text.hpp"
@@ -60,28 +61,38 @@ std::vector<Setting> Setting::members() const {
   return members;
 }
 
-Setting Setting::with_keys(Names keys) const {
+// A member that is spelt just as a key belongs to that one, since q and Q may both be variables.
+Setting Setting::with_keys(const Names& keys) const {
+  const std::set<std::string_view> exact(keys.begin(), keys.end());
+  std::map<std::string, std::string_view> by_folded;
+  for (const std::string& key : keys) by_folded.emplace(folded(key), key);
+  auto by_key = std::make_shared<std::map<std::string, const Value*, std::less<>>>();
   for (const Setting& member : members()) {
-    if (std::ranges::count(keys, folded(member.name_), folded) == 0) {
+    const auto similar = by_folded.find(folded(member.name_));
+    if (similar == by_folded.end()) {
       member.fail(keys.empty() ? "this table takes no keys"
                                : "unknown key; " + suggestion(member.name_, keys));
     }
+    const std::string_view key = exact.contains(member.name_) ? member.name_ : similar->second;
+    if (!by_key->emplace(key, member.value_).second)
+      member.fail(fmt::format("'{}' is given twice", key));
   }
   Setting table = *this;
-  table.known_keys_ = std::move(keys);
+  table.by_key_ = std::move(by_key);
   return table;
 }
 
 Setting Setting::operator[](std::string_view key) const {
-  const std::string name(key);
-  Setting found = child(nullptr, name, key_.empty() ? name : key_ + "." + name);
-  for (const Setting& member : members()) {
-    const bool is_another_key = std::ranges::count(known_keys_, member.name_) > 0;
-    if (member.name_ != key && (is_another_key || folded(member.name_) != folded(key))) continue;
-    if (found) member.fail(fmt::format("'{}' is given twice", key));
-    found = child(member.value_, name, found.key_);
+  const Value* value = nullptr;
+  if (by_key_) {
+    if (const auto found = by_key_->find(key); found != by_key_->end()) value = found->second;
+  } else {
+    for (const Setting& member : members()) {
+      if (member.name_ == key || (!value && folded(member.name_) == folded(key)))
+        value = member.value_;
+    }
   }
-  return found;
+  return child(value, std::string(key), fmt::format("{}{}{}", key_, key_.empty() ? "" : ".", key));
 }
 
 std::vector<Setting> Setting::list() const {
@@ -101,6 +112,10 @@ std::vector<Setting> Setting::list(size_t length) const {
 
 std::vector<Setting> Setting::one_or_list() const {
   return get_if<Value::List>() ? list() : std::vector{*this};
+}
+
+bool Setting::is_word(std::string_view word) const {
+  return get_if<std::string>() && folded(text()) == word;
 }
 
 bool Setting::boolean() const {
@@ -145,11 +160,16 @@ const std::string& Setting::text() const {
   return *get_if<std::string>();
 }
 
-Formula Setting::formula(const Names& variables) const {
-  if (get_if<std::int64_t>() || get_if<double>()) return number();
+std::string Setting::formula_text() const {
+  if (get_if<std::int64_t>() || get_if<double>()) return fmt::format("{}", number());
   if (!get_if<std::string>()) expected("a number or a formula");
+  return text();
+}
+
+Formula Setting::formula(const Names& variables) const {
+  const std::string written = formula_text();
   try {
-    return parse_formula(text(), variables, *scope_);
+    return parse_formula(written, variables, *scope_);
   } catch (const FormulaError& error) {
     const Setting root(*document_, *scope_);
     for (const char* table : {"definitions", "parameters"}) {
@@ -201,7 +221,7 @@ Setting Setting::nearest(std::string_view key) const {
       deepest = deepest.list()[static_cast<size_t>(place) - 1];
     } else if (deepest.get_if<Value::Members>() && deepest[part]) {
       deepest = deepest[part];
-    } else {
+    } else if (part != "1") {  // a single entry may stand for a list of one
       break;
     }
   }

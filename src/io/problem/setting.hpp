@@ -7,10 +7,9 @@
 
 #include "formula/parser.hpp"
 #include "io/problem/document.hpp"
+#include "system/layout.hpp"
 
 namespace hbvm::io {
-
-using Names = std::vector<std::string>;
 
 // A key of a problem, present or not, read as the type that it should have. Every failure is an
 // InputError that gives the file, the line, the key and the cause.
@@ -27,7 +26,7 @@ class Setting {
   }
 
   // This table, once it is seen to hold no other keys. They match in any letter case.
-  Setting with_keys(Names keys) const;
+  Setting with_keys(const Names& keys) const;
   Setting operator[](std::string_view key) const;
   std::vector<Setting> members() const;  // none if absent
 
@@ -35,11 +34,13 @@ class Setting {
   std::vector<Setting> list(size_t length) const;
   std::vector<Setting> one_or_list() const;
 
+  bool is_word(std::string_view word) const;
   bool boolean() const;
   double number() const;  // finite; it may be written as a formula
   Index integer() const;
   int small_integer() const;
   const std::string& text() const;
+  std::string formula_text() const;  // a number is written out
   Formula formula(const Names& variables) const;
 
   size_t choice(std::span<const std::string_view> words) const;
@@ -63,7 +64,9 @@ class Setting {
   int line_ = 0;  // of the table, if the key is absent
   std::string name_;
   std::string key_;  // from the root
-  Names known_keys_;
+
+  // After with_keys(): the value of each key that is present, by the spelling of that list.
+  std::shared_ptr<const std::map<std::string, const Value*, std::less<>>> by_key_;
 };
 
 }  // namespace hbvm::io

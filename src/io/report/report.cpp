@@ -9,8 +9,8 @@
 #include "io/files/checksum.hpp"
 #include "io/files/text.hpp"
 #include "io/report/sampling.hpp"
-#include "io/store/checkpoint.hpp"
 #include "report_page.hpp"
+#include "run/store.hpp"
 
 // The page's data is one JSON object, which report.js draws. Arrays are in base 64.
 namespace hbvm::io {
@@ -82,10 +82,10 @@ std::string history_curves(const StoredTable& history) {
 
 // Results of earlier versions have only the rows of probes.csv.
 std::string probe_curves(const StoredRun& run) {
-  const Index count = outlined_probes(columns_after_t(run.probes));
-  return curves(run.probes, run.outline.rows() > 0
-                                ? curves_of(run.outline.read(), count)
-                                : envelopes(run.probes.values, count, curve_bins));
+  const Index count = outlined_probes(columns_after_t(run.table("probes")));
+  return curves(run.table("probes"),
+                run.outline.rows() > 0 ? curves_of(run.outline.read(), count)
+                                       : envelopes(run.table("probes").values, count, curve_bins));
 }
 
 std::string packed_rows(const Series& series, const std::vector<Index>& rows) {
@@ -101,7 +101,7 @@ std::vector<Series> series_of(const StoredRun& run, Index fields, Index columns)
 
 // A grid, or a long vector as a grid of one axis.
 std::string field_solution(const StoredRun& run) {
-  const std::vector<Index> sides(run.fields[0].shape().begin() + 1, run.fields[0].shape().end());
+  const std::vector<Index>& sides = run.shape.sides;
   const Index rank = std::ssize(sides);
   const Index fields = std::min<Index>(2, std::ssize(run.fields));
   const int bytes = rank == 1 ? 2 : 1;
@@ -130,19 +130,20 @@ std::string field_solution(const StoredRun& run) {
                        run.coordinates.empty() ? "unknown" : std::string(1, "xyz"[a]), sides[a],
                        packed(places));
   });
+  const bool is_complex = run.shape.pairing == StateShape::Pairing::complex;
   // The page forms |ψ|² from re and im, so those must come from the same points.
-  const Index together = run.field_names[0] == "re" ? fields : 1;
+  const Index together = is_complex ? fields : 1;
   std::vector<Frames> group;
   const std::string items = list(fields, [&](Index i) {
     if (i % together == 0)
       group = read_frames(std::span(run.fields).subspan(i, together), rows, strides, bytes);
     const Frames& frames = group[i % together];
     return fmt::format(R"({{"name":{},"low":{},"high":{},"levels":{}}})",
-                       json_text(run.field_names[i]), packed(frames.low), packed(frames.high),
+                       json_text(run.shape.fields[i]), packed(frames.low), packed(frames.high),
                        base64(frames.levels));
   });
-  return fmt::format(R"({{"kind":"field","t":{},"bytes":{},"axes":{},"fields":{}}})",
-                     packed_rows({&run.t}, rows), bytes, axes, items);
+  return fmt::format(R"({{"kind":"field","complex":{},"t":{},"bytes":{},"axes":{},"fields":{}}})",
+                     is_complex, packed_rows({&run.t}, rows), bytes, axes, items);
 }
 
 Index most_rows_of(Index curves) {
@@ -150,12 +151,12 @@ Index most_rows_of(Index curves) {
 }
 
 std::string bodies_solution(const StoredRun& run) {
-  const Index count = std::min(most_bodies, std::ssize(run.bodies));
+  const Index count = std::min(most_bodies, std::ssize(run.shape.bodies));
   const std::vector<Series> positions = series_of(run, 3, count);
   const std::vector<Index> rows = rows_to_draw(positions, most_rows_of(3 * count));
   return fmt::format(R"({{"kind":"bodies","t":{},"count":{},"names":{},"positions":{}}})",
-                     packed_rows({&run.t}, rows), run.bodies.size(),
-                     list(count, [&](Index i) { return json_text(run.bodies[i]); }),
+                     packed_rows({&run.t}, rows), run.shape.bodies.size(),
+                     list(count, [&](Index i) { return json_text(run.shape.bodies[i]); }),
                      list(3, [&](Index i) { return packed_rows(positions[i], rows); }));
 }
 
@@ -169,9 +170,9 @@ std::string variables_solution(const StoredRun& run) {
   const std::vector<Index> rows = rows_to_draw(variables, most_rows_of(count));
   const std::vector<Index> events = sampled_rows(
       run.events.rows(), stride_for(run.events.rows(), event_bytes / 8 / (event_table + count)));
-  const bool named = run.fields[0].shape().size() == 1;
+  const bool named = run.shape.form == StateShape::Form::variables;
   const std::string items = list(count, [&](Index i) {
-    const std::string& field = run.field_names[i / width];
+    const std::string& field = run.shape.fields[i / width];
     return fmt::format(R"({{"name":{},"y":{},"events":{}}})",
                        json_text(named ? field : field + std::to_string(i % width + 1)),
                        packed_rows(variables[i], rows),
@@ -184,7 +185,8 @@ std::string variables_solution(const StoredRun& run) {
 std::string solution(const StoredRun& run) {
   constexpr Index short_vector = 8;
   if (run.t.rows() == 0) return R"({"kind":"none"})";
-  if (!run.bodies.empty() && run.fields.size() >= 3) return bodies_solution(run);
+  if (run.shape.form == StateShape::Form::bodies && run.fields.size() >= 3)
+    return bodies_solution(run);
   const bool small = run.coordinates.empty() && run.fields[0].width() <= short_vector;
   return small ? variables_solution(run) : field_solution(run);
 }
@@ -218,7 +220,7 @@ void write_report(const std::string& path, const StoredRun& run, Outlast outlast
   file.write(fmt::format(
       R"({{"title":{},"problem":{},"summary":{},"states":{},"history":{},"probes":{},"solution":)",
       json_text(run.title), json_text(run.problem, longest_text),
-      json_text(short_summary(run.summary, outlined_probes(columns_after_t(run.probes))),
+      json_text(short_summary(run.summary, outlined_probes(columns_after_t(run.table("probes")))),
                 longest_text),
       run.t.rows(), history_curves(run.history), probe_curves(run)));
   file.write(solution(run));

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "io/store/outline.hpp"
+#include "run/probes/outline.hpp"
 
 namespace hbvm::io {
 namespace {

@@ -8,9 +8,7 @@
 
 #include "io/files/csv_text.hpp"
 #include "io/files/first_rank.hpp"
-#include "io/problem/array_settings.hpp"
-#include "io/results/history.hpp"
-#include "run/observables.hpp"
+#include "run/history.hpp"
 
 namespace hbvm::io {
 namespace {
@@ -86,14 +84,14 @@ class CsvFile : public CsvText {
 // `values` is by rows, from row `first` on.
 void add_state_rows(const Layout& layout, Index first, std::span<const double> values,
                     CsvText& text) {
-  const Grid grid = layout.grid.value_or(Grid{});
+  const Grid& grid = layout.grid;
   std::array<Index, 3> point{};
   for (size_t a = 0; a < grid.axes.size(); ++a)
     point[a] = first / grid.stride(a) % grid.axes[a].points();
   const size_t fields = layout.fields.size();
   for (Index row = first; !values.empty(); ++row, values = values.subspan(fields)) {
-    if (!layout.names.empty()) {
-      text.add(layout.names[row]);
+    if (layout.form == Layout::Form::bodies) {
+      text.add(layout.bodies[row]);
       text.add(layout.masses[row]);
     }
     for (size_t a = 0; a < grid.axes.size(); ++a) text.add(grid.axes[a].coordinate(point[a]));
@@ -133,11 +131,11 @@ std::vector<double> deal_rows(const RecordShape& shape, std::span<const double> 
 void write_final_state(const std::string& path, const Checkpoint& checkpoint, Outlast outlast) {
   constexpr Index batch = 1 << 12;
   const Layout& layout = checkpoint.description.layout;
-  const RecordShape shape = checkpoint.description.record(state_table);
+  const RecordShape shape = record_of(layout, state_table);
   std::optional<CsvFile> file;
   if (is_first_rank()) {
-    Names header = layout.names.empty() ? coordinate_names(layout.grid.value_or(Grid{}))
-                                        : Names{"name", "mass"};
+    Names header =
+        layout.form != Layout::Form::bodies ? coordinate_names(layout.grid) : Names{"name", "mass"};
     header.insert(header.end(), layout.fields.begin(), layout.fields.end());
     file.emplace(path).add_row(header);
   }
@@ -145,9 +143,9 @@ void write_final_state(const std::string& path, const Checkpoint& checkpoint, Ou
   std::optional<CsvText> for_first_rank;
   CsvText& text =
       file ? *file : for_first_rank.emplace([&](std::string_view more) { lines += more; });
-  for (Index first = 0; first < layout.rows; first += batch * ranks().size()) {
+  for (Index first = 0; first < layout.rows(); first += batch * ranks().size()) {
     add_state_rows(layout, first + batch * ranks().rank(),
-                   deal_rows(shape, checkpoint.last, first, batch), text);
+                   deal_rows(shape, checkpoint.run.last, first, batch), text);
     text.flush();
     send_to_first_rank(lines, [&](std::string_view more) { file->add_lines(more); });
     lines.clear();
@@ -159,9 +157,9 @@ void write_history(const std::string& path, const Checkpoint& checkpoint, Outlas
   const Names& columns = checkpoint.description.history_columns;
   CsvFile file(path);
   file.add_row(columns);
-  for (size_t first = 0; first < checkpoint.history.size(); first += columns.size()) {
+  for (size_t first = 0; first < checkpoint.run.history.size(); first += columns.size()) {
     for (size_t column = 0; column < columns.size(); ++column) {
-      const double value = checkpoint.history[first + column];
+      const double value = checkpoint.run.history[first + column];
       std::isnan(value) && column < history_columns.size() ? file.add_empty() : file.add(value);
     }
     file.end_row();
@@ -186,7 +184,7 @@ void add_journal(const Journal& journal, const Names& names, CsvText& text) {
 void add_event_header(const Layout& layout, CsvText& text) {
   for (const char* name : {"name", "t"}) text.add(name);
   for (int field = 0; field < std::ssize(layout.fields); ++field) {
-    for (Index row = 0; row < layout.rows; ++row) text.add(entry_name(layout, field, row));
+    for (Index row = 0; row < layout.rows(); ++row) text.add(layout.entry_name(field, row));
   }
   text.end_row();
 }
@@ -199,10 +197,10 @@ void write_csv_files(const Folder& folder, const Checkpoint& checkpoint, const J
   write_final_state(folder.file(files::final_state), checkpoint, outlast);
   if (!is_first_rank()) return;
   write_history(folder.file(files::history), checkpoint, outlast);
-  if (journals.probes) {
-    CsvFile file(folder.file(files::probes));
-    file.add_row(description.probe_columns);
-    add_journal(*journals.probes, {}, file);
+  for (const auto& [name, journal] : journals.tables) {
+    CsvFile file(folder.file(name + files::csv));
+    file.add_row(description.tables.at(name));
+    add_journal(journal, {}, file);
     file.commit(outlast);
   }
   if (journals.events) {

@@ -16,10 +16,10 @@ Json or_null(const std::optional<double>& value) { return value ? Json(*value) :
 Json counts(const IterationCount& count) { return {{"mean", count.mean}, {"max", count.max}}; }
 
 // The names differ, so they are appended without the search that would cost their number squared.
-Json by_name(const std::vector<Peak>& peaks) {
+Json by_name(const std::vector<Summary::Peak>& peaks) {
   Json::object_t object;
   object.reserve(peaks.size());
-  for (const Peak& peak : peaks)
+  for (const Summary::Peak& peak : peaks)
     object.emplace_back(peak.name, Json{{"value", peak.value}, {"t", peak.t}});
   return object;
 }
@@ -30,13 +30,12 @@ std::string text(const Json& json) {
 
 }  // namespace
 
-std::string to_json(const Outcome& outcome) {
-  const Summary& summary = outcome.summary;
+std::string to_json(const Summary& summary) {
   Json json;
   json["format"] = summary_format;
   json["status"] = name_of(summary.status);
   json["message"] = summary.message;
-  json["notes"] = outcome.notes;
+  json["notes"] = summary.notes;
   json["warnings"] = summary.warnings;
   json["unknowns"] = summary.unknowns;
   json["caputo"] = or_null(summary.caputo);
@@ -55,29 +54,29 @@ std::string to_json(const Outcome& outcome) {
                                   {"max_abs_error", or_null(energy->max_abs_error)},
                                   {"max_rel_error", or_null(energy->max_rel_error)}};
   json["invariants"] = Json::object();
-  for (const Drift& drift : outcome.invariants) {
+  for (const Summary::Drift& drift : summary.invariants) {
     json["invariants"][drift.name] = {
         {"initial", drift.initial}, {"final", drift.final}, {"max_abs_drift", drift.max_abs_drift}};
   }
-  json["events"] = outcome.events ? Json(*outcome.events) : Json();
-  json["peaks"] = by_name(outcome.peaks);
+  json["events"] = summary.events ? Json(*summary.events) : Json();
+  json["peaks"] = by_name(summary.peaks);
   json["iterations"] = {{"nonlinear", counts(summary.iterations.nonlinear)},
                         {"krylov", counts(summary.iterations.krylov)},
                         {"matrix_equation", counts(summary.iterations.matrix_equation)},
                         {"warm_start", counts(summary.iterations.warm_start)},
                         {"refinement", counts(summary.iterations.refinement)}};
   json["factorizations"] = summary.factorizations;
-  json["seconds"] = {{"setup", outcome.seconds.setup},
-                     {"integrate", outcome.seconds.integrate},
-                     {"output", outcome.seconds.output}};
+  json["seconds"] = {{"setup", summary.seconds.setup},
+                     {"integrate", summary.seconds.integrate},
+                     {"output", summary.seconds.output}};
   json["threads"] = summary.threads;
   json["ranks"] = summary.ranks;
   return text(json);
 }
 
-std::string to_json(const Convergence& study) {
+std::string to_json(const OrderStudy& study) {
   Json runs = Json::array();
-  for (const Convergence::Run& run : study.runs) {
+  for (const OrderStudy::Run& run : study.runs) {
     runs.push_back({{"step", run.step},
                     {"steps", run.steps},
                     {"rejected", run.rejected},

@@ -3,13 +3,12 @@
 #include <string>
 
 #include "hbvm/tableau.hpp"
-#include "io/results/convergence.hpp"
-#include "io/results/run.hpp"
+#include "run/order_study.hpp"
 
 namespace hbvm::io {
 
-std::string to_json(const Outcome& outcome);  // summary.json
-std::string to_json(const Convergence& study);
+std::string to_json(const Summary& summary);  // summary.json
+std::string to_json(const OrderStudy& study);
 std::string to_json(const Tableau& tableau);
 
 }  // namespace hbvm::io

@@ -6,20 +6,25 @@
 #include <future>
 #include <utility>
 
+#include "api/problem.hpp"
 #include "io/files/first_rank.hpp"
 #include "io/files/text.hpp"
 #include "io/report/report.hpp"
-#include "io/results/checkpoint_timer.hpp"
 #include "io/results/csv_files.hpp"
 #include "io/results/json.hpp"
-#include "io/results/recorder.hpp"
 #include "io/store/trajectory_file.hpp"
+#include "run/driver.hpp"
 
 namespace hbvm::io {
 namespace {
 
 // Less work than this is quicker to repeat after a power cut than to guard on every run.
 constexpr double seconds_worth_a_sync = 10;
+
+// Unless the user chooses the interval: at most this much work is lost, or more if checkpoints
+// would otherwise take over a fiftieth of the time.
+constexpr double seconds_between_checkpoints = 30;
+constexpr double work_per_checkpoint = 50;
 
 void write_drawable_files(const Folder& folder, const Checkpoint& checkpoint,
                           const Journals& journals, Outlast outlast) {
@@ -38,12 +43,12 @@ void seal(const Folder& folder, const std::string& summary, Journals& journals, 
   journals.remove();
 }
 
-void require_same_problem(const Folder& folder, const Checkpoint& saved, const Problem& problem) {
-  std::vector<std::string> lines = differences(saved.fingerprint, fingerprint_of(problem.document));
-  const Description now = describe(problem);
-  if (lines.empty() && (saved.description.history_columns != now.history_columns ||
-                        saved.description.probe_columns != now.probe_columns ||
-                        saved.description.table_size() != now.table_size())) {
+void require_same_problem(const Folder& folder, const Checkpoint& saved, const Checkpoint& now,
+                          const TimeOptions& time) {
+  std::vector<std::string> lines = differences(saved.fingerprint, now.fingerprint);
+  const Description &was = saved.description, &is = now.description;
+  if (lines.empty() && (was.history_columns != is.history_columns || was.tables != is.tables ||
+                        was.layout.size() != is.layout.size())) {
     lines.emplace_back("the order of the invariants, or the size of the state");
   }
   constexpr size_t most_lines = 20;
@@ -57,156 +62,115 @@ void require_same_problem(const Folder& folder, const Checkpoint& saved, const P
         "output.checkpoint_seconds may change. To start again, use --force instead of --resume",
         folder.path(), join(lines, "\n  ")));
   }
-  const TimeOptions& time = problem.options.time;
-  const double reached = saved.last[state_time];
-  if (reached > time.start ? time.end < reached : reached < time.start && time.end > reached) {
-    rethrow_with_place({"time.end", fmt::format("the run in {} has already reached t = {}",
-                                                folder.path(), reached)},
-                       problem.document);
-  }
+  const double reached = saved.run.last[state_time];
+  if (reached > time.start ? time.end < reached : reached < time.start && time.end > reached)
+    throw OptionError("time.end", fmt::format("the run in {} has already reached t = {}",
+                                              folder.path(), reached));
 }
 
 // A run with its files.
-class StoredIntegration {
+class FolderRun {
  public:
-  StoredIntegration(const Folder& folder, const Problem& problem, Integrator& integrator,
-                    std::vector<Observer*> observers, Outcome::Seconds spent)
+  FolderRun(const Folder& folder, const Document& document, Driver& run)
       : folder_(folder),
-        problem_(problem),
-        integrator_(integrator),
-        observers_(std::move(observers)),
-        spent_(spent) {
-    folder.had_checkpoint() ? resume() : start();
-    spent_.output += lap();
-    recorded_before_ = recorder_->seconds();
-  }
-
-  void integrate(const std::atomic<bool>& interrupted) {
-    CheckpointTimer timer(problem_.output.checkpoint_seconds);
-    // Clocks and signals differ between ranks, so all follow the one that asks for most.
-    enum Wish { go_on, save, stop };
-    const auto agreed = [&, alone = ranks().size() == 1](bool due) {
-      const Wish mine = interrupted.load(std::memory_order_relaxed) ? stop : due ? save : go_on;
-      return alone ? mine : static_cast<Wish>(max_over_ranks(mine));
-    };
-    for (Wish wish = agreed(false); wish != stop && run_->step();) {
-      wish = agreed(timer.due());
-      if (wish != save || !integrator_.running()) continue;
-      gather();
-      write_checkpoint(folder_.file(files::checkpoint), checkpoint_, outlast());
-      recorder_->take_from(checkpoint_);
-      const double taken = lap();
-      spent_.output += taken;
-      timer.restart(taken);
+        run_(run),
+        checkpoint_{describe(run.job()), std::filesystem::path(document.name).filename(),
+                    to_toml(document), fingerprint_of(document)} {
+    if (folder.had_checkpoint()) {
+      resume();
+    } else {
+      run.start(journals_.emplace(folder, checkpoint_.description));
     }
   }
 
-  Outcome finish() {
-    Outcome outcome = gather();
-    // Digits cost about as much as all the other files, so they get a thread if there is one.
-    const auto policy = outcome.summary.threads > 1 ? std::launch::async | std::launch::deferred
-                                                    : std::launch::deferred;
-    auto csv_files = std::async(policy, [this, outlast = outlast()] {
-      write_csv_files(folder_, checkpoint_, *journals_, outlast);
-    });
-    write_checkpoint(folder_.file(files::checkpoint), checkpoint_, outlast());
-    checkpoint_.snapshot.clear();
-    write_drawable_files(folder_, checkpoint_, *journals_, outlast());
-    csv_files.get();
+  void integrate(std::optional<double> interval) {
+    Timer timer(interval.value_or(seconds_between_checkpoints));
+    while (run_.step()) {
+      // Clocks differ between ranks, so all follow the first one that is due.
+      if (!on_any_rank(timer.due()) || !run_.integrator().running()) continue;
+      const Clock::time_point started = Clock::now();
+      const Stopwatch writing(run_.writing_seconds());
+      fill_checkpoint();
+      write_checkpoint(folder_.file(files::checkpoint), checkpoint_, outlast_);
+      checkpoint_.run = {};
+      timer = Timer(interval.value_or(
+          std::max(seconds_between_checkpoints, work_per_checkpoint * seconds_since(started))));
+    }
+  }
 
-    outcome.final_table = std::move(checkpoint_.last);
-    outcome.final_table.erase(outcome.final_table.begin(),
-                              outcome.final_table.begin() + state_table);
-    for (Observer* observer : observers_) observer->finish(outcome);
-    outcome.seconds.output += lap();
-    seal(folder_, to_json(outcome), *journals_, outlast());
-    return outcome;
+  Summary finish() {
+    const Clock::time_point started = Clock::now();
+    Summary summary = fill_checkpoint();
+    // Digits cost about as much as all the other files, so they get a thread if there is one.
+    const auto policy =
+        summary.threads > 1 ? std::launch::async | std::launch::deferred : std::launch::deferred;
+    auto csv_files =
+        std::async(policy, [this] { write_csv_files(folder_, checkpoint_, *journals_, outlast_); });
+    write_checkpoint(folder_.file(files::checkpoint), checkpoint_, outlast_);
+    checkpoint_.run.snapshot = {};
+    write_drawable_files(folder_, checkpoint_, *journals_, outlast_);
+    csv_files.get();
+    summary.seconds.output += seconds_since(started);
+    seal(folder_, to_json(summary), *journals_, outlast_);
+    run_.warn_of(summary);
+    return summary;
   }
 
  private:
-  void start() {
-    checkpoint_ = {describe(problem_), fingerprint_of(problem_.document)};
-    journals_.emplace(folder_, checkpoint_.description);
-    observers_.push_back(&recorder_.emplace(problem_, integrator_.plan(), *journals_));
-    run_.emplace(problem_, integrator_, observers_);
-  }
-
   void resume() {
-    checkpoint_ = read_checkpoint(folder_.file(files::checkpoint),
-                                  Partition::of(problem_.setup.model->traits().rows));
-    require_same_problem(folder_, checkpoint_, problem_);
-    checkpoint_.description = describe(problem_);
-    integrator_.restore(checkpoint_.snapshot);
-    if (!checkpoint_.failure.empty()) integrator_.fail(checkpoint_.failure);
-    journals_.emplace(folder_, checkpoint_);
-    observers_.push_back(&recorder_.emplace(problem_, integrator_.plan(), *journals_));
-    run_.emplace(problem_, integrator_, observers_, &checkpoint_.snapshot);
-
-    Outcome::Seconds before;
-    Archive(std::as_const(checkpoint_.snapshot))
-        .numbers("seconds", before.setup, before.integrate, before.output);
-    spent_ = {spent_.setup + before.setup, before.integrate, spent_.output + before.output};
-    recorder_->resume(checkpoint_, *journals_);
+    const Stopwatch reading(run_.writing_seconds());
+    Checkpoint saved = read_checkpoint(folder_.file(files::checkpoint),
+                                       Partition::of(run_.job().setup.model->traits().rows));
+    require_same_problem(folder_, saved, checkpoint_, run_.job().options.time);
+    saved.description = checkpoint_.description;
+    run_.resume(journals_.emplace(folder_, saved), saved.run);
+    if (ProbeRecorder* probes = run_.recorder().probes();
+        probes && !ProbeRecorder::is_in(saved.run.snapshot)) {
+      on_first_rank([&] {
+        journals_->tables.at("probes").read(
+            [&](Index, std::span<const double> values) { probes->recover(values); });
+      });
+      probes->finish_recovery(saved.run.last[state_time]);
+    }
     if (is_first_rank()) folder_.remove(files::summary);
   }
 
-  // Fills the checkpoint, and returns the outcome if the run stopped here.
-  Outcome gather() {
-    const double recording = recorder_->seconds() - recorded_before_;
-    recorded_before_ = recorder_->seconds();
-    spent_.integrate += lap() - recording;
-    spent_.output += recording;
-
-    Outcome outcome = run_->outcome();
-    outcome.seconds = spent_;
-    checkpoint_.summary = to_json(outcome);
-    checkpoint_.failure = integrator_.summary().message;
-    checkpoint_.snapshot = run_->save();
-    Archive(checkpoint_.snapshot).numbers("seconds", spent_.setup, spent_.integrate, spent_.output);
-    recorder_->lend_to(checkpoint_, integrator_);
-    journals_->save(checkpoint_.snapshot, outlast());
-    return outcome;
-  }
-
-  double lap() {
-    const Clock::time_point before = std::exchange(started_, Clock::now());
-    return std::chrono::duration<double>(started_ - before).count();
-  }
-
-  Outlast outlast() const {
-    return spent_.integrate + spent_.output < seconds_worth_a_sync ? Outlast::process
-                                                                   : Outlast::power_cut;
+  // Returns the summary if the run stopped here.
+  Summary fill_checkpoint() {
+    Summary summary = run_.summary();
+    if (summary.seconds.integrate + summary.seconds.output >= seconds_worth_a_sync)
+      outlast_ = Outlast::power_cut;
+    checkpoint_.summary = to_json(summary);
+    checkpoint_.run = run_.save();
+    journals_->save(checkpoint_.run.snapshot, outlast_);
+    return summary;
   }
 
   const Folder& folder_;
-  const Problem& problem_;
-  Integrator& integrator_;
-  std::vector<Observer*> observers_;
-  Outcome::Seconds spent_;  // until started_
-  Clock::time_point started_ = Clock::now();
-  double recorded_before_ = 0;
+  Driver& run_;
   Checkpoint checkpoint_;
   std::optional<Journals> journals_;
-  std::optional<Recorder> recorder_;
-  std::optional<Run> run_;
+  Outlast outlast_ = Outlast::process;
 };
 
 }  // namespace
 
-Outcome run_into(const Folder& folder, const Problem& problem, Integrator& integrator,
-                 std::vector<Observer*> observers, const std::atomic<bool>& interrupted,
-                 Outcome::Seconds spent) {
-  try {
-    StoredIntegration run(folder, problem, integrator, std::move(observers), spent);
-    run.integrate(interrupted);
-    return run.finish();
-  } catch (const OptionError& error) {
-    rethrow_with_place(error, problem.document);
-  } catch (const OutputError& error) {
-    if (!folder.has(files::checkpoint)) throw;
-    throw OutputError(
-        fmt::format("{}\nThe last checkpoint is intact: --resume goes on from it.", error.what()));
-  }
+Summary run_into(FunctionRef<const Folder&(const Names& notes)> open_folder, ProblemFile file) {
+  return with_places(file.document, [&] {
+    Job job = prepare(std::move(file.problem));
+    job.seconds += file.seconds;
+    Driver driver(job);
+    const Folder& folder = open_folder(job.setup.notes);
+    try {
+      FolderRun run(folder, file.document, driver);
+      run.integrate(file.checkpoint_seconds);
+      return run.finish();
+    } catch (const OutputError& error) {
+      if (!folder.has(files::checkpoint)) throw;
+      throw OutputError(fmt::format("{}\nThe last checkpoint is intact: --resume goes on from it.",
+                                    error.what()));
+    }
+  });
 }
 
 StoredRun open_results(const std::string& folder) {

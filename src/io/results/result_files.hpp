@@ -1,17 +1,16 @@
 #pragma once
 
-#include "io/results/run.hpp"
+#include "io/problem/problem.hpp"
 #include "io/store/folder.hpp"
 #include "io/store/stored_run.hpp"
 
 namespace hbvm::io {
 
-// As run(), with checkpoints, and writes the results. It goes on from the folder's checkpoint if
-// there is one. `spent` is the time so far. Throws OutputError, and InputError for a checkpoint
-// that is damaged or of another problem.
-Outcome run_into(const Folder& folder, const Problem& problem, Integrator& integrator,
-                 std::vector<Observer*> observers, const std::atomic<bool>& interrupted,
-                 Outcome::Seconds spent);
+// Runs a problem with checkpoints, and writes its results. The folder is asked for only once the
+// problem is seen to be sound, and is told the notes on it. The run goes on from the folder's
+// checkpoint if there is one. Throws OutputError, and InputError also for a checkpoint that is
+// damaged or of another problem.
+Summary run_into(FunctionRef<const Folder&(const Names& notes)> open_folder, ProblemFile file);
 
 // The results in a folder, for the first rank. If its run was killed, they are first written from
 // its checkpoint.

@@ -5,9 +5,12 @@
 #include <cstring>
 #include <optional>
 
+#include "base/names.hpp"
 #include "io/files/bytes.hpp"
 #include "io/files/checksum.hpp"
 #include "io/files/first_rank.hpp"
+#include "io/files/text.hpp"
+#include "io/store/format1.hpp"
 
 // The file is the signature, its format and its length; then entries, each a name and a value; then
 // the checksum of all that. Whole numbers take 8 bytes, and names and values follow their lengths.
@@ -16,17 +19,10 @@ namespace hbvm::io {
 namespace {
 
 constexpr std::string_view signature = "hbvm checkpoint\n";
-constexpr std::uint64_t format = 1;
+constexpr std::uint64_t format = 2;
 constexpr size_t word = sizeof(std::uint64_t);
 constexpr std::string_view snapshot_prefix = "snapshot/";
-constexpr std::string_view fingerprint_prefix = "fingerprint/";
-
-// See Archive::columns. Users choose the names of invariants.
-bool is_tall(const std::string& name) {
-  const size_t last = name.find_last_not_of("0123456789");
-  return last + 1 < name.size() && last != name.npos && name[last] == '.' &&
-         !name.starts_with("invariant.");
-}
+constexpr std::string_view tall_prefix = "tall/";  // of the arrays that the ranks split
 
 class Writer {
  public:
@@ -47,20 +43,24 @@ class Writer {
   void operator()(const std::string& name, const std::vector<std::string>& texts) {
     for (const std::string& text : texts) (*this)(name, text);
   }
-  void all(std::string_view prefix, const Fingerprint& fingerprint) {
-    for (const auto& [name, text] : fingerprint) (*this)(std::string(prefix) + name, text);
+  template <class Choice>
+  requires std::is_enum_v<Choice>
+  void operator()(const std::string& name, Choice choice) {
+    entries.emplace(name, Value{name_of(choice)});
   }
-  void all(std::string_view prefix, const Snapshot& snapshot) {
+  void all(const std::string& prefix, const auto& by_name) {
+    for (const auto& [name, value] : by_name) (*this)(prefix + name, value);
+  }
+  void operator()(const Snapshot& snapshot) {
     for (const auto& [name, values] : snapshot) {
-      const std::string key = std::string(prefix) + name;
-      if (!is_tall(name)) {
-        (*this)(key, values);
+      if (snapshot.tall.contains(name)) {
+        entries.emplace(std::string(tall_prefix) + name,
+                        Value{{}, values, {0, 1, Partition::of(std::ssize(values))}});
       } else {
-        entries.emplace(key, Value{{}, values, {0, 1, Partition::of(std::ssize(values))}});
+        (*this)(std::string(snapshot_prefix) + name, values);
       }
     }
   }
-
   void optional(const std::string& name, const std::vector<double>& values) {
     if (!values.empty()) (*this)(name, values);
   }
@@ -70,6 +70,12 @@ class Writer {
 
   std::multimap<std::string, Value> entries;
 };
+
+template <class Choice>
+Choice named(std::string_view word) {
+  if (const std::optional<Choice> choice = choice_named<Choice>(word)) return *choice;
+  throw ContentError(fmt::format("this hbvm does not know the word {}", excerpt(word)));
+}
 
 class Reader {
  public:
@@ -82,21 +88,26 @@ class Reader {
       texts.emplace_back(entry->second);
     }
   }
-  void all(std::string_view prefix, Fingerprint& fingerprint) const {
-    for (const auto& [name, text] : entries) {
-      if (name.starts_with(prefix)) fingerprint[name.substr(prefix.size())] = text;
+  template <class Choice>
+  requires std::is_enum_v<Choice>
+  void operator()(const std::string& name, Choice& choice) const {
+    choice = named<Choice>(find(name));
+  }
+  void all(const std::string& prefix, auto& by_name) const {
+    for (auto entry = entries.begin(); entry != entries.end();
+         entry = entries.upper_bound(entry->first)) {
+      if (entry->first.starts_with(prefix))
+        (*this)(entry->first, by_name[entry->first.substr(prefix.size())]);
     }
   }
   // Tall data of another length is of another problem, which the caller finds out.
-  void all(std::string_view prefix, Snapshot& snapshot) const {
+  void operator()(Snapshot& snapshot) const {
+    all(std::string(snapshot_prefix), snapshot);
     for (const auto& [key, bytes] : entries) {
-      if (!key.starts_with(prefix)) continue;
-      const std::string name = key.substr(prefix.size());
+      if (!key.starts_with(tall_prefix)) continue;
       const Index size = length(key);
-      snapshot[name] =
-          own_part(key, is_tall(name)
-                            ? RecordShape{0, 1, size == rows.total() ? rows : Partition::even(size)}
-                            : RecordShape{size});
+      snapshot[key.substr(tall_prefix.size())] =
+          own_part(key, {0, 1, size == rows.total() ? rows : Partition::even(size)});
     }
   }
   void optional(const std::string& name, std::vector<double>& values) const {
@@ -122,7 +133,7 @@ class Reader {
   }
 
   Partition rows;
-  std::multimap<std::string, std::string_view> entries;
+  CheckpointEntries entries;
 
  private:
   std::string_view find(const std::string& name) const {
@@ -132,67 +143,69 @@ class Reader {
   }
 };
 
-// `shape` is last_is_stored, named, rows, and then low, high, cells and boundary of each axis.
-void exchange(auto& entry, auto& checkpoint, auto& shape) {
+// A grid as it is stored: low, high and cells of each axis, and its boundaries by name.
+struct StoredGrid {
+  std::vector<double> axes;
+  Names boundaries;
+};
+
+// Writes or reads all but the last state, so that one list serves both ways.
+void exchange(auto& entry, auto& checkpoint, auto& grid) {
   auto& description = checkpoint.description;
-  entry("title", description.title);
-  entry("problem", description.problem);
-  entry("shape", shape);
+  entry("title", checkpoint.title);
+  entry("problem", checkpoint.problem);
+  entry("form", description.layout.form);
+  entry("pairing", description.layout.pairing);
   entry("fields", description.layout.fields);
-  entry("bodies", description.layout.names);
+  entry("axes", grid.axes);
+  entry("boundaries", grid.boundaries);
+  entry("bodies", description.layout.bodies);
   entry("masses", description.layout.masses);
   entry("history_columns", description.history_columns);
-  entry("probe_columns", description.probe_columns);
   entry("event_names", description.event_names);
   entry("summary", checkpoint.summary);
-  entry("failure", checkpoint.failure);
-  entry("history", checkpoint.history);
+  entry("failure", checkpoint.run.failure);
+  entry("history", checkpoint.run.history);
   entry.optional("listed_times", description.listed_times);
-  entry.optional("probe_outline", checkpoint.probe_outline);
-  entry.all(fingerprint_prefix, checkpoint.fingerprint);
-  entry.all(snapshot_prefix, checkpoint.snapshot);
+  entry.optional("last_is_stored", checkpoint.run.last_is_stored);
+  entry.optional("probe_outline", checkpoint.run.probe_outline);
+  entry.all("columns/", description.tables);
+  entry.all("fingerprint/", checkpoint.fingerprint);
+  entry(checkpoint.run.snapshot);
 }
 
-std::vector<double> shape_of(const Checkpoint& checkpoint) {
-  const Layout& layout = checkpoint.description.layout;
-  std::vector<double> shape{checkpoint.last_is_stored ? 1.0 : 0.0, layout.named ? 1.0 : 0.0,
-                            static_cast<double>(layout.rows)};
-  for (const Axis& axis : layout.grid.value_or(Grid{}).axes) {
-    shape.insert(shape.end(), {axis.low, axis.high, static_cast<double>(axis.cells),
-                               static_cast<double>(axis.boundary)});
-  }
-  return shape;
+void require(bool sound) {
+  if (!sound) throw ContentError("its parts do not fit together");
 }
 
-void take_shape(const std::vector<double>& shape, Index last_length, Checkpoint& checkpoint) {
-  const auto require = [](bool sound) {
-    if (!sound) throw ContentError("its parts do not fit together");
-  };
-  const auto count = [&](size_t place, double most) {
-    require(place < shape.size() && shape[place] >= 0 && shape[place] <= most);
-    return static_cast<Index>(shape[place]);
-  };
-  Description& description = checkpoint.description;
-  Layout& layout = description.layout;
-  const auto most = static_cast<double>(last_length);
-  checkpoint.last_is_stored = count(0, 1) == 1;
-  layout.named = count(1, 1) == 1;
-  layout.rows = count(2, most);
-  for (size_t first = 3; first < shape.size(); first += 4) {
-    if (!layout.grid) layout.grid.emplace();
-    const Index cells = count(first + 2, most);
-    const auto boundary = static_cast<Boundary>(count(first + 3, 2));
-    layout.grid->axes.push_back({shape[first], shape[first + 1], cells, boundary});
+// The number of rows follows from the length of the last state.
+void complete_layout(const StoredGrid& grid, Index table_size, Layout& layout) {
+  require(!layout.fields.empty() && table_size > 0);
+  const Index rows = table_size / std::ssize(layout.fields);
+  require(grid.boundaries.size() <= 3 && grid.axes.size() == 3 * grid.boundaries.size());
+  for (size_t a = 0; a < grid.boundaries.size(); ++a) {
+    const double* axis = &grid.axes[3 * a];
+    require(axis[2] >= 1 && axis[2] <= static_cast<double>(rows + 1));
+    layout.grid.axes.push_back(
+        {axis[0], axis[1], static_cast<Index>(axis[2]), named<Boundary>(grid.boundaries[a])});
+    layout.sides.push_back(layout.grid.axes[a].points());
   }
-  require(description.table_size() > 0 && last_length == state_table + description.table_size());
-  require(!layout.grid || (layout.grid->axes.size() <= 3 && layout.grid->points() == layout.rows));
-  require(layout.names.size() == layout.masses.size() &&
-          (layout.names.empty() || std::ssize(layout.names) == layout.rows));
-  require(!description.history_columns.empty() && !checkpoint.history.empty() &&
-          checkpoint.history.size() % description.history_columns.size() == 0);
-  const Index curves = outlined_probes(std::ssize(description.probe_columns) - 1);
-  require(checkpoint.probe_outline.empty() ||
-          (curves > 0 && checkpoint.probe_outline.size() % (4 * curves) == 0));
+  if (layout.form == Layout::Form::unknowns || layout.form == Layout::Form::bodies)
+    layout.sides.push_back(rows);
+  layout.partition = Partition::even(rows);
+  const Index bodies = layout.form == Layout::Form::bodies ? rows : 0;
+  require(layout.size() == table_size && std::ssize(layout.bodies) == bodies &&
+          std::ssize(layout.masses) == bodies);
+}
+
+void check_tables(const Description& description, const SavedRun& run) {
+  require(!description.history_columns.empty() && !run.history.empty() &&
+          run.history.size() % description.history_columns.size() == 0);
+  for (const auto& [name, columns] : description.tables)
+    require(std::ranges::count(table_kinds, name, &TableKind::name) == 1);  // it names files
+  const Index curves = outlined_probes(description.probes());
+  require(run.probe_outline.empty() ||
+          (curves > 0 && run.probe_outline.size() % (4 * curves) == 0));
 }
 
 std::string_view take(std::string_view& rest, size_t length) {
@@ -214,9 +227,10 @@ Checkpoint parse(std::string_view bytes, const Partition& rows) {
   if (take(rest, signature.size()) != signature) {
     throw ContentError("it does not begin as a checkpoint does");
   }
-  if (const std::uint64_t found = take_number(rest); found != format) {
-    throw ContentError(
-        fmt::format("it says it has format {}, and this hbvm reads format {}", found, format));
+  const std::uint64_t found = take_number(rest);
+  if (found < 1 || found > format) {
+    throw ContentError(fmt::format("it says it has format {}, and this hbvm reads formats 1 to {}",
+                                   found, format));
   }
   if (const std::uint64_t length = take_number(rest); length != bytes.size()) {
     throw ContentError(fmt::format("it has {} bytes, and should have {}", bytes.size(), length));
@@ -233,22 +247,32 @@ Checkpoint parse(std::string_view bytes, const Partition& rows) {
     const std::string_view name = take(body, take_number(body));
     reader.entries.emplace(name, take(body, take_number(body)));
   }
+  std::deque<std::string> storage;
+  if (found == 1) upgrade_from_format1(reader.entries, storage);
+
   Checkpoint checkpoint;
-  std::vector<double> shape;
-  exchange(reader, checkpoint, shape);
-  take_shape(shape, reader.length("last"), checkpoint);
-  checkpoint.last = reader.own_part("last", checkpoint.description.record(state_table));
+  StoredGrid grid;
+  exchange(reader, checkpoint, grid);
+  Layout& layout = checkpoint.description.layout;
+  complete_layout(grid, reader.length("last") - state_table, layout);
+  check_tables(checkpoint.description, checkpoint.run);
+  checkpoint.run.last = reader.own_part("last", record_of(layout, state_table));
   return checkpoint;
 }
 
 }  // namespace
 
 void write_checkpoint(const std::string& path, const Checkpoint& checkpoint, Outlast outlast) {
-  const std::vector<double> shape = shape_of(checkpoint);
+  const Layout& layout = checkpoint.description.layout;
+  StoredGrid grid;
+  for (const Axis& axis : layout.grid.axes) {
+    grid.axes.insert(grid.axes.end(), {axis.low, axis.high, static_cast<double>(axis.cells)});
+    grid.boundaries.emplace_back(name_of(axis.boundary));
+  }
   Writer writer;
-  exchange(writer, checkpoint, shape);
-  writer.entries.emplace(
-      "last", Writer::Value{{}, checkpoint.last, checkpoint.description.record(state_table)});
+  exchange(writer, checkpoint, std::as_const(grid));
+  writer.entries.emplace("last",
+                         Writer::Value{{}, checkpoint.run.last, record_of(layout, state_table)});
   std::uint64_t length = signature.size() + 3 * word;
   for (const auto& [name, value] : writer.entries) length += 2 * word + name.size() + value.size();
 

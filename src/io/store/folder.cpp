@@ -14,14 +14,21 @@
 #include "hbvm/error.hpp"
 #include "io/files/first_rank.hpp"
 #include "io/files/output_file.hpp"
+#include "run/store.hpp"
 
 namespace hbvm::io {
 namespace {
 
-constexpr std::array result_files{
-    files::summary,    files::final_state,    files::history,        files::events,
-    files::probes,     files::trajectory,     files::xdmf,           files::report,
-    files::checkpoint, files::probes_journal, files::events_journal, files::states_journal};
+// The journal of the states comes last: see Folder::clear().
+Names result_files() {
+  Names names{files::summary,    files::final_state, files::history, files::events,
+              files::trajectory, files::xdmf,        files::report,  files::checkpoint};
+  for (const TableKind& table : table_kinds) {
+    for (const char* ending : {files::csv, files::journal})
+      names.push_back(std::string(table.name) + ending);
+  }
+  return with(names, {files::events_journal, files::states_journal});
+}
 
 }  // namespace
 
@@ -59,7 +66,7 @@ void Folder::claim(Use use) const {
   }
   const bool keep = use == Use::inspect || (use == Use::resume && has(files::checkpoint));
   const bool died_early = use == Use::resume && has(files::states_journal);
-  for (const char* name : result_files) {
+  for (const std::string& name : result_files()) {
     if (keep || died_early || use == Use::overwrite || !has(name)) continue;
     throw InputError(fmt::format(
         "{} already holds results ({}){}; use {}--force to overwrite them, or another --out", path_,
@@ -67,7 +74,8 @@ void Folder::claim(Use use) const {
         has(files::checkpoint) ? "--resume to go on, " : ""));
   }
   const OutputFile probe(file(files::summary));  // fail now, not at the end of a long run
-  for (const char* name : result_files) unlink(OutputFile::partial_path(file(name)).c_str());
+  for (const std::string& name : result_files())
+    unlink(OutputFile::partial_path(file(name)).c_str());
   if (!keep) clear();
 }
 
@@ -76,7 +84,7 @@ void Folder::claim(Use use) const {
 void Folder::clear() const {
   remove(files::summary);
   std::rename(file(files::checkpoint).c_str(), file(files::states_journal).c_str());
-  for (const char* name : result_files) remove(name);
+  for (const std::string& name : result_files()) remove(name);
 }
 
 std::string Folder::create_new(const std::string& name) {

@@ -10,14 +10,16 @@ constexpr const char* summary = "summary.json";
 constexpr const char* final_state = "final.csv";
 constexpr const char* history = "history.csv";
 constexpr const char* events = "events.csv";
-constexpr const char* probes = "probes.csv";
 constexpr const char* trajectory = "trajectory.h5";
 constexpr const char* xdmf = "trajectory.xdmf";
 constexpr const char* report = "report.html";
 constexpr const char* checkpoint = "checkpoint.bin";
 constexpr const char* states_journal = "states.journal";
-constexpr const char* probes_journal = "probes.journal";
 constexpr const char* events_journal = "events.journal";
+
+// These follow the name of a table.
+constexpr const char* csv = ".csv";
+constexpr const char* journal = ".journal";
 }  // namespace files
 
 // A run's results folder: created, seen to be writable, and locked while this lives. The first rank

@@ -5,29 +5,29 @@
 #include <string>
 #include <vector>
 
+#include "base/archive.hpp"
 #include "io/files/output_file.hpp"
-#include "io/store/log.hpp"
 #include "io/store/record.hpp"
-#include "stages/stepper.hpp"
 
 namespace hbvm::io {
 
-// A log in a file that only grows. A checkpoint holds the number and checksum of its records, so
-// whatever a kill leaves after them is of no account.
+// Records of one width in a file that only grows. Those that begin with a step number can be
+// thinned: only the multiples of stride() then count. A checkpoint holds the number and checksum of
+// its records, so whatever a kill leaves after them is of no account.
 //
 // All ranks append and count. The first has the file, and it alone opens and reads.
-class Journal final : public Log {
+class Journal {
  public:
   Journal(std::string path, RecordShape shape)
       : path_(std::move(path)), shape_(std::move(shape)), width_(shape_.width()) {}
-  ~Journal() override;
+  ~Journal();
   Journal(const Journal&) = delete;
   Journal& operator=(const Journal&) = delete;
 
   const std::string& path() const { return path_; }
   Index width() const { return width_; }
-  Index size() const override;
-  Index stride() const override { return Index{1} << level_; }
+  Index size() const;
+  Index stride() const { return Index{1} << level_; }
 
   void create();
 
@@ -35,8 +35,8 @@ class Journal final : public Log {
   // InputError, which says how `source` is damaged.
   void reopen(const std::string& source);
 
-  void append(std::span<const double> record, Index step) override;
-  void thin() override { ++level_; }
+  void append(std::span<const double> record, Index step = 1);
+  void thin() { ++level_; }
   void flush(Outlast outlast);
 
   // Of a flushed journal: some whole records at a time, or a part of one that is wide.

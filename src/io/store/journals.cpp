@@ -48,7 +48,9 @@ void write_wide_state(const StoredRun& run, Index row, OutputFile& file) {
 
 void rebuild(const Journal& journal, const std::string& name, const StoredRun& run) {
   const bool states = name == "states";
-  const StoredArray& array = states ? run.t : name == "probes" ? run.probes.values : run.events;
+  const StoredArray& array = states             ? run.t
+                             : name == "events" ? run.events
+                                                : run.table(name).values;
   const Index rows = std::min(journal.size(), array.rows());
   const Index batch = 1 + piece_values / journal.width();
   OutputFile file(journal.path());
@@ -83,13 +85,11 @@ void reopen(Journal& journal, const std::string& name, const Folder& folder) {
 }  // namespace
 
 Journals::Journals(const Folder& folder, const Description& description, Unopened)
-    : states(folder.file(files::states_journal), description.record(state_table)) {
-  if (!description.probe_columns.empty()) {
-    probes.emplace(folder.file(files::probes_journal),
-                   RecordShape{std::ssize(description.probe_columns)});
-  }
+    : states(folder.file(files::states_journal), record_of(description.layout, state_table)) {
+  for (const auto& [name, columns] : description.tables)
+    tables.try_emplace(name, folder.file(name + files::journal), RecordShape{std::ssize(columns)});
   if (!description.event_names.empty()) {
-    events.emplace(folder.file(files::events_journal), description.record(event_table));
+    events.emplace(folder.file(files::events_journal), record_of(description.layout, event_table));
   }
 }
 
@@ -102,7 +102,7 @@ Journals::Journals(const Folder& folder, const Description& description)
 
 Journals::Journals(const Folder& folder, const Checkpoint& checkpoint)
     : Journals(folder, checkpoint.description, Unopened{}) {
-  Archive archive(checkpoint.snapshot);
+  Archive archive(checkpoint.run.snapshot);
   for (const auto& [name, journal] : all()) journal->exchange(archive, "journal." + name);
   on_first_rank([&] {
     for (const auto& [name, journal] : all()) reopen(*journal, name, folder);
@@ -124,7 +124,7 @@ void Journals::remove() {
 
 std::vector<std::pair<std::string, Journal*>> Journals::all() {
   std::vector<std::pair<std::string, Journal*>> journals;
-  if (probes) journals.emplace_back("probes", &*probes);
+  for (auto& [name, journal] : tables) journals.emplace_back(name, &journal);
   if (events) journals.emplace_back("events", &*events);
   journals.emplace_back("states", &states);
   return journals;

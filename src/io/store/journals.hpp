@@ -10,7 +10,7 @@ namespace hbvm::io {
 
 // All that grows as a run goes. HDF5 files do not survive a kill, so trajectory.h5 is made from
 // these at the end, and they are made from it again when a run goes on.
-class Journals {
+class Journals final : public Store {
  public:
   Journals(const Folder& folder, const Description& description);  // empty
   Journals(const Folder& folder, const Checkpoint& checkpoint);    // checked; throws InputError
@@ -18,10 +18,20 @@ class Journals {
   void save(Snapshot& snapshot, Outlast outlast);
   void remove();
 
-  Logs logs() { return {states, probes ? &*probes : nullptr, events ? &*events : nullptr}; }
+  void add_state(std::span<const double> record) override {
+    states.append(record, static_cast<Index>(record[state_step]));
+  }
+  Index state_count() const override { return states.size(); }
+  Index stride() const override { return states.stride(); }
+  void thin() override { states.thin(); }
+  void add_event(std::span<const double> record) override { events->append(record); }
+  void add_row(const char* table, std::span<const double> row) override {
+    tables.find(table)->second.append(row);
+  }
+  bool has_report() const override { return true; }
 
   Journal states;
-  std::optional<Journal> probes;
+  std::map<std::string, Journal, std::less<>> tables;
   std::optional<Journal> events;
 
  private:

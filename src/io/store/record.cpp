@@ -5,11 +5,6 @@
 
 namespace hbvm::io {
 
-Index RecordShape::own_place(Index place) const {
-  const Index row = place % rows.total();
-  return rows.holds(row) ? head + place / rows.total() * rows.count() + row - rows.first() : -1;
-}
-
 void RecordShape::collect(std::span<const double> own, ValueSink sink) const {
   if (ranks().size() == 1) return sink(0, own);
   if (is_first_rank()) sink(0, own.first(head));

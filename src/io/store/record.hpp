@@ -23,9 +23,6 @@ struct RecordShape {
   Index width() const { return head + columns * rows.total(); }
   Index own_width() const { return head + columns * rows.count(); }
 
-  // Where a place of the whole table is in this rank's record; −1 if another rank has it.
-  Index own_place(Index place) const;
-
   // All ranks call this, and on the first `sink` gets the whole record, in order.
   void collect(std::span<const double> own, ValueSink sink) const;
 };

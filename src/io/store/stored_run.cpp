@@ -5,8 +5,11 @@
 #include <functional>
 #include <numeric>
 
-#include "io/store/checkpoint.hpp"
+#include "base/names.hpp"
+#include "hbvm/error.hpp"
+#include "io/store/format1.hpp"
 #include "io/store/hdf5_file.hpp"
+#include "run/store.hpp"
 
 namespace hbvm::io {
 
@@ -20,7 +23,7 @@ Index StoredArray::width() const {
 }
 
 std::vector<double> StoredArray::read(Index first, Index count, Index stride) const {
-  return file_ ? file_->read_rows(name_, first, count, stride) : std::vector<double>();
+  return file_ && count > 0 ? file_->read_rows(name_, first, count, stride) : std::vector<double>();
 }
 
 std::vector<double> StoredArray::read_values(Index first, Index count) const {
@@ -55,19 +58,19 @@ StoredRun read_trajectory(const std::string& path) {
   StoredRun run{.title = text("title"),
                 .problem = text("problem"),
                 .summary = text("summary"),
+                .shape = {.fields = file->read_texts("field_names")},
                 .t = {file, "t"},
-                .field_names = file->read_texts("field_names"),
                 .history = table("history")};
   const Index states = run.t.rows();
   require((states > 0 || file->has("final")) && run.t.width() == 1, "t");
-  require(!run.field_names.empty(), "field_names");
+  require(!run.shape.fields.empty(), "field_names");
   run.step = shaped("step", {states});
   if (file->has("energy")) run.energy = shaped("energy", {states});
 
-  std::vector<Index> shape = StoredArray(file, "fields/" + run.field_names[0]).shape();
+  std::vector<Index> shape = StoredArray(file, "fields/" + run.shape.fields[0]).shape();
   shape[0] = states;
   require(shape.size() <= (file->has("coordinates") ? 4 : 2), "fields");
-  for (const std::string& name : run.field_names) {
+  for (const std::string& name : run.shape.fields) {
     run.fields.push_back(shaped("fields/" + name, shape));
   }
   const Index rows = run.fields[0].width();
@@ -76,14 +79,26 @@ StoredRun read_trajectory(const std::string& path) {
     run.coordinates.push_back(shaped(name, {shape[axis + 1]}));
   }
   if (file->has("bodies")) {
-    run.bodies = file->read_texts("bodies/names");
-    run.masses = shaped("bodies/masses", {rows}).read();
-    require(std::ssize(run.bodies) == rows, "bodies");
+    run.shape.bodies = file->read_texts("bodies/names");
+    run.shape.masses = shaped("bodies/masses", {rows}).read();
+    require(std::ssize(run.shape.bodies) == rows, "bodies");
   }
+  using Form = StateShape::Form;
+  run.shape.sides.assign(shape.begin() + 1, shape.end());
+  run.shape.form = shape.size() == 1          ? Form::variables
+                   : file->has("coordinates") ? Form::grid
+                   : file->has("bodies")      ? Form::bodies
+                                              : Form::unknowns;
+  run.shape.pairing =
+      file->has("pairing")
+          ? choice_named<StateShape::Pairing>(text("pairing")).value_or(StateShape::Pairing::none)
+          : pairing_in_format1(run.shape.form, run.shape.fields[0]);
   if (file->has("final")) run.final = shaped("final", {rows * std::ssize(run.fields)});
-  if (file->has("probes")) run.probes = table("probes");
+  for (const TableKind& kind : table_kinds) {
+    if (file->has(kind.name)) run.tables[kind.name] = table(kind.name);
+  }
   if (file->has("outline")) {
-    const Index curves = outlined_probes(std::ssize(run.probes.columns) - 1);
+    const Index curves = outlined_probes(std::ssize(run.table("probes").columns) - 1);
     run.outline = shaped("outline", {StoredArray(file, "outline").rows(), curves, 2});
   }
   if (file->has("events")) {
@@ -92,6 +107,39 @@ StoredRun read_trajectory(const std::string& path) {
     require(run.events.width() == event_table + rows * std::ssize(run.fields), "events");
   }
   return run;
+}
+
+Result read_result(const StoredRun& run, Index first, Index count, Index stride) {
+  const auto states = [&](Index from, Index wanted) {
+    std::vector tables(wanted, std::vector<double>(run.shape.size()));
+    const Index rows = run.shape.rows();
+    for (Index field = 0; field < std::ssize(run.fields); ++field) {
+      const std::vector<double> values = run.fields[field].read(from, wanted, stride);
+      for (Index i = 0; i < wanted; ++i)
+        std::copy_n(&values[i * rows], rows, &tables[i][field * rows]);
+    }
+    return tables;
+  };
+  Result result{.final = run.final.rows() > 0 ? run.final.read() : states(run.t.rows() - 1, 1)[0],
+                .t = run.t.read(first, count, stride),
+                .y = states(first, count),
+                .energy = run.energy.read(first, count, stride),
+                .event_names = run.event_names,
+                .shape = run.shape,
+                .history = {run.history.columns, run.history.values.read()}};
+  for (const StoredArray& axis : run.coordinates) result.coordinates.push_back(axis.read());
+  for (const auto [name, member] : table_kinds)
+    result.*member = {run.table(name).columns, run.table(name).values.read()};
+  const std::vector<double> events = run.events.read();
+  for (auto record = events.begin(); record != events.end(); record += run.events.width()) {
+    const double place = record[event_index];
+    if (!(place >= 0 && place < static_cast<double>(run.event_names.size())))
+      throw InputError("the stored events are damaged: one has no name");
+    result.events.push_back({run.event_names[static_cast<size_t>(place)],
+                             record[event_time],
+                             {record + event_table, record + run.events.width()}});
+  }
+  return result;
 }
 
 }  // namespace hbvm::io

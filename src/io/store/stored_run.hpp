@@ -1,11 +1,12 @@
 #pragma once
 
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
 #include <vector>
 
-#include "hbvm/sparse_matrix.hpp"
+#include "hbvm/output.hpp"
 
 namespace hbvm::io {
 
@@ -44,25 +45,30 @@ struct StoredRun {
   std::string problem;  // as it was run, in TOML
   std::string summary;  // in JSON
 
-  // A row for each state. A field's row is shaped as the grid, or has a value for each unknown or
-  // body, or is the one value of a named variable.
+  StateShape shape;
+
+  // A row for each state. A field's row has the shape's sides.
   StoredArray step, t, energy;
-  std::vector<std::string> field_names;
   std::vector<StoredArray> fields;
   StoredArray final;  // the state reached, field after field, if it may not be the last of those
 
   std::vector<StoredArray> coordinates;  // along each axis of a grid
-  std::vector<std::string> bodies;
-  std::vector<double> masses;
 
   StoredTable history;
-  StoredTable probes;
+  std::map<std::string, StoredTable> tables;
   StoredArray outline;  // of the first probes; see Outline::points()
   std::vector<std::string> event_names;
   StoredArray events;  // a row is a place among event_names, t, and each field in turn
+
+  StoredTable table(const std::string& name) const {
+    return tables.contains(name) ? tables.at(name) : StoredTable{};
+  }
 };
 
 // Throws InputError, also when an array is read later.
 StoredRun read_trajectory(const std::string& path);
+
+// With `count` of its states, and without the summary, which is JSON.
+Result read_result(const StoredRun& run, Index first, Index count, Index stride);
 
 }  // namespace hbvm::io

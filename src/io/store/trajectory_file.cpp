@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/names.hpp"
 #include "io/files/first_rank.hpp"
 #include "io/store/hdf5_file.hpp"
 #include "io/store/stored_run.hpp"
@@ -12,16 +13,6 @@
 
 namespace hbvm::io {
 namespace {
-
-std::vector<Index> field_shape(const Layout& layout, Index states) {
-  std::vector<Index> shape{states};
-  if (layout.grid) {
-    for (const Axis& axis : layout.grid->axes) shape.push_back(axis.points());
-  } else if (!layout.named) {
-    shape.push_back(layout.rows);
-  }
-  return shape;
-}
 
 void write_grid(Hdf5File& file, const Grid& grid) {
   constexpr Index batch = 1 << 14;
@@ -57,14 +48,16 @@ void write_grid(Hdf5File& file, const Grid& grid) {
 class StateWriter {
  public:
   StateWriter(Hdf5File& file, const Checkpoint& checkpoint, Index states)
-      : file_(file), width_(state_table + checkpoint.description.table_size()) {
+      : file_(file), width_(state_table + checkpoint.description.layout.size()) {
     const Layout& layout = checkpoint.description.layout;
     add({"step", state_step, 1}, {states}, Hdf5File::Type::int64);
     add({"t", state_time, 1}, {states});
-    if (!std::isnan(checkpoint.last[state_energy])) add({"energy", state_energy, 1}, {states});
+    if (!std::isnan(checkpoint.run.last[state_energy])) add({"energy", state_energy, 1}, {states});
+    std::vector<Index> shape{states};
+    shape.insert(shape.end(), layout.sides.begin(), layout.sides.end());
     for (Index field = 0; field < std::ssize(layout.fields); ++field) {
-      add({"fields/" + layout.fields[field], state_table + field * layout.rows, layout.rows},
-          field_shape(layout, states));
+      add({"fields/" + layout.fields[field], state_table + field * layout.rows(), layout.rows()},
+          shape);
     }
   }
 
@@ -116,16 +109,17 @@ void copy(const Journal& journal, Hdf5File& file, const std::string& dataset) {
 }
 
 void collect_last(const Checkpoint& checkpoint, ValueSink sink) {
-  if (checkpoint.last_is_stored && !checkpoint.description.listed_times) return;
-  checkpoint.description.record(state_table).collect(checkpoint.last, sink);
+  if (checkpoint.run.last_is_stored && !checkpoint.description.listed_times) return;
+  record_of(checkpoint.description.layout, state_table).collect(checkpoint.run.last, sink);
 }
 
 // The state that was reached follows the others, unless the user listed the times of those.
 void write_states(Hdf5File& file, const Checkpoint& checkpoint, const Journal& journal) {
   const bool listed = checkpoint.description.listed_times;
-  StateWriter states(file, checkpoint, journal.size() + (!listed && !checkpoint.last_is_stored));
+  StateWriter states(file, checkpoint,
+                     journal.size() + (!listed && !checkpoint.run.last_is_stored));
   journal.read([&](Index first, std::span<const double> values) { states.write(first, values); });
-  if (listed) file.create("final", {checkpoint.description.table_size()});
+  if (listed) file.create("final", {checkpoint.description.layout.size()});
   collect_last(checkpoint, [&](Index first, std::span<const double> values) {
     if (!listed) return states.write(journal.size() * journal.width() + first, values);
     const Index head = std::max<Index>(0, state_table - first);
@@ -134,8 +128,8 @@ void write_states(Hdf5File& file, const Checkpoint& checkpoint, const Journal& j
 }
 
 void write_outline(Hdf5File& file, const Checkpoint& checkpoint) {
-  const Index curves = outlined_probes(std::ssize(checkpoint.description.probe_columns) - 1);
-  const std::vector<double>& points = checkpoint.probe_outline;
+  const Index curves = outlined_probes(checkpoint.description.probes());
+  const std::vector<double>& points = checkpoint.run.probe_outline;
   file.create("outline", {std::ssize(points) / (2 * curves), curves, 2});
   file.write_values("outline", 0, points);
 }
@@ -144,13 +138,14 @@ void write_contents(Hdf5File& file, const Checkpoint& checkpoint, const Journals
   const Description& description = checkpoint.description;
   const Layout& layout = description.layout;
   file.set_attribute("format", trajectory_format);
-  file.write_text("title", description.title);
-  file.write_text("problem", description.problem);
+  file.write_text("title", checkpoint.title);
+  file.write_text("problem", checkpoint.problem);
   file.write_text("summary", checkpoint.summary);
   file.write_texts("field_names", layout.fields);
-  if (layout.grid) write_grid(file, *layout.grid);
-  if (!layout.names.empty()) {
-    file.write_texts("bodies/names", layout.names);
+  file.write_text("pairing", std::string(name_of(layout.pairing)));
+  if (layout.form == Layout::Form::grid) write_grid(file, layout.grid);
+  if (layout.form == Layout::Form::bodies) {
+    file.write_texts("bodies/names", layout.bodies);
     file.write("bodies/masses", layout.masses);
   }
 
@@ -158,13 +153,13 @@ void write_contents(Hdf5File& file, const Checkpoint& checkpoint, const Journals
 
   const Index columns = std::ssize(description.history_columns);
   file.write_texts("history/columns", description.history_columns);
-  file.create("history/values", {std::ssize(checkpoint.history) / columns, columns});
-  file.write_values("history/values", 0, checkpoint.history);
-  if (journals.probes) {
-    file.write_texts("probes/columns", description.probe_columns);
-    copy(*journals.probes, file, "probes/values");
+  file.create("history/values", {std::ssize(checkpoint.run.history) / columns, columns});
+  file.write_values("history/values", 0, checkpoint.run.history);
+  for (const auto& [name, journal] : journals.tables) {
+    file.write_texts(name + "/columns", description.tables.at(name));
+    copy(journal, file, name + "/values");
   }
-  if (!checkpoint.probe_outline.empty()) write_outline(file, checkpoint);
+  if (!checkpoint.run.probe_outline.empty()) write_outline(file, checkpoint);
   if (journals.events) {
     file.write_texts("events/names", description.event_names);
     copy(*journals.events, file, "events/values");
@@ -182,7 +177,7 @@ void write_trajectory(const Folder& folder, const Checkpoint& checkpoint, const 
   write_contents(file, checkpoint, journals);
   file.close();
   output.commit(outlast);
-  if (checkpoint.description.layout.grid) {
+  if (checkpoint.description.layout.form == Layout::Form::grid) {
     write_xdmf(folder.file(files::xdmf), files::trajectory, read_trajectory(path), outlast);
   }
 }

@@ -53,7 +53,7 @@ void write_xdmf(const std::string& path, const std::string& source, const Stored
     if (state % batch == 0) times = run.t.read(state, std::min(batch, states - state));
     file.write(fmt::format("<Grid Name=\"state\" GridType=\"Uniform\">\n<Time Value=\"{}\"/>\n{}",
                            times[state % batch], geometry));
-    for (const std::string& field : run.field_names) {
+    for (const std::string& field : run.shape.fields) {
       file.write(fmt::format(
           R"(<Attribute Name="{}" Center="Node"><DataItem ItemType="HyperSlab" Dimensions="{}">)"
           R"(<DataItem Format="XML" Dimensions="3 {}">{}{} 1{} 1{}</DataItem>)"

@@ -5,7 +5,6 @@
 #include <array>
 #include <cmath>
 
-#include "api/run_setup.hpp"
 #include "base/option_error.hpp"
 #include "base/ranks.hpp"
 #include "method/coefficients.hpp"
@@ -248,9 +247,10 @@ Setup build_system(FirstOrderSystem system, double t, const std::vector<double>&
   if (!on_any_rank(!y.empty())) throw OptionError("initial", "is empty");
   check_degree(system.degree);
   const Index size = std::ssize(y);
+  Setup setup{.initial = y,
+              .layout = Layout::of_unknowns({"y"}, Layout::Pairing::none, Partition::of(size))};
   system = in_standard_form(std::move(system), size);
   const Model::Traits traits = traits_of(system, t, y);
-  Setup setup{.initial = y, .layout = {{"y"}, size}};
   if (size <= largest_small_system && !system.jacobian_product && !system.shifted_solve &&
       !ranks().distributed()) {
     setup.model = std::make_unique<SmallSystem>(std::move(system), traits);
@@ -267,11 +267,11 @@ Setup build_system(SecondOrderSystem system, const std::vector<double>& u,
   if (system.potential && !system.force_stages) {
     throw OptionError("force", "is missing, but there is a potential");
   }
-  Structure structure{.stiffness = std::move(system.stiffness),
-                      .mass = std::move(system.mass),
-                      .damping = std::move(system.damping),
-                      .u = u,
-                      .v = v};
+  StructureInput structure{.stiffness = std::move(system.stiffness),
+                           .mass = std::move(system.mass),
+                           .damping = std::move(system.damping),
+                           .u = u,
+                           .v = v};
   if (structure.stiffness.columns() == 0)
     structure.stiffness = SparseMatrix(std::ssize(u), sum_over_ranks(std::ssize(u)), {});
   Setup setup = build_structure(std::move(structure));
@@ -287,16 +287,6 @@ Setup build_system(SecondOrderSystem system, const std::vector<double>& u,
     setup.model = std::make_unique<ForcedStructure>(std::move(system), std::move(setup.model));
   }
   return setup;
-}
-
-Result integrate(const FirstOrderSystem& system, const std::vector<double>& y,
-                 const Options& options, const Output& output) {
-  return run_setup(build_system(system, options.time.start, y), options, output);
-}
-
-Result integrate(const SecondOrderSystem& system, const std::vector<double>& u,
-                 const std::vector<double>& v, const Options& options, const Output& output) {
-  return run_setup(build_system(system, u, v), options, output);
 }
 
 }  // namespace hbvm

@@ -83,12 +83,12 @@ double distance_from_skew(const SparseMatrix& s, const SparseMatrix& g, const Pa
 
 }  // namespace
 
-Setup build_linear(Linear linear) {
+Setup build_linear(LinearInput linear) {
   check_square(linear.matrix, "model.matrix");
   const Index rows = linear.matrix.columns();
   const Partition partition = Partition::even(rows);
   Setup setup{.initial = sample(linear.y, index_sites(partition), "initial.y"),
-              .layout = {{"y"}, rows}};
+              .layout = Layout::of_unknowns({"y"}, Layout::Pairing::none, partition)};
   bool conserved = true;
   drop_if_empty(linear.energy);
   if (!is_absent(linear.energy)) {

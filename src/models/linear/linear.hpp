@@ -5,12 +5,12 @@
 namespace hbvm {
 
 // y' = G y, with H = yᵀSy/2 if S is given. Each rank has its even share of the rows.
-struct Linear {
+struct LinearInput {
   SparseMatrix matrix;
   SparseMatrix energy;
-  Field y;
+  InitialField y;
 };
 
-Setup build_linear(Linear linear);
+Setup build_linear(LinearInput linear);
 
 }  // namespace hbvm

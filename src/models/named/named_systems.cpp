@@ -56,7 +56,7 @@ void check_values(const NamedState& initial) {
 Setup finish(std::unique_ptr<FormulaModel> model, const NamedState& initial,
              const std::optional<Formula>& energy, const char* key) {
   check_values(initial);
-  Setup setup{.initial = initial.values, .layout = {.fields = initial.variables, .named = true}};
+  Setup setup{.initial = initial.values, .layout = Layout::of_variables(initial.variables)};
   if (energy) check_energy(*energy, initial, setup.notes);
   const std::vector<double> rates = model->rates_at(initial.time, initial.values);
   for (size_t i = 0; i < rates.size(); ++i) {

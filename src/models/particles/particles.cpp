@@ -16,7 +16,7 @@ namespace {
 
 [[noreturn]] void refuse(const std::string& cause) { throw OptionError("model.bodies", cause); }
 
-void check_bodies(const Particles& particles) {
+void check_bodies(const ParticlesInput& particles) {
   const size_t count = particles.names.size();
   if (count == 0) refuse("there are no bodies");
   std::set<std::string_view> seen;
@@ -40,7 +40,7 @@ void check_bodies(const Particles& particles) {
   }
 }
 
-void check_places(const Particles& particles) {
+void check_places(const ParticlesInput& particles) {
   const size_t count = particles.names.size();
   const auto place = [&](size_t i) {
     return std::array{particles.state[i], particles.state[count + i],
@@ -57,7 +57,7 @@ void check_places(const Particles& particles) {
 
 }  // namespace
 
-Setup build_particles(const Particles& particles) {
+Setup build_particles(const ParticlesInput& particles) {
   check_bodies(particles);
   check_places(particles);
   auto model = std::make_unique<ParticleModel>(particles.masses, particles.pair);
@@ -68,10 +68,7 @@ Setup build_particles(const Particles& particles) {
   }
   Setup setup{.model = std::move(model),
               .initial = particles.state,
-              .layout = {.fields = body_fields,
-                         .rows = std::ssize(particles.names),
-                         .names = particles.names,
-                         .masses = particles.masses}};
+              .layout = Layout::of_bodies(particles.names, particles.masses)};
   if (const auto massless = std::ranges::count(particles.masses, 0.0); massless > 0) {
     setup.notes.push_back(fmt::format(
         "Bodies without mass: {}. They follow the others, and add nothing to H.", massless));

@@ -4,17 +4,16 @@
 
 namespace hbvm {
 
-inline const std::vector<std::string> body_fields{"x", "y", "z", "vx", "vy", "vz"};
 inline const std::vector<std::string> pair_variables{"r", "m1", "m2"};
 
 // H = Σ m_i |v_i|²/2 + Σ_{i<j} pair(r, m_i, m_j)
-struct Particles {
+struct ParticlesInput {
   std::vector<std::string> names;
   std::vector<double> masses;
   std::vector<double> state;  // each of body_fields in turn, for all bodies
   Formula pair;
 };
 
-Setup build_particles(const Particles& particles);
+Setup build_particles(const ParticlesInput& particles);
 
 }  // namespace hbvm

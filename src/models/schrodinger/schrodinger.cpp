@@ -57,7 +57,7 @@ struct PointTile {
 // The state has re and im of each point side by side, so that in 1D the matrices are banded.
 class SchrodingerModel final : public FirstOrderModel {
  public:
-  SchrodingerModel(const Schrodinger& model, const Sites& points)
+  SchrodingerModel(const SchrodingerInput& model, const Sites& points)
       : points_(points.count),
         laplacian_(model.grid, model.dispersion, 2),
         potential_(model.potential, {"rho"}, points),
@@ -174,7 +174,7 @@ void check_size(const Grid& grid) {
 
 }  // namespace
 
-Setup build_schrodinger(const Schrodinger& schrodinger) {
+Setup build_schrodinger(const SchrodingerInput& schrodinger) {
   check_grid(schrodinger.grid);
   check_size(schrodinger.grid);
   if (!std::isfinite(schrodinger.dispersion)) {
@@ -185,7 +185,7 @@ Setup build_schrodinger(const Schrodinger& schrodinger) {
   const std::vector<double> im = sample(schrodinger.im, points, "initial.im");
 
   Setup setup{.initial = std::vector<double>(2 * points.count),
-              .layout = {{"re", "im"}, points.count, schrodinger.grid}};
+              .layout = Layout::of_grid({"re", "im"}, Layout::Pairing::complex, schrodinger.grid)};
   for (Index p = 0; p < points.count; ++p) {
     setup.initial[2 * p] = re[p];
     setup.initial[2 * p + 1] = im[p];

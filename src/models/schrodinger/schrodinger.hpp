@@ -5,14 +5,14 @@
 namespace hbvm {
 
 // i ψ_t = −a Δψ + (∂W/∂ρ) ψ, with ρ = |ψ|² and ψ = re + i im.
-struct Schrodinger {
+struct SchrodingerInput {
   Grid grid;
   double dispersion = 0.5;  // a
   Formula potential;        // W, of rho and the grid's coordinates
-  Field re;
-  Field im;
+  InitialField re;
+  InitialField im;
 };
 
-Setup build_schrodinger(const Schrodinger& schrodinger);
+Setup build_schrodinger(const SchrodingerInput& schrodinger);
 
 }  // namespace hbvm

@@ -13,7 +13,7 @@
 namespace hbvm {
 namespace {
 
-void check_matrices(Structure& structure, std::vector<std::string>& notes) {
+void check_matrices(StructureInput& structure, std::vector<std::string>& notes) {
   check_square(structure.stiffness, "model.stiffness");
   const Index size = structure.stiffness.columns();
   check_memory(128 * static_cast<double>(structure.stiffness.rows()), "model.stiffness",
@@ -50,9 +50,9 @@ void check_vector(const std::vector<double>& values, Index own_rows, const std::
   });
 }
 
-void check_loads(const Structure& structure) {
+void check_loads(const StructureInput& structure) {
   for (size_t l = 0; l < structure.load.size(); ++l) {
-    const Structure::Load& load = structure.load[l];
+    const StructureInput::Load& load = structure.load[l];
     check_vector(load.vector, structure.stiffness.rows(), "model.load",
                  fmt::format("the vector of load {}", l + 1), "unknowns");
     check_variables(load.amplitude, {"t"}, "model.load");
@@ -80,7 +80,7 @@ void check_sampling(const SparseMatrix& sampling, Index size) {
                "model.sampling", "the tangent stiffness of these samples");
 }
 
-void check_potential(const Structure& structure, std::vector<std::string>& notes) {
+void check_potential(const StructureInput& structure, std::vector<std::string>& notes) {
   check_variables(structure.potential, {"u"}, "model.potential");
   const bool sampled = on_any_rank(structure.sampling.rows() > 0);
   const bool weighted = on_any_rank(!structure.weights.empty());
@@ -153,14 +153,15 @@ struct Presenter {
 
 }  // namespace
 
-Setup build_structure(Structure structure) {
-  Setup setup{.layout = {{"u", "v"}, structure.stiffness.columns()}};
+Setup build_structure(StructureInput structure) {
+  Setup setup;
   check_matrices(structure, setup.notes);
   check_loads(structure);
   check_potential(structure, setup.notes);
 
-  setup.layout.split = Partition::of(structure.stiffness.rows());
-  const Sites sites = index_sites(*setup.layout.split);
+  setup.layout = Layout::of_unknowns({"u", "v"}, Layout::Pairing::motion,
+                                     Partition::of(structure.stiffness.rows()));
+  const Sites sites = index_sites(setup.layout.partition);
   const std::vector<double> u = sample(structure.u, sites, "initial.u");
   const std::vector<double> v = sample(structure.v, sites, "initial.v");
   Unknowns unknowns = split_unknowns(structure.fixed, u);

@@ -8,7 +8,7 @@ namespace hbvm {
 
 // M u'' + C u' + K u + ∇V(u) = load(t), with V = Σ w_i φ((D u)_i). Empty matrices take their
 // default. Each rank has its share of the rows of matrices and vectors, and all of `fixed`.
-struct Structure {
+struct StructureInput {
   struct Load {
     std::vector<double> vector;
     Formula amplitude = 1;  // of t
@@ -23,11 +23,11 @@ struct Structure {
   Formula potential;  // φ, of u
   SparseMatrix sampling;
   std::vector<double> weights;
-  Field u;
-  Field v;
+  InitialField u;
+  InitialField v;
   double start = 0;  // the time of u and v, at which massless unknowns balance the load
 };
 
-Setup build_structure(Structure structure);
+Setup build_structure(StructureInput structure);
 
 }  // namespace hbvm

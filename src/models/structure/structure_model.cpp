@@ -60,7 +60,7 @@ Formula weighted(const Formula& potential) {
   return sum;
 }
 
-Energy potential_of_fixed(const Formula& formula, const Structure& structure,
+Energy potential_of_fixed(const Formula& formula, const StructureInput& structure,
                           const Unknowns& unknowns) {
   const LocalPotential potential(
       formula, {"u"},
@@ -79,7 +79,7 @@ Energy potential_of_fixed(const Formula& formula, const Structure& structure,
   });
 }
 
-SparseMatrix whole_damping(Structure& structure, const Partition& rows) {
+SparseMatrix whole_damping(StructureInput& structure, const Partition& rows) {
   const auto [a, b] = structure.rayleigh;
   if (a == 0 && b == 0) return std::move(structure.damping);
   SparseMatrix identity;
@@ -92,7 +92,7 @@ SparseMatrix whole_damping(Structure& structure, const Partition& rows) {
 
 }  // namespace
 
-StructureModel::StructureModel(Structure structure, const Unknowns& unknowns)
+StructureModel::StructureModel(StructureInput structure, const Unknowns& unknowns)
     : PotentialModel(std::ssize(unknowns.free)) {
   if (any_held(unknowns)) set_held_values(structure.stiffness, unknowns);
   if (!structure.load.empty()) set_loads(structure.load, unknowns);
@@ -117,7 +117,7 @@ void StructureModel::set_held_values(const SparseMatrix& stiffness, const Unknow
   held_energy_ = sum_over_ranks(held_energy_);
 }
 
-void StructureModel::set_loads(const std::vector<Structure::Load>& loads,
+void StructureModel::set_loads(const std::vector<StructureInput::Load>& loads,
                                const Unknowns& unknowns) {
   std::vector<Entry> entries;
   std::vector<Formula> amplitudes, rates;
@@ -137,7 +137,7 @@ void StructureModel::set_loads(const std::vector<Structure::Load>& loads,
   factors_ = Block(std::ssize(loads), load_batch);
 }
 
-void StructureModel::set_potential(const Structure& structure, const Unknowns& unknowns) {
+void StructureModel::set_potential(const StructureInput& structure, const Unknowns& unknowns) {
   const Formula potential =
       on_any_rank(!structure.weights.empty()) ? weighted(structure.potential) : structure.potential;
   const SparseMatrix& d = structure.sampling;

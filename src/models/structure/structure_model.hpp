@@ -18,7 +18,7 @@ struct Unknowns {
 // The equations of a structure's free unknowns. The input has been checked.
 class StructureModel final : public PotentialModel {
  public:
-  StructureModel(Structure structure, const Unknowns& unknowns);
+  StructureModel(StructureInput structure, const Unknowns& unknowns);
 
   const Operator* mass() const override { return mass_ ? &*mass_ : nullptr; }
   const Operator* damping() const override { return damping_ ? &*damping_ : nullptr; }
@@ -33,8 +33,8 @@ class StructureModel final : public PotentialModel {
 
  private:
   void set_held_values(const SparseMatrix& stiffness, const Unknowns& unknowns);
-  void set_loads(const std::vector<Structure::Load>& loads, const Unknowns& unknowns);
-  void set_potential(const Structure& structure, const Unknowns& unknowns);
+  void set_loads(const std::vector<StructureInput::Load>& loads, const Unknowns& unknowns);
+  void set_potential(const StructureInput& structure, const Unknowns& unknowns);
 
   std::optional<SparseOperator> mass_;
   std::optional<SparseOperator> damping_;

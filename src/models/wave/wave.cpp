@@ -14,7 +14,7 @@ namespace {
 
 bool is_zero(const Formula& formula) { return formula.constant() == 0.0; }
 
-std::vector<double> wall_values(const Wave& wave, int axis, bool high) {
+std::vector<double> wall_values(const WaveInput& wave, int axis, bool high) {
   const Positions wall{.first = high ? 2 * wave.grid.axes[axis].cells : 0};
   const Slabs slabs = own_slabs(wave.grid, axis);
   const Index lines = wave.grid.stride(axis);
@@ -30,7 +30,7 @@ Positions midpoints(const Axis& axis) {
 }
 
 // left · (u on the left) + right · (u on the right), at each of this rank's midpoints.
-SampledPotential::Sampling midpoint_sampling(const Wave& wave, const char* name, double left,
+SampledPotential::Sampling midpoint_sampling(const WaveInput& wave, const char* name, double left,
                                              double right) {
   const Axis& axis = wave.grid.axes[0];
   const bool walls = axis.boundary == Boundary::dirichlet;
@@ -63,7 +63,7 @@ SampledPotential::Sampling midpoint_sampling(const Wave& wave, const char* name,
 // The equation is divided by the cell volume, so that M = I.
 class WaveModel final : public PotentialModel {
  public:
-  WaveModel(const Wave& wave, const Sites& points, std::vector<std::string>& notes)
+  WaveModel(const WaveInput& wave, const Sites& points, std::vector<std::string>& notes)
       : PotentialModel(points.count), laplacian_(wave_laplacian(wave.grid, wave.speed, notes)) {
     traits_.energy_weight = wave.grid.cell_volume();
     if (!is_zero(wave.boundary_value)) set_walls(wave, notes);
@@ -103,7 +103,7 @@ class WaveModel final : public PotentialModel {
   }
 
  private:
-  void set_walls(const Wave& wave, std::vector<std::string>& notes) {
+  void set_walls(const WaveInput& wave, std::vector<std::string>& notes) {
     bool any = false;
     for (int a = 0; a < std::ssize(wave.grid.axes); ++a) {
       if (wave.grid.axes[a].boundary != Boundary::dirichlet) continue;
@@ -117,7 +117,7 @@ class WaveModel final : public PotentialModel {
     }
   }
 
-  void set_potential(const Wave& wave, const Sites& points, std::vector<std::string>& notes) {
+  void set_potential(const WaveInput& wave, const Sites& points, std::vector<std::string>& notes) {
     if (!wave.potential.depends_on("u_x")) return set_pointwise_potential(wave.potential, points);
     Formula at_points, at_midpoints;
     for (const Formula& term : wave.potential.terms()) {
@@ -144,7 +144,7 @@ class WaveModel final : public PotentialModel {
   std::unique_ptr<Source> source_;
 };
 
-void check_formulas(const Wave& wave, const std::vector<std::string>& coordinates) {
+void check_formulas(const WaveInput& wave, const std::vector<std::string>& coordinates) {
   const auto check = [&](const Formula& formula, const char* key, std::vector<std::string> names) {
     names.insert(names.end(), coordinates.begin(), coordinates.end());
     check_variables(formula, names, key);
@@ -157,7 +157,7 @@ void check_formulas(const Wave& wave, const std::vector<std::string>& coordinate
 }
 
 // For each point: the model, its assembled matrix, and the ten vectors that any run needs.
-double bytes_per_point(const Wave& wave) {
+double bytes_per_point(const WaveInput& wave) {
   const double bonds = static_cast<double>(wave.grid.axes.size()) * wave.grid.accuracy;
   return 80 + 8 + 12 * (bonds + 1) + (wave.speed.constant() ? 0 : 8 * bonds) +
          (is_zero(wave.damping) ? 0 : 20) + (wave.potential.depends_on("u_x") ? 300 : 0);
@@ -165,7 +165,7 @@ double bytes_per_point(const Wave& wave) {
 
 }  // namespace
 
-Setup build_wave(const Wave& wave) {
+Setup build_wave(const WaveInput& wave) {
   check_grid(wave.grid);
   const Sites points = grid_sites(wave.grid);
   check_formulas(wave, points.variables);
@@ -173,7 +173,7 @@ Setup build_wave(const Wave& wave) {
                fmt::format("a grid of {} points", wave.grid.points()));
 
   Setup setup{.initial = std::vector<double>(2 * points.count),
-              .layout = {{"u", "v"}, wave.grid.points(), wave.grid}};
+              .layout = Layout::of_grid({"u", "v"}, Layout::Pairing::motion, wave.grid)};
   const std::span<double> u = std::span(setup.initial).first(points.count);
   sample(wave.u, points, "initial.u", u);
   sample(wave.v, points, "initial.v", std::span(setup.initial).last(points.count));

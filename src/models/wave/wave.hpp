@@ -5,18 +5,18 @@
 namespace hbvm {
 
 // u_tt + d u_t = div(c² grad u) − ∂V/∂u + source. The formulas may use the grid's coordinates.
-struct Wave {
+struct WaveInput {
   Grid grid;
   Formula speed = 1;
   Formula potential;  // also of u, and in 1D of u_x
   Formula damping;
   Formula source;  // also of t
   Formula boundary_value;
-  Field u;
-  Field v;
+  InitialField u;
+  InitialField v;
   double start = 0;  // the time of u and v
 };
 
-Setup build_wave(const Wave& wave);
+Setup build_wave(const WaveInput& wave);
 
 }  // namespace hbvm

@@ -1,7 +1,7 @@
 // Solutions on grids, and long vectors: a space-time map, frames, or slices.
 
 // Each field becomes {name, frames}, with an array of values for each time.
-function unpackFields({ fields, bytes }, times) {
+function unpackFields({ fields, bytes, complex }, times) {
   const unpacked = fields.map(({ name, ...packed }) => {
     const [low, high] = [packed.low, packed.high].map(doublesOf);
     const raw = bytesOf(packed.levels);
@@ -12,7 +12,7 @@ function unpackFields({ fields, bytes }, times) {
         .map((level) => low[k] + (level / top) * (high[k] - low[k])));
     return { name, frames };
   });
-  if (unpacked[0].name !== "re") return unpacked;
+  if (!complex) return unpacked;
   const [re, im] = unpacked.map(({ frames }) => frames);
   const frames = re.map((frame, k) => frame.map((value, i) => value ** 2 + im[k][i] ** 2));
   return [{ name: "|ψ|²", frames }, ...unpacked];

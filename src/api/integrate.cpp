@@ -1,0 +1,91 @@
+#include <fmt/core.h>
+
+#include "api/matrix_equation.hpp"
+#include "api/problem.hpp"
+#include "base/option_error.hpp"
+#include "models/callbacks/callbacks.hpp"
+#include "run/memory_store.hpp"
+
+// The public functions that take a whole run in one call. Each only writes down a Problem.
+namespace hbvm {
+namespace {
+
+Initial by_name(const Names& names, const std::vector<double>& values) {
+  if (values.size() != names.size()) {
+    throw OptionError("initial",
+                      fmt::format("has {} values for {} variables", values.size(), names.size()));
+  }
+  Initial initial;
+  for (size_t i = 0; i < names.size(); ++i) initial[names[i]] = values[i];
+  return initial;
+}
+
+Values values_of(const models::Field& field) {
+  return std::visit([](const auto& given) { return Values(given); }, field);
+}
+
+}  // namespace
+
+Result integrate(Problem problem) { return run_in_memory(prepare(std::move(problem))); }
+
+Result integrate(const models::Hamiltonian& model, const std::vector<double>& q,
+                 const std::vector<double>& p, const Options& options, const Output& output) {
+  if (q.size() != p.size())
+    throw OptionError("initial", fmt::format("q has {} values, but p has {}", q.size(), p.size()));
+  std::vector<double> y = q;
+  y.insert(y.end(), p.begin(), p.end());
+  return integrate({model, by_name(with(model.q, model.p), y), options, output});
+}
+
+Result integrate(const models::Poisson& model, const std::vector<double>& y, const Options& options,
+                 const Output& output) {
+  return integrate({model, by_name(model.variables, y), options, output});
+}
+
+Result integrate(const models::Ode& model, const std::vector<double>& y, const Options& options,
+                 const Output& output) {
+  return integrate({model, by_name(model.variables, y), options, output});
+}
+
+Result integrate(const models::Particles& model, const Options& options, const Output& output) {
+  return integrate({model, {}, options, output});
+}
+
+Result integrate(const models::Wave& model, const models::Field& u, const models::Field& v,
+                 const Options& options, const Output& output) {
+  return integrate({model, {{"u", values_of(u)}, {"v", values_of(v)}}, options, output});
+}
+
+Result integrate(const models::Schrodinger& model, const models::Field& re, const models::Field& im,
+                 const Options& options, const Output& output) {
+  return integrate({model, {{"re", values_of(re)}, {"im", values_of(im)}}, options, output});
+}
+
+Result integrate(const models::Structure& model, const models::Field& u, const models::Field& v,
+                 const Options& options, const Output& output) {
+  return integrate({model, {{"u", values_of(u)}, {"v", values_of(v)}}, options, output});
+}
+
+Result integrate(const models::Linear& model, const models::Field& y, const Options& options,
+                 const Output& output) {
+  return integrate({model, {{"y", values_of(y)}}, options, output});
+}
+
+Result integrate(const FirstOrderSystem& system, const std::vector<double>& y,
+                 const Options& options, const Output& output) {
+  return integrate({system, {{"y", y}}, options, output});
+}
+
+Result integrate(const SecondOrderSystem& system, const std::vector<double>& u,
+                 const std::vector<double>& v, const Options& options, const Output& output) {
+  return integrate({system, {{"u", u}, {"v", v}}, options, output});
+}
+
+MatrixEquationResult solve_matrix_equation(const FirstOrderSystem& system,
+                                           const std::vector<double>& y, const DenseMatrix& X,
+                                           double h, const DenseMatrix& R,
+                                           const SolverOptions& options) {
+  return solve_matrix_equation(build_system(system, 0, y), X, h, R, options);
+}
+
+}  // namespace hbvm

@@ -1,0 +1,63 @@
+#include "api/problem.hpp"
+
+#include <fmt/format.h>
+
+#include <set>
+
+#include "base/option_error.hpp"
+#include "run/timer.hpp"
+#include "system/options.hpp"
+
+namespace hbvm {
+namespace {
+
+Scope scope_of(const auto& model) {
+  Scope scope;
+  if constexpr (requires { model.parameters; }) {
+    scope.parameters.insert(model.parameters.begin(), model.parameters.end());
+    scope.definitions.insert(model.definitions.begin(), model.definitions.end());
+    for (const auto& [name, record] : model.records) {
+      try {
+        check_record_name(name, scope);
+        scope.records.emplace(name,
+                              std::make_shared<const PiecewiseLinear>(record.t, record.values));
+      } catch (const InputError& error) {
+        throw OptionError("records." + name, error.what());
+      }
+    }
+  }
+  return scope;
+}
+
+void check_initial_names(const Initial& initial, const Layout& layout) {
+  const std::set<std::string_view> known(layout.fields.begin(), layout.fields.end());
+  for (const auto& [name, values] : initial) {
+    if (layout.form == Layout::Form::bodies)
+      throw OptionError("initial." + name, "the bodies hold their own initial values");
+    if (known.contains(name)) continue;
+    throw OptionError("initial." + name, fmt::format("unknown key; expected one of {}",
+                                                     fmt::join(layout.fields, ", ")));
+  }
+}
+
+}  // namespace
+
+Kind kind_of_any(models::Any& model) {
+  return std::visit([](auto& chosen) { return kind_of(chosen); }, model);
+}
+
+Job prepare(Problem problem, Facts* facts) {
+  const Clock::time_point started = Clock::now();
+  check_options(problem.options);  // first, since the builders use the start
+  const Kind kind = kind_of_any(problem.model);
+  check_initial_names(problem.initial, kind.layout(problem.initial));
+  ModelInput input{std::visit([](const auto& model) { return scope_of(model); }, problem.model),
+                   std::move(problem.initial), problem.options.time.start, facts};
+  Setup setup = kind.build(input);
+  Job job =
+      make_job(std::move(setup), std::move(problem.options), std::move(problem.output), input);
+  job.seconds = seconds_since(started);
+  return job;
+}
+
+}  // namespace hbvm

@@ -1,0 +1,139 @@
+#include "io/problem/keys.hpp"
+
+#include <fmt/core.h>
+
+#include <cmath>
+
+#include "io/files/bytes.hpp"
+#include "io/files/csv_text.hpp"
+#include "io/files/table.hpp"
+#include "io/files/text.hpp"
+#include "io/problem/array_settings.hpp"
+
+namespace hbvm::io {
+namespace {
+
+using models::Body;
+
+constexpr std::array body_members{&Body::x, &Body::y, &Body::z, &Body::vx, &Body::vy, &Body::vz};
+
+std::vector<Body> parse_bodies(std::string_view bytes) {
+  const TextTable table(decode_text(bytes));
+  std::vector<Body> bodies;
+  for (const std::string& name : table.words(table.column("name")))
+    bodies.push_back({unguarded(name)});
+  const auto fill = [&](const std::string& column, double Body::*member) {
+    const std::vector<double> values = table.numbers(table.column(column));
+    for (size_t i = 0; i < bodies.size(); ++i) bodies[i].*member = values[i];
+  };
+  fill("mass", &Body::mass);
+  for (size_t field = 0; field < body_members.size(); ++field)
+    fill(body_fields[field], body_members[field]);
+  return bodies;
+}
+
+// Reads one setting into a member of any type that a Key may have.
+struct MemberReader {
+  const Setting& setting;
+  Facts& facts;
+
+  void operator()(Key::Special) const {}
+  void operator()(bool* flag) const { *flag = setting.boolean(); }
+  void operator()(int* number) const { *number = setting.small_integer(); }
+  void operator()(double* number) const { *number = setting.number(); }
+  void operator()(std::optional<double>* number) const { *number = setting.number(); }
+  void operator()(std::optional<int>* number) const {
+    if (!setting.is_word("auto")) *number = setting.small_integer();
+  }
+  void operator()(std::string* formula) const { *formula = setting.formula_text(); }
+  void operator()(std::vector<double>* numbers) const { *numbers = read_numbers(setting); }
+  void operator()(Key::OwnRows rows) const { *rows.values = read_vector(setting); }
+
+  void operator()(std::array<double, 2>* pair) const {
+    const std::vector<Setting> both = setting.list(2);
+    *pair = {both[0].number(), both[1].number()};
+  }
+
+  void operator()(const Key::Words& key) const {
+    std::vector<size_t> chosen;
+    for (const Setting& word : key.many ? setting.one_or_list() : std::vector{setting})
+      chosen.push_back(word.choice(key.words));
+    key.take(chosen);
+  }
+
+  // A single entry may stand for a list of one.
+  template <class Item>
+  void operator()(std::vector<Item>* items) const {
+    std::vector<Setting> list = setting.one_or_list();
+    if constexpr (std::is_same_v<Item, std::array<double, 2>>) {
+      if (!list.empty() && !list[0].get_if<Value::List>()) list = {setting};
+    }
+    items->clear();
+    for (const Setting& entry : list) MemberReader{entry, facts}(&items->emplace_back());
+  }
+
+  void operator()(SparseMatrix* matrix) const {
+    *matrix = read_matrix(setting);
+    note(fmt::format("{} x {}, {} entries", sum_over_ranks(matrix->rows()), matrix->columns(),
+                     sum_over_ranks(matrix->values().size())),
+         setting.path());
+  }
+
+  void operator()(std::vector<Index>* unknowns) const {
+    const bool single = setting.get_if<std::int64_t>();
+    for (const double value : single ? std::vector{setting.number()} : read_whole_vector(setting)) {
+      if (value != std::floor(value) || std::abs(value) > 0x1p53)
+        setting.fail(fmt::format("{} is not the number of an unknown", value));
+      unknowns->push_back(static_cast<Index>(value));
+    }
+  }
+
+  void operator()(models::Load* load) const {
+    const Setting table = read_keys(
+        setting,
+        {{"vector", Key::OwnRows{&load->vector}, Key::required}, {"amplitude", &load->amplitude}},
+        facts);
+    note("a vector", table["vector"].path());
+  }
+
+  // A table with the keys of the file's columns. A coordinate or velocity left out is 0.
+  void operator()(Body* body) const {
+    Keys keys{{"name", Key::Special{}}, {"mass", &body->mass, Key::required}};
+    for (size_t field = 0; field < body_members.size(); ++field)
+      keys.push_back({body_fields[field], &(body->*body_members[field])});
+    body->name = read_keys(setting, keys, facts)["name"].text();
+  }
+
+  void operator()(std::vector<Body>* bodies) const {
+    if (setting.get_if<Value::List>()) return operator()<Body>(bodies);
+    if (setting.get_if<Value::Members>()) setting.with_keys({"file"});
+    const std::string path = setting.path();
+    if (path.empty())
+      setting.fail(fmt::format("{}expected a CSV file, or a list of bodies",
+                               setting ? "" : "this key is missing; "));
+    try {
+      *bodies = parse_file(path, parse_bodies);
+    } catch (const InputError& error) {
+      setting.fail(error.what());
+    }
+  }
+
+  void note(const std::string& text, const std::string& path) const {
+    facts.push_back({setting.name(), path.empty() ? text : text + ", from " + path});
+  }
+};
+
+}  // namespace
+
+Setting read_keys(const Setting& table, const Keys& keys, Facts& facts) {
+  Names names;
+  for (const Key& key : keys) names.emplace_back(key.name);
+  Setting checked = table.with_keys(names);
+  for (const Key& key : keys) {
+    const Setting setting = checked[key.name];
+    if (setting || key.need == Key::required) std::visit(MemberReader{setting, facts}, key.member);
+  }
+  return checked;
+}
+
+}  // namespace hbvm::io

@@ -1,0 +1,19 @@
+#pragma once
+
+#include "hbvm/simulation.hpp"
+#include "io/problem/setting.hpp"
+
+// The keys whose form follows the state's. Each rank gets its own rows.
+namespace hbvm::io {
+
+Initial read_initial(const Setting& initial, const Layout& layout);
+
+// initial.rate: a table like [initial] itself, or one field for all unknowns.
+std::vector<double> read_initial_rate(const Setting& initial, const Layout& layout, bool needed);
+
+// One number, or one for each entry of the table.
+std::vector<double> read_absolute_tolerance(const Setting& setting, const Layout& layout);
+
+std::vector<Values> read_probes(const Setting& probes, const Layout& layout);
+
+}  // namespace hbvm::io

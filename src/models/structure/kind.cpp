@@ -1,0 +1,58 @@
+#include "system/kind.hpp"
+
+#include <fmt/core.h>
+
+#include "models/structure/structure.hpp"
+
+namespace hbvm {
+namespace {
+
+Setup build(models::Structure& model, ModelInput& input) {
+  const auto [a, b] = model.rayleigh;
+  if (a != 0 || b != 0) input.note("rayleigh", fmt::format("{:g} M + {:g} K", a, b));
+  if (!model.fixed.empty())
+    input.note("fixed", fmt::format("{} of the unknowns", model.fixed.size()));
+  std::vector<StructureInput::Load> loads;
+  for (models::Load& load : model.load) {
+    const std::string key = fmt::format("load[{}].amplitude", loads.size() + 1);
+    loads.push_back({std::move(load.vector), input.formula(key, load.amplitude, {"t"})});
+  }
+  return build_structure({.stiffness = std::move(model.stiffness),
+                          .mass = std::move(model.mass),
+                          .damping = std::move(model.damping),
+                          .rayleigh = model.rayleigh,
+                          .fixed = std::move(model.fixed),
+                          .load = std::move(loads),
+                          .potential = input.formula("potential", model.potential, {"u"}),
+                          .sampling = std::move(model.sampling),
+                          .weights = std::move(model.weights),
+                          .u = input.field("u", {"i"}),
+                          .v = input.field("v", {"i"}),
+                          .start = input.start});
+}
+
+}  // namespace
+
+template <>
+Kind kind_of(models::Structure& model) {
+  const auto layout = [&](const Initial&) {
+    return Layout::of_unknowns({"u", "v"}, Layout::Pairing::motion,
+                               Partition::of(model.stiffness.rows()));
+  };
+  return {.name = "structure",
+          .equation = "M u'' + C u' + K u + grad V(u) = load(t)",
+          .splits = true,
+          .keys = {{"stiffness", &model.stiffness, Key::required},
+                   {"mass", &model.mass},
+                   {"damping", &model.damping},
+                   {"rayleigh", &model.rayleigh},
+                   {"fixed", &model.fixed},
+                   {"load", &model.load},
+                   {"potential", &model.potential},
+                   {"sampling", &model.sampling},
+                   {"weights", Key::OwnRows{&model.weights}}},
+          .layout = layout,
+          .build = [&](ModelInput& input) { return build(model, input); }};
+}
+
+}  // namespace hbvm

@@ -1,0 +1,161 @@
+#include "run/driver.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace hbvm {
+namespace {
+
+// Often enough for a progress bar and for Ctrl-C, and too seldom to cost anything.
+constexpr double seconds_between_heartbeats = 0.1;
+
+// The one warning that the user can still act on while the run goes.
+bool is_of_slowness(const std::string& warning) { return warning.starts_with("The run is slow"); }
+
+}  // namespace
+
+Driver::Driver(const Job& job)
+    : job_(job),
+      integrator_(*job.setup.model, job.setup.initial, job.options),
+      invariants_(job.setup, job.options.time.start),
+      informs_user_(on_any_rank(job.output.progress || job.output.warn)),
+      heartbeat_(seconds_between_heartbeats),
+      earlier_{.setup = job.seconds + seconds_since(created_)} {}
+
+void Driver::start(Store& store) {
+  recorder_.emplace(job_, integrator_.plan(), store);
+  if (!job_.events.empty()) finder_.emplace(job_.events, integrator_);
+  observe();
+}
+
+void Driver::resume(Store& store, SavedRun& saved) {
+  recorder_.emplace(job_, integrator_.plan(), store);
+  integrator_.restore(saved.snapshot);
+  if (!saved.failure.empty()) integrator_.fail(saved.failure);
+  if (!job_.events.empty()) finder_.emplace(job_.events, integrator_);
+  Archive archive(std::as_const(saved.snapshot));
+  exchange(archive);
+  recorder_->restore(saved);
+}
+
+bool Driver::step() {
+  if (halt_ != Halt::none) return false;
+  try {
+    if (!integrator_.step()) return false;
+    // An event may cut the step short, so they are found before anything sees it.
+    if (finder_) find_events();
+    observe();
+  } catch (const std::bad_alloc&) {
+    if (ranks().size() > 1) {  // the others cannot be asked to save the last step
+      throw RunFailure(fmt::format(
+          "out of memory on rank {} at t = {}; --resume goes on from the last checkpoint",
+          ranks().rank(), integrator_.record().t));
+    }
+    halt_ = Halt::out_of_memory;
+    return false;
+  }
+  // Each rank has its own clock and its own signals, so all stop if any is asked to.
+  if (informs_user_ && on_any_rank(heartbeat_.due() && !keep_user_informed()))
+    halt_ = Halt::progress;
+  return true;
+}
+
+void Driver::find_events() {
+  const std::vector<WatchedEvent>& events = job_.events;
+  for (const Occurrence& found : finder_->after_step()) {
+    recorder_->note_event(std::ranges::find(events, found.name, &Event::name) - events.begin(),
+                          found.t, job_.setup.table(found.t, found.y, table_));
+    ++occurrences_;
+    const auto stop = std::ranges::find_if(
+        events, [&](const Event& wanted) { return wanted.stop && wanted.name == found.name; });
+    if (stop != events.end()) stopped_by_ = stop - events.begin();
+  }
+}
+
+void Driver::observe() {
+  recorder_->observe(integrator_, invariants_.enter(integrator_));
+  const double t = integrator_.record().t;
+  if (job_.output.observer && !job_.output.observer(t, table_at(t))) halt_ = Halt::observer;
+}
+
+// Returns whether the run may go on.
+bool Driver::keep_user_informed() {
+  heartbeat_ = Timer(seconds_between_heartbeats);
+  if (job_.output.warn && !warned_of_slowness_) {
+    const std::vector<std::string> warnings = integrator_.summary().warnings;
+    const auto found = std::ranges::find_if(warnings, is_of_slowness);
+    warned_of_slowness_ = found != warnings.end();
+    if (warned_of_slowness_) job_.output.warn(*found);
+  }
+  return !job_.output.progress || job_.output.progress(integrator_.record().t);
+}
+
+void Driver::warn_of(const Summary& summary) const {
+  for (const std::string& warning : summary.warnings) {
+    if (job_.output.warn && !(warned_of_slowness_ && is_of_slowness(warning)))
+      job_.output.warn(warning);
+  }
+}
+
+std::span<const double> Driver::table_at(double t) {
+  state_.resize(job_.setup.initial.size());
+  if (!integrator_.state_at(t, state_)) return {};
+  return job_.setup.table(t, state_, table_);
+}
+
+Summary Driver::summary() const {
+  Summary summary = integrator_.summary();
+  const double t = summary.time.reached;
+  if (halt_ == Halt::out_of_memory) {
+    summary.status = Status::failed;
+    summary.message = fmt::format("out of memory at t = {}", t);
+  } else if (integrator_.running()) {
+    summary.status = Status::interrupted;
+    summary.message = fmt::format(
+        "{} at t = {}", halt_ == Halt::observer ? "the observer ended the run" : "interrupted", t);
+  } else if (stopped_by_ >= 0 && summary.status == Status::ok && t != job_.options.time.end) {
+    summary.message = fmt::format("the event \"{}\" stopped the run at t = {}",
+                                  job_.events.at(stopped_by_).name, t);
+  }
+  summary.notes = job_.setup.notes;
+  summary.invariants = invariants_.drifts();
+  for (const Summary::Drift& drift : summary.invariants) {
+    if (std::isfinite(drift.max_abs_drift)) continue;
+    summary.warnings.push_back(
+        fmt::format("The invariant \"{}\" became infinite or NaN.", drift.name));
+  }
+  if (finder_) summary.events = occurrences_;
+  recorder_->add_to(summary);
+  summary.seconds = seconds();
+  return summary;
+}
+
+Summary::Seconds Driver::seconds() const {
+  const double output = writing_seconds_ + recorder_->seconds();
+  return {earlier_.setup, earlier_.integrate + seconds_since(ready_) - output,
+          earlier_.output + output};
+}
+
+SavedRun Driver::save(bool with_integrator) {
+  SavedRun saved;
+  if (with_integrator) {
+    saved.failure = integrator_.summary().message;
+    saved.snapshot = integrator_.save();
+    Archive archive(saved.snapshot);
+    exchange(archive);
+  }
+  recorder_->save(integrator_, saved);
+  return saved;
+}
+
+void Driver::exchange(Archive& archive) {
+  archive.numbers("events", occurrences_, stopped_by_);
+  invariants_.exchange(archive);
+  Summary::Seconds spent = archive.reading() ? Summary::Seconds{} : seconds();
+  archive.numbers("seconds", spent.setup, spent.integrate, spent.output);
+  if (archive.reading()) earlier_ = {earlier_.setup + spent.setup, spent.integrate, spent.output};
+}
+
+}  // namespace hbvm

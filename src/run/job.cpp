@@ -1,0 +1,48 @@
+#include "run/job.hpp"
+
+#include "base/option_error.hpp"
+#include "run/probes/probe_places.hpp"
+#include "run/watched.hpp"
+
+namespace hbvm {
+namespace {
+
+// Users give one for each entry of the table, and the integrator's state may be another.
+void tolerances_for_state(const Setup& setup, std::vector<double>& tolerances) {
+  if (!setup.present || tolerances.size() < 2 || std::ssize(tolerances) != setup.layout.own_size())
+    return;
+  std::vector<double> of_state;
+  of_state.reserve(setup.places.size());
+  for (const Index place : setup.places) of_state.push_back(tolerances[place]);
+  // A rank without unknowns must still know, as the others do, that there is such a tolerance.
+  tolerances = of_state.empty() ? std::vector{0.0} : of_state;
+}
+
+std::optional<OutputTimes> state_times(const Output& output, const TimeOptions& time) {
+  if (output.every && !output.times.empty())
+    throw OptionError("output.times", "cannot be given together with output.every");
+  if (output.every) return OutputTimes(time, *output.every, "output.every");
+  if (output.times.empty() && output.states_for_plots) return std::nullopt;
+  return OutputTimes(time, output.times);
+}
+
+}  // namespace
+
+Job make_job(Setup setup, Options options, Output output, const ModelInput& input) {
+  Job job{std::move(setup), std::move(options), std::move(output)};
+  TimeOptions& time = job.options.time;
+  tolerances_for_state(job.setup, time.absolute_tolerance);
+  if (!job.options.initial_rate.empty() && !(time.caputo > 1))
+    job.setup.notes.emplace_back("initial.rate has no effect unless time.caputo is above 1.");
+  job.state_times = state_times(job.output, time);
+  job.probes = place_probes(job.output.probes, job.setup.layout);
+  if (const std::optional<double> interval = job.output.probe_every) {
+    job.probe_times.emplace(time, *interval, "output.probe_every");
+    if (job.probes.empty())
+      throw OptionError("output.probe_every", "there are no output.probes to record");
+  }
+  add_watched(job, input);
+  return job;
+}
+
+}  // namespace hbvm

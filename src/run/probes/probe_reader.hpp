@@ -1,0 +1,37 @@
+#pragma once
+
+#include "integrate/integrator.hpp"
+#include "run/job.hpp"
+
+namespace hbvm {
+
+// The values of a problem's probes within the last step. All ranks call its methods together, and
+// all get every value.
+class ProbeReader {
+ public:
+  enum class Source {
+    polynomial,  // the step's own: free, but rough
+    dense        // as accurate as a step
+  };
+
+  explicit ProbeReader(const Job& job);
+
+  // A row of values for each time, valid until the next call. Empty if the run has failed at it.
+  std::span<const double> at(Integrator& integrator, std::span<const double> times, Source source);
+  std::span<const double> at(Integrator& integrator, double t) {
+    return at(integrator, {&t, 1}, Source::dense);
+  }
+
+  // For each probe, the largest size in its field at the last time that was read.
+  std::vector<double> field_sizes() const;
+
+ private:
+  const Job& job_;
+  std::vector<Index> own_places_;  // in this rank's table; −1 if another rank has it
+  std::vector<double> state_;
+  std::vector<double> room_;
+  std::span<const double> table_;  // the last that was read
+  std::vector<double> values_;
+};
+
+}  // namespace hbvm

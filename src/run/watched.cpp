@@ -1,0 +1,181 @@
+#include "run/watched.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "base/option_error.hpp"
+#include "integrate/events/event_bounds.hpp"
+#include "run/history.hpp"
+#include "run/observables.hpp"
+
+namespace hbvm {
+namespace {
+
+// Evaluates the formula last, after only the invariants that it needs.
+std::shared_ptr<Observables> compile(const Setup& setup, const Formula& formula) {
+  std::vector<Observable> needed{{"", formula}};
+  for (auto other = setup.invariants.rbegin(); other != setup.invariants.rend(); ++other) {
+    const auto uses_it = [&](const Observable& user) {
+      return user.formula.depends_on(other->name);
+    };
+    if (std::ranges::any_of(needed, uses_it)) needed.insert(needed.begin(), *other);
+  }
+  return std::make_shared<Observables>(setup, needed);
+}
+
+// Writes out the invariants that have narrow features, so that bounds see them. Sums cannot be, and
+// the others are better sampled, as their terms tend to cancel.
+Formula with_narrow_invariants(const Setup& setup, const StateNames& names, Formula formula) {
+  Names variables = names.scalars();
+  const Names taken = with(variables, names.columns);  // these never mean an invariant
+  for (const Observable& invariant : setup.invariants) variables.push_back(invariant.name);
+  std::vector<Observable> narrow;
+  const auto written_out = [&](Formula user) {
+    for (const Observable& used : narrow) user = user.substitute(used.name, used.formula);
+    return user;
+  };
+  for (const auto& [name, given, function] : setup.invariants) {
+    if (function) continue;
+    const Formula whole = written_out(given);
+    const auto is_used = [&](const std::string& column) { return whole.depends_on(column); };
+    if (std::ranges::count(taken, name) == 0 && std::ranges::none_of(names.columns, is_used) &&
+        EventBounds::has_narrow_features(whole, variables))
+      narrow.push_back({name, whole});
+  }
+  return written_out(std::move(formula));
+}
+
+WatchedEvent watch(const Setup& setup, const StateNames& names, const Formula& when) {
+  const Formula formula = with_narrow_invariants(setup, names, when);
+  const std::shared_ptr<Observables> values = compile(setup, formula);
+  WatchedEvent event;
+  event.when = [values](double t, std::span<const double> y) { return (*values)(t, y).back(); };
+  if (const Names arguments = values->last_variables();
+      EventBounds::are_needed(formula, arguments)) {
+    const auto is_entry = [&](const std::string& name) { return names.entries.contains(name); };
+    event.bounds =
+        std::make_shared<EventBounds>(formula, arguments, std::ranges::all_of(arguments, is_entry));
+    event.last_arguments = [values](std::vector<double>& out) { values->last_arguments(out); };
+  }
+  return event;
+}
+
+bool is_name(const std::string& text) {
+  try {
+    check_name(text);
+    return true;
+  } catch (const InputError&) {
+    return false;
+  }
+}
+
+class WatchList {
+ public:
+  WatchList(Job& job, const ModelInput& input)
+      : job_(job),
+        input_(input),
+        names_(job.setup.layout),
+        known_(with(names_.scalars(), names_.columns)) {
+    for (const Observable& own : job.setup.invariants) offer(own.name);
+  }
+
+  void add(const Invariant& wanted) {
+    const std::string& name = wanted.name;
+    const std::string key = "invariants." + name;
+    if (name.find_first_not_of(" \t") == std::string::npos)
+      throw OptionError(key, "an invariant needs a name");
+    if (std::ranges::count(history_columns, name) > 0)
+      throw OptionError(key, "history.csv already has a column of this name; choose another");
+    if (std::ranges::count(job_.output.invariants, name, &Invariant::name) > 1)
+      throw OptionError(key, "two invariants have this name");
+    // One of the model's own gives way to the user's.
+    std::vector<Observable>& invariants = job_.setup.invariants;
+    if (std::erase_if(invariants, [&](const Observable& own) { return own.name == name; }) > 0)
+      std::erase(known_, name);
+    if (wanted.value) {
+      invariants.push_back({name, 0, wanted.value});
+    } else {
+      invariants.push_back({name, parse(wanted.value.formula, key)});
+      input_.note("invariant", fmt::format("{} = {}", name, invariants.back().formula.text()));
+    }
+    offer(name);
+  }
+
+  void add(const Event& wanted) {
+    const std::string key = fmt::format("events[{}]", job_.events.size() + 1);
+    if (std::abs(wanted.direction) > 1)
+      throw OptionError(key + ".direction",
+                        fmt::format("expected -1, 0 or 1, not {}", wanted.direction));
+    WatchedEvent event =
+        wanted.when.formula.empty() ? of_function(wanted) : of_formula(wanted, key + ".when");
+    event.direction = wanted.direction;
+    event.stop = wanted.stop;
+    job_.events.push_back(std::move(event));
+  }
+
+ private:
+  WatchedEvent of_function(const Event& wanted) const {
+    WatchedEvent event{wanted};
+    if (!wanted.when || !job_.setup.present) return event;
+    event.when = [when = wanted.when, present = job_.setup.present,
+                  table = std::vector<double>(job_.setup.layout.own_size())](
+                     double t, std::span<const double> state) mutable {
+      present(t, state, table);
+      return when(t, table);
+    };
+    return event;
+  }
+
+  WatchedEvent of_formula(const Event& wanted, const std::string& key) const {
+    const Formula when = parse(wanted.when.formula, key);
+    for (const std::string& column : names_.columns) {
+      if (!when.depends_on(column)) continue;
+      const bool bodies = job_.setup.layout.form == Layout::Form::bodies;
+      throw OptionError(
+          key, fmt::format("{} has many values; use {}the name of an invariant, which sums them",
+                           column, bodies ? "one body's, such as x1, or " : ""));
+    }
+    if (when.constant()) throw OptionError(key, "this is a constant, so it never crosses zero");
+    WatchedEvent event = watch(job_.setup, names_, when);
+    event.name = wanted.name.empty() ? when.text() : wanted.name;
+    constexpr std::array ways{"falls through", "crosses", "rises through"};
+    input_.note("event",
+                fmt::format("{}: {} {} 0{}", event.name, when.text(), ways[wanted.direction + 1],
+                            wanted.stop ? ", and stops the run" : ""));
+    return event;
+  }
+
+  // Later formulas may use an invariant's name, unless it already means something.
+  void offer(const std::string& name) {
+    const bool taken = input_.scope.parameters.contains(name) ||
+                       input_.scope.definitions.contains(name) ||
+                       std::ranges::count(known_, name) > 0;
+    if (!taken && is_name(name)) known_.push_back(name);
+  }
+
+  Formula parse(const std::string& text, const std::string& key) const {
+    Formula formula = input_.parse(text, key, known_);
+    const double value =
+        (*compile(job_.setup, formula))(job_.options.time.start, job_.setup.initial).back();
+    if (!std::isfinite(value)) throw OptionError(key, "is not finite at the initial state");
+    return formula;
+  }
+
+  Job& job_;
+  const ModelInput& input_;
+  StateNames names_;
+  Names known_;  // all that the next formula may use
+};
+
+}  // namespace
+
+void add_watched(Job& job, const ModelInput& input) {
+  if (job.output.invariants.empty() && job.output.events.empty()) return;
+  WatchList list(job, input);
+  for (const Invariant& invariant : job.output.invariants) list.add(invariant);
+  for (const Event& event : job.output.events) list.add(event);
+}
+
+}  // namespace hbvm
