@@ -21,8 +21,10 @@ def finished(request, hbvm):
     return run.with_name(name)
 
 
-def test_format_1_is_kept():
-    assert sum(run.parent.name == "format1" for run in RUNS) == 6
+@pytest.mark.parametrize("number", [1, 2])
+def test_each_format_is_kept(number):
+    kept = [run for run in RUNS if run.parent.name == f"format{number}"]
+    assert [(run / "checkpoint.bin").read_bytes()[16] for run in kept] == [number] * 6
 
 
 def test_stored_run_opens(hbvm, finished):

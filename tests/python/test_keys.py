@@ -49,7 +49,9 @@ KEYS = {
     "time.end": Key("ode", 2),
     "time.step": Key("wave", 0.125),
     "time.tolerance": Key("ode", 1e-3),
-    "time.absolute_tolerance": Key("structure", [1e-3, 1e-3, 1e-3, 1e-2, 1e-2, 1e-2]),
+    "time.absolute_tolerance": Key(
+        "structure", [1e-14, 1e-14, 1e-14, 0, 0, 0], others=("method.s",)
+    ),
     "time.max_step": Key("ode", 0.01),
     "time.breaks": Key("ode", [0.1, 0.7]),
     "time.caputo": Key("ode", 1.5, others=("initial.rate",)),
@@ -68,8 +70,8 @@ KEYS = {
     "solver.abs_tol": Key("wave", 1e-3, others=(STEP,)),
     "solver.rel_tol": Key("wave", 1e-3, others=(STEP,)),
     "solver.max_iterations": Key("wave", 5, others=(STEP,)),
-    "solver.matrix_equation_tol": Key("wave", 1e-13, others=(STEP, KRYLOV)),
-    "solver.max_basis": Key("wave", 12, others=(STEP, KRYLOV)),
+    "solver.matrix_equation_tol": Key("wave", 1e-9, others=(STEP, KRYLOV, "solver.poles")),
+    "solver.max_basis": Key("wave", 4, others=(STEP, KRYLOV, "solver.poles")),
     "solver.inverse_powers": Key("wave", True, shows=False),
     "solver.poles": Key(
         "wave", [20, [10, 30]], "solver.pole_list = {20, {10, 30}}", (STEP, KRYLOV)
