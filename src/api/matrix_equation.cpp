@@ -19,6 +19,12 @@
 namespace hbvm {
 namespace {
 
+constexpr double default_tolerance = 1e-10;
+
+// A solve is refined against the true residual, while a pass leaves less than this share of it.
+constexpr double useful_pass = 0.1;
+constexpr int max_passes = 4;
+
 void check_finite(const char* name, std::span<const double> values) {
   const auto bad =
       std::ranges::find_if_not(values, [](double value) { return std::isfinite(value); });
@@ -49,7 +55,7 @@ MatrixEquationResult solve(Pencil& pencil, const DenseMatrix& X, double h, const
   check_options({.solver = options});
   const ComputeScope scope(available_threads());
   const int s = static_cast<int>(X.rows);
-  const double tolerance = options.matrix_equation_tol.value_or(1e-10);
+  const double tolerance = options.matrix_equation_tol.value_or(default_tolerance);
   SmallMatrix small(s, s);
   std::ranges::copy(X.values, small.data());
 
@@ -63,13 +69,13 @@ MatrixEquationResult solve(Pencil& pencil, const DenseMatrix& X, double h, const
     const auto solver = make_solver(options.matrix_equation, options, pencil, spectrum, h);
     // The direct solver is refined for as long as that helps; the others only until they suffice.
     const bool direct = options.matrix_equation <= MatrixEquation::direct;
-    for (int pass = 0; pass < 4 && result.residual > (direct ? 0 : tolerance); ++pass) {
+    for (int pass = 0; pass < max_passes && result.residual > (direct ? 0 : tolerance); ++pass) {
       const SolveReport report = solver->solve(left, correction, {tolerance / result.residual});
       result.iterations += report.iterations;
       add(1, correction, 1, delta);
       solver->equation().residual(right, delta, left);
       const double before = std::exchange(result.residual, norm(left) / scale);
-      if (!(result.residual < 0.1 * before)) break;
+      if (!(result.residual < useful_pass * before)) break;
     }
   } catch (const SingularMatrix&) {
     result.residual = INFINITY;

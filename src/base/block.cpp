@@ -9,8 +9,12 @@ namespace hbvm {
 
 namespace {
 
-constexpr size_t line = 64;
+constexpr size_t line = 64;  // of the cache
 constexpr size_t large_page = size_t{2} << 20U;
+
+// Smaller arrays come from the heap, larger ones have a mapping of their own, and those in between
+// share one. Large pages are faster, but an array of its own leaves part of the last one unused.
+constexpr size_t least_mapped = large_page / 4, least_unshared = 2 * large_page;
 
 // Large pages are filled ten times faster than small ones, and spread evenly over the cache.
 std::shared_ptr<void> map_large_pages(size_t bytes) {
@@ -45,8 +49,8 @@ std::shared_ptr<void> share_large_pages(size_t bytes) {
 ZeroedArray::ZeroedArray(Index size) {
   const size_t bytes = size * sizeof(double);
   size_t space = (bytes / line + 2) * line;
-  if (bytes >= large_page / 4) {
-    memory_ = bytes < 2 * large_page ? share_large_pages(space) : map_large_pages(space);
+  if (bytes >= least_mapped) {
+    memory_ = bytes < least_unshared ? share_large_pages(space) : map_large_pages(space);
   } else {
     memory_ = {std::calloc(space, 1), [](void* memory) { std::free(memory); }};
   }

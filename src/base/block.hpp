@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <memory>
 #include <span>
-#include <type_traits>
 
 #include "hbvm/sparse_matrix.hpp"
 

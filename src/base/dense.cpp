@@ -128,7 +128,7 @@ SmallMatrix eigenvectors(const RealSchur& schur) {
   return vectors;
 }
 
-SingularValues singular_values(SmallMatrix matrix) {
+SmallMatrix dominant_directions(SmallMatrix matrix, double negligible) {
   require_finite(matrix);
   const SerialBlas serial;
   const int m = matrix.rows();
@@ -140,7 +140,10 @@ SingularValues singular_values(SmallMatrix matrix) {
   dgesvd_("N", "A", &m, &n, matrix.data(), &m, values.data(), nullptr, &m, right_transposed.data(),
           &n, work.data(), &work_size, &info, 1, 1);
   if (info != 0) throw SingularMatrix();
-  return {std::move(values), right_transposed.transposed()};
+  constexpr double noise = 1e-15;  // a singular value this far below the first is round-off
+  int rank = 1;
+  while (rank < n && values[rank] > std::max(negligible, noise * values[0])) ++rank;
+  return right_transposed.part(0, 0, rank, n).transposed();
 }
 
 }  // namespace hbvm

@@ -53,10 +53,8 @@ RealSchur real_schur(SmallMatrix matrix);
 // The eigenvectors of that matrix; a complex one as its real and imaginary parts, side by side.
 SmallMatrix eigenvectors(const RealSchur& schur);
 
-struct SingularValues {
-  std::vector<double> values;  // falling
-  SmallMatrix right_vectors;
-};
-SingularValues singular_values(SmallMatrix matrix);  // rows ≥ columns
+// Orthonormal W such that A ≈ (A W) Wᵀ: the right singular vectors of A whose singular values pass
+// `negligible`. At least one is kept. A has no fewer rows than columns.
+SmallMatrix dominant_directions(SmallMatrix matrix, double negligible);
 
 }  // namespace hbvm

@@ -1,9 +1,9 @@
 // What kernels share. It is compiled once for each target.
-#if defined(HBVM_LINALG_LANES_INL) == defined(HWY_TARGET_TOGGLE)
-#ifdef HBVM_LINALG_LANES_INL
-#undef HBVM_LINALG_LANES_INL
+#if defined(HBVM_BASE_LANES_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef HBVM_BASE_LANES_INL
+#undef HBVM_BASE_LANES_INL
 #else
-#define HBVM_LINALG_LANES_INL
+#define HBVM_BASE_LANES_INL
 #endif
 
 #include <hwy/highway.h>
@@ -14,13 +14,21 @@ HWY_BEFORE_NAMESPACE();
 namespace hbvm::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
-// GCC would rather load a value again for each use, which starves the arithmetic.
+// Keeps a loaded vector in a register. GCC would load it again for each use, and then the loads
+// and not the arithmetic set the pace.
 template <class Vector>
 HWY_INLINE Vector in_register(Vector value) {
 #if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2
   asm("" : "+v"(value.raw));
 #endif
   return value;
+}
+
+// The mask of the lanes from `begin` to `end` − 1. Either may lie outside the vector.
+template <class Tag>
+HWY_INLINE auto lanes_between(Tag tag, Index begin, Index end) {
+  return hn::AndNot(hn::FirstN(tag, std::max<Index>(begin, 0)),
+                    hn::FirstN(tag, std::min<Index>(end, hn::MaxLanes(tag))));
 }
 
 #if HWY_TARGET != HWY_SCALAR
@@ -68,6 +76,8 @@ struct ComplexLanes {
     hn::StoreU(re, D(), to_re);
     hn::StoreU(im, D(), to_im);
   }
+
+  HWY_INLINE hn::Vec<D> size() const { return hn::Abs(re) + hn::Abs(im); }
 
   HWY_INLINE ComplexLanes operator*(ComplexLanes b) const {
     return {hn::NegMulAdd(im, b.im, re * b.re), hn::MulAdd(im, b.re, re * b.im)};

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "pencil/sparse_pencil.hpp"
-
 namespace hbvm {
 namespace {
 
@@ -23,11 +21,6 @@ void Ranks::all_to_all(std::span<const std::byte> out, std::span<std::byte> in) 
 void Ranks::exchange(std::span<const Message> sends, std::span<const Message> receives) {
   for (size_t m = 0; m < sends.size(); ++m)
     std::ranges::copy(sends[m].bytes, receives[m].bytes.begin());
-}
-
-std::unique_ptr<OperatorPencil> Ranks::make_pencil(Index rows, int degree,
-                                                   std::vector<PencilTerm> terms) {
-  return std::make_unique<SparsePencil>(rows, degree, std::move(terms));
 }
 
 Ranks& ranks() {

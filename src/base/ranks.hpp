@@ -15,7 +15,7 @@ struct PencilTerm;
 
 // The processes among which the rows of all tall data are split. Small matrices, and so all
 // decisions, are the same on each. This class is one process alone; a back end derives from it.
-// All ranks must make the same calls in the same order, exchange() aside.
+// All ranks must make the same calls in the same order, except for exchange().
 class Ranks {
  public:
   struct Message {
@@ -40,8 +40,9 @@ class Ranks {
   // Between pairs of ranks, which know the sizes. Returns once all of this rank's are done.
   virtual void exchange(std::span<const Message> sends, std::span<const Message> receives);
 
-  virtual std::unique_ptr<OperatorPencil> make_pencil(Index rows, int degree,
-                                                      std::vector<PencilTerm> terms);
+  // Calls make_pencil() of pencil/operator_pencil.hpp.
+  static std::unique_ptr<OperatorPencil> make_pencil(Index rows, int degree,
+                                                     std::vector<PencilTerm> terms);
 
  protected:
   bool distributed_ = false;
@@ -113,6 +114,7 @@ class Partition {
   static Partition even(Index total);
   static Partition of(Index own_rows);  // asks the other ranks for theirs
 
+  bool is_split() const { return starts_.size() > 2; }  // among more than one rank
   Index total() const { return starts_.back(); }
   Index first(int rank) const { return starts_[rank]; }
   Index count(int rank) const { return starts_[rank + 1] - starts_[rank]; }

@@ -7,6 +7,7 @@
 #include <numeric>
 #include <tuple>
 
+#include "base/sparse_rows.hpp"
 #include "hbvm/error.hpp"
 
 namespace hbvm {
@@ -72,11 +73,8 @@ SparseMatrix::SparseMatrix(Index rows, Index columns, std::vector<Index> row_sta
 
 SparseMatrix SparseMatrix::diagonal(std::span<const double> values) {
   const Index size = std::ssize(values);
-  std::vector<Index> starts(size + 1);
-  std::vector<std::int32_t> columns(size);
-  std::iota(starts.begin(), starts.end(), 0);
-  std::iota(columns.begin(), columns.end(), 0);
-  return {size, size, std::move(starts), std::move(columns), {values.begin(), values.end()}};
+  return matrix_by_rows(size, size, size,
+                        [&](Index row, const auto& add) { add(row, values[row]); });
 }
 
 double SparseMatrix::operator()(Index row, Index column) const {

@@ -25,22 +25,22 @@ class Bounds {
 
   // An input that no formula uses is not read.
   void operator()(std::span<const Interval> inputs, std::span<Interval> outputs);
-  bool uses(int input) const;
+  bool uses(int input) const {
+    return input < std::ssize(input_places_) && input_places_[input] > 0;
+  }
 
  private:
   // The members are places in `ranges_`. With a test, it is a choice of a or b.
-  struct Step {
+  struct RangeStep {
     Operation operation;
     int result, a, b, test = -1;
     const PiecewiseLinear* record = nullptr;
   };
-  struct Input {
-    int index, place;
-  };
 
   std::vector<Formula> formulas_;  // they own the records
-  std::vector<Input> inputs_;
-  std::vector<Step> steps_;
+  std::vector<int> input_places_;  // 0 for an input that is not used
+  std::vector<int> used_inputs_;
+  std::vector<RangeStep> steps_;
   std::vector<int> outputs_;
   std::vector<Interval> ranges_;
 };

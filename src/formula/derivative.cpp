@@ -74,24 +74,49 @@ Formula slope(const FormulaNode& node) {
   }
 }
 
+// Carries the partial derivatives of each node forward from those of its operands.
 class Differentiation {
  public:
-  Differentiation(const Formula& formula, const Formula& variable) {
-    constexpr std::size_t limit = 100'000;  // each node gives rise to several
-    const VariableMask& mask = variable.node()->variables;
-    for (const FormulaNode* node : operands_first({&formula, 1}, &mask, limit)) {
-      derivatives_.emplace(node, node == variable.node() ? Formula(1) : rule(*node));
+  Differentiation(std::span<const Formula> formulas, const VariableList& variables,
+                  std::size_t limit) {
+    const auto nodes = dependent_nodes(formulas, variables, limit);
+    for (const Formula& formula : formulas) ++readers_[formula.node()];
+    for (const FormulaNode* node : nodes) {
+      for (const FormulaNode* operand : {node->a.node(), node->b.node()}) ++readers_[operand];
+    }
+    for (const FormulaNode* node : nodes) {
+      partials_[node] = node->operation == variable ? Partials{{variables.position(node->name), 1}}
+                                                    : differentiate(*node);
     }
   }
 
-  const Formula& of(const Formula& formula) const {
-    const auto found = derivatives_.find(formula.node());
-    return found == derivatives_.end() ? zero_ : found->second;
+  const Partials& of(const Formula& formula) { return partials_[formula.node()]; }
+  const Formula& of(const Formula& formula, int by) {
+    const auto found = of(formula).find(by);
+    return found == of(formula).end() ? zero_ : found->second;
   }
 
  private:
-  Formula rule(const FormulaNode& node) const {
-    const Formula &a = node.a, &b = node.b, &da = of(a), &db = of(b);
+  // A sum takes over the derivatives of its longer operand, if nothing else reads them, and changes
+  // only those that the shorter one has. So a sum of n terms costs n steps, and not n².
+  Partials differentiate(const FormulaNode& node) {
+    Partials *longer = &partials_[node.a.node()], *shorter = &partials_[node.b.node()];
+    const bool swapped = longer->size() < shorter->size();
+    if (swapped) std::swap(longer, shorter);
+    Partials result;
+    for (const auto& [by, unused] : *shorter) result.emplace(by, rule(node, by));
+    if (node.operation == add && readers_[(swapped ? node.b : node.a).node()] == 1) {
+      for (const auto& [by, derivative] : result) longer->insert_or_assign(by, derivative);
+      return std::move(*longer);
+    }
+    for (const auto& [by, unused] : *longer) {
+      if (!result.contains(by)) result.emplace(by, rule(node, by));
+    }
+    return result;
+  }
+
+  Formula rule(const FormulaNode& node, int by) {
+    const Formula &a = node.a, &b = node.b, &da = of(a, by), &db = of(b, by);
     const bool a_varies = da.constant() != 0, b_varies = db.constant() != 0;
     if (!a_varies && !b_varies) return zero_;
     switch (node.operation) {
@@ -101,7 +126,7 @@ class Differentiation {
         return chain(b, da) + chain(a, db);
       case divide:
         return inside_gates(da, [&](const Formula& part) { return part / b; }) +
-               (b_varies ? through_divisor(node) : zero_);
+               (b_varies ? through_divisor(node, by) : zero_);
       case power:
         return (a_varies ? chain(power_slope(a, b), da) : zero_) +
                (b_varies ? chain(node.formula() * combine(log, a), db) : zero_);
@@ -127,22 +152,35 @@ class Differentiation {
   }
 
   // The part of (a/b)′ that comes from b. Taking a/gᵖ as a·g⁻ᵖ saves a division.
-  Formula through_divisor(const FormulaNode& node) const {
+  Formula through_divisor(const FormulaNode& node, int by) {
     const FormulaNode& divisor = *node.b.node();
     if (divisor.operation == power && divisor.b.constant()) {
-      return chain(node.a * power_slope(divisor.a, -divisor.b), of(divisor.a));
+      return chain(node.a * power_slope(divisor.a, -divisor.b), of(divisor.a, by));
     }
-    return chain(-(node.formula() / node.b), of(node.b));
+    return chain(-(node.formula() / node.b), of(node.b, by));
   }
 
   Formula zero_;
-  std::unordered_map<const FormulaNode*, Formula> derivatives_;
+  std::unordered_map<const FormulaNode*, int> readers_;
+  std::unordered_map<const FormulaNode*, Partials> partials_;
 };
 
 }  // namespace
 
 Formula Formula::derivative(std::string_view variable) const {
-  return Differentiation(*this, Formula::variable(variable)).of(*this);
+  constexpr std::size_t limit = 100'000;  // each node gives rise to several
+  return Differentiation({this, 1}, VariableList({std::string(variable)}), limit).of(*this, 0);
+}
+
+std::vector<Partials> partial_derivatives(std::span<const Formula> formulas,
+                                          const std::vector<std::string>& variables) {
+  Differentiation differentiation(formulas, VariableList(variables), max_program_nodes);
+  std::vector<Partials> all;
+  for (const Formula& formula : formulas) {
+    std::erase_if(all.emplace_back(differentiation.of(formula)),
+                  [](const auto& entry) { return entry.second.constant() == 0.0; });
+  }
+  return all;
 }
 
 }  // namespace hbvm

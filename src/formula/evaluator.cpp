@@ -2,13 +2,17 @@
 
 #include <algorithm>
 #include <array>
+#include <set>
 
 #include "formula/kernels.hpp"
 
 namespace hbvm {
 namespace {
 
+// Each instruction runs over a block of values. A longer block spreads the cost of interpreting,
+// but the temporaries of a block should stay in the first-level cache.
 constexpr Index longest_block = 256;
+constexpr int most_temporaries_in_longest_block = 12;
 
 // A thread's temporaries, and the table through which instructions find their operands.
 class Workspace {
@@ -55,18 +59,11 @@ thread_local Workspace thread_workspace;
 struct Evaluator::Program {
   explicit Program(const LinearCode& linear)
       : code(allocate_registers(linear)), records(linear.records) {
-    std::vector<bool> used(code.inputs);
-    for (const Instruction& in : code.instructions) {
-      for (const int operand : {in.a, in.b, in.c}) {
-        if (operand >= 0 && operand < code.inputs) used[operand] = true;
-      }
-    }
-    for (int i = 0; i < code.inputs; ++i) {
-      if (used[i]) used_inputs.push_back(i);
-    }
-    // The temporaries of a block should stay in the first-level cache.
-    if (code.instructions.size() == 1) block = Index{1} << 40;
-    if (code.temporaries > 12) block = longest_block / 4;
+    std::set<int> used;
+    for (const Instruction& in : code.instructions) used.insert({in.a, in.b, in.c});
+    used_inputs.assign(used.lower_bound(0), used.lower_bound(code.inputs));
+    if (code.instructions.size() == 1) block = Index{1} << 40;  // no temporaries, so no limit
+    if (code.temporaries > most_temporaries_in_longest_block) block = longest_block / 4;
   }
 
   // input(i) and output(i) give the arrays.

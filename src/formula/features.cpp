@@ -1,7 +1,6 @@
 #include "formula/features.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <limits>
 #include <ranges>
 #include <set>
@@ -44,7 +43,7 @@ class Search {
   Search(std::span<const Formula> formulas, const std::vector<std::string>& variables,
          double least_falloff)
       : least_falloff_(least_falloff) {
-    const auto nodes = dependent_nodes(formulas, variables, max_program_nodes);
+    const auto nodes = dependent_nodes(formulas, VariableList(variables), max_program_nodes);
     for (const FormulaNode* node : nodes) growths_.emplace(node, growth_of(*node));
     for (const FormulaNode* node : nodes | std::views::reverse) mark_saturating_operands(*node);
     for (const FormulaNode* node : nodes) {

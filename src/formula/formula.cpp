@@ -14,13 +14,13 @@ using enum Operation;
 
 using Replacements = std::unordered_map<const FormulaNode*, Formula>;
 
-// The formula with some nodes replaced, each of which depends on a variable in the mask.
-Formula replace(const Formula& formula, Replacements replacements, const VariableMask& mask) {
+// The formula with some nodes replaced.
+Formula replace(const Formula& formula, Replacements replacements) {
   const auto replaced = [&](const Formula& part) {
     const auto found = replacements.find(part.node());
     return found == replacements.end() ? part : found->second;
   };
-  for (const FormulaNode* node : operands_first({&formula, 1}, &mask)) {
+  for (const FormulaNode* node : operands_first({&formula, 1})) {
     if (replacements.contains(node->a.node()) || replacements.contains(node->b.node())) {
       const Formula a = replaced(node->a);
       replacements.emplace(node, node->record
@@ -38,28 +38,33 @@ std::optional<double> Formula::constant() const {
   return node_->value;
 }
 
-bool Formula::depends_on(std::string_view variable) const {
-  return !dependent_nodes({this, 1}, {std::string(variable)}).empty();
+std::vector<std::string> Formula::variables() const {
+  std::vector<std::string> names;
+  for (const FormulaNode* node : operands_first({this, 1})) {
+    if (node->operation == Operation::variable) names.push_back(node->name);
+  }
+  return names;
 }
 
 bool Formula::is_smooth(const std::vector<std::string>& variables) const {
-  const auto nodes = dependent_nodes({this, 1}, variables);
+  const auto nodes = dependent_nodes({this, 1}, VariableList(variables));
   const std::unordered_set<const FormulaNode*> varying(nodes.begin(), nodes.end());
   return std::ranges::none_of(nodes, [&](const FormulaNode* node) {
-    return is_gate(node->operation) ? varying.contains(node->a.node()) : has_break(node->operation);
+    return is_gate(node->operation) ? varying.contains(node->a.node())
+                                    : rules_of(node->operation).has_break;
   });
 }
 
 Formula Formula::substitute(std::string_view variable, const Formula& value) const {
   const Formula target = Formula::variable(variable);
-  return replace(*this, {{target.node(), value}}, target.node()->variables);
+  return replace(*this, {{target.node(), value}});
 }
 
 Formula Formula::extract(const std::vector<std::string>& variables, std::string_view prefix,
                          std::size_t limit, std::vector<Formula>& parts) const {
   std::unordered_set<const FormulaNode*> mixed;  // the nodes that depend on another variable
   std::vector<Formula> largest;
-  for (const FormulaNode* node : operands_first({this, 1})) {
+  for (const FormulaNode* node : operands_first({this, 1}, max_formula_nodes)) {
     if (node->operation == Operation::variable
             ? std::ranges::count(variables, node->name) == 0
             : mixed.contains(node->a.node()) || mixed.contains(node->b.node())) {
@@ -78,13 +83,20 @@ Formula Formula::extract(const std::vector<std::string>& variables, std::string_
     if (position == std::ssize(parts)) parts.push_back(part);
     replacements.emplace(node, Formula::variable(std::string(prefix) + std::to_string(position)));
   }
-  return replace(*this, std::move(replacements), node_->variables);
+  return replace(*this, std::move(replacements));
 }
 
 std::optional<int> Formula::degree(const std::vector<std::string>& variables) const {
-  constexpr double highest = 1e6;  // where the count stops, so that callers' products fit an int
+  return highest_degree({this, 1}, variables);
+}
+
+std::optional<int> highest_degree(std::span<const Formula> formulas,
+                                  const std::vector<std::string>& variables) {
+  constexpr double cap = 1e6;  // where the count stops, so that callers' products fit an int
+  const std::size_t limit = formulas.size() > 1 ? max_program_nodes : max_formula_nodes;
   std::unordered_map<const FormulaNode*, double> degrees;
-  for (const FormulaNode* node : dependent_nodes({this, 1}, variables)) {
+  double highest = 0;  // no operation lowers the degree, so the highest is that of a formula
+  for (const FormulaNode* node : dependent_nodes(formulas, VariableList(variables), limit)) {
     const double a = degrees[node->a.node()], b = degrees[node->b.node()];
     const double exponent = node->operation == power ? node->b.constant().value_or(-1) : -1;
     double degree = 1;
@@ -99,18 +111,19 @@ std::optional<int> Formula::degree(const std::vector<std::string>& variables) co
     } else if (node->operation != Operation::variable) {
       return std::nullopt;
     }
-    degrees[node] = std::min(degree, highest);
+    degrees[node] = std::min(degree, cap);
+    highest = std::max(highest, degrees[node]);
   }
-  return static_cast<int>(degrees[node()]);
+  return static_cast<int>(highest);
 }
 
 std::vector<Formula> Formula::terms() const {
-  struct Part {
+  struct Summand {
     Formula formula;
     double factor, divisor;
   };
   std::vector<Formula> terms;
-  std::vector<Part> stack{{*this, 1, 1}};
+  std::vector<Summand> stack{{*this, 1, 1}};
   // Shared sums can unfold to exponentially many terms: past the limit, they stay whole.
   for (std::size_t visits = 0; !stack.empty(); ++visits) {
     const auto [formula, factor, divisor] = stack.back();
@@ -129,6 +142,12 @@ std::vector<Formula> Formula::terms() const {
     }
   }
   return terms;
+}
+
+Formula Formula::size_of_terms() const {
+  Formula size;
+  for (const Formula& term : terms()) size = size + combine(abs, term);
+  return size;
 }
 
 }  // namespace hbvm

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <map>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -27,8 +29,9 @@ class Formula {
   Formula extract(const std::vector<std::string>& variables, std::string_view prefix,
                   std::size_t limit, std::vector<Formula>& parts) const;
 
-  bool depends_on(std::string_view variable) const;
-  std::optional<double> constant() const;  // its value, if it depends on nothing
+  bool depends_on(std::string_view variable) const { return degree({std::string(variable)}) != 0; }
+  std::vector<std::string> variables() const;  // all those on which it depends
+  std::optional<double> constant() const;      // its value, if it depends on nothing
 
   // The total degree, if it is a polynomial in these variables.
   std::optional<int> degree(const std::vector<std::string>& variables) const;
@@ -37,6 +40,7 @@ class Formula {
   bool is_smooth(const std::vector<std::string>& variables) const;
 
   std::vector<Formula> terms() const;  // whose sum it is
+  Formula size_of_terms() const;       // Σ |term|, the size at which its value is rounded
   std::string text() const;
 
   friend Formula operator+(const Formula& a, const Formula& b);
@@ -51,6 +55,32 @@ class Formula {
 
  private:
   std::shared_ptr<const FormulaNode> node_;
+};
+
+// These two answer for many formulas and variables at once. They read each shared part once, so
+// they are much faster than a call of derivative() or degree() for each.
+
+// For each formula, the derivatives that are not zero, by the position of their variable.
+using Partials = std::map<int, Formula>;
+std::vector<Partials> partial_derivatives(std::span<const Formula> formulas,
+                                          const std::vector<std::string>& variables);
+
+// The highest total degree, if all are polynomials in these variables. It is 0 if none uses them.
+std::optional<int> highest_degree(std::span<const Formula> formulas,
+                                  const std::vector<std::string>& variables);
+
+// A list of variables, prepared so that a name is found without reading through it.
+class VariableList {
+ public:
+  explicit VariableList(std::vector<std::string> names);
+
+  const std::vector<std::string>& names() const { return names_; }
+  bool contains(std::string_view name) const { return positions_.contains(name); }
+  int position(std::string_view name) const;  // throws InputError if it is not there
+
+ private:
+  std::vector<std::string> names_;
+  std::map<std::string, int, std::less<>> positions_;
 };
 
 }  // namespace hbvm

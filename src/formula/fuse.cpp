@@ -22,7 +22,7 @@ bool has_domain_edge(const Instruction& in) {
 bool jumps_with(const Instruction& in, int operand) {
   const Operation f = in.function;
   if (is_gate(f)) return operand == in.a;
-  return has_break(f) && f != Operation::abs && f != Operation::min && f != Operation::max;
+  return rules_of(f).has_break && f != Operation::abs && f != Operation::min && f != Operation::max;
 }
 
 class Fusion {

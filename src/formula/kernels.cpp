@@ -127,66 +127,53 @@ HWY_NOINLINE void run_function(const Instruction& in, double* const* arrays, Ind
 }
 
 template <Index Count>
-HWY_NOINLINE void run_code(std::span<const Instruction> code, double* const* arrays, Index count) {
-  for (const Instruction& in : code) {
-    double* const out = arrays[in.result];
-    const double* const a = arrays[in.a];
-    const auto b = [&] { return arrays[in.b]; };
-    const auto c = [&] { return arrays[in.c]; };
-    const V k = hn::Set(d, in.k), m = hn::Set(d, in.m);
-    const auto run = [&](auto f, const auto*... operands)
-                         HWY_ATTR { map<Count>(out, count, f, operands...); };
-    switch (in.opcode) {
-      case Opcode::fill:
-        run([=]() HWY_ATTR { return k; });
-        break;
-      case Opcode::scale:
-        run([=](V x) HWY_ATTR { return k * x; }, a);
-        break;
-      case Opcode::affine:
-        run([=](V x) HWY_ATTR { return hn::MulAdd(k, x, m); }, a);
-        break;
-      case Opcode::add:
-        run([](V x, V y) HWY_ATTR { return x + y; }, a, b());
-        break;
-      case Opcode::scale_add:
-        run([=](V x, V y) HWY_ATTR { return hn::MulAdd(k, x, y); }, a, b());
-        break;
-      case Opcode::multiply:
-        run([](V x, V y) HWY_ATTR { return x * y; }, a, b());
-        break;
-      case Opcode::scaled_product:
-        run([=](V x, V y) HWY_ATTR { return k * (x * y); }, a, b());
-        break;
-      case Opcode::scaled_cube:
-        run([=](V x) HWY_ATTR { return k * (x * x * x); }, a);
-        break;
-      case Opcode::multiply_add:
-        run([](V x, V y, V z) HWY_ATTR { return hn::MulAdd(x, y, z); }, a, b(), c());
-        break;
-      case Opcode::scaled_multiply_add:
-        run([=](V x, V y, V z) HWY_ATTR { return hn::MulAdd(k * x, y, m * z); }, a, b(), c());
-        break;
-      case Opcode::multiply_shift:
-        run([=](V x, V y) HWY_ATTR { return hn::MulAdd(k * x, y, m); }, a, b());
-        break;
-      case Opcode::divide:
-        run([](V x, V y) HWY_ATTR { return x / y; }, a, b());
-        break;
-      case Opcode::reciprocal:
-        run([=](V x) HWY_ATTR { return k / x; }, a);
-        break;
-      case Opcode::divide_by:
-        run([=](V x) HWY_ATTR { return x / k; }, a);
-        break;
-      case Opcode::sqrt:
-        run([](V x) HWY_ATTR { return hn::Sqrt(x); }, a);
-        break;
-      case Opcode::function:
-        run_function(in, arrays, count);
-        break;
-    }
+HWY_INLINE void run_instruction(const Instruction& in, double* const* arrays, Index count) {
+  double* const out = arrays[in.result];
+  const double* const a = arrays[in.a];
+  const auto b = [&] { return arrays[in.b]; };
+  const auto c = [&] { return arrays[in.c]; };
+  const V k = hn::Set(d, in.k), m = hn::Set(d, in.m);
+  const auto run = [&](auto f, const auto*... operands)
+                       HWY_ATTR { map<Count>(out, count, f, operands...); };
+  switch (in.opcode) {
+    case Opcode::fill:
+      return run([=]() HWY_ATTR { return k; });
+    case Opcode::scale:
+      return run([=](V x) HWY_ATTR { return k * x; }, a);
+    case Opcode::affine:
+      return run([=](V x) HWY_ATTR { return hn::MulAdd(k, x, m); }, a);
+    case Opcode::add:
+      return run([](V x, V y) HWY_ATTR { return x + y; }, a, b());
+    case Opcode::scale_add:
+      return run([=](V x, V y) HWY_ATTR { return hn::MulAdd(k, x, y); }, a, b());
+    case Opcode::multiply:
+      return run([](V x, V y) HWY_ATTR { return x * y; }, a, b());
+    case Opcode::scaled_product:
+      return run([=](V x, V y) HWY_ATTR { return k * (x * y); }, a, b());
+    case Opcode::scaled_cube:
+      return run([=](V x) HWY_ATTR { return k * (x * x * x); }, a);
+    case Opcode::multiply_add:
+      return run([](V x, V y, V z) HWY_ATTR { return hn::MulAdd(x, y, z); }, a, b(), c());
+    case Opcode::scaled_multiply_add:
+      return run([=](V x, V y, V z) HWY_ATTR { return hn::MulAdd(k * x, y, m * z); }, a, b(), c());
+    case Opcode::multiply_shift:
+      return run([=](V x, V y) HWY_ATTR { return hn::MulAdd(k * x, y, m); }, a, b());
+    case Opcode::divide:
+      return run([](V x, V y) HWY_ATTR { return x / y; }, a, b());
+    case Opcode::reciprocal:
+      return run([=](V x) HWY_ATTR { return k / x; }, a);
+    case Opcode::divide_by:
+      return run([=](V x) HWY_ATTR { return x / k; }, a);
+    case Opcode::sqrt:
+      return run([](V x) HWY_ATTR { return hn::Sqrt(x); }, a);
+    case Opcode::function:
+      return run_function(in, arrays, count);
   }
+}
+
+template <Index Count>
+HWY_NOINLINE void run_code(std::span<const Instruction> code, double* const* arrays, Index count) {
+  for (const Instruction& in : code) run_instruction<Count>(in, arrays, count);
 }
 
 // The stages of a small system fill one or two groups, where a loop would cost more than its body.

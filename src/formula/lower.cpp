@@ -17,7 +17,7 @@ class Lowering {
   Lowering(const std::vector<Formula>& outputs, const std::vector<std::string>& inputs)
       : inputs_(inputs) {
     code_.values = code_.inputs = static_cast<int>(inputs.size());
-    for (const FormulaNode* node : operands_first(outputs, nullptr, max_program_nodes)) {
+    for (const FormulaNode* node : operands_first(outputs)) {
       if (node->operation != Operation::constant) values_.emplace(node, translate(*node));
     }
     for (const Formula& output : outputs) code_.outputs.push_back(value(output));
@@ -66,7 +66,7 @@ class Lowering {
   }
 
   int translate(const FormulaNode& node) {
-    if (node.operation == Operation::variable) return inputs_.of(node);
+    if (node.operation == Operation::variable) return inputs_.position(node.name);
     if (node.record) code_.records.push_back(node.record);
     const auto x = node.a.constant();
     const auto y = node.b.node() == nullptr ? std::nullopt : node.b.constant();
@@ -97,7 +97,7 @@ class Lowering {
   }
 
   LinearCode code_;
-  InputPositions inputs_;
+  VariableList inputs_;
   std::unordered_map<const FormulaNode*, int> values_;
   std::map<
       std::tuple<int, int, Opcode, Operation, std::uint64_t, std::uint64_t, const PiecewiseLinear*>,

@@ -4,7 +4,7 @@
 
 #include <bit>
 #include <mutex>
-#include <unordered_map>
+#include <tuple>
 #include <unordered_set>
 
 #include "hbvm/error.hpp"
@@ -12,38 +12,31 @@
 namespace hbvm {
 namespace {
 
-struct Key {
-  Operation operation;
-  std::uint64_t bits;
-  std::string name;
-  const PiecewiseLinear* record;
-  const FormulaNode *a, *b;
+// What makes two nodes equal, apart from their names.
+auto key_of(const FormulaNode* node) {
+  return std::tuple(node->operation, std::bit_cast<std::uint64_t>(node->value), node->a.node(),
+                    node->b.node(), node->record.get());
+}
 
-  explicit Key(const FormulaNode& node)
-      : operation(node.operation),
-        bits(std::bit_cast<std::uint64_t>(node.value)),
-        name(node.name),
-        record(node.record.get()),
-        a(node.a.node()),
-        b(node.b.node()) {}
-  bool operator==(const Key&) const = default;
-};
-
-struct KeyHash {
-  std::size_t operator()(const Key& key) const {
-    std::size_t hash = std::hash<std::string>()(key.name) + static_cast<int>(key.operation);
+// The hash of a node, and the comparison of two, by their contents.
+struct ByContents {
+  std::size_t operator()(const FormulaNode* node) const {
+    const auto [operation, bits, a, b, record] = key_of(node);
+    std::size_t hash = std::hash<std::string>()(node->name) + static_cast<int>(operation);
     const std::hash<const void*> address;
-    for (const std::size_t part : {std::size_t{key.bits}, address(key.a), address(key.b)}) {
+    for (const std::size_t part : {std::size_t{bits}, address(a), address(b)}) {
       hash = (std::rotl(hash, 29) ^ part) * 0x9e3779b97f4a7c15;
     }
     return hash;
+  }
+  bool operator()(const FormulaNode* a, const FormulaNode* b) const {
+    return key_of(a) == key_of(b) && a->name == b->name;
   }
 };
 
 struct LiveNodes {
   std::mutex mutex;
-  std::unordered_map<Key, std::weak_ptr<const FormulaNode>, KeyHash> nodes;
-  std::size_t variables_made = 0;
+  std::unordered_set<const FormulaNode*, ByContents, ByContents> nodes;
 };
 
 LiveNodes& live_nodes() {
@@ -66,51 +59,44 @@ void release(const FormulaNode* node) {
     dying.pop_back();
     const std::lock_guard lock(live.mutex);
     // Another thread may have made the same expression again meanwhile.
-    const auto entry = live.nodes.find(Key(*next));
-    if (entry != live.nodes.end() && entry->second.expired()) live.nodes.erase(entry);
+    const auto entry = live.nodes.find(next.get());
+    if (entry != live.nodes.end() && *entry == next.get()) live.nodes.erase(entry);
   }
   queue = nullptr;
 }
 
-std::shared_ptr<const FormulaNode> share(FormulaNode node) {
-  LiveNodes& live = live_nodes();
-  const std::lock_guard lock(live.mutex);
-  auto& entry = live.nodes[Key(node)];
-  if (auto existing = entry.lock()) return existing;
-  if (node.operation == Operation::variable) {
-    node.variables.set(live.variables_made++ % node.variables.size());
-  }
-  const std::shared_ptr<FormulaNode> made(new FormulaNode(std::move(node)), release);
-  entry = made->self = made;
-  return made;
+void check_size(std::size_t nodes, std::size_t limit) {
+  if (nodes <= limit) return;
+  throw InputError(fmt::format(
+      "a formula, with its definitions and derivatives, grows past the limit of {} operations",
+      limit));
 }
 
 }  // namespace
 
+Formula make_node(FormulaNode node) {
+  LiveNodes& live = live_nodes();
+  std::shared_ptr<FormulaNode> made;  // outlives the lock, which release() takes too
+  const std::lock_guard lock(live.mutex);
+  if (const auto entry = live.nodes.find(&node); entry != live.nodes.end()) {
+    if (auto existing = (*entry)->self.lock()) return Formula(std::move(existing));
+    live.nodes.erase(entry);  // it waits to be released
+  }
+  made.reset(new FormulaNode(std::move(node)), release);
+  made->self = made;
+  live.nodes.insert(made.get());
+  return Formula(made);
+}
+
 Formula::Formula(double constant)
-    : node_(share({.operation = Operation::constant, .value = constant == 0 ? 0.0 : constant})) {}
+    : Formula(
+          make_node({.operation = Operation::constant, .value = constant == 0 ? 0.0 : constant})) {}
 
 Formula Formula::variable(std::string_view name) {
-  return Formula(share({.operation = Operation::variable, .name = std::string(name)}));
+  return make_node({.operation = Operation::variable, .name = std::string(name)});
 }
 
-Formula make_node(Operation operation, const Formula& a, const Formula& b) {
-  VariableMask variables = a.node()->variables;
-  if (b.node() != nullptr) variables |= b.node()->variables;
-  return Formula(share({.operation = operation, .a = a, .b = b, .variables = variables}));
-}
-
-Formula make_node(Operation operation, std::string_view name,
-                  std::shared_ptr<const PiecewiseLinear> record, const Formula& a) {
-  return Formula(share({.operation = operation,
-                        .name = std::string(name),
-                        .record = std::move(record),
-                        .a = a,
-                        .variables = a.node()->variables}));
-}
-
-std::vector<const FormulaNode*> operands_first(std::span<const Formula> roots,
-                                               const VariableMask* mask, std::size_t limit) {
+std::vector<const FormulaNode*> operands_first(std::span<const Formula> roots, std::size_t limit) {
   std::vector<const FormulaNode*> order;
   std::unordered_set<const FormulaNode*> seen;
   std::vector<std::pair<const FormulaNode*, bool>> stack;  // true once its operands are done
@@ -123,14 +109,8 @@ std::vector<const FormulaNode*> operands_first(std::span<const Formula> roots,
         order.push_back(node);
         continue;
       }
-      if (node == nullptr || (mask != nullptr && (node->variables & *mask).none())) continue;
-      if (!seen.insert(node).second) continue;
-      if (seen.size() > limit) {
-        throw InputError(
-            fmt::format("a formula, with its definitions and derivatives, grows past the limit of "
-                        "{} operations",
-                        limit));
-      }
+      if (node == nullptr || !seen.insert(node).second) continue;
+      check_size(seen.size(), limit);
       stack.insert(stack.end(), {{node, true}, {node->b.node(), false}, {node->a.node(), false}});
     }
   }
@@ -138,36 +118,29 @@ std::vector<const FormulaNode*> operands_first(std::span<const Formula> roots,
 }
 
 std::vector<const FormulaNode*> dependent_nodes(std::span<const Formula> roots,
-                                                const std::vector<std::string>& variables,
-                                                std::size_t limit) {
-  VariableMask mask;
-  std::vector<Formula> alive;  // so that the addresses below stay theirs
+                                                const VariableList& variables, std::size_t limit) {
   std::unordered_set<const FormulaNode*> depends;
-  for (const std::string& name : variables) {
-    const FormulaNode* node = alive.emplace_back(Formula::variable(name)).node();
-    mask |= node->variables;
-    depends.insert(node);
-  }
   std::vector<const FormulaNode*> nodes;
-  for (const FormulaNode* node : operands_first(roots, &mask, limit)) {
-    if (depends.contains(node) || depends.contains(node->a.node()) ||
-        depends.contains(node->b.node())) {
+  for (const FormulaNode* node : operands_first(roots)) {
+    if (node->operation == Operation::variable
+            ? variables.contains(node->name)
+            : depends.contains(node->a.node()) || depends.contains(node->b.node())) {
       depends.insert(node);
       nodes.push_back(node);
     }
   }
+  check_size(nodes.size(), limit);
   return nodes;
 }
 
-InputPositions::InputPositions(const std::vector<std::string>& inputs) {
-  for (int i = 0; i < std::ssize(inputs); ++i) positions_.emplace(inputs[i], i);
+VariableList::VariableList(std::vector<std::string> names) : names_(std::move(names)) {
+  for (int i = 0; i < std::ssize(names_); ++i) positions_.emplace(names_[i], i);
 }
 
-int InputPositions::of(const FormulaNode& variable) const {
-  const auto found = positions_.find(variable.name);
+int VariableList::position(std::string_view name) const {
+  const auto found = positions_.find(name);
   if (found != positions_.end()) return found->second;
-  throw InputError(
-      fmt::format("the formula depends on '{}', which has no value here", variable.name));
+  throw InputError(fmt::format("the formula depends on '{}', which has no value here", name));
 }
 
 }  // namespace hbvm

@@ -1,12 +1,9 @@
 #pragma once
 
-#include <bitset>
 #include <cstddef>
 #include <memory>
 #include <span>
 #include <string>
-#include <string_view>
-#include <unordered_map>
 #include <vector>
 
 #include "formula/formula.hpp"
@@ -15,9 +12,6 @@
 namespace hbvm {
 
 class PiecewiseLinear;
-
-// Each variable owns one bit. Beyond 256 they share, so a set bit means only "perhaps".
-using VariableMask = std::bitset<256>;
 
 inline Formula no_operand() { return Formula(std::shared_ptr<const FormulaNode>()); }
 
@@ -29,7 +23,6 @@ struct FormulaNode {
   std::string name;  // of a variable or a record
   std::shared_ptr<const PiecewiseLinear> record;
   Formula a = no_operand(), b = no_operand();
-  VariableMask variables;
   std::weak_ptr<const FormulaNode> self;
 
   Formula formula() const { return Formula(self.lock()); }
@@ -38,30 +31,17 @@ struct FormulaNode {
 inline constexpr std::size_t max_formula_nodes = 250'000;
 inline constexpr std::size_t max_program_nodes = 4 * max_formula_nodes;  // of formulas together
 
-// The node as given, without simplification.
-Formula make_node(Operation operation, const Formula& a, const Formula& b);
-Formula make_node(Operation operation, std::string_view name,
-                  std::shared_ptr<const PiecewiseLinear> record, const Formula& a);
+// The node as given, without simplification. If an equal one is alive, the result is that one.
+Formula make_node(FormulaNode node);
 
-// The nodes under `roots`, each once and after its operands. With a mask, only those that may
-// depend on its variables. Throws InputError if there are more than `limit`.
+// The nodes under `roots`, each once and after its operands. Throws InputError if there are more
+// than `limit`.
 std::vector<const FormulaNode*> operands_first(std::span<const Formula> roots,
-                                               const VariableMask* mask = nullptr,
-                                               std::size_t limit = max_formula_nodes);
+                                               std::size_t limit = max_program_nodes);
 
-// Likewise, exactly those nodes that depend on one of the variables.
+// Likewise, those nodes that depend on one of the variables.
 std::vector<const FormulaNode*> dependent_nodes(std::span<const Formula> roots,
-                                                const std::vector<std::string>& variables,
+                                                const VariableList& variables,
                                                 std::size_t limit = max_formula_nodes);
-
-// Finds variables in a list of inputs, which must outlive it.
-class InputPositions {
- public:
-  explicit InputPositions(const std::vector<std::string>& inputs);
-  int of(const FormulaNode& variable) const;  // throws InputError if it is not there
-
- private:
-  std::unordered_map<std::string_view, int> positions_;
-};
 
 }  // namespace hbvm

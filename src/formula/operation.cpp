@@ -1,6 +1,5 @@
 #include "formula/operation.hpp"
 
-#include <algorithm>
 #include <array>
 #include <cmath>
 #include <limits>
@@ -11,17 +10,9 @@ namespace {
 using enum Operation;
 constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 
-constexpr std::array<NamedFunction, 24> functions{{
-    {"sin", sin, 1},   {"cos", cos, 1},     {"tan", tan, 1},     {"asin", asin, 1},
-    {"acos", acos, 1}, {"atan", atan, 1},   {"atan2", atan2, 2}, {"sinh", sinh, 1},
-    {"cosh", cosh, 1}, {"tanh", tanh, 1},   {"sech", sech, 1},   {"exp", exp, 1},
-    {"log", log, 1},   {"sqrt", power, 1},  {"abs", abs, 1},     {"min", min, 2},
-    {"max", max, 2},   {"gamma", gamma, 1}, {"erf", erf, 1},     {"step", step, 1},
-    {"sign", sign, 1}, {"floor", floor, 1}, {"mod", mod, 2},     {"where", if_positive, 3},
-}};
-
 // ψ⁽ⁿ⁾(x): the recurrence in x up to 20 + 2n, then the asymptotic series.
-double polygamma_value(int n, double x) {
+double polygamma_value(double order, double x) {
+  const int n = static_cast<int>(order);
   // Γ itself has underflowed long before −1000.
   if (!(x > -1000) || (x <= 0 && x == std::floor(x))) return not_a_number;
   constexpr std::array<long double, 8> bernoulli{1.0L / 6,   -1.0L / 30,    1.0L / 42,
@@ -47,94 +38,63 @@ double modulo(double a, double b) {
   return rest != 0 && (rest < 0) != (b < 0) ? rest + b : rest;
 }
 
+double raised(double a, double b) {
+  if (b == 2) return a * a;
+  return b == 0.5 ? std::sqrt(a) : std::pow(a, b);
+}
+
+// cosh overflows a little before its reciprocal underflows.
+double hyperbolic_secant(double a, double) {
+  return std::abs(a) > 700 ? 2 * std::exp(-std::abs(a)) : 1 / std::cosh(a);
+}
+
+constexpr bool smooth = false, broken = true;
+
+constexpr OperationRules operations[]{
+    {constant, "", 0, smooth, [](double a, double) { return a; }},
+    {variable, "", 0, smooth, [](double a, double) { return a; }},
+    {add, "", 0, smooth, [](double a, double b) { return a + b; }},
+    {multiply, "", 0, smooth, [](double a, double b) { return a * b; }},
+    {divide, "", 0, smooth, [](double a, double b) { return a / b; }},
+    {sin, "sin", 1, smooth, [](double a, double) { return std::sin(a); }},
+    {cos, "cos", 1, smooth, [](double a, double) { return std::cos(a); }},
+    {tan, "tan", 1, smooth, [](double a, double) { return std::tan(a); }},
+    {asin, "asin", 1, smooth, [](double a, double) { return std::asin(a); }},
+    {acos, "acos", 1, smooth, [](double a, double) { return std::acos(a); }},
+    {atan, "atan", 1, smooth, [](double a, double) { return std::atan(a); }},
+    {atan2, "atan2", 2, smooth, [](double a, double b) { return std::atan2(a, b); }},
+    {sinh, "sinh", 1, smooth, [](double a, double) { return std::sinh(a); }},
+    {cosh, "cosh", 1, smooth, [](double a, double) { return std::cosh(a); }},
+    {tanh, "tanh", 1, smooth, [](double a, double) { return std::tanh(a); }},
+    {sech, "sech", 1, smooth, hyperbolic_secant},
+    {exp, "exp", 1, smooth, [](double a, double) { return std::exp(a); }},
+    {log, "log", 1, smooth, [](double a, double) { return std::log(a); }},
+    {power, "sqrt", 1, smooth, raised},
+    {abs, "abs", 1, broken, [](double a, double) { return std::abs(a); }},
+    {min, "min", 2, broken, [](double a, double b) { return b < a ? b : a; }},
+    {max, "max", 2, broken, [](double a, double b) { return b > a ? b : a; }},
+    {gamma, "gamma", 1, smooth, [](double a, double) { return std::tgamma(a); }},
+    {erf, "erf", 1, smooth, [](double a, double) { return std::erf(a); }},
+    {step, "step", 1, broken, [](double a, double) { return a < 0 ? 0.0 : 1.0; }},
+    {sign, "sign", 1, broken, [](double a, double) { return a == 0 ? 0 : std::copysign(1.0, a); }},
+    {floor, "floor", 1, broken, [](double a, double) { return std::floor(a); }},
+    {mod, "mod", 2, broken, modulo},
+    {record, "", 0, broken, nullptr},
+    {if_positive, "where", 3, broken, [](double a, double b) { return a > 0 ? b : 0; }},
+    {unless_positive, "", 0, broken, [](double a, double b) { return a > 0 ? 0 : b; }},
+    {polygamma, "", 0, smooth, polygamma_value},
+    {record_slope, "", 0, broken, nullptr},
+    {record_segment, "", 0, broken, nullptr},
+};
+
 }  // namespace
 
-bool has_break(Operation operation) {
-  constexpr std::array broken{abs,   min, max,    step,         sign,
-                              floor, mod, record, record_slope, record_segment};
-  return is_gate(operation) || std::ranges::find(broken, operation) != broken.end();
-}
-
-std::span<const NamedFunction> named_functions() { return functions; }
-
-std::string_view function_name(Operation operation) {
-  for (const NamedFunction& function : functions) {
-    if (function.operation == operation) return function.name;
-  }
-  return operation == polygamma ? "polygamma" : "";
-}
+std::span<const OperationRules> all_operations() { return operations; }
 
 double compute(Operation operation, double a, double b) {
   if (std::isnan(a) || (std::isnan(b) && !is_gate(operation))) return not_a_number;
-  switch (operation) {
-    case constant:
-    case variable:
-      return a;
-    case add:
-      return a + b;
-    case multiply:
-      return a * b;
-    case divide:
-      return a / b;
-    case power:
-      if (b == 2) return a * a;
-      return b == 0.5 ? std::sqrt(a) : std::pow(a, b);
-    case sin:
-      return std::sin(a);
-    case cos:
-      return std::cos(a);
-    case tan:
-      return std::tan(a);
-    case asin:
-      return std::asin(a);
-    case acos:
-      return std::acos(a);
-    case atan:
-      return std::atan(a);
-    case atan2:
-      return std::atan2(a, b);
-    case sinh:
-      return std::sinh(a);
-    case cosh:
-      return std::cosh(a);
-    case tanh:
-      return std::tanh(a);
-    case sech:
-      return std::abs(a) > 700 ? 2 * std::exp(-std::abs(a)) : 1 / std::cosh(a);
-    case exp:
-      return std::exp(a);
-    case log:
-      return std::log(a);
-    case abs:
-      return std::abs(a);
-    case min:
-      return b < a ? b : a;
-    case max:
-      return b > a ? b : a;
-    case gamma:
-      return std::tgamma(a);
-    case erf:
-      return std::erf(a);
-    case step:
-      return a < 0 ? 0 : 1;
-    case floor:
-      return std::floor(a);
-    case mod:
-      return modulo(a, b);
-    case sign:
-      return (a > 0) - (a < 0);
-    case if_positive:
-      return a > 0 ? b : 0;
-    case unless_positive:
-      return a > 0 ? 0 : b;
-    case polygamma:
-      return polygamma_value(static_cast<int>(a), b);
-    case record:
-    case record_slope:
-    case record_segment:
-      break;
-  }
-  return not_a_number;
+  const auto value = rules_of(operation).value;
+  return value != nullptr ? value(a, b) : not_a_number;
 }
 
 }  // namespace hbvm

@@ -14,7 +14,6 @@ enum class Operation : std::uint8_t {
   add,
   multiply,
   divide,
-  power,
   sin,
   cos,
   tan,
@@ -28,6 +27,7 @@ enum class Operation : std::uint8_t {
   sech,
   exp,
   log,
+  power,
   abs,
   min,
   max,
@@ -51,20 +51,21 @@ constexpr bool is_gate(Operation operation) {
   return operation == Operation::if_positive || operation == Operation::unless_positive;
 }
 
-// Whether it has a kink or a jump as a varies.
-bool has_break(Operation operation);
-
-struct NamedFunction {
-  std::string_view name;
+struct OperationRules {
   Operation operation;
-  int arguments;
+  std::string_view name;  // of the function that users write for it; empty if there is none
+  int arguments;          // of that function
+  bool has_break;         // a kink or a jump as a varies
+  double (*value)(double a, double b);  // null for a record, which computes its own
 };
 
-// The functions that users may write.
-std::span<const NamedFunction> named_functions();
-std::string_view function_name(Operation operation);
+// A row for each operation, in their order.
+std::span<const OperationRules> all_operations();
+inline const OperationRules& rules_of(Operation operation) {
+  return all_operations()[static_cast<std::size_t>(operation)];
+}
 
-// The operation on plain numbers, by the C library. A record computes its own.
+// The operation on plain numbers, by the C library.
 double compute(Operation operation, double a, double b);
 
 }  // namespace hbvm

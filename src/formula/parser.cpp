@@ -6,7 +6,6 @@
 #include <charconv>
 #include <cmath>
 #include <numbers>
-#include <set>
 
 #include "formula/lexer.hpp"
 #include "formula/simplify.hpp"
@@ -22,10 +21,10 @@ constexpr int max_depth = 400;               // of brackets, powers and definiti
 
 bool is_pi(std::string_view name) { return name == "pi" || name == "π"; }
 
-const NamedFunction* find_function(std::string_view name) {
-  const auto functions = named_functions();
-  const auto found = std::ranges::find(functions, name, &NamedFunction::name);
-  return found == functions.end() ? nullptr : &*found;
+const OperationRules* find_function(std::string_view name) {
+  const auto functions = all_operations();
+  const auto found = std::ranges::find(functions, name, &OperationRules::name);
+  return found == functions.end() || name.empty() ? nullptr : &*found;
 }
 
 // Advice for what people write out of habit from other notations.
@@ -78,9 +77,8 @@ std::string with_advice(const std::string& cause, std::string_view word) {
 
 // What a formula shares with the definitions that it uses.
 struct Context {
-  const std::vector<std::string>& variables;
+  const VariableList& variables;
   const Scope& scope;
-  std::set<std::string_view> variable_set{variables.begin(), variables.end()};
   std::map<std::string_view, Formula> parsed_definitions;
   std::vector<std::string_view> open_definitions;
   std::size_t length = 0;
@@ -286,12 +284,12 @@ class Parser {
   Formula call(const Token& name) {
     if (const auto found = context_.scope.records.find(name.text);
         found != context_.scope.records.end()) {
-      if (context_.variable_set.contains(name.text)) {
+      if (context_.variables.contains(name.text)) {
         fail(name, fmt::format("{} is both a variable and a record; rename one", quote(name.text)));
       }
       return look_up(Operation::record, name.text, found->second, arguments_of(name, 1)[0]);
     }
-    const NamedFunction* function = find_function(name.text);
+    const OperationRules* function = find_function(name.text);
     if (function == nullptr) fail_unknown_function(name);
     if (is_gate(function->operation)) return where();
     std::vector<Formula> arguments = arguments_of(name, function->arguments);
@@ -323,7 +321,7 @@ class Parser {
   Formula named_value(const Token& name) {
     const auto parameter = context_.scope.parameters.find(name.text);
     const auto definition = context_.scope.definitions.find(name.text);
-    const bool is_variable = context_.variable_set.contains(name.text);
+    const bool is_variable = context_.variables.contains(name.text);
     const bool is_parameter = parameter != context_.scope.parameters.end();
     const bool is_definition = definition != context_.scope.definitions.end();
     if (is_variable + is_parameter + is_definition > 1) {
@@ -355,7 +353,7 @@ class Parser {
   }
 
   std::vector<std::string> value_names() const {
-    std::vector<std::string> names = context_.variables;
+    std::vector<std::string> names = context_.variables.names();
     for (const auto& entry : context_.scope.parameters) names.push_back(entry.first);
     for (const auto& entry : context_.scope.definitions) names.push_back(entry.first);
     names.emplace_back("pi");
@@ -367,7 +365,9 @@ class Parser {
       fail(token_, fmt::format("{} is not a function; write a product with '*'", quote(name.text)));
     }
     std::vector<std::string> known;
-    for (const NamedFunction& function : named_functions()) known.emplace_back(function.name);
+    for (const OperationRules& function : all_operations()) {
+      if (!function.name.empty()) known.emplace_back(function.name);
+    }
     for (const auto& entry : context_.scope.records) known.push_back(entry.first);
     const std::string cause = fmt::format("unknown function {}", quote(name.text));
     const auto nearest = nearest_word(name.text, known);
@@ -387,13 +387,13 @@ class Parser {
       fail(name, fmt::format("{}; did you mean '{}'?", cause, *nearest));
     }
     if (!advice_for(name.text).empty()) fail(name, with_advice(cause, name.text));
-    if (context_.variables.empty()) fail(name, cause + "; this value must be a constant");
-    constexpr std::size_t most = 12;
-    std::string list = context_.variables[0];
-    for (std::size_t i = 1; i < std::min(context_.variables.size(), most); ++i)
-      list += ", " + context_.variables[i];
+    const std::vector<std::string>& variables = context_.variables.names();
+    if (variables.empty()) fail(name, cause + "; this value must be a constant");
+    constexpr std::size_t most = 12;  // names in a message
+    std::string list = variables[0];
+    for (std::size_t i = 1; i < std::min(variables.size(), most); ++i) list += ", " + variables[i];
     fail(name, fmt::format("{}; the variables here are {}{}", cause, list,
-                           context_.variables.size() > most ? ", ..." : ""));
+                           variables.size() > most ? ", ..." : ""));
   }
 
   std::string_view text_, definition_;
@@ -405,6 +405,10 @@ class Parser {
 
 Formula parse_formula(std::string_view text, const std::vector<std::string>& variables,
                       const Scope& scope) {
+  return parse_formula(text, VariableList(variables), scope);
+}
+
+Formula parse_formula(std::string_view text, const VariableList& variables, const Scope& scope) {
   Context context{.variables = variables, .scope = scope};
   return Parser(text, {}, context).parse();
 }

@@ -32,6 +32,9 @@ class FormulaError : public InputError {
 
 Formula parse_formula(std::string_view text, const std::vector<std::string>& variables,
                       const Scope& scope = {});
+// For many formulas over the same variables: the time does not grow with their number.
+Formula parse_formula(std::string_view text, const VariableList& variables,
+                      const Scope& scope = {});
 
 // Throws InputError unless users may give this name to a variable, parameter or definition.
 void check_name(std::string_view name);

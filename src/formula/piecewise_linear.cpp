@@ -34,14 +34,14 @@ void check_samples(const std::vector<double>& times, const std::vector<double>& 
 
 }  // namespace
 
-PiecewiseLinear::Extremes::Extremes(std::span<const double> numbers) : tree_(2 * numbers.size()) {
+PiecewiseLinear::RangeTree::RangeTree(std::span<const double> numbers) : tree_(2 * numbers.size()) {
   const std::size_t n = numbers.size();
   for (std::size_t i = 0; i < n; ++i) tree_[n + i] = {numbers[i], numbers[i]};
   for (std::size_t i = n - 1; i > 0; --i) tree_[i] = hull(tree_[2 * i], tree_[2 * i + 1]);
 }
 
-Interval PiecewiseLinear::Extremes::widen(Interval range, std::size_t first,
-                                          std::size_t end) const {
+Interval PiecewiseLinear::RangeTree::widen(Interval range, std::size_t first,
+                                           std::size_t end) const {
   const std::size_t n = tree_.size() / 2;
   for (first += n, end += n; first < end; first /= 2, end /= 2) {
     if (first % 2 == 1) range = hull(range, tree_[first++]);
@@ -62,8 +62,8 @@ PiecewiseLinear::PiecewiseLinear(std::vector<double> times, std::vector<double> 
     segments_.push_back(segments_.back() + (length > 0 ? 1 : 0));
   }
   slopes_.push_back(0);
-  value_extremes_ = Extremes(values_);
-  slope_extremes_ = Extremes(slopes_);
+  value_extremes_ = RangeTree(values_);
+  slope_extremes_ = RangeTree(slopes_);
 }
 
 std::size_t PiecewiseLinear::samples_up_to(double x) const {

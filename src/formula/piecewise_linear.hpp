@@ -24,10 +24,10 @@ class PiecewiseLinear {
 
  private:
   // The least and greatest of any run of numbers, from a binary tree of their ranges.
-  class Extremes {
+  class RangeTree {
    public:
-    Extremes() = default;
-    explicit Extremes(std::span<const double> numbers);
+    RangeTree() = default;
+    explicit RangeTree(std::span<const double> numbers);
     Interval widen(Interval range, std::size_t first, std::size_t end) const;
 
    private:
@@ -39,7 +39,7 @@ class PiecewiseLinear {
 
   std::vector<double> times_, values_;
   std::vector<double> slopes_, segments_;  // entry i holds once i samples have been passed
-  Extremes value_extremes_, slope_extremes_;
+  RangeTree value_extremes_, slope_extremes_;
 };
 
 }  // namespace hbvm

@@ -9,6 +9,10 @@ namespace {
 
 using enum Operation;
 
+Formula unsimplified(Operation operation, const Formula& a, const Formula& b) {
+  return make_node({.operation = operation, .a = a, .b = b});
+}
+
 bool is_integer(double x) { return x == std::floor(x); }
 
 bool is_exact_product(double a, double b) {
@@ -21,9 +25,10 @@ bool is_exact_quotient(double a, double b) {
 
 // A factor that may move out of a product without bringing the rest near overflow.
 Scaled split_moderate_factor(const Formula& formula) {
+  constexpr double moderate = 1e60;  // a few such factors can be multiplied without overflow
   Scaled split = split_factor(formula);
   const double size = std::abs(split.factor);
-  return size > 1e-60 && size < 1e60 ? split : Scaled{1, formula};
+  return size > 1 / moderate && size < moderate ? split : Scaled{1, formula};
 }
 
 std::optional<double> constant_exponent(const Formula& formula) {
@@ -37,7 +42,7 @@ Formula scale(double factor, const Formula& formula) {
   if (const Scaled inner = split_factor(formula); is_exact_product(factor, inner.factor)) {
     result = {factor * inner.factor, inner.rest};
   }
-  return result.factor == 1 ? result.rest : make_node(multiply, result.factor, result.rest);
+  return result.factor == 1 ? result.rest : unsimplified(multiply, result.factor, result.rest);
 }
 
 Formula raise(const Formula& base, const Formula& exponent) {
@@ -48,9 +53,9 @@ Formula raise(const Formula& base, const Formula& exponent) {
   const auto p = constant_exponent(base);
   if (n && p && is_integer(*n) && is_exact_product(*p, *n) &&
       is_integer(*p) == is_integer(*p * *n) && (*p > 0 || *n > 0)) {
-    return make_node(power, base.node()->a, *p * *n);
+    return unsimplified(power, base.node()->a, *p * *n);
   }
-  return make_node(power, base, exponent);
+  return unsimplified(power, base, exponent);
 }
 
 Formula sum(const Formula& a, const Formula& b) {
@@ -62,7 +67,7 @@ Formula sum(const Formula& a, const Formula& b) {
       total - y.factor == x.factor) {
     return scale(total, x.rest);
   }
-  return make_node(add, a, b);
+  return unsimplified(add, a, b);
 }
 
 Formula product(const Formula& a, const Formula& b) {
@@ -70,7 +75,7 @@ Formula product(const Formula& a, const Formula& b) {
   if (const auto factor = b.constant()) return scale(*factor, a);
   const Scaled x = split_moderate_factor(a), y = split_moderate_factor(b);
   const Formula rest =
-      x.rest.node() == y.rest.node() ? raise(x.rest, 2) : make_node(multiply, x.rest, y.rest);
+      x.rest.node() == y.rest.node() ? raise(x.rest, 2) : unsimplified(multiply, x.rest, y.rest);
   return scale(x.factor, scale(y.factor, rest));
 }
 
@@ -79,12 +84,12 @@ Formula quotient(const Formula& a, const Formula& b) {
   const Scaled x = split_moderate_factor(a);
   if (const auto divisor = b.constant()) {
     if (is_exact_quotient(x.factor, *divisor)) return scale(x.factor / *divisor, x.rest);
-    return make_node(divide, a, b);
+    return unsimplified(divide, a, b);
   }
   if (const auto factor = a.constant(); factor && constant_exponent(b) > 0) {
     return scale(*factor, raise(b, -1));
   }
-  return scale(x.factor, make_node(divide, x.rest, b));
+  return scale(x.factor, unsimplified(divide, x.rest, b));
 }
 
 }  // namespace
@@ -114,14 +119,14 @@ Formula combine(Operation operation, const Formula& a, const Formula& b) {
       if (x && !std::isnan(*x)) return (*x > 0) == (operation == if_positive) ? b : 0;
       [[fallthrough]];
     default:
-      return make_node(operation, a, b);
+      return unsimplified(operation, a, b);
   }
 }
 
 Formula look_up(Operation operation, std::string_view name,
                 const std::shared_ptr<const PiecewiseLinear>& record, const Formula& a) {
   if (const auto x = a.constant()) return record->compute(operation, *x);
-  return make_node(operation, name, record, a);
+  return make_node({.operation = operation, .name = std::string(name), .record = record, .a = a});
 }
 
 std::optional<Choice> as_choice(const FormulaNode& node) {

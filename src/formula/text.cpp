@@ -49,7 +49,7 @@ std::string call_name(const FormulaNode& node) {
   if (node.operation == record) return node.name;
   if (node.operation == record_slope) return node.name + "'";
   if (node.operation == record_segment) return node.name + ".segment";
-  return std::string(function_name(node.operation));
+  return std::string(node.operation == polygamma ? "polygamma" : rules_of(node.operation).name);
 }
 
 // One level of a formula: its pieces from left to right, and how tightly they bind.

@@ -1,7 +1,6 @@
 #include "linalg/block_ops.hpp"
 
 #include <cmath>
-#include <vector>
 
 #include "base/simd.hpp"
 #include "linalg/threads.hpp"
@@ -9,18 +8,16 @@
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "linalg/block_ops.cpp"
 #include <hwy/foreach_target.h>
-#include <hwy/highway.h>
 
 #include "base/lanes_inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace hbvm::HWY_NAMESPACE {
-namespace hn = hwy::HWY_NAMESPACE;
 using D = hn::ScalableTag<double>;
 using V = hn::Vec<D>;
 constexpr D d;
 constexpr Index lanes = HWY_LANES(double);
-constexpr int unroll = 4;
+constexpr int unroll = 4;  // independent sums, which hide the latency of an FMA
 
 void add_kernel(double a, const ConstColumns& x, double b, const Columns& y) {
   const V va = hn::Set(d, a), vb = hn::Set(d, b);
@@ -37,7 +34,7 @@ void add_kernel(double a, const ConstColumns& x, double b, const Columns& y) {
   }
 }
 
-// `Width` columns of the product, from column j, held in registers.
+// `Width` columns of the product, whose sums are held in registers.
 template <int Width, bool Add>
 HWY_INLINE void multiply_columns(ConstColumns x, const double* c, int c_stride, double b,
                                  Columns y) {
@@ -130,7 +127,7 @@ HWY_INLINE void inner_product_rows(ConstColumns x, int i, ConstColumns y, Index 
 
 void inner_products_kernel(ConstColumns x, ConstColumns y, Index first_tile, Index end_tile,
                            double* out) {
-  constexpr Index cached_tiles = 16;
+  constexpr Index cached_tiles = 16;  // so many stay in the cache while all pairs of columns meet
   for (Index tile = first_tile; tile < end_tile; tile += cached_tiles) {
     const Index first = tile * tile_rows;
     const Index end = std::min(tile + cached_tiles, end_tile) * tile_rows;
@@ -203,6 +200,12 @@ double dot_tile(const ConstColumns& x, const ConstColumns& y, const double* row_
 void clear_padding(Index rows, const Columns& tile) {
   if (rows == tile_rows) return;
   for (int j = 0; j < tile.count; ++j) std::fill(tile[j].begin() + rows, tile[j].end(), 0.0);
+}
+
+Block to_column(std::span<const double> values) {
+  Block column(std::ssize(values), 1);
+  std::ranges::copy(values, column[0].begin());
+  return column;
 }
 
 void set_zero(Columns x) {

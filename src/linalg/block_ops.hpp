@@ -6,6 +6,8 @@
 // Row-local operations and small reductions over all ranks: all that the solvers do to tall data.
 namespace hbvm {
 
+Block to_column(std::span<const double> values);
+
 void set_zero(Columns x);
 void copy(ConstColumns from, Columns to);
 
@@ -45,10 +47,8 @@ constexpr int sketch_rows = 2 * tile_rows;
 SmallMatrix sketch(ConstColumns x);
 
 // A tile buffer seen as columns.
-inline Columns tile_columns(double* buffer, int count) {
-  return {buffer, tile_rows, count, tile_rows};
-}
-inline ConstColumns tile_columns(const double* buffer, int count) {
+template <class Value>
+BasicColumns<Value> tile_columns(Value* buffer, int count) {
   return {buffer, tile_rows, count, tile_rows};
 }
 template <class Value>

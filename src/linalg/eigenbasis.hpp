@@ -10,18 +10,19 @@ namespace hbvm {
 // of which the last runs fastest.
 struct Eigenbasis {
   // How a line continues past its ends: with a zero and then oddly, evenly, or periodically.
-  enum class Kind { sine, cosine, fourier };
+  enum class Transform { sine, cosine, fourier };
 
-  struct Axis {
-    Kind kind = Kind::fourier;
+  // One axis.
+  struct Factor {
+    Transform kind = Transform::fourier;
     Index points = 0;
     std::vector<double> eigenvalues;  // at each frequency of the continued line's period
 
-    Index period() const { return kind == Kind::fourier ? points : 2 * (points + offset()); }
-    Index offset() const { return kind == Kind::sine ? 1 : 0; }
+    Index period() const { return kind == Transform::fourier ? points : 2 * (points + offset()); }
+    Index offset() const { return kind == Transform::sine ? 1 : 0; }
   };
 
-  std::vector<Axis> axes;
+  std::vector<Factor> axes;
 
   // A point has two unknowns (a, b), and the operator gives (A b, −A a).
   bool rotates = false;

@@ -4,7 +4,7 @@
 
 namespace hbvm {
 
-Ranks::Message Halo::Neighbour::message(int columns) {
+Ranks::Message Halo::Partner::message(int columns) {
   values.resize(places.size() * columns);
   return {rank, std::as_writable_bytes(std::span(values))};
 }
@@ -33,7 +33,7 @@ Halo::Halo(const Partition& partition, std::span<const Index> before, std::span<
 
 void Halo::gather(ConstColumns in) {
   std::vector<Ranks::Message> sends, receives;
-  for (Neighbour& reader : readers_) {
+  for (Partner& reader : readers_) {
     sends.push_back(reader.message(in.count));
     double* value = reader.values.data();
     for (int j = 0; j < in.count; ++j) {
@@ -41,14 +41,14 @@ void Halo::gather(ConstColumns in) {
     }
   }
   receives.reserve(sources_.size());
-  for (Neighbour& source : sources_) receives.push_back(source.message(in.count));
+  for (Partner& source : sources_) receives.push_back(source.message(in.count));
   ranks().exchange(sends, receives);
 
   gathered_ = in;
   // A spare tile, since kernels read whole vectors past the last row.
   const Columns copy = copy_.reserve(lead_ + own_ + after_ + tile_rows, in.count);
   for (int j = 0; j < in.count; ++j) std::ranges::copy(in[j], &copy[j][lead_]);
-  for (const Neighbour& source : sources_) {
+  for (const Partner& source : sources_) {
     const double* value = source.values.data();
     for (int j = 0; j < in.count; ++j) {
       for (const Index place : source.places) copy[j][lead_ + place] = *value++;
@@ -63,6 +63,16 @@ ConstColumns Halo::extended(ConstColumns in) const {
     throw std::logic_error("a product reads columns that were not gathered");
   const Columns copy = copy_.slice(static_cast<int>(first), in.count);
   return {copy.data + lead_, own_, in.count, copy.stride};
+}
+
+LocalColumns::LocalColumns(const SparseMatrix& rows, const Partition& columns)
+    : first_(columns.first()), count_(columns.count()) {
+  if (!columns.is_split()) return;
+  for (const Index column : rows.column_indices()) {
+    if (!columns.holds(column)) others_.push_back(column);
+  }
+  std::ranges::sort(others_);
+  others_.erase(std::unique(others_.begin(), others_.end()), others_.end());
 }
 
 }  // namespace hbvm

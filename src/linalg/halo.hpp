@@ -18,7 +18,7 @@ class Halo {
   ConstColumns extended(ConstColumns in) const;
 
  private:
-  struct Neighbour {
+  struct Partner {
     int rank = 0;
     std::vector<Index> places;  // of the rows that travel, counted from this rank's first
     std::vector<double> values;
@@ -29,10 +29,28 @@ class Halo {
   Index own_;
   Index lead_;  // the rows before, as whole tiles
   Index after_;
-  std::vector<Neighbour> sources_;
-  std::vector<Neighbour> readers_;
+  std::vector<Partner> sources_;
+  std::vector<Partner> readers_;
   ConstColumns gathered_;
   Block copy_;
+};
+
+// Numbers the columns that this rank's rows of a matrix read: its own from 0, and then those that
+// other ranks hold, in increasing order. A Halo with others() after its own rows has this order.
+class LocalColumns {
+ public:
+  LocalColumns(const SparseMatrix& rows, const Partition& columns);
+
+  const std::vector<Index>& others() const { return others_; }
+  Index operator[](Index column) const {
+    if (column >= first_ && column < first_ + count_) return column - first_;
+    return count_ + (std::ranges::lower_bound(others_, column) - others_.begin());
+  }
+
+ private:
+  Index first_;
+  Index count_;
+  std::vector<Index> others_;
 };
 
 }  // namespace hbvm

@@ -8,6 +8,10 @@
 namespace hbvm {
 namespace {
 
+// GMRES gives up when a whole cycle leaves more than this share of the residual. Nearer to 1, it
+// would spend longer on a system that restarts cannot solve.
+constexpr double stagnation = 0.99;
+
 // min ‖β e_1 − H y‖ for a growing Hessenberg matrix H, by Givens rotations.
 class HessenbergLeastSquares {
  public:
@@ -108,7 +112,7 @@ KrylovReport KrylovSolver::gmres(LinearMap a, LinearMap preconditioner, ConstCol
       add(1, preconditioned(0), 1, x);
     }
     report.residual = least.residual() / scale;
-    stuck = stuck || !(least.residual() < 0.99 * beta);
+    stuck = stuck || !(least.residual() < stagnation * beta);
     if (stuck || report.residual <= tolerance || report.iterations >= max_iterations) return report;
     a(x, basis(0));
     add(1, b, -1, basis(0));
@@ -149,6 +153,22 @@ KrylovReport KrylovSolver::bicgstab(LinearMap a, LinearMap preconditioner, Const
     add(1, r, beta, p);
   }
   return report;
+}
+
+bool conjugate_gradients_converge(LinearMap a, Columns residual, double tolerance,
+                                  double least_curvature, int max_iterations) {
+  const Block direction(residual.rows, 1), image(residual.rows, 1);
+  copy(residual, direction);
+  double square = dot(residual, residual);
+  for (int i = 0; i < max_iterations && square > tolerance * tolerance; ++i) {
+    a(direction, image);
+    const double curvature = dot(direction, image);
+    if (curvature <= least_curvature * dot(direction, direction)) return false;
+    add(-square / curvature, image, 1, residual);
+    const double previous = std::exchange(square, dot(residual, residual));
+    add(1, residual, square / previous, direction);
+  }
+  return square <= tolerance * tolerance;
 }
 
 }  // namespace hbvm

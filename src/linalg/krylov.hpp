@@ -35,4 +35,9 @@ class KrylovSolver {
   std::vector<Block> vectors_;  // each made when first needed
 };
 
+// Whether conjugate gradients on a symmetric A bring the norm of `residual` below `tolerance`, and
+// meet no direction d with dᵀAd ≤ least_curvature · dᵀd. The solution itself is not kept.
+bool conjugate_gradients_converge(LinearMap a, Columns residual, double tolerance,
+                                  double least_curvature, int max_iterations);
+
 }  // namespace hbvm

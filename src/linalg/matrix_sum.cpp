@@ -46,16 +46,14 @@ Pattern::Pattern(const MatrixSum& sum) : starts(sum.rows + 1) {
 // looked up, or sent to another rank.
 bool is_symmetric(const SparseMatrix& rows, Index first_row) {
   std::uint64_t balance = 0;
-  const auto starts = rows.row_starts();
   for (Index row = 0; row < rows.rows(); ++row) {
     const Index i = first_row + row;
-    for (Index p = starts[row]; p < starts[row + 1]; ++p) {
-      const Index j = rows.column_indices()[p];
-      if (i == j || rows.values()[p] == 0) continue;
+    for_each_in_row(rows, row, [&](Index j, double value) {
+      if (i == j || value == 0) return;
       const std::uint64_t place = scrambled((std::min(i, j) << 32) + std::max(i, j));
-      const std::uint64_t hash = scrambled(place + std::bit_cast<std::uint64_t>(rows.values()[p]));
+      const std::uint64_t hash = scrambled(place + std::bit_cast<std::uint64_t>(value));
       balance += i < j ? hash : -hash;
-    }
+    });
   }
   return sum_over_ranks(balance) == 0;
 }

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "hbvm/sparse_matrix.hpp"
+#include "base/sparse_rows.hpp"
 
 namespace hbvm {
 
@@ -28,12 +28,9 @@ struct MatrixSum {
         visit(row, term.power, term.scale);
         continue;
       }
-      const auto starts = term.matrix->row_starts();
-      const auto columns = term.matrix->column_indices();
-      const auto values = term.matrix->values();
-      for (Index p = starts[row]; p < starts[row + 1]; ++p) {
-        visit(columns[p] - term.first_row, term.power, term.scale * values[p]);
-      }
+      hbvm::for_each_in_row(*term.matrix, row, [&](Index column, double value) {
+        visit(column - term.first_row, term.power, term.scale * value);
+      });
     }
   }
 };
@@ -48,7 +45,7 @@ struct Pattern {
   std::vector<Index> columns;
 };
 
-// Exactly, of the matrix of which each rank passes its rows.
+// Whether a matrix equals its transpose to the last bit. Each rank passes its rows.
 bool is_symmetric(const SparseMatrix& rows, Index first_row = 0);
 
 }  // namespace hbvm

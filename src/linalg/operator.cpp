@@ -1,16 +1,17 @@
 #include "linalg/operator.hpp"
 
 #include "base/simd.hpp"
+#include "linalg/block_ops.hpp"
 #include "linalg/threads.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "linalg/operator.cpp"
 #include <hwy/foreach_target.h>
-#include <hwy/highway.h>
+
+#include "base/lanes_inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace hbvm::HWY_NAMESPACE {
-namespace hn = hwy::HWY_NAMESPACE;
 
 // a·b − fl(a·b), exactly.
 template <class D, class V>
@@ -89,19 +90,36 @@ namespace hbvm {
 HWY_EXPORT(sparse_tile_product);
 HWY_EXPORT(diagonal_tile_product);
 
-void Operator::apply(ConstColumns in, Columns out) const {
-  constexpr int batch = 8;
+void Operator::apply(ConstColumns in, Columns out, double keep) const {
+  constexpr int batch = 8;  // columns at a time: one for each lane of the widest vector
   gather(in);
   for_each_tile(out.rows, [&](Index tile) {
     alignas(64) double buffer[batch * tile_rows];
     for (int first = 0; first < in.count; first += batch) {
       const int count = std::min(batch, in.count - first);
       apply_tile(tile, in.slice(first, count), buffer);
-      for (int j = 0; j < count; ++j) {
-        std::copy_n(buffer + j * tile_rows, tile_rows, out.tile(tile, first + j));
-      }
+      add_tile(1, tile_columns(buffer, count), keep, tile_of(out.slice(first, count), tile));
     }
   });
+}
+
+const SparseMatrix& StencilOperator::matrix() const {
+  std::call_once(assembled_, [this] { matrix_ = assemble(); });
+  return matrix_;
+}
+
+void StencilOperator::reach_neighbours(const Partition& rows, Index width, bool periodic) {
+  if (!rows.is_split()) return;
+  const Index total = rows.total();
+  const auto rows_from = [&](Index first) {
+    std::vector<Index> list;
+    for (Index row = first; row < first + width && rows.count() > 0; ++row) {
+      if (periodic || (row >= 0 && row < total)) list.push_back((row % total + total) % total);
+    }
+    return list;
+  };
+  halo_ = std::make_shared<Halo>(rows, rows_from(rows.first() - width),
+                                 rows_from(rows.first() + rows.count()));
 }
 
 namespace {
@@ -125,21 +143,12 @@ SparseOperator::SparseOperator(SparseMatrix rows, const Partition& columns)
       first_row_(columns.first()),
       is_diagonal_(
           !on_any_rank(matrix_.rows() > columns.count() || !is_diagonal(matrix_, first_row_))) {
-  if (is_diagonal_ || ranks().size() == 1) return;
-  std::vector<Index> others;
-  for (const Index column : matrix_.column_indices()) {
-    if (!columns.holds(column)) others.push_back(column);
-  }
-  std::ranges::sort(others);
-  others.erase(std::unique(others.begin(), others.end()), others.end());
+  if (is_diagonal_ || !columns.is_split()) return;
+  const LocalColumns local(matrix_, columns);
   halo_columns_.reserve(matrix_.column_indices().size());
-  for (const Index column : matrix_.column_indices()) {
-    halo_columns_.push_back(static_cast<std::int32_t>(
-        columns.holds(column)
-            ? column - first_row_
-            : columns.count() + (std::ranges::lower_bound(others, column) - others.begin())));
-  }
-  halo_ = std::make_shared<Halo>(columns, std::span<const Index>(), others);
+  for (const Index column : matrix_.column_indices())
+    halo_columns_.push_back(static_cast<std::int32_t>(local[column]));
+  halo_ = std::make_shared<Halo>(columns, std::span<const Index>(), local.others());
 }
 
 std::optional<double> SparseOperator::multiple() const {

@@ -1,9 +1,8 @@
 #pragma once
 
+#include <mutex>
 #include <optional>
 
-#include "base/block.hpp"
-#include "hbvm/sparse_matrix.hpp"
 #include "linalg/eigenbasis.hpp"
 #include "linalg/halo.hpp"
 
@@ -35,13 +34,30 @@ class Operator {
   // If it is a multiple of the identity.
   virtual std::optional<double> multiple() const { return std::nullopt; }
 
-  // out = A·in
-  void apply(ConstColumns in, Columns out) const;
+  // out = A·in + keep·out. With keep = 0, out is not read.
+  void apply(ConstColumns in, Columns out, double keep = 0) const;
 
  protected:
   ConstColumns with_halo(ConstColumns in) const { return halo_ ? halo_->extended(in) : in; }
 
   std::shared_ptr<Halo> halo_;  // null if all that it reads is on this rank
+};
+
+// An operator on a grid. It needs no matrix for its product, and assembles one when first asked.
+class StencilOperator : public Operator {
+ public:
+  const SparseMatrix& matrix() const final;
+
+ protected:
+  virtual SparseMatrix assemble() const = 0;
+
+  // Lets with_halo() reach `width` rows before and after this rank's. If `periodic`, the first row
+  // of all follows the last.
+  void reach_neighbours(const Partition& rows, Index width, bool periodic);
+
+ private:
+  mutable std::once_flag assembled_;
+  mutable SparseMatrix matrix_;
 };
 
 // Sums each row in twice the working precision: a stiffness matrix's products cancel badly.

@@ -2,54 +2,84 @@
 
 #include <optional>
 
+#include "base/sparse_rows.hpp"
 #include "linalg/halo.hpp"
-#include "linalg/sparse_algebra.hpp"
+#include "linalg/split_vector.hpp"
 
-// Where a matrix's rows are split among the ranks: what this rank's rows need from the others.
-// Columns are numbered over all ranks. All ranks must construct and fetch together.
+// Algebra on whole sparse matrices. A SparseMatrix is this rank's rows, with its columns numbered
+// over all ranks, and all ranks make each call together.
 namespace hbvm {
 
-// The entries of a split vector, at the columns of a matrix.
+// Not given. A rank may have no rows of a matrix that is.
+inline bool is_absent(const SparseMatrix& a) { return a.columns() == 0; }
+
+bool is_zero_row(const SparseMatrix& a, Index row);
+
+// visit(i, j, value) for this rank's entries, with i numbered over all ranks as j is.
+template <class Matrix, class Visit>
+void for_each_entry(Matrix& a, const Visit& visit) {
+  const Index first = Partition::of(a.rows()).first();
+  for (Index row = 0; row < a.rows(); ++row) {
+    for (Index p = a.row_starts()[row]; p < a.row_starts()[row + 1]; ++p)
+      visit(first + row, Index{a.column_indices()[p]}, a.values()[p]);
+  }
+}
+
+SparseMatrix identity_matrix(const Partition& rows);
+SparseMatrix transpose(const SparseMatrix& a, const Partition& columns);
+SparseMatrix submatrix(const SparseMatrix& a, const Subset& rows, const Subset& columns);
+
+// α A + β B. A term that is absent or has the factor 0 adds nothing to the pattern.
+SparseMatrix combine(double alpha, const SparseMatrix& a, double beta, const SparseMatrix& b);
+
+// A x in working precision; or |A| x, with the magnitudes of the entries.
+std::vector<double> product(const SparseMatrix& a, std::span<const double> x,
+                            bool magnitudes = false);
+
+// The entries of a vector at the columns that this rank's rows of a matrix read.
 class ColumnValues {
  public:
   ColumnValues(const SparseMatrix& a, const Partition& columns);
 
-  // Takes this rank's entries, which must last while the values are read.
-  void fetch(std::span<const double> own);
-
-  double operator[](Index column) const {
-    const auto place = static_cast<size_t>(column - first_);
-    return place < own_.size() ? own_[place] : of_other(column);
-  }
+  void set(std::span<const double> own);
+  double operator[](Index column) const { return values_[local_[column]]; }
 
  private:
-  double of_other(Index column) const;
-
-  Index first_;
-  std::vector<Index> others_;
+  LocalColumns local_;
   std::optional<Halo> halo_;
-  std::span<const double> own_;
-  const double* fetched_ = nullptr;
+  std::vector<double> values_;
 };
 
-// The rows of B that a product A B reads.
-class ReachedRows {
- public:
-  ReachedRows(const SparseMatrix& a, const SparseMatrix& b, const Partition& rows_of_b);
+ColumnValues diagonal_of(const SparseMatrix& a);
 
-  // Only other ranks' rows are kept, so B is passed again.
+// The rows of A diag(w) B, for weights w that change. A and B must outlive it.
+class WeightedProduct {
+ public:
+  WeightedProduct(const SparseMatrix& a, const SparseMatrix& b);
+
+  // This rank's share of the most entries that Bᵀ B can have.
+  static double most_entries(const SparseMatrix& b);
+
+  void set_weights(std::span<const double> w) { weights_.set(w); }
+
+  // visit(column, term) for each term of a row, so a column can come several times. The factors are
+  // multiplied in an order that rounds an entry of Bᵀ diag(w) B as it does its mirror image.
   template <class Visit>
-  void for_each_in_row(const SparseMatrix& b, Index row, const Visit& visit) const {
-    if (row >= first_ && row < first_ + b.rows())
-      return hbvm::for_each_in_row(b, row - first_, visit);
-    hbvm::for_each_in_row(fetched_, std::ranges::lower_bound(others_, row) - others_.begin(),
-                          visit);
+  void for_each_term(Index row, const Visit& visit) const {
+    for_each_in_row(*a_, row, [&](Index k, double left) {
+      const double weight = weights_[k];
+      const Index place = local_[k], own = b_->rows();
+      for_each_in_row(place < own ? *b_ : fetched_, place < own ? place : place - own,
+                      [&](Index column, double right) { visit(column, weight * (left * right)); });
+    });
   }
 
  private:
-  Index first_;
-  std::vector<Index> others_;
-  SparseMatrix fetched_;
+  const SparseMatrix* a_;
+  const SparseMatrix* b_;
+  LocalColumns local_;
+  ColumnValues weights_;
+  SparseMatrix fetched_;  // the rows of B that A reads and other ranks hold
 };
 
 }  // namespace hbvm

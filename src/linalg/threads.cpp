@@ -20,9 +20,11 @@ thread_local double time_lost = 0;
 // which makes threads fifty times slower than none. So once waiting outweighs the work, work alone
 // for a while. The results are the same either way.
 void note_wait(double waited, double worked) {
-  constexpr double credit = 0.1;  // seconds gained earlier that pay for a passing hold-up
+  constexpr double credit = 0.1;     // seconds gained earlier that pay for a passing hold-up
+  constexpr double patience = 5e-3;  // seconds lost before the threads are given up
+  constexpr double pause = 10;  // times the loss; so trying them again costs a tenth of the time
   time_lost = std::max(-credit, time_lost + waited - worked);
-  if (time_lost > 5e-3) serial_until = omp_get_wtime() + 10 * std::exchange(time_lost, 0);
+  if (time_lost > patience) serial_until = omp_get_wtime() + pause * std::exchange(time_lost, 0);
 }
 
 #if defined(__x86_64__)
@@ -88,7 +90,7 @@ void parallel_for(Index count, bool worthwhile, FunctionRef<void(Index)> task) {
 }
 
 int part_count(Index rows) {
-  constexpr Index rows_per_part = 1024;
+  constexpr Index rows_per_part = 1024;  // smaller parts balance better, but each has an overhead
   return static_cast<int>(
       std::clamp<Index>(tile_count(rows) * tile_rows / rows_per_part, 1, max_parts));
 }

@@ -5,10 +5,19 @@
 
 #include "base/dense.hpp"
 #include "linalg/block_ops.hpp"
-#include "matrix_equation/low_rank.hpp"
 
 namespace hbvm {
 namespace {
+
+// β = z̄ is used if the real part of every eigenvalue is at least this share of the single shift.
+// Nearer to the imaginary axis, S + β would be almost singular.
+constexpr double least_real_part = 1e-2;
+
+// A sweep aims at this share of the target, and leaves the rest to compression and round-off.
+constexpr double sweep_share = 0.5;
+
+// Another sweep follows only one that left less than this share of the residual.
+constexpr double useful_sweep = 0.5;
 
 // y += a·x for complex blocks.
 void add_complex(Complex a, ConstColumns x, Columns y) {
@@ -32,7 +41,7 @@ AdiSolver::AdiSolver(Pencil& pencil, const Spectrum& spectrum, double h,
       mirrored_(std::ranges::all_of(spectrum.schur.modes,
                                     [&](const Mode& mode) {
                                       return mode.eigenvalue.real() / spectrum.single_shift() >
-                                             1e-2;
+                                             least_real_part;
                                     })),
       residual_(pencil.rows(), spectrum.size()) {}
 
@@ -40,6 +49,7 @@ void AdiSolver::step(int shift, bool conjugate, Columns delta) {
   Pencil& pencil = equation_.pencil();
   const Complex z = conjugate ? std::conj(shifts_[shift]) : shifts_[shift];
   const SmallComplexMatrix s = to_complex(equation_.right_factor(1).transposed());
+  // Otherwise β lies far from every eigenvalue of −S, even if S is zero.
   const Complex beta = mirrored_ ? std::conj(z) : 2 * s.norm() + 1e-100;
 
   copy(force_, solved_);
@@ -87,7 +97,7 @@ double AdiSolver::residual_bound() {
 }
 
 int AdiSolver::sweep(ConstColumns right, Columns delta, double target, int max_steps) {
-  const SmallMatrix directions = dominant_directions(sketch(right), 0.1 * target);
+  const SmallMatrix directions = dominant_directions(sketch(right), compression_share * target);
   const int width = 2 * directions.columns();
   const Columns all = storage_.reserve(right.rows, 4 * width);
   force_ = all.slice(0, width);
@@ -107,24 +117,23 @@ int AdiSolver::sweep(ConstColumns right, Columns delta, double target, int max_s
     const int shift = turn % shifts_.count();
     for (int part = 0; part < (shifts_.is_real(shift) ? 1 : 2); ++part, ++steps)
       step(shift, part == 1, delta);
-    if (!(residual_bound() > 0.5 * target)) break;
+    if (!(residual_bound() > sweep_share * target)) break;
   }
   return steps;
 }
 
 SolveReport AdiSolver::solve(ConstColumns right, Columns delta, const SolveRequest& request) {
-  constexpr int max_steps = 1000;
   set_zero(delta);
   const double scale = norm(right);
   if (scale == 0) return {};
   SolveReport report{0, 1};
   // Compression and round-off are not in the bound, so the true residual has the last word.
-  for (ConstColumns left = right; report.iterations < max_steps; left = residual_) {
+  for (ConstColumns left = right; report.iterations < max_solver_iterations; left = residual_) {
     report.iterations +=
-        sweep(left, delta, request.tolerance * scale, max_steps - report.iterations);
+        sweep(left, delta, request.tolerance * scale, max_solver_iterations - report.iterations);
     equation_.residual(right, delta, residual_);
     const double before = std::exchange(report.residual, norm(residual_) / scale);
-    if (report.residual <= request.tolerance || !(report.residual < 0.5 * before)) break;
+    if (report.residual <= request.tolerance || !(report.residual < useful_sweep * before)) break;
   }
   return report;
 }

@@ -9,6 +9,17 @@
 namespace hbvm {
 namespace {
 
+// The Gram matrix holds squares, so it must keep this share of a column's to tell it from the
+// others.
+constexpr double least_gram_share = 1e-10;
+
+// What is left of a unit column is dropped if it is this short: after the first pass that is
+// round-off, and after a later one it shows that the first pass left nothing else.
+constexpr double first_deflation = 1e-14, later_deflation = 1e-3;
+
+// A pass is the last if its Gram matrix lies this near to the identity, so that little cancelled.
+constexpr double nearly_orthonormal = 0.1;
+
 // T with x·T orthonormal, from the Gram matrix xᵀx. Empty if a column is shorter than `negligible`,
 // or so close to the others that this matrix has lost what sets it apart.
 SmallMatrix orthonormalising_factor(const SmallMatrix& gram, double negligible) {
@@ -17,7 +28,7 @@ SmallMatrix orthonormalising_factor(const SmallMatrix& gram, double negligible) 
   for (int j = 0; j < size; ++j) {
     const SmallMatrix overlap = factor.transposed() * gram.part(0, j, size, 1);
     const double square = gram(j, j) - std::pow(overlap.norm(), 2);
-    if (!(square > std::max(1e-10 * gram(j, j), negligible * negligible))) return {};
+    if (!(square > std::max(least_gram_share * gram(j, j), negligible * negligible))) return {};
     SmallMatrix column = -1 * (factor * overlap);
     column(j, 0) = 1;
     factor.set_part(0, j, 1 / std::sqrt(square) * column);
@@ -38,8 +49,9 @@ void Basis::clear(ConstColumns right, const Operator* energy) {
   sketched_right_ = sketch(right);
 }
 
-// Within a block: with no further reduction if that is safe, and else by Gram–Schmidt. Columns left
-// shorter than `negligible` are dropped, and the others move to the front.
+// Makes the columns of x orthonormal: from their Gram matrix if that is safe, which needs no more
+// reductions, and else by Gram–Schmidt. Columns left shorter than `negligible` are dropped, and the
+// others move to the front. Returns their number.
 int Basis::orthonormalise(Columns x, const SmallMatrix& gram, double negligible) {
   if (const SmallMatrix factor = orthonormalising_factor(gram, negligible); factor.rows() > 0) {
     const Columns product = scratch_.reserve(x.rows, x.count);
@@ -65,16 +77,18 @@ int Basis::append(Columns candidates) {
     const double length = std::sqrt(squares(j, j));
     length > 0 && std::isfinite(length) ? add(1 / length, column, 0, column) : set_zero(column);
   }
-  // The first pass deflates. What is short after a second was round-off of the old vectors; what
-  // lost much of its length needs a third.
+  // Block Gram–Schmidt against the basis, in two to four passes. A candidate that loses much of its
+  // length in a pass is left with errors along the basis, which the next pass removes.
   int passes = 0;
   for (bool settled = false; !settled && candidates.count > 0; ++passes) {
     const SmallMatrix overlap = inner_products(vectors(), candidates);
     if (size_ > 0) multiply(vectors(), -1 * overlap, 1, candidates);
     const SmallMatrix gram = inner_products(candidates, candidates);
     settled = passes == 3 ||
-              (passes > 0 && (gram - SmallMatrix::identity(candidates.count)).norm() < 0.1);
-    candidates.count = orthonormalise(candidates, gram, passes == 0 ? 1e-14 : 1e-3);
+              (passes > 0 &&
+               (gram - SmallMatrix::identity(candidates.count)).norm() < nearly_orthonormal);
+    candidates.count =
+        orthonormalise(candidates, gram, passes == 0 ? first_deflation : later_deflation);
   }
   const int added = std::min(candidates.count, capacity_ - size_);
   if (added == 0) return 0;

@@ -5,16 +5,26 @@
 
 namespace hbvm {
 
+namespace {
+
+// Enough vectors that GMRES seldom restarts: its iterations grow with s, and each keeps a block.
+int restart_length(int s) { return 20 + 8 * s; }
+
+// Below this share of its norm, an eigenvalue of X counts as zero: X⁻¹ would lose half the digits.
+constexpr double least_eigenvalue = 1e-8;
+
+}  // namespace
+
 BlendedSolver::BlendedSolver(Pencil& pencil, const Spectrum& spectrum, double h)
     : MatrixEquationSolver(pencil, spectrum, h),
       stiff_part_(SmallMatrix::identity(spectrum.size())),
       gmres_(pencil.cost().kind == FactorCost::Kind::iterative ? Krylov::fgmres : Krylov::gmres,
-             20 + 8 * spectrum.size()),
+             restart_length(spectrum.size())),
       work_(pencil.rows(), spectrum.size()) {
   const double rho = spectrum.single_shift();
   theta_ = pencil.factor_roughly(at_shift(h * rho));
   // A singular X has no stiff limit to blend with; Δ ≈ θR is left.
-  if (spectrum.smallest > 1e-8 * spectrum.matrix.norm()) {
+  if (spectrum.smallest > least_eigenvalue * spectrum.matrix.norm()) {
     const SmallMatrix ratio = rho * inverse(spectrum.matrix).transposed();
     stiff_part_ = pencil.degree() == 1 ? ratio : ratio * ratio;
   }
@@ -30,11 +40,10 @@ void BlendedSolver::approximate(ConstColumns right, Columns delta) {
 }
 
 SolveReport BlendedSolver::solve(ConstColumns right, Columns delta, const SolveRequest& request) {
-  constexpr int max_iterations = 1000;
   const KrylovReport report =
       gmres_.solve([&](ConstColumns in, Columns out) { equation_.apply(in, out); },
                    [&](ConstColumns in, Columns out) { approximate(in, out); }, right, delta,
-                   request.tolerance, max_iterations);
+                   request.tolerance, max_solver_iterations);
   return {report.iterations, report.residual};
 }
 

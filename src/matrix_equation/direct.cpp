@@ -30,7 +30,8 @@ void DirectSolver::solve_modes() {
     return modal_.slice(form_.modes[m].column, form_.modes[m].width());
   };
   if (independent_) {
-    parallel_for(std::ssize(factors_), modal_.rows() >= 512,
+    constexpr Index least_rows = 512;  // for which a solve takes longer than waking a thread
+    parallel_for(std::ssize(factors_), modal_.rows() >= least_rows,
                  [&](Index m) { factors_[m]->solve(columns(m)); });
     return;
   }
@@ -67,15 +68,7 @@ SolveReport DirectSolver::solve_tiles(TileSource right, TileSink delta, const So
 }
 
 SolveReport DirectSolver::solve(ConstColumns right, Columns delta, const SolveRequest& request) {
-  const int s = equation_.s();
-  return solve_tiles(
-      [&](Index tile, double* values) {
-        add_tile(1, tile_of(right, tile), 0, tile_columns(values, s));
-      },
-      [&](Index tile, const double* values) {
-        add_tile(1, tile_columns(values, s), 0, tile_of(delta, tile));
-      },
-      request);
+  return solve_tiles(tiles_from(right), tiles_into(delta), request);
 }
 
 }  // namespace hbvm

@@ -5,13 +5,14 @@
 
 #include "base/dense.hpp"
 #include "linalg/block_ops.hpp"
-#include "matrix_equation/low_rank.hpp"
 
 namespace hbvm {
 
 int basis_capacity(const SolverOptions& options, int s) {
+  // More vectors mean fewer restarts, but more memory and a longer orthogonalisation.
+  const int usual = 64 + 8 * s;
   // After a restart there must be room for the anchor, Δ and one more block.
-  return std::max(options.max_basis.value_or(64 + 8 * s), 3 * s + 1);
+  return std::max(options.max_basis.value_or(usual), 3 * s + 1);
 }
 
 ProjectionSolver::ProjectionSolver(Pencil& pencil, const Spectrum& spectrum, double h,
@@ -33,7 +34,11 @@ void ProjectionSolver::restart(ConstColumns right, ConstColumns delta,
 
 SolveReport ProjectionSolver::solve(ConstColumns right, Columns delta,
                                     const SolveRequest& request) {
-  constexpr int max_iterations = 1000;
+  // The true residual costs a product, so it waits until the sketch is below this share of the
+  // target. The margin covers the error of the sketch.
+  constexpr double sketch_share = 0.7;
+  // A cycle between restarts must leave less than this share of the residual, or the solve ends.
+  constexpr double stagnation = 0.95;
   const int s = equation_.s();
   const double scale = norm(right);
   SolveReport report{.kept_energy = request.anchor.count > 0};
@@ -62,8 +67,9 @@ SolveReport ProjectionSolver::solve(ConstColumns right, Columns delta,
     report.basis = std::max(report.basis, basis_.size());
     const SmallMatrix sketched = basis_.sketched_residual(y);
     const bool exhausted = fruitless > s || misleading > s + 2 ||
-                           report.iterations == max_iterations || !std::isfinite(sketched.norm());
-    const bool promising = sketched.norm() <= 0.7 * target;
+                           report.iterations == max_solver_iterations ||
+                           !std::isfinite(sketched.norm());
+    const bool promising = sketched.norm() <= sketch_share * target;
     if (promising || exhausted) {
       if (true_residual() <= request.tolerance || exhausted) {
         // The energy is kept only as well as the residual is orthogonal to the space.
@@ -76,11 +82,11 @@ SolveReport ProjectionSolver::solve(ConstColumns right, Columns delta,
 
     const SmallMatrix dominant = promising || fruitless > 0
                                      ? SmallMatrix::identity(s)
-                                     : dominant_directions(sketched, 0.1 * target);
+                                     : dominant_directions(sketched, compression_share * target);
     const SmallMatrix directions = space_->choose(report.iterations, sketched, dominant);
     if (basis_.size() + 2 * std::max(newest, directions.columns()) > basis_.capacity() &&
         newest > 0) {
-      if (!(true_residual() < 0.95 * at_last_restart)) return report;
+      if (!(true_residual() < stagnation * at_last_restart)) return report;
       at_last_restart = report.residual;
       restart(right, delta, request);
       newest = 0;

@@ -41,12 +41,12 @@ SolveReport MatrixEquationSolver::solve_tiles(TileSource right, TileSink delta,
   for_each_tile(rows, [&](Index tile) {
     alignas(64) double values[max_s * tile_rows];
     right(tile, values);
-    add_tile(1, tile_columns(values, s), 0, tile_of(stored_right, tile));
+    tiles_into(stored_right)(tile, values);
   });
   const SolveReport report = solve(stored_right, stored_delta, request);
   for_each_tile(rows, [&](Index tile) {
     alignas(64) double values[max_s * tile_rows];
-    add_tile(1, tile_of(stored_delta, tile), 0, tile_columns(values, s));
+    tiles_from(stored_delta)(tile, values);
     delta(tile, values);
   });
   return report;

@@ -30,6 +30,13 @@ class Equation {
   Block product_;
 };
 
+// The cap on one iterative solve. It only ends those that go nowhere.
+constexpr int max_solver_iterations = 1000;
+
+// Low-rank solvers drop the directions of a residual that are below this share of their target.
+// Dropping more saves vectors, but what is dropped stays in the residual.
+constexpr double compression_share = 0.1;
+
 struct SolveRequest {
   double tolerance = 0;  // of the residual, relative to R; the direct solver ignores it
 

@@ -1,7 +1,5 @@
 #include "matrix_equation/spaces.hpp"
 
-#include <cmath>
-
 #include "base/dense.hpp"
 #include "linalg/block_ops.hpp"
 #include "matrix_equation/shifts.hpp"
@@ -10,10 +8,9 @@ namespace hbvm {
 namespace {
 
 // 1/diag(M), which stands in for M⁻¹. A massless row takes the diagonal of P(hρ).
-Block inverse_masses(const Equation& equation) {
+std::optional<SparseOperator> inverse_masses(const Equation& equation) {
   Pencil& pencil = equation.pencil();
-  Block masses(pencil.rows(), 1);
-  const Block stiffness(pencil.rows(), 1);
+  const Block masses(pencil.rows(), 1), stiffness(pencil.rows(), 1);
   if (pencil.degree() == 1 || !pencil.diagonal(0, masses) || !pencil.diagonal(2, stiffness))
     return {};
   const double z = equation.h() * equation.spectrum().single_shift();
@@ -21,17 +18,19 @@ Block inverse_masses(const Equation& equation) {
     const double mass = masses[0][i] != 0 ? masses[0][i] : z * z * stiffness[0][i];
     masses[0][i] = mass != 0 ? 1 / mass : 1;
   }
-  return masses;
+  return SparseOperator(SparseMatrix::diagonal(masses[0]));
 }
 
+// Estimates the condition from one product and one solve with a random vector.
 bool is_nearly_singular(Pencil& pencil, Factorization& factors) {
+  constexpr double worst_condition = 1e11;  // beyond it, solves give little but the null space
   const Block probe(pencil.rows(), 2);
   set_random(probe.slice(0, 1));
   pencil.apply(pencil.degree(), probe.slice(0, 1), probe.slice(1, 1));
   factors.solve(probe.slice(0, 1));
   const double condition =
       norm(probe.slice(0, 1)) * norm(probe.slice(1, 1)) / static_cast<double>(pencil.rows());
-  return !(condition < 1e11);
+  return !(condition < worst_condition);
 }
 
 // G or K itself, or P(hρ) where that has no inverse: in periodic, Neumann and free problems.
@@ -58,13 +57,12 @@ class PolynomialSpace final : public KrylovSpace {
 
   Columns grow(ConstColumns residual, ConstColumns) override {
     const Columns next = candidates_.reserve(residual.rows, residual.count);
-    copy(residual, next);
-    if (inverse_masses_.columns() > 0) scale_rows(inverse_masses_, next);
+    inverse_masses_ ? inverse_masses_->apply(residual, next) : copy(residual, next);
     return next;
   }
 
  private:
-  Block inverse_masses_;
+  std::optional<SparseOperator> inverse_masses_;
 };
 
 // Powers of G⁻¹, by the plain recurrence: Algorithm 1 of Durastante and Mazza.

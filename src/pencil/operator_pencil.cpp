@@ -50,7 +50,7 @@ bool OperatorPencil::has(int power) const {
 }
 
 void OperatorPencil::apply(int power, ConstColumns in, Columns out) {
-  constexpr int batch = 8;
+  constexpr int batch = 8;  // columns at a time: one for each lane of the widest vector
   if (!has(power)) return set_zero(out);
   for (const Term& term : terms_) {
     if (term.power == power && term.op != nullptr) term.op->gather(in);

@@ -41,8 +41,9 @@ class OperatorPencil : public Pencil {
   // Whether fast transforms solve with it, so long as the Jacobian is a multiple of the identity.
   virtual bool has_transforms() const { return false; }
 
-  // Whether a real symmetric matrix is positive definite; false if that cannot be found out.
-  virtual bool positive_definite(const Weights& /*matrix*/) { return false; }
+  // Whether A_0, which is symmetric, is positive definite by more than the round-off of its
+  // diagonal.
+  virtual bool positive_definite() = 0;
 
  protected:
   const MatrixSum& sum() const;
@@ -59,5 +60,16 @@ class OperatorPencil : public Pencil {
  private:
   mutable MatrixSum sum_;  // assembled when first needed
 };
+
+// What a back end of Ranks also derives from, to solve with matrices that are split among them.
+class PencilMaker {
+ public:
+  virtual ~PencilMaker() = default;
+  virtual std::unique_ptr<OperatorPencil> split_pencil(Index rows, int degree,
+                                                       std::vector<PencilTerm> terms) = 0;
+};
+
+// The back end's pencil, or a SparsePencil if the process is alone.
+std::unique_ptr<OperatorPencil> make_pencil(Index rows, int degree, std::vector<PencilTerm> terms);
 
 }  // namespace hbvm

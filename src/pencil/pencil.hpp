@@ -5,8 +5,8 @@
 #include <span>
 #include <vector>
 
-#include "base/block.hpp"
 #include "base/function_ref.hpp"
+#include "linalg/block_ops.hpp"
 #include "method/spectrum.hpp"
 
 namespace hbvm {
@@ -18,6 +18,11 @@ inline Weights at_shift(Complex z) { return {1, z, z * z}; }
 inline bool is_real(const Weights& w) {
   return w[0].imag() == 0 && w[1].imag() == 0 && w[2].imag() == 0;
 }
+
+// Elimination without pivoting is called steady while no pivot adds more than this many times a
+// diagonal entry to that entry. Then it is as stable as threshold pivoting, and needs no test. A
+// definite matrix never passes 1, whatever its scaling; a lower limit would test more matrices.
+constexpr double steady_growth = 100;
 
 class Factorization {
  public:
@@ -31,6 +36,15 @@ class Factorization {
 // in hand on different threads.
 using TileSource = FunctionRef<void(Index tile, double* values)>;
 using TileSink = FunctionRef<void(Index tile, const double* values)>;
+
+// A source that reads these columns, and a sink that writes them.
+inline auto tiles_from(ConstColumns x) {
+  return [x](Index t, double* out) { add_tile(1, tile_of(x, t), 0, tile_columns(out, x.count)); };
+}
+inline auto tiles_into(Columns x) {
+  return
+      [x](Index t, const double* in) { add_tile(1, tile_columns(in, x.count), 0, tile_of(x, t)); };
+}
 
 // The shifted matrices of all modes, solved together while the data passes through the cache once.
 class ModalFactorization {

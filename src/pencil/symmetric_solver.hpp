@@ -1,29 +1,28 @@
 #pragma once
 
-#include <memory>
-#include <span>
-
-#include "hbvm/sparse_matrix.hpp"
+#include "pencil/operator_pencil.hpp"
 
 namespace hbvm {
 
-// LDLᵀ of one real symmetric matrix, without pivoting. Several ranks each pass their rows, call
-// all methods together, and get their back end's factorization.
+// Solves with one real symmetric matrix. Several ranks each pass their rows, and make all calls
+// together. The test and the solves each need a factorization, which is made when first asked for.
 class SymmetricSolver {
  public:
-  explicit SymmetricSolver(const SparseMatrix& matrix);
-  ~SymmetricSolver();
+  explicit SymmetricSolver(SparseMatrix matrix);
+  SymmetricSolver(SymmetricSolver&&) = delete;  // the pencil points to the matrix
 
-  // Every pivot is positive and well above the round-off of its diagonal entry.
-  bool positive_definite() const;
+  // By more than the round-off of its diagonal.
+  bool positive_definite();
 
-  void solve(std::span<double> x);  // in place
+  void solve(std::span<double> x);  // in place; throws SingularMatrix
 
  private:
-  struct Factors;
-  class SplitFactors;
-  std::unique_ptr<Factors> factors_;
-  std::unique_ptr<SplitFactors> split_;  // instead, on several ranks
+  Partition rows_;
+  SparseOperator matrix_;
+  std::unique_ptr<OperatorPencil> pencil_;
+  std::unique_ptr<Factorization> factors_;
+  std::optional<bool> definite_;
+  Block x_;
 };
 
 }  // namespace hbvm

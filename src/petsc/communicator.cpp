@@ -136,8 +136,8 @@ void Communicator::exchange(std::span<const Message> sends, std::span<const Mess
   check_mpi(MPI_Waitall(count, requests_.data(), MPI_STATUSES_IGNORE));
 }
 
-std::unique_ptr<OperatorPencil> Communicator::make_pencil(Index rows, int degree,
-                                                          std::vector<PencilTerm> terms) {
+std::unique_ptr<OperatorPencil> Communicator::split_pencil(Index rows, int degree,
+                                                           std::vector<PencilTerm> terms) {
   return std::make_unique<KspPencil>(communicator_, prefix_ + "hbvm_", rows, degree,
                                      std::move(terms));
 }

@@ -2,12 +2,13 @@
 
 #include "base/function_ref.hpp"
 #include "base/ranks.hpp"
+#include "pencil/operator_pencil.hpp"
 #include "petsc/handles.hpp"
 
 namespace hbvm::petsc {
 
 // The ranks of an MPI communicator. Their traffic shows in PETSc's log as HBVMReduce and HBVMHalo.
-class Communicator final : public Ranks {
+class Communicator final : public Ranks, public PencilMaker {
  public:
   // `prefix` comes before "hbvm_" in the names of the solvers' options.
   explicit Communicator(MPI_Comm communicator, std::string prefix = "");
@@ -21,8 +22,8 @@ class Communicator final : public Ranks {
   void all_gather(std::span<const std::byte> mine, std::span<std::byte> all) override;
   void all_to_all(std::span<const std::byte> out, std::span<std::byte> in) override;
   void exchange(std::span<const Message> sends, std::span<const Message> receives) override;
-  std::unique_ptr<OperatorPencil> make_pencil(Index rows, int degree,
-                                              std::vector<PencilTerm> terms) override;
+  std::unique_ptr<OperatorPencil> split_pencil(Index rows, int degree,
+                                               std::vector<PencilTerm> terms) override;
 
   // Runs `body` on all ranks. If it throws on any, this throws on all: what was thrown, or else an
   // error with the first such rank's message. Meanwhile every call of Ranks, exchange() too, is

@@ -59,14 +59,20 @@ void use_factors(KSP ksp, [[maybe_unused]] bool symmetric) {
   check(PCSetType(preconditioner_of(ksp), symmetric ? PCCHOLESKY : PCLU));
   check(PCFactorSetMatSolverType(preconditioner_of(ksp), MATSOLVERMUMPS));
 #else
-  check(KSPSetTolerances(ksp, 1e-12, 0, PETSC_DEFAULT, 1000));
+  // PETSc's default iteration stands in for the factors, so it must come close to round-off.
+  constexpr double tolerance = 1e-12;
+  constexpr int max_iterations = 1000;
+  check(KSPSetTolerances(ksp, tolerance, 0, PETSC_DEFAULT, max_iterations));
 #endif
 }
 
 // One cycle: the caller is itself a Krylov method, and does better with many cheap solves.
 void use_multigrid(KSP ksp) {
   check(KSPSetType(ksp, KSPPREONLY));
-  check(KSPSetTolerances(ksp, 1e-2, 0, PETSC_DEFAULT, 100));  // should the options name another
+  // These hold if the user's options name an iteration. The caller does the rest of the reduction.
+  constexpr double tolerance = 1e-2;
+  constexpr int max_iterations = 100;
+  check(KSPSetTolerances(ksp, tolerance, 0, PETSC_DEFAULT, max_iterations));
   check(PCSetType(preconditioner_of(ksp), PCGAMG));
 }
 
@@ -114,17 +120,19 @@ KspPencil::KspPencil(MPI_Comm communicator, std::string prefix, Index rows, int 
       prefix_(std::move(prefix)),
       partition_(Partition::of(rows)) {}
 
-// A hierarchy holds about twice the matrix, which a cycle reads several times.
 FactorCost KspPencil::cost() {
+  // For each entry of the matrix. A multigrid hierarchy holds about twice the matrix, which a cycle
+  // reads several times; and its set-up takes as long as this many flops of a dense kernel.
+  constexpr double reads = 8, set_up_flops = 4000;
   double entries = 0;
   for (const MatrixSum::Term& term : sum().terms)
     entries +=
         static_cast<double>(term.matrix == nullptr ? rows_ : std::ssize(term.matrix->values()));
   entries = sum_over_ranks(entries) / ranks().size();
-  return {FactorCost::Kind::iterative, 8 * entries, 4000 * entries};
+  return {FactorCost::Kind::iterative, reads * entries, set_up_flops * entries};
 }
 
-OwnedMat KspPencil::assemble(const Weights& weights) const {
+OwnedMat KspPencil::assemble(const Weights& weights, double diagonal_factor) const {
   const int width = width_of(weights);
   const MatrixSum& matrices = sum();
   std::vector<PetscInt> starts{0}, columns;
@@ -141,6 +149,7 @@ OwnedMat KspPencil::assemble(const Weights& weights) const {
         const Index column = entries[e].first;
         Complex z = 0;
         for (; e < entries.size() && entries[e].first == column; ++e) z += entries[e].second;
+        if (column == row) z *= diagonal_factor;
         const double block[2][2] = {{z.real(), -z.imag()}, {z.imag(), z.real()}};
         for (int other = 0; other < width; ++other) {
           columns.push_back(static_cast<PetscInt>(width * (partition_.first() + column) + other));
@@ -161,9 +170,10 @@ OwnedMat KspPencil::assemble(const Weights& weights) const {
   return matrix;
 }
 
-OwnedKsp KspPencil::make_ksp(const Weights& weights, const std::string& prefix) {
+OwnedKsp KspPencil::make_ksp(const Weights& weights, const std::string& prefix,
+                             double diagonal_factor) {
   OwnedKsp ksp;
-  const OwnedMat matrix = assemble(weights);
+  const OwnedMat matrix = assemble(weights, diagonal_factor);
   check(KSPCreate(communicator_, ksp.out()));
   check(KSPSetOptionsPrefix(ksp, prefix.c_str()));
   check(KSPSetOperators(ksp, matrix, matrix));
@@ -188,9 +198,11 @@ std::unique_ptr<Factorization> KspPencil::factor_roughly(const Weights& matrix) 
   return set_up(std::move(ksp), matrix);
 }
 
-bool KspPencil::positive_definite([[maybe_unused]] const Weights& matrix) {
+bool KspPencil::positive_definite() {
 #ifdef PETSC_HAVE_MUMPS
-  const OwnedKsp ksp = make_ksp(matrix, prefix_ + "inertia_");
+  // MUMPS tells only the signs of the pivots, so the round-off of the diagonal is taken away first.
+  constexpr double round_off = 1e-14;
+  const OwnedKsp ksp = make_ksp(at_shift(0), prefix_ + "inertia_", 1 - round_off);
   use_factors(ksp, true);
   Mat factors = nullptr;
   check(PCFactorSetUpMatSolverType(preconditioner_of(ksp)));

@@ -17,11 +17,11 @@ class KspPencil final : public OperatorPencil {
   FactorCost cost() override;
   std::vector<std::unique_ptr<Factorization>> factor(std::span<const Weights> matrices) override;
   std::unique_ptr<Factorization> factor_roughly(const Weights& matrix) override;
-  bool positive_definite(const Weights& matrix) override;
+  bool positive_definite() override;
 
  private:
-  OwnedMat assemble(const Weights& weights) const;
-  OwnedKsp make_ksp(const Weights& weights, const std::string& prefix);
+  OwnedMat assemble(const Weights& weights, double diagonal_factor) const;
+  OwnedKsp make_ksp(const Weights& weights, const std::string& prefix, double diagonal_factor = 1);
 
   MPI_Comm communicator_;
   std::string prefix_;

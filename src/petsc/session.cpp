@@ -14,6 +14,11 @@ namespace {
 using namespace std::chrono_literals;
 using Clock = std::chrono::steady_clock;
 
+// A failed rank waits so long for the others to end too, and then so long for a lower rank to claim
+// the message. Longer waits print it twice more rarely, but hold up the end of a failed job.
+constexpr auto wait_for_others = 1000ms, wait_for_claims = 300ms;
+constexpr auto wait_for_abort = 30s;  // after which a rank that yielded speaks after all
+
 bool is_flag(const std::string& word) {
   return word.starts_with("--") ||
          (word.starts_with('-') && std::isalpha(static_cast<unsigned char>(word[1])));
@@ -66,7 +71,7 @@ void Session::start_petsc(FILE* log) {
 int Session::end(int status, const std::string& message) {
   MPI_Request barrier = MPI_REQUEST_NULL;
   MPI_Ibarrier(communicator_, &barrier);
-  const bool all_came = wait_for(message.empty() ? Clock::duration::max() : 1s, [&] {
+  const bool all_came = wait_for(message.empty() ? Clock::duration::max() : wait_for_others, [&] {
     int done = 0;
     MPI_Test(&barrier, &done, MPI_STATUS_IGNORE);
     return done != 0;
@@ -88,8 +93,9 @@ int Session::end(int status, const std::string& message) {
   return lowest.status;
 }
 
-// Ranks that have failed cannot count on the others to choose who speaks. So each claims the word,
-// unless it has heard a claim, and the lowest of those that claimed has it.
+// Ends the job with one message, although some ranks wait elsewhere and cannot help to choose who
+// prints it. Each failed rank sends a claim to all others, unless it has already received one. The
+// lowest rank that claimed prints.
 void Session::abort_all(int status, const std::string& message) const {
   const auto claimed_below = [&](int end) {
     int found = 0;
@@ -103,12 +109,12 @@ void Session::abort_all(int status, const std::string& message) const {
   for (int rank = 0; claims && rank < size_; ++rank) {
     if (rank != rank_) MPI_Isend(nullptr, 0, MPI_BYTE, rank, 0, communicator_, &requests[rank]);
   }
-  const bool yields = !claims || wait_for(300ms, [&] {
+  const bool yields = !claims || wait_for(wait_for_claims, [&] {
     int sent = 0;
     MPI_Testall(size_, requests.data(), &sent, MPI_STATUSES_IGNORE);
     return claimed_below(rank_);
   });
-  if (yields) std::this_thread::sleep_for(30s);  // the speaker ends this process
+  if (yields) std::this_thread::sleep_for(wait_for_abort);  // the speaker ends this process
   std::fputs(message.c_str(), stderr);
   MPI_Abort(MPI_COMM_WORLD, status);
   std::_Exit(status);

@@ -6,9 +6,7 @@
 #include <cmath>
 
 #include "base/memory.hpp"
-#include "base/option_error.hpp"
 #include "linalg/matrix_sum.hpp"
-#include "linalg/split_matrix.hpp"
 
 namespace hbvm {
 namespace {
@@ -18,14 +16,11 @@ namespace {
 constexpr double printing_error = 1.01e-6;
 constexpr double assembly_error = 1e-13;
 
-void check_both_triangles(const SparseMatrix& matrix, Index first_row, const std::string& key) {
+void check_both_triangles(const SparseMatrix& matrix, const std::string& key) {
   bool lower = false, upper = false;
-  for (Index row = 0; row < matrix.rows(); ++row) {
-    for_each_in_row(matrix, row, [&](Index column, double value) {
-      if (value != 0 && column != first_row + row)
-        (column < first_row + row ? lower : upper) = true;
-    });
-  }
+  for_each_entry(matrix, [&](Index i, Index j, double value) {
+    if (value != 0 && i != j) (j < i ? lower : upper) = true;
+  });
   lower = on_any_rank(lower);
   if (lower && on_any_rank(upper)) return;
   throw OptionError(
@@ -53,8 +48,9 @@ const char* non_finite(double value) { return std::isnan(value) ? "NaN" : "infin
 
 void check_variables(const Formula& formula, const std::vector<std::string>& allowed,
                      const std::string& key) {
+  const std::vector<std::string> used = formula.variables();
   for (const char* name : {"x", "y", "z", "t", "i", "u", "u_x"}) {
-    if (formula.depends_on(name) && std::count(allowed.begin(), allowed.end(), name) == 0) {
+    if (std::ranges::count(used, name) > 0 && std::ranges::count(allowed, name) == 0) {
       std::string list;
       for (const std::string& other : allowed) list += (list.empty() ? "" : ", ") + other;
       throw OptionError(key, fmt::format("uses {}, but may depend only on {}", name, list));
@@ -73,33 +69,34 @@ void check_memory(double bytes, const std::string& key, const std::string& what)
 }
 
 void check_finite(const SparseMatrix& matrix, const std::string& key) {
-  const Index first = Partition::of(matrix.rows()).first();
-  check_on_each_rank([&] {
-    for (Index row = 0; row < matrix.rows(); ++row) {
-      for_each_in_row(matrix, row, [&](Index column, double value) {
-        if (std::isfinite(value)) return;
-        throw OptionError(key, fmt::format("entry ({}, {}) is {}", first + row + 1, column + 1,
-                                           non_finite(value)));
-      });
-    }
+  check_entries(matrix, [&](Index i, Index j, double value) {
+    if (std::isfinite(value)) return;
+    throw OptionError(key, fmt::format("entry ({}, {}) is {}", i + 1, j + 1, non_finite(value)));
   });
 }
 
-void check_square(const SparseMatrix& matrix, const std::string& key) {
-  const Index rows = sum_over_ranks(matrix.rows());
-  if (rows == 0) throw OptionError(key, "is missing, or has no rows");
-  if (rows != matrix.columns()) {
-    throw OptionError(key, fmt::format("is {} x {}, but must be square", rows, matrix.columns()));
+void check_vector(std::span<const double> values, Index rows, const std::string& key,
+                  const std::string& name, const char* noun) {
+  const Partition all = Partition::of(rows);
+  if (on_any_rank(std::ssize(values) != rows)) {
+    throw OptionError(key, fmt::format("{} has {} values, but there are {} {}", name,
+                                       total_rows(std::ssize(values)), all.total(), noun));
   }
-  check_finite(matrix, key);
+  check_each(rows, [&](Index i) {
+    if (std::isfinite(values[i])) return;
+    throw OptionError(
+        key, fmt::format("entry {} of {} is {}", all.first() + i + 1, name, non_finite(values[i])));
+  });
 }
 
 void check_square(const SparseMatrix& matrix, const std::string& key, Index size,
                   const std::string& other) {
-  const Index rows = sum_over_ranks(matrix.rows());
-  if (rows != size || matrix.columns() != size) {
-    throw OptionError(key, fmt::format("is {} x {}, but {} is {} x {}", rows, matrix.columns(),
-                                       other, size, size));
+  const Index rows = total_rows(matrix.rows()), columns = matrix.columns();
+  if (other.empty() && rows == 0) throw OptionError(key, "is missing, or has no rows");
+  if (rows != columns || (!other.empty() && rows != size)) {
+    const std::string rule =
+        other.empty() ? "must be square" : fmt::format("{0} is {1} x {1}", other, size);
+    throw OptionError(key, fmt::format("is {} x {}, but {}", rows, columns, rule));
   }
   check_finite(matrix, key);
 }
@@ -111,29 +108,24 @@ void drop_if_empty(SparseMatrix& matrix) {
 void symmetrize(SparseMatrix& matrix, const std::string& key, std::vector<std::string>& notes) {
   const Partition rows = Partition::of(matrix.rows());
   if (is_symmetric(matrix, rows.first())) return;
-  const SparseMatrix transposed = transpose(matrix, rows, rows);
-  const std::vector<double> own_diagonal = diagonal_of(matrix, rows);
-  ColumnValues diagonal(matrix, rows);
-  diagonal.fetch(own_diagonal);
+  const SparseMatrix transposed = transpose(matrix, rows);
+  const ColumnValues diagonal = diagonal_of(matrix);
   double largest = 0;  // of the relative differences above round-off
   std::string fault;
-  for (Index row = 0; row < matrix.rows(); ++row) {
-    const Index i = rows.first() + row;
-    for_each_in_row(matrix, row, [&](Index j, double value) {
-      const double mirror = transposed(row, j), difference = std::abs(value - mirror);
-      if (difference == 0 || !fault.empty()) return;
-      const double size = std::max(std::abs(value), std::abs(mirror));
-      const double scale = std::sqrt(std::abs(diagonal[i])) * std::sqrt(std::abs(diagonal[j]));
-      if (difference <= assembly_error * std::max(size, scale)) return;
-      largest = std::max(largest, difference / size);
-      if (largest <= printing_error) return;
-      fault = fmt::format("is not symmetric: entry ({}, {}) is {}, but ({}, {}) is {}", i + 1,
-                          j + 1, value, j + 1, i + 1, mirror);
-    });
-  }
+  for_each_entry(matrix, [&](Index i, Index j, double value) {
+    const double mirror = transposed(i - rows.first(), j), difference = std::abs(value - mirror);
+    if (difference == 0 || !fault.empty()) return;
+    const double size = std::max(std::abs(value), std::abs(mirror));
+    const double scale = std::sqrt(std::abs(diagonal[i])) * std::sqrt(std::abs(diagonal[j]));
+    if (difference <= assembly_error * std::max(size, scale)) return;
+    largest = std::max(largest, difference / size);
+    if (largest <= printing_error) return;
+    fault = fmt::format("is not symmetric: entry ({}, {}) is {}, but ({}, {}) is {}", i + 1, j + 1,
+                        value, j + 1, i + 1, mirror);
+  });
   largest = max_over_ranks(largest);
   if (largest > printing_error) {
-    check_both_triangles(matrix, rows.first(), key);
+    check_both_triangles(matrix, key);
     throw OptionError(key, first_of_ranks(fault));
   }
   matrix = combine(0.5, matrix, 0.5, transposed);

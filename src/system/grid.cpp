@@ -9,7 +9,8 @@
 namespace hbvm {
 namespace {
 
-constexpr double max_points = 2e9;  // sparse matrices number their columns in 32 bits
+constexpr double max_points = 2e9;       // sparse matrices number their columns in 32 bits
+constexpr double extreme_width = 1e100;  // whose square, and the cell volume, are still finite
 
 void check_axis(const Axis& axis, char name) {
   if (!std::isfinite(axis.high - axis.low) || axis.low >= axis.high) {
@@ -27,8 +28,8 @@ void check_axis(const Axis& axis, char name) {
 
 void check_spacing(const Axis& axis, char name) {
   const double width = axis.spacing();
-  if (axis.low + width / 2 == axis.low || axis.high - width / 2 == axis.high || width < 1e-100 ||
-      width > 1e100) {
+  if (axis.low + width / 2 == axis.low || axis.high - width / 2 == axis.high ||
+      width < 1 / extreme_width || width > extreme_width) {
     throw OptionError("model.domain",
                       fmt::format("double precision cannot resolve cells of width {:g} on the {} "
                                   "axis [{}, {}]; shift or rescale it",

@@ -5,16 +5,16 @@
 #include <array>
 #include <cmath>
 
-#include "base/option_error.hpp"
 #include "system/checks.hpp"
 
 namespace hbvm {
 namespace {
 
-constexpr int max_site_parts = 4;  // each takes 8 bytes a site
+constexpr int max_site_parts = 4;  // each saves its work in every step, and takes 8 bytes a site
 constexpr int max_tables = max_site_parts + 3;
 constexpr int max_outputs = 3;
 
+// The coordinate along one axis, for sites that are numbered with the last axis running fastest.
 struct Ruler {
   double low;
   double half_cell;
@@ -40,7 +40,7 @@ struct Ruler {
 Positions points_of(const Axis& axis) { return {axis.half_cells(0), 2, axis.points()}; }
 
 void evaluate_at(const Formula& formula, const Sites& sites, std::span<double> out) {
-  constexpr Index chunk = 512;
+  constexpr Index chunk = 512;  // sites at a time, so that their variables stay in the cache
   const int variables = static_cast<int>(sites.variables.size());
   const Evaluator evaluator({formula}, sites.variables);
   std::vector<double> inputs(variables * chunk);
@@ -100,6 +100,10 @@ Sites grid_sites(const Grid& grid, int axis, Positions positions) {
   return sites;
 }
 
+std::string describe_first(const Sites& sites, std::optional<Index> site) {
+  return first_of_ranks(site ? sites.describe(*site) : "");
+}
+
 Sites index_sites(const Partition& rows) {
   return part_of({rows.total(),
                   {"i"},
@@ -127,12 +131,9 @@ void sample(const InitialField& field, const Sites& sites, const std::string& ke
       evaluate_at(formula, sites, out);
     }
   }
-  check_on_each_rank([&] {
-    for (Index site = 0; site < sites.count; ++site) {
-      if (std::isfinite(out[site])) continue;
-      throw OptionError(key,
-                        fmt::format("is {} at {}", non_finite(out[site]), sites.describe(site)));
-    }
+  check_each(sites.count, [&](Index site) {
+    if (std::isfinite(out[site])) return;
+    throw OptionError(key, fmt::format("is {} at {}", non_finite(out[site]), sites.describe(site)));
   });
 }
 

@@ -36,6 +36,10 @@ Sites grid_sites(const Grid& grid, int axis, Positions positions);
 // This rank's unknowns, with the variable i that counts those of all ranks from 1.
 Sites index_sites(const Partition& rows);
 
+// Describes the first site with some property, or is empty if there is none. Each rank passes the
+// first of its own.
+std::string describe_first(const Sites& sites, std::optional<Index> site);
+
 // A field's values at the sites. Throws OptionError unless they are as many, and finite, on all
 // ranks.
 void sample(const InitialField& field, const Sites& sites, const std::string& key,

@@ -197,6 +197,33 @@ TEST(Formula, HandlesALongSumOfManyVariables) {
   EXPECT_EQ(sum, 90'000);
 }
 
+TEST(Operations, AreListedInTheirOrder) {
+  for (const OperationRules& rules : all_operations())
+    EXPECT_EQ(&rules_of(rules.operation), &rules);
+  EXPECT_EQ(all_operations().back().operation, Operation::record_segment);
+}
+
+TEST(Formula, PartialDerivativesOfManyAreThoseOfEach) {
+  const Scope scope{.definitions = {{"shared", "x + y + sin(x)"}}};
+  std::vector<Formula> formulas;
+  for (const char* text : {"shared", "shared + y", "shared*x + 1/shared^3", "y + x - y", "3",
+                           "x + (y + x*y)", "sqrt(max(0, x + y)) + step(x)"})
+    formulas.push_back(parse_xy(text, scope));
+  const std::vector<std::string> names{"y", "z", "x"};
+  std::vector<Partials> all = partial_derivatives(formulas, names);
+  for (size_t i = 0; i < formulas.size(); ++i) {
+    for (int j = 0; j < 3; ++j) {
+      const Formula one = formulas[i].derivative(names[j]);
+      EXPECT_EQ(all[i].contains(j), one.constant() != 0.0);
+      EXPECT_EQ(all[i][j].text(), one.text());
+    }
+  }
+  EXPECT_EQ(highest_degree(std::vector{parse_xy("x^3"), parse_xy("x*sin(y)")}, {"x"}), 3);
+  EXPECT_EQ(highest_degree(formulas, {"x"}), std::nullopt);
+  EXPECT_EQ(highest_degree(formulas, {"z"}), 0);
+  EXPECT_EQ(formulas[0].variables(), (std::vector<std::string>{"x", "y"}));
+}
+
 TEST(Formula, SharesDefinitionsThatWouldUnfoldExponentially) {
   Scope scope{.definitions = {{"a0", "x"}}};
   for (int i = 1; i <= 100; ++i) {

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "api/run_setup.hpp"
 #include "models/model_tools.hpp"
 #include "petsc/communicator.hpp"
+#include "run/memory_store.hpp"
 #include "run/observables.hpp"
 
 // Each test builds a model twice: whole on every rank, and split among them.
@@ -67,7 +67,7 @@ inline void expect_same_run(const Builder& build, const Options& options, bool s
       };
       output.events.push_back({.name = "half", .when = when, .stop = true});
     }
-    Result result = run_setup(std::move(setup), options, output);
+    Result result = run_in_memory(make_job(std::move(setup), options, output));
     for (const double value : of_table(0, result.final)) values.push_back(value);
     return std::pair(result, values);
   };

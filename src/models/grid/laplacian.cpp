@@ -3,6 +3,8 @@
 #include <cmath>
 #include <numbers>
 
+#include "base/sparse_rows.hpp"
+
 namespace hbvm {
 namespace {
 
@@ -29,7 +31,7 @@ double wall_to_wall_energy(const Bonds& axis, Index row) {
   return energy;
 }
 
-void add_run_energy(const Bonds& axis, Index tile, Index begin, const Stencil::Run& run,
+void add_run_energy(const Bonds& axis, Index tile, Index begin, const Stencil::Stretch& run,
                     const double* u, TileEnergy& energy) {
   const Index first = tile * tile_rows;
   const bool varying = axis.varying.columns() > 0;
@@ -62,12 +64,12 @@ void add_run_energy(const Bonds& axis, Index tile, Index begin, const Stencil::R
 }
 
 // A bond of length d has the symbol 4 sin²(π m d / period) at frequency m.
-Eigenbasis::Axis axis_spectrum(const Axis& axis, const Bonds& bonds) {
-  using enum Eigenbasis::Kind;
-  Eigenbasis::Axis result{axis.boundary == Boundary::dirichlet ? sine
-                          : axis.boundary == Boundary::neumann ? cosine
-                                                               : fourier,
-                          axis.points()};
+Eigenbasis::Factor axis_spectrum(const Axis& axis, const Bonds& bonds) {
+  using enum Eigenbasis::Transform;
+  Eigenbasis::Factor result{axis.boundary == Boundary::dirichlet ? sine
+                            : axis.boundary == Boundary::neumann ? cosine
+                                                                 : fourier,
+                            axis.points()};
   const Index period = result.period();
   result.eigenvalues.resize(period);
   for (Index m = 0; 2 * m <= period; ++m) {
@@ -83,25 +85,14 @@ Eigenbasis::Axis axis_spectrum(const Axis& axis, const Bonds& bonds) {
 }
 
 // One row of the matrix, kept in order of offset from the diagonal.
-struct Row {
-  static constexpr int capacity = 3 * 2 * max_reach + 1;
-  std::array<Index, capacity> offsets;
-  std::array<double, capacity> values;
-  int size = 0;
+struct StencilRow {
+  std::vector<std::pair<Index, double>> entries;
 
   void add(Index offset, double value) {
-    int place = size;
-    while (place > 0 && offsets[place - 1] > offset) --place;
-    if (place > 0 && offsets[place - 1] == offset) {
-      values[place - 1] += value;
-      return;
-    }
-    for (int later = size++; later > place; --later) {
-      offsets[later] = offsets[later - 1];
-      values[later] = values[later - 1];
-    }
-    offsets[place] = offset;
-    values[place] = value;
+    auto place = entries.end();
+    while (place != entries.begin() && place[-1].first >= offset) --place;
+    if (place == entries.end() || place->first != offset) place = entries.emplace(place, offset, 0);
+    place->second += value;
   }
 
   // Bonds are added by length, and two of one length that end at one point as their sum. So the
@@ -125,21 +116,6 @@ struct Row {
   }
 };
 
-// The rows that the first axis reaches on either side of this rank's. They cover the other axes.
-std::shared_ptr<Halo> halo_around(const Partition& rows, const Stencil& stencil, bool periodic) {
-  const Index width = rows.count() > 0 ? stencil.reach() * stencil.stride() : 0;
-  const auto rows_from = [&](Index first) {
-    std::vector<Index> list;
-    for (Index row = first; row < first + width; ++row) {
-      if (periodic || (row >= 0 && row < rows.total()))
-        list.push_back((row + max_reach * rows.total()) % rows.total());
-    }
-    return list;
-  };
-  return std::make_shared<Halo>(rows, rows_from(rows.first() - width),
-                                rows_from(rows.first() + rows.count()));
-}
-
 }  // namespace
 
 Laplacian::Laplacian(const Grid& grid, double coefficient, int components)
@@ -149,11 +125,12 @@ Laplacian::Laplacian(const Grid& grid, double coefficient, int components)
     for (int bond = 0; bond < axis.stencil.bonds(); ++bond) {
       axis.weights[bond] = coefficient * axis.stencil.weight(bond);
     }
-    if (ranks().size() == 1 && (grid.axes.size() > 1 || components > 1))
+    if (!partition_.is_split() && (grid.axes.size() > 1 || components > 1))
       basis_.axes.push_back(axis_spectrum(grid.axes[a], axis));
   }
-  if (ranks().size() > 1)
-    halo_ = halo_around(partition_, axes_[0].stencil, grid.axes[0].boundary == Boundary::periodic);
+  // The rows that the first axis reaches cover those of the other axes.
+  reach_neighbours(partition_, axes_[0].stencil.reach() * axes_[0].stencil.stride(),
+                   grid.axes[0].boundary == Boundary::periodic);
 }
 
 Laplacian::Laplacian(const Grid& grid, std::vector<Block> coefficients) : Laplacian(grid, 1.0) {
@@ -171,54 +148,36 @@ void Laplacian::set_walls(int axis, std::vector<double> low, std::vector<double>
   axes_[axis].walls = {std::move(low), std::move(high)};
 }
 
-const SparseMatrix& Laplacian::matrix() const {
-  std::call_once(assembled_, [this] { matrix_ = assemble(); });
-  return matrix_;
-}
-
 SparseMatrix Laplacian::assemble() const {
   Index width = 1;
   for (const Bonds& axis : axes_) {
     width += std::min<Index>(axis.stencil.bonds(), axis.stencil.points() - 1);
   }
-  std::vector<Index> starts(rows_ + 1);
-  std::vector<std::int32_t> columns(rows_ * width);
-  std::vector<double> values(rows_ * width);
   const bool varying = axes_[0].varying.columns() > 0;
-  Index filled = 0;
-  for (Index row = 0; row < rows_;) {
-    Row entries;
-    Index end = varying ? row + 1 : rows_;  // of the rows that have these entries
-    for (const Bonds& axis : axes_) {
-      const Stencil::Run run = axis.stencil.run(row, end);
-      entries.add_bonds(axis, row, run.neighbours);
-      end = run.end;
-    }
-    for (; row < end; ++row) {
-      for (int e = 0; e < entries.size; ++e, ++filled) {
-        columns[filled] = static_cast<std::int32_t>(partition_.first() + row + entries.offsets[e]);
-        values[filled] = entries.values[e];
+  StencilRow shared;
+  Index end = 0;  // of the rows that have the shared entries
+  return matrix_by_rows(rows_, partition_.total(), rows_ * width, [&](Index row, const auto& add) {
+    if (row == end) {
+      shared.entries.clear();
+      end = varying ? row + 1 : rows_;
+      for (const Bonds& axis : axes_) {
+        const Stencil::Stretch run = axis.stencil.run(row, end);
+        shared.add_bonds(axis, row, run.neighbours);
+        end = run.end;
       }
-      starts[row + 1] = filled;
     }
-  }
-  columns.resize(filled);
-  values.resize(filled);
-  return {rows_, partition_.total(), std::move(starts), std::move(columns), std::move(values)};
+    for (const auto& [offset, value] : shared.entries)
+      add(partition_.first() + row + offset, value);
+  });
 }
 
 Block Laplacian::wall_force() const {
   Block force(rows_, 1);
   for (const Bonds& axis : axes_) {
-    if (axis.walls[0].empty()) continue;
-    for (Index row = 0; row < rows_;) {
-      const Stencil::Run run = axis.stencil.run(row, rows_);
-      for (; !run.interior && row < run.end; ++row) {
-        for (int bond = 0; bond < axis.stencil.bonds(); ++bond) {
-          force[0][row] += axis.weight(row, bond) * wall_part(axis, row, run.neighbours[bond]);
-        }
-      }
-      row = run.end;
+    for (Index row = 0; row < rows_ && !axis.walls[0].empty(); ++row) {
+      const Stencil::Stretch run = axis.stencil.run(row, rows_);
+      for (int bond = 0; bond < axis.stencil.bonds() && !run.interior; ++bond)
+        force[0][row] += axis.weight(row, bond) * wall_part(axis, row, run.neighbours[bond]);
     }
   }
   return force;
@@ -229,7 +188,7 @@ void Laplacian::add_energy(Index tile, ConstColumns u, TileEnergy& energy) const
   const double* values = with_halo(u).data;
   for (const Bonds& axis : axes_) {
     for (Index row = tile * tile_rows; row < end;) {
-      const Stencil::Run run = axis.stencil.run(row, end);
+      const Stencil::Stretch run = axis.stencil.run(row, end);
       add_run_energy(axis, tile, row, run, values, energy);
       row = run.end;
     }

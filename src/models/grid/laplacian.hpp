@@ -1,16 +1,14 @@
 #pragma once
 
-#include <mutex>
-
 #include "linalg/operator.hpp"
 #include "models/grid/stencil.hpp"
-#include "models/potential/tile_energy.hpp"
+#include "system/tile_energy.hpp"
 
 namespace hbvm {
 
 // −div(a grad u) on a grid. It is the gradient of the energy Σ w (difference of u)²/2 over the
 // bonds, where w is the central difference's weight times a. The ranks share its rows evenly.
-class Laplacian final : public Operator {
+class Laplacian final : public StencilOperator {
  public:
   // The bonds along one axis.
   struct Bonds {
@@ -36,7 +34,6 @@ class Laplacian final : public Operator {
   // own_slabs(). They enter wall_force() and the energy; the operator stays linear.
   void set_walls(int axis, std::vector<double> low, std::vector<double> high);
 
-  const SparseMatrix& matrix() const override;
   Index first_row() const override { return partition_.first(); }
   void apply_tile(Index tile, ConstColumns in, double* out) const override;
 
@@ -49,14 +46,12 @@ class Laplacian final : public Operator {
   void add_energy(Index tile, ConstColumns u, TileEnergy& energy) const;
 
  private:
-  SparseMatrix assemble() const;
+  SparseMatrix assemble() const override;
 
   Partition partition_;
   Index rows_;
   std::vector<Bonds> axes_;
   Eigenbasis basis_;  // empty where the coefficient varies, or a band solver is faster
-  mutable std::once_flag assembled_;
-  mutable SparseMatrix matrix_;
 };
 
 }  // namespace hbvm

@@ -5,11 +5,11 @@
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "models/grid/laplacian_product.cpp"
 #include <hwy/foreach_target.h>
-#include <hwy/highway.h>
+
+#include "base/lanes_inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace hbvm::HWY_NAMESPACE {
-namespace hn = hwy::HWY_NAMESPACE;
 
 // A vector with one row inside the grid has the others inside the guard.
 using Tag = hn::CappedTag<double, guard_rows>;
@@ -83,8 +83,7 @@ HWY_INLINE void part_of_tile(Differences differences, Index first, Index begin, 
                              ConstColumns in, double* HWY_RESTRICT out) {
   const Tag d;
   for (Index r = begin & -lanes; r < end; r += lanes) {
-    const auto inside = hn::AndNot(hn::FirstN(d, std::max<Index>(begin - r, 0)),
-                                   hn::FirstN(d, std::min(end - r, lanes)));
+    const auto inside = lanes_between(d, begin - r, end - r);
     differences.move_to(first + r);
     for (int j = 0; j < in.count; ++j) {
       double* sum = out + j * tile_rows + r;
@@ -102,7 +101,7 @@ void product(std::span<const Laplacian::Bonds> axes, Index first, Index end, Con
   bool started = false;
   for (const Laplacian::Bonds& axis : axes) {
     for (Index row = first; row < end; started = true) {
-      const Stencil::Run run = axis.stencil.run(row, end);
+      const Stencil::Stretch run = axis.stencil.run(row, end);
       if (!run.interior || run.end - row < tile_rows) {
         if (!started) std::fill_n(out, in.count * tile_rows, 0.0);
         part_of_tile(Edge(axis, run.neighbours), first, row - first, run.end - first, in, out);

@@ -57,8 +57,9 @@ Stencil::Stencil(const Grid& grid, int axis, int components)
   for (int d = 0; d < reach_; ++d) {
     weights_[d] = central_differences[reach_ - 1][d] / (spacing * spacing);
   }
-  const bool continued =
-      axis == 0 && ranks().size() > 1 && grid.axes[0].boundary == Boundary::periodic;
+  // A product with split rows finds the far end of a periodic axis just beyond its near end.
+  const bool continued = axis == 0 && grid.axes[0].boundary == Boundary::periodic &&
+                         Partition::even(grid.points()).is_split();
   for (Index kind = 0; kind < std::ssize(kinds_); ++kind) {
     const Index point = kind <= reach_ ? kind : kind + points_ - std::ssize(kinds_);
     for (int bond = 0; bond < bonds(); ++bond) {

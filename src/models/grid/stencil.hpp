@@ -18,7 +18,7 @@ constexpr int bond_step(int bond) { return bond % 2 == 0 ? -bond_length(bond) : 
 // sign · u[row + offset] + walls[0] · (u on the low wall) + walls[1] · (u on the high wall).
 struct Neighbour {
   Index offset = 0;
-  Index matrix_offset = 0;  // the same, except where a halo continues a periodic axis
+  Index matrix_offset = 0;  // the same, unless a periodic axis is continued past its end
   double sign = 1;
   std::array<double, 2> walls{};
   double share = 0;  // of the bond's energy that is counted from this end
@@ -39,7 +39,7 @@ Slabs own_slabs(const Grid& grid, int axis);
 class Stencil {
  public:
   // Consecutive rows whose neighbours lie at the same offsets.
-  struct Run {
+  struct Stretch {
     Index end;
     const Neighbour* neighbours;  // one for each bond
     bool interior;                // no bond meets a wall or wraps around
@@ -63,7 +63,7 @@ class Stencil {
   }
 
   // The longest run that starts at `row` and ends by `limit`.
-  Run run(Index row, Index limit) const {
+  Stretch run(Index row, Index limit) const {
     const Index period = stride_ * points_;
     const Index within = lead_ + row < period ? lead_ + row : narrow(lead_ + row) % narrow(period);
     const Index interior_end = period - reach_ * stride_;

@@ -4,11 +4,9 @@
 
 #include <cmath>
 
-#include "linalg/split_matrix.hpp"
-#include "linalg/threads.hpp"
-#include "models/potential/tile_energy.hpp"
 #include "system/checks.hpp"
 #include "system/sites.hpp"
+#include "system/tile_energy.hpp"
 
 namespace hbvm {
 namespace {
@@ -34,10 +32,8 @@ class LinearModel final : public FirstOrderModel {
   Energy energy(double /*t*/, ConstColumns state) override {
     if (!energy_) return {};
     energy_->gather(state);
-    return sum_over_tiles<Energy>(state.rows, [&](Index tile) {
-      TileEnergy energy;
+    return sum_energy(state.rows, [&](Index tile, TileEnergy& energy) {
       energy.add_quadratic(&*energy_, tile, state);
-      return energy.total();
     });
   }
 
@@ -46,39 +42,23 @@ class LinearModel final : public FirstOrderModel {
   std::optional<SparseOperator> energy_;
 };
 
-// Adds A B x to `sum`, and |A| |B| |x| to `size`.
-void add_product(const SparseMatrix& a, const SparseMatrix& b, const Partition& rows,
-                 std::span<const double> x, std::span<double> sum, std::span<double> size) {
-  std::vector<double> inner(x.size()), inner_size(x.size());
-  ColumnValues all_x(b, rows), all_inner(a, rows), all_sizes(a, rows);
-  all_x.fetch(x);
-  for (Index i = 0; i < b.rows(); ++i) {
-    for_each_in_row(b, i, [&](Index j, double value) {
-      inner[i] += value * all_x[j];
-      inner_size[i] += std::abs(value * all_x[j]);
-    });
-  }
-  all_inner.fetch(inner);
-  all_sizes.fetch(inner_size);
-  for (Index i = 0; i < a.rows(); ++i) {
-    for_each_in_row(a, i, [&](Index j, double value) {
-      sum[i] += value * all_inner[j];
-      size[i] += std::abs(value) * all_sizes[j];
-    });
-  }
-}
+// S G counts as skew if it is this near: forming G = J S in floating point leaves some roundings.
+constexpr double skew_tolerance = 1e-13;
 
 // The largest entry of (S G + Gᵀ S) x for a random x, relative to the size of its terms.
 double distance_from_skew(const SparseMatrix& s, const SparseMatrix& g, const Partition& rows) {
-  std::vector<double> x(g.rows()), sum(g.rows()), size(g.rows());
-  set_random(x);
-  add_product(s, g, rows, x, sum, size);
-  add_product(transpose(g, rows, rows), s, rows, x, sum, size);
-  double largest = 0;
-  for (Index i = 0; i < g.rows(); ++i) {
-    if (size[i] > 0) largest = std::max(largest, std::abs(sum[i]) / size[i]);
-  }
-  return max_over_ranks(largest);
+  const SparseMatrix transposed = transpose(g, rows);
+  const auto both_orders = [&](const std::vector<double>& x, bool magnitudes) {
+    std::vector<double> sum = product(s, product(g, x, magnitudes), magnitudes);
+    const std::vector<double> other = product(transposed, product(s, x, magnitudes), magnitudes);
+    for (Index i = 0; i < g.rows(); ++i) sum[i] += other[i];
+    return sum;
+  };
+  std::vector<double> x = random_vector(g.rows()), sum = both_orders(x, false);
+  for (double& value : x) value = std::abs(value);
+  const std::vector<double> size = both_orders(x, true);
+  for (Index i = 0; i < g.rows(); ++i) sum[i] = size[i] > 0 ? sum[i] / size[i] : 0;
+  return largest_magnitude(sum);
 }
 
 }  // namespace
@@ -95,7 +75,7 @@ Setup build_linear(LinearInput linear) {
     check_square(linear.energy, "model.energy", rows, "model.matrix");
     symmetrize(linear.energy, "model.energy", setup.notes);
     const double distance = distance_from_skew(linear.energy, linear.matrix, partition);
-    conserved = distance <= 1e-13;
+    conserved = distance <= skew_tolerance;
     if (!conserved) {
       setup.notes.push_back(fmt::format(
           "S G is not skew-symmetric (by {:.1e} of its terms), so the equation does not conserve "

@@ -9,7 +9,9 @@ std::vector<Formula> product(const PoissonModel::Matrix& matrix,
                              const std::vector<Formula>& vector) {
   std::vector<Formula> result(vector.size());
   for (size_t i = 0; i < vector.size(); ++i) {
-    for (size_t j = 0; j < vector.size(); ++j) result[i] = result[i] + matrix[i][j] * vector[j];
+    for (size_t j = 0; j < vector.size(); ++j) {
+      if (matrix[i][j].constant() != 0.0) result[i] = result[i] + matrix[i][j] * vector[j];
+    }
   }
   return result;
 }
@@ -33,9 +35,9 @@ std::vector<double> inverse_masses_of(const std::vector<Formula>& rates,
 
 std::vector<Formula> gradient_of(const Formula& formula,
                                  const std::vector<std::string>& variables) {
-  std::vector<Formula> gradient;
-  gradient.reserve(variables.size());
-  for (const std::string& name : variables) gradient.push_back(formula.derivative(name));
+  std::vector<Formula> gradient(variables.size());
+  const std::vector<Partials> partials = partial_derivatives({&formula, 1}, variables);
+  for (const auto& [j, derivative] : partials[0]) gradient[j] = derivative;
   return gradient;
 }
 
@@ -50,20 +52,17 @@ FormulaModel::FormulaModel(std::vector<std::string> variables, std::vector<Formu
   halves_[0] = StateFormulas({rates_.begin(), middle}, variables_);
   halves_[1] = StateFormulas({middle, rates_.end()}, variables_);
 
-  const auto is_affine = [&](const Formula& rate) {
-    // The derivative by t would not show a coefficient that only jumps, as in step(t)*q.
-    const auto varies = [](const Formula& formula) { return formula.depends_on("t"); };
-    return rate.degree(variables_).value_or(2) <= 1 &&
-           (!varies(rate) || std::ranges::none_of(gradient_of(rate, variables_), varies));
-  };
+  // In a linear system only the forcing may depend on t, and not the coefficients.
+  const bool timed = halves_[0].depend_on_time() || halves_[1].depend_on_time();
   traits_ = {.rows = std::ssize(variables_),
-             .linear = std::ranges::all_of(rates_, is_affine),
+             .linear = highest_degree(rates_, variables_).value_or(2) <= 1 &&
+                       !(timed && differentiate().formulas.depend_on_time()),
              .hamiltonian = energy.has_value(),
              .has_energy = energy.has_value()};
   traits_.takes_caputo = !energy;
   traits_.measure = Measure::by_variable;
   if (!energy) return;
-  energy_ = StateFormulas({*energy, size_of_terms(*energy)}, variables_);
+  energy_ = StateFormulas({*energy, energy->size_of_terms()}, variables_);
   traits_.energy_depends_on_time = energy->depends_on("t");
   if (!traits_.energy_depends_on_time) traits_.degree = energy->degree(variables_);
 }
@@ -82,14 +81,13 @@ KnownFormulas FormulaModel::formulas() const {
   return {.forces = {{.formulas = watched_, .moving = variables_, .visit_sites = visit_site}}};
 }
 
-FormulaModel::Jacobian FormulaModel::differentiate() const {
-  Jacobian jacobian;
+FormulaModel::SparseJacobian FormulaModel::differentiate() const {
+  SparseJacobian jacobian;
   std::vector<Formula> entries;
-  for (Index i = 0; i < traits_.rows; ++i) {
-    for (Index j = 0; j < traits_.rows; ++j) {
-      Formula entry = rates_[i].derivative(variables_[j]);
-      if (entry.constant() == 0.0) continue;
-      entries.push_back(std::move(entry));
+  const std::vector<Partials> rows = partial_derivatives(rates_, variables_);
+  for (Index i = 0; i < std::ssize(rows); ++i) {
+    for (const auto& [j, entry] : rows[i]) {
+      entries.push_back(entry);
       jacobian.places.push_back({i, j});
     }
   }
@@ -126,29 +124,17 @@ std::vector<double> FormulaModel::rates_at(double t, std::span<const double> y) 
 PoissonModel::PoissonModel(const std::vector<std::string>& variables, const Matrix& structure,
                            const Formula& energy)
     : FormulaModel(variables, product(structure, gradient_of(energy, variables)), energy),
-      gradient_(gradient_of(energy, variables), variables),
-      inputs_(2 * variables.size() + 1),
-      outputs_(variables.size()) {
+      gradient_(gradient_of(energy, variables), variables) {
   for (const std::vector<Formula>& row : structure)
-    watched_.insert(watched_.end(), row.begin(), row.end());
+    std::ranges::copy_if(row, std::back_inserter(watched_),
+                         [](const Formula& entry) { return !entry.constant(); });
   std::vector<std::string> inputs = variables;
   std::vector<Formula> slopes;
   for (const std::string& name : variables) {
     inputs.push_back("dH/d" + name);
     slopes.push_back(Formula::variable(inputs.back()));
   }
-  inputs.emplace_back("t");
-  structure_ = Evaluator(product(structure, slopes), inputs);
-}
-
-void PoissonModel::apply_structure(const Stages& at, const double* gradient, double* f) {
-  for (Index i = 0, n = traits_.rows; i < n; ++i) {
-    inputs_[i] = at.y + i * at.stride;
-    inputs_[n + i] = gradient + i * at.stride;
-    outputs_[i] = f + i * at.stride;
-  }
-  inputs_.back() = at.times;
-  structure_(inputs_, outputs_, whole_lanes(at));
+  structure_ = StateFormulas(product(structure, slopes), inputs);
 }
 
 }  // namespace hbvm

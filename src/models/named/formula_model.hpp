@@ -29,13 +29,12 @@ class FormulaModel : public SmallModel {
 
  private:
   // The entries of ∂f/∂y that are not zero.
-  struct Jacobian {
+  struct SparseJacobian {
     StateFormulas formulas;
     std::vector<Entry> places;
     std::vector<double> values;
   };
-
-  Jacobian differentiate() const;
+  SparseJacobian differentiate() const;
 
   std::vector<std::string> variables_;
   std::vector<Formula> rates_;
@@ -43,7 +42,7 @@ class FormulaModel : public SmallModel {
   std::vector<double> inverse_masses_;
   StateFormulas halves_[2];
   StateFormulas energy_;  // H, and the size of its terms
-  std::optional<Jacobian> jacobian_;
+  std::optional<SparseJacobian> jacobian_;
 };
 
 // y' = S(y) ∇H
@@ -56,13 +55,13 @@ class PoissonModel final : public FormulaModel {
 
   bool is_poisson() const override { return true; }
   void gradient(const Stages& at, double* gradient) override { gradient_(at, gradient); }
-  void apply_structure(const Stages& at, const double* gradient, double* f) override;
+  void apply_structure(const Stages& at, const double* gradient, double* f) override {
+    structure_(at, f, gradient);
+  }
 
  private:
   StateFormulas gradient_;
-  Evaluator structure_;  // S g, of y, g and t
-  std::vector<const double*> inputs_;
-  std::vector<double*> outputs_;
+  StateFormulas structure_;  // S g, of y and g
 };
 
 std::vector<Formula> gradient_of(const Formula& formula, const std::vector<std::string>& variables);

@@ -2,24 +2,15 @@
 
 #include <fmt/core.h>
 
-#include <algorithm>
 #include <cmath>
 #include <set>
 
-#include "base/option_error.hpp"
 #include "formula/parser.hpp"
-#include "linalg/sparse_algebra.hpp"
 #include "models/named/formula_model.hpp"
 #include "system/checks.hpp"
 
 namespace hbvm {
 namespace {
-
-double value_at(const Formula& formula, const NamedState& state) {
-  double value = 0;
-  StateFormulas({formula}, state.variables)(state.time, state.values.data(), &value);
-  return value;
-}
 
 void check_length(size_t length, const NamedState& initial, const std::string& key,
                   const char* what) {
@@ -28,9 +19,10 @@ void check_length(size_t length, const NamedState& initial, const std::string& k
                                      initial.variables.size()));
 }
 
-void check_energy(const Formula& energy, const NamedState& initial,
+void check_energy(const Formula& energy, Model& model, const NamedState& initial,
                   std::vector<std::string>& notes) {
-  if (const double value = value_at(energy, initial); !std::isfinite(value)) {
+  const ConstColumns state{initial.values.data(), std::ssize(initial.values), 1};
+  if (const double value = model.energy(initial.time, state).sum.value(); !std::isfinite(value)) {
     throw OptionError("model.H", fmt::format("is {} at the initial state", non_finite(value)));
   }
   if (energy.depends_on("t")) {
@@ -57,7 +49,7 @@ Setup finish(std::unique_ptr<FormulaModel> model, const NamedState& initial,
              const std::optional<Formula>& energy, const char* key) {
   check_values(initial);
   Setup setup{.initial = initial.values, .layout = Layout::of_variables(initial.variables)};
-  if (energy) check_energy(*energy, initial, setup.notes);
+  if (energy) check_energy(*energy, *model, initial, setup.notes);
   const std::vector<double> rates = model->rates_at(initial.time, initial.values);
   for (size_t i = 0; i < rates.size(); ++i) {
     if (std::isfinite(rates[i])) continue;
@@ -68,35 +60,44 @@ Setup finish(std::unique_ptr<FormulaModel> model, const NamedState& initial,
   return setup;
 }
 
-// Formulas that are equal need not look alike, so they are compared at and around the initial
-// state.
-bool are_opposite(const Formula& a, const Formula& b, NamedState state) {
+// Formulas that are equal need not look alike, so they are compared at and around a point, which
+// has a value for each of the `names`.
+bool are_opposite(const Formula& a, const Formula& b, const VariableList& names,
+                  const std::vector<double>& values) {
+  constexpr Index probes = 8;
+  constexpr double spread = 0.05;  // a probe; farther ones could leave the domain of the formulas
+  constexpr double round_off = 1e-12;  // of the size of their terms
   if ((a + b).constant() == 0.0) return true;
-  StateFormulas formulas({a + b, size_of_terms(a) + size_of_terms(b)}, state.variables);
-  constexpr size_t probes = 8;
-  const size_t n = state.values.size() + 1;
-  state.values.push_back(state.time);
-  std::vector<double> noise(probes * n), point(n);
-  set_random(noise);
-  for (size_t probe = 0; probe < probes; ++probe) {
-    for (size_t i = 0; i < n; ++i) {
-      const double value = state.values[i], size = value == 0 ? 1 : std::abs(value);
-      point[i] = value + 0.05 * static_cast<double>(probe) * size * noise[probe * n + i];
-    }
-    double values[2];
-    formulas(point.back(), point.data(), values);
-    if (std::abs(values[0]) > 1e-12 * values[1]) return false;
+  const Formula size = a.size_of_terms() + b.size_of_terms();
+  const std::vector<std::string> used = size.variables();
+  const Evaluator formulas({a + b, size}, used);
+  std::vector<double> points = random_vector(probes * std::ssize(used));
+  for (Index i = 0; i < std::ssize(points); ++i) {
+    const double value = values[names.position(used[i / probes])];
+    const double reach =
+        spread * static_cast<double>(i % probes) * (value == 0 ? 1 : std::abs(value));
+    points[i] = value + reach * points[i];
+  }
+  double results[2 * probes];
+  formulas.strided(points.data(), results, probes, probes);
+  for (Index probe = 0; probe < probes; ++probe) {
+    if (std::abs(results[probe]) > round_off * results[probes + probe]) return false;
   }
   return true;
 }
 
 // With the lower triangle taken from the upper, so that S is skew to the last bit.
 PoissonModel::Matrix skew(PoissonModel::Matrix s, const NamedState& initial) {
+  NamedState point = initial;
+  point.variables.emplace_back("t");
+  point.values.push_back(initial.time);
+  const VariableList names(point.variables);
   check_length(s.size(), initial, "model.structure", "rows");
   for (size_t i = 0; i < s.size(); ++i) {
     check_length(s[i].size(), initial, fmt::format("model.structure[{}]", i + 1), "entries");
     for (size_t j = 0; j <= i; ++j) {
-      if (!are_opposite(s[i][j], s[j][i], initial)) {
+      if (s[i][j].constant() == 0.0 && s[j][i].constant() == 0.0) continue;
+      if (!are_opposite(s[i][j], s[j][i], names, point.values)) {
         const std::string other =
             i == j ? "not 0" : fmt::format("and ({}, {}) is {}", j + 1, i + 1, s[j][i].text());
         throw OptionError("model.structure",
@@ -146,11 +147,9 @@ Setup build_hamiltonian(const Formula& energy, const NamedState& initial) {
   const std::vector q(initial.variables.begin(), initial.variables.begin() + n);
   const std::vector p(initial.variables.begin() + n, initial.variables.end());
   std::vector<Formula> rates = gradient_of(energy, p);
-  bool separable = std::ranges::all_of(rates, [&](const Formula& f) { return f.degree(q) == 0; });
-  for (const Formula& slope : gradient_of(energy, q)) {
-    rates.push_back(-slope);
-    separable = separable && slope.degree(p) == 0;
-  }
+  const std::vector<Formula> slopes = gradient_of(energy, q);
+  const bool separable = highest_degree(rates, q) == 0 && highest_degree(slopes, p) == 0;
+  for (const Formula& slope : slopes) rates.push_back(-slope);
   return finish(std::make_unique<FormulaModel>(initial.variables, std::move(rates), energy,
                                                separable ? n : 0),
                 initial, energy, "model.H");

@@ -1,31 +1,21 @@
 #include "models/named/state_formulas.hpp"
 
-#include <algorithm>
-
-#include "formula/parser.hpp"
-
 namespace hbvm {
-
-Formula size_of_terms(const Formula& formula) {
-  const Formula absolute = parse_formula("abs(term)", {"term"});
-  Formula size;
-  for (const Formula& term : formula.terms()) size = size + absolute.substitute("term", term);
-  return size;
-}
 
 StateFormulas::StateFormulas(const std::vector<Formula>& outputs,
                              std::vector<std::string> variables)
-    : timed_(std::ranges::any_of(outputs, [](const Formula& f) { return f.depends_on("t"); })),
+    : timed_(highest_degree(outputs, {"t"}) != 0),
       inputs_(variables.size() + 1),
       outputs_(outputs.size()) {
   variables.emplace_back("t");
   evaluator_ = Evaluator(outputs, variables);
 }
 
-void StateFormulas::evaluate(const double* times, const double* y, double* out, Index stride,
-                             Index count) {
-  if (!timed_) return evaluator_.strided(y, out, stride, count);
-  for (Index i = 0; i + 1 < std::ssize(inputs_); ++i) inputs_[i] = y + i * stride;
+void StateFormulas::evaluate(const double* times, const double* y, const double* more, double* out,
+                             Index stride, Index count) {
+  if (!timed_ && more == nullptr) return evaluator_.strided(y, out, stride, count);
+  const Index n = std::ssize(inputs_) - 1, in_y = more == nullptr ? n : n / 2;
+  for (Index i = 0; i < n; ++i) inputs_[i] = i < in_y ? y + i * stride : more + (i - in_y) * stride;
   inputs_.back() = times;
   for (Index i = 0; i < std::ssize(outputs_); ++i) outputs_[i] = out + i * stride;
   evaluator_(inputs_, outputs_, count);

@@ -5,28 +5,28 @@
 
 namespace hbvm {
 
-// Σ |term|, the size at which the formula is rounded.
-Formula size_of_terms(const Formula& formula);
-
-// The stages, rounded up to spare the evaluator its end case.
-inline Index whole_lanes(const Stages& at) { return (at.count + Index{7}) / 8 * 8; }
-
 // Formulas of t and a small system's variables, compiled together.
 class StateFormulas {
  public:
   StateFormulas() = default;
   StateFormulas(const std::vector<Formula>& outputs, std::vector<std::string> variables);
 
-  // A row of `out` for each formula, laid out as the stages are.
-  void operator()(const Stages& at, double* out) {
-    if (!timed_) return evaluator_.strided(at.y, out, at.stride, whole_lanes(at));
-    evaluate(at.times, at.y, out, at.stride, whole_lanes(at));
+  // A row of `out` for each formula, laid out as the stages are. With `more`, the second half of
+  // the variables is there and not in the stages.
+  void operator()(const Stages& at, double* out, const double* more = nullptr) {
+    const Index lanes =
+        (at.count + Index{7}) / 8 * 8;  // whole groups spare the evaluator an end case
+    if (!timed_ && more == nullptr) return evaluator_.strided(at.y, out, at.stride, lanes);
+    evaluate(at.times, at.y, more, out, at.stride, lanes);
   }
 
-  void operator()(double t, const double* y, double* out) { evaluate(&t, y, out, 1, 1); }
+  void operator()(double t, const double* y, double* out) { evaluate(&t, y, nullptr, out, 1, 1); }
+
+  bool depend_on_time() const { return timed_; }
 
  private:
-  void evaluate(const double* times, const double* y, double* out, Index stride, Index count);
+  void evaluate(const double* times, const double* y, const double* more, double* out, Index stride,
+                Index count);
 
   Evaluator evaluator_;
   bool timed_ = false;

@@ -5,16 +5,22 @@
 #include <tuple>
 
 #include "formula/parser.hpp"
-#include "models/named/state_formulas.hpp"
 
 namespace hbvm {
 namespace {
 
-constexpr Index scratch_values = 1024;  // a column: all stay in the first-level cache
+constexpr Index scratch_values = 1024;  // in a column, so that all stay in the first-level cache
 const std::vector<std::string> inputs{"s", "m1", "m2"};
 
 Formula of_square(const Formula& pair) {
   return pair.substitute("r", parse_formula("sqrt(s)", {"s"}));
+}
+
+// |x_j − x_i|², where x holds one coordinate of all n bodies, then the next, then the last.
+double squared_distance(const double* x, Index n, Index i, Index j) {
+  double sum = 0;
+  for (int axis = 0; axis < 3; ++axis, x += n) sum += (x[j] - x[i]) * (x[j] - x[i]);
+  return sum;
 }
 
 }  // namespace
@@ -35,7 +41,7 @@ ParticleModel::ParticleModel(std::vector<double> masses, const Formula& pair)
       pull_formula_(2 * potential_.derivative("s")),
       uses_masses_(potential_.degree({"m1", "m2"}) != 0),
       pull_({pull_formula_}, inputs),
-      energy_({potential_, size_of_terms(potential_)}, inputs),
+      energy_({potential_, potential_.size_of_terms()}, inputs),
       scratch_(scratch_values, columns) {
   traits_ = {.rows = 6 * bodies_, .has_energy = true, .measure = Measure::by_variable};
   for (const Column column : {squares, first_masses, second_masses}) {
@@ -70,11 +76,7 @@ template <class Visit>
 void ParticleModel::for_each_pair(const Evaluator& formulas, const double* y, const Visit& visit) {
   for_each_range(1, [&](const PairRange& pairs) {
     pairs.for_each([&](Index pair, Index i, Index j) {
-      double square = 0;
-      for (const double* x = y; x < y + 3 * bodies_; x += bodies_) {
-        square += (x[j] - x[i]) * (x[j] - x[i]);
-      }
-      scratch_[squares][pair] = square;
+      scratch_[squares][pair] = squared_distance(y, bodies_, i, j);
     });
     evaluate(formulas, pairs, 1);
     pairs.for_each([&](Index pair, Index i, Index j) {
@@ -175,23 +177,18 @@ KnownFormulas ParticleModel::formulas() const {
 // origin nor a distant body has a say. Two bodies without mass do not feel each other.
 bool ParticleModel::natural_sizes(std::span<const double> y, std::span<double> sizes) {
   const Index n = bodies_;
-  const auto square = [&](Index first, Index i, Index j) {
-    double sum = 0;
-    for (Index at = first; at < first + 3 * n; at += n)
-      sum += (y[at + j] - y[at + i]) * (y[at + j] - y[at + i]);
-    return sum;
-  };
   nearest_.assign(n, -1);
   std::fill_n(sizes.begin(), n, INFINITY);
   PairRange{.bodies = n, .count = n * (n - 1) / 2}.for_each([&](Index, Index i, Index j) {
     if (masses_[i] == 0 && masses_[j] == 0) return;
-    const double distance = square(0, i, j);
+    const double distance = squared_distance(y.data(), n, i, j);
     if (distance < sizes[i]) std::tie(sizes[i], nearest_[i]) = std::pair(distance, j);
     if (distance < sizes[j]) std::tie(sizes[j], nearest_[j]) = std::pair(distance, i);
   });
   if (std::ranges::min(nearest_) < 0) return false;
   for (Index i = 0; i < n; ++i) {
-    const double distance = std::sqrt(sizes[i]), speed = std::sqrt(square(3 * n, i, nearest_[i]));
+    const double distance = std::sqrt(sizes[i]),
+                 speed = std::sqrt(squared_distance(&y[3 * n], n, i, nearest_[i]));
     for (Index axis = 0; axis < 3; ++axis) {
       sizes[axis * n + i] = distance;
       sizes[(3 + axis) * n + i] = speed;

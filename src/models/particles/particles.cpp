@@ -7,7 +7,6 @@
 #include <numeric>
 #include <set>
 
-#include "base/option_error.hpp"
 #include "models/particles/particle_model.hpp"
 #include "system/checks.hpp"
 

@@ -4,8 +4,6 @@
 
 #include <cmath>
 
-#include "base/option_error.hpp"
-#include "models/named/state_formulas.hpp"
 #include "system/checks.hpp"
 
 namespace hbvm {
@@ -25,7 +23,7 @@ LocalPotential::LocalPotential(const Formula& potential, const std::vector<std::
       curvatures.push_back(slope.derivative(arguments[b]));
     }
   }
-  energy_ = values_.compile({phi, size_of_terms(phi)}, arguments);
+  energy_ = values_.compile({phi, phi.size_of_terms()}, arguments);
   force_ = values_.compile(forces, arguments);
   curvature_ = values_.compile(curvatures, arguments);
 }
@@ -37,11 +35,10 @@ void LocalPotential::add_energy(Index tile, Inputs arguments, TileEnergy& energy
 }
 
 KnownFormulas::Forces LocalPotential::known_forces() const {
+  // Among more sites, some are at a peak when the nodes look, so none need be searched for.
   constexpr Index most_sites_to_hide_a_peak = 1000;
-  return {{potential_},
-          arguments_,
-          sites_.variables,
-          sum_over_ranks(sites()) <= most_sites_to_hide_a_peak};
+  return {
+      {potential_}, arguments_, sites_.variables, total_rows(sites()) <= most_sites_to_hide_a_peak};
 }
 
 bool LocalPotential::visit_tile(Index tile, int terms, Inputs arguments,
@@ -77,19 +74,15 @@ void LocalPotential::require_finite(const double* values, const char* what, Inde
   }
 }
 
-void LocalPotential::check_value(Index tile, Inputs arguments) const {
-  alignas(64) double value[tile_rows], size[tile_rows];
-  values_.evaluate(energy_, tile, 1, arguments, std::array{+value, +size});
-  require_finite(value, "is", tile, arguments);
-}
-
-void LocalPotential::check(Index tile, Inputs arguments) const {
-  check_value(tile, arguments);
+void LocalPotential::check(Index tile, Inputs arguments, bool with_force) const {
   alignas(64) double buffer[2][tile_rows];
-  const std::array forces{+buffer[0], +buffer[1]};
-  force(tile, 1, arguments, {forces.data(), arguments.size()});
+  const std::array results{+buffer[0], +buffer[1]};
+  values_.evaluate(energy_, tile, 1, arguments, results);
+  require_finite(results[0], "is", tile, arguments);
+  if (!with_force) return;
+  force(tile, 1, arguments, {results.data(), arguments.size()});
   for (size_t a = 0; a < arguments.size(); ++a) {
-    require_finite(forces[a], "its derivative is", tile, arguments);
+    require_finite(results[a], "its derivative is", tile, arguments);
   }
 }
 

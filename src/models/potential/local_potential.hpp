@@ -1,7 +1,7 @@
 #pragma once
 
-#include "models/potential/tile_energy.hpp"
 #include "system/sites.hpp"
+#include "system/tile_energy.hpp"
 
 namespace hbvm {
 
@@ -28,14 +28,14 @@ class LocalPotential {
 
   void add_energy(Index tile, Inputs arguments, TileEnergy& energy) const;
 
-  // φ for the step control, with `visit_sites` left to the caller, who then has this for a tile.
-  // Each argument is a tile buffer of a Path's `terms` columns. False once `visit` returns that.
+  // φ for the step control. The caller adds `visit_sites`, which calls visit_tile() for each tile.
+  // There each argument has the `terms` columns of a Path, and false means that `visit` has had
+  // enough.
   KnownFormulas::Forces known_forces() const;
   bool visit_tile(Index tile, int terms, Inputs arguments, KnownFormulas::SiteVisitor visit) const;
 
-  // These throw OptionError unless φ, or φ and its force, are finite at the initial values.
-  void check_value(Index tile, Inputs arguments) const;
-  void check(Index tile, Inputs arguments) const;
+  // Throws OptionError unless φ, and if asked its force, are finite at these initial values.
+  void check(Index tile, Inputs arguments, bool with_force = true) const;
 
  private:
   void require_finite(const double* values, const char* what, Index tile, Inputs arguments) const;

@@ -1,25 +1,17 @@
 #include "models/potential/potential_model.hpp"
 
 #include "linalg/block_ops.hpp"
-#include "linalg/sparse_algebra.hpp"
-#include "linalg/threads.hpp"
 #include "system/checks.hpp"
 
 namespace hbvm {
 namespace {
 
-// out = terms, or out += terms, with `terms(tile, column, buffer)` giving one tile of a column.
+// Fills `out` by terms(tile, column, values), which may write past the last row.
 template <class Terms>
-void accumulate(bool add, Columns out, const Terms& terms) {
+void set_tiles(Columns out, const Terms& terms) {
   for_each_tile(out.rows, [&](Index tile) {
-    alignas(64) double buffer[tile_rows];
-    for (int j = 0; j < out.count; ++j) {
-      terms(tile, j, buffer);
-      double* sum = out.tile(tile, j);
-      for (Index r = 0, rows = rows_in_tile(out.rows, tile); r < rows; ++r) {
-        sum[r] = add ? sum[r] + buffer[r] : buffer[r];
-      }
-    }
+    for (int j = 0; j < out.count; ++j) terms(tile, j, out.tile(tile, j));
+    clear_padding(rows_in_tile(out.rows, tile), tile_of(out, tile));
   });
 }
 
@@ -44,7 +36,7 @@ void PotentialModel::set_pointwise_potential(const Formula& potential, Sites sit
 void PotentialModel::set_sampled_potential(const Formula& potential,
                                            std::vector<SampledPotential::Sampling> samplings,
                                            Sites sites) {
-  if (potential.constant() == 0.0 || !on_any_rank(sites.count > 0)) return;
+  if (potential.constant() == 0.0 || total_rows(sites.count) == 0) return;
   sampled_.emplace(potential, std::move(samplings), std::move(sites), partition_);
   raise_degree(potential.degree({"u", "u_x"}));
   force_kind_ = Force::coupled;
@@ -69,22 +61,23 @@ KnownFormulas PotentialModel::formulas() const {
 }
 
 void PotentialModel::check_potential(std::span<const double> u) const {
-  check_on_each_rank([&] {
-    for (Index tile = 0; pointwise_ && tile < tile_count(traits_.rows); ++tile) {
-      alignas(64) double values[tile_rows]{};
-      std::copy_n(&u[tile * tile_rows], rows_in_tile(traits_.rows, tile), values);
-      pointwise_->check(tile, std::array<const double*, 1>{values});
-    }
-  });
-  if (sampled_) {
-    const Block padded(traits_.rows, 1);
-    std::copy(u.begin(), u.end(), padded[0].begin());
-    sampled_->check(padded);
-  }
+  const Block column = to_column(u);
+  check_each(pointwise_ ? tile_count(traits_.rows) : 0,
+             [&](Index tile) { pointwise_->check(tile, std::array{column.tile(tile)}); });
+  if (sampled_) sampled_->check(column);
 }
 
-void PotentialModel::add_pointwise_energy(Index tile, ConstColumns u, TileEnergy& energy) const {
-  if (pointwise_) pointwise_->add_energy(tile, std::array{u.tile(tile)}, energy);
+Energy PotentialModel::energy(double /*t*/, ConstColumns state) {
+  const ConstColumns u = state.slice(0, 1), v = state.slice(1, 1);
+  stiffness().gather(u);
+  if (mass() != nullptr) mass()->gather(v);
+  Energy total = sum_energy(state.rows, [&](Index tile, TileEnergy& energy) {
+    energy.add_quadratic(mass(), tile, v);
+    add_elastic_energy(tile, u, energy);
+    if (pointwise_) pointwise_->add_energy(tile, std::array{u.tile(tile)}, energy);
+  });
+  if (sampled_) total += sampled_->energy(u);
+  return traits_.energy_weight * (total += constant_energy_);
 }
 
 void PotentialModel::pointwise_force(Index tile, int stages, const double* u, double* g) const {
@@ -99,21 +92,19 @@ void PotentialModel::pointwise_stiffness(Index tile, int stages, const double* u
 }
 
 void PotentialModel::coupled_force(std::span<const double> /*times*/, ConstColumns u, Columns g) {
-  if (sampled_) sampled_->force(u, g);
-  if (sampled_ && !pointwise_) return;
-  accumulate(sampled_.has_value(), g, [&](Index tile, int j, double* force) {
-    pointwise_force(tile, 1, u.tile(tile, j), force);
-  });
+  if (!pointwise_ && sampled_) return sampled_->force(u, g, 0);
+  set_tiles(g, [&](Index tile, int j, double* f) { pointwise_force(tile, 1, u.tile(tile, j), f); });
+  if (sampled_) sampled_->force(u, g, 1);
 }
 
 bool PotentialModel::force_derivative(std::span<const double> /*times*/, ConstColumns u,
                                       ConstColumns direction, Columns out) {
-  if (sampled_) sampled_->force_derivative(u, direction, out);
-  if (sampled_ && !pointwise_) return true;
-  accumulate(sampled_.has_value(), out, [&](Index tile, int j, double* change) {
+  const auto pointwise_change = [&](Index tile, int j, double* change) {
     pointwise_stiffness(tile, 1, u.tile(tile, j), change);
     for (Index r = 0; r < tile_rows; ++r) change[r] *= -direction.tile(tile, j)[r];
-  });
+  };
+  if (pointwise_ || !sampled_) set_tiles(out, pointwise_change);
+  if (sampled_) sampled_->force_derivative(u, direction, out, pointwise_ ? 1 : 0);
   return true;
 }
 
@@ -124,7 +115,7 @@ const SparseMatrix* PotentialModel::force_stiffness(double /*t*/, ConstColumns u
 
 void PotentialModel::potential_stiffness(ConstColumns u, SparseMatrix& matrix) {
   if (is_absent(matrix)) {
-    matrix = sampled_ ? sampled_->stiffness_pattern() : diagonal_matrix(u[0], partition_);
+    matrix = sampled_ ? sampled_->stiffness_pattern() : identity_matrix(partition_);
   }
   if (sampled_) sampled_->stiffness(u, matrix);
   for_each_tile(u.rows, [&](Index tile) {

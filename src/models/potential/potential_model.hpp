@@ -17,6 +17,7 @@ class PotentialModel : public SecondOrderModel {
   bool force_derivative(std::span<const double> times, ConstColumns u, ConstColumns direction,
                         Columns out) final;
   KnownFormulas formulas() const final;
+  Energy energy(double t, ConstColumns state) final;
 
   const Partition& partition() const { return partition_; }
 
@@ -34,10 +35,11 @@ class PotentialModel : public SecondOrderModel {
   void set_sampled_potential(const Formula& potential,
                              std::vector<SampledPotential::Sampling> samplings, Sites sites);
 
-  void add_pointwise_energy(Index tile, ConstColumns u, TileEnergy& energy) const;
-  Energy sampled_energy(ConstColumns u) const { return sampled_ ? sampled_->energy(u) : Energy{}; }
+  // The terms of uᵀKu/2 − bᵀu in one tile.
+  virtual void add_elastic_energy(Index tile, ConstColumns u, TileEnergy& energy) const = 0;
 
-  KnownFormulas loads_;  // the derived model fills in those that it has
+  KnownFormulas loads_;     // the derived model fills in those that it has
+  Energy constant_energy_;  // a part of H that does not depend on the state
 
  private:
   void raise_degree(std::optional<int> degree);

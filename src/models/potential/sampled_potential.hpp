@@ -23,11 +23,11 @@ class SampledPotential {
 
   KnownFormulas::Forces known_forces() const;
 
-  // g = −∇V, a column a stage.
-  void force(ConstColumns u, Columns g);
+  // g = keep·g − ∇V, a column a stage.
+  void force(ConstColumns u, Columns g, double keep);
 
-  // out = −∇²V · direction, a column a stage.
-  void force_derivative(ConstColumns u, ConstColumns direction, Columns out);
+  // out = keep·out − ∇²V · direction, a column a stage.
+  void force_derivative(ConstColumns u, ConstColumns direction, Columns out, double keep);
 
   // The pattern of ∇²V, with the whole diagonal, and its values at the one column u.
   SparseMatrix stiffness_pattern() const;
@@ -40,22 +40,20 @@ class SampledPotential {
     SparseOperator forward;
     SparseOperator transposed;
     std::vector<double> offset;
-    Block pull;                            // −∂φ/∂(this argument) at the sites, for a batch
-    ReachedRows reached;                   // of D, by this rank's rows of Dᵀ
-    std::vector<ColumnValues> curvatures;  // at those sites, with each argument in turn
+    Block pull;  // −∂φ/∂(this argument) at the sites, for a batch
+    std::vector<WeightedProduct> couplings;  // Dᵀ diag(∂²φ) D', with each sampling D' in turn
   };
-  class Samples;
+  template <int Stages = batch>
+  struct Buffers;
 
   void gather(ConstColumns u) const;
-  void spread_pulls(Columns out) const;
-  void add_couplings(int a, int b, Index row, std::span<const std::int32_t> columns,
-                     double* sums) const;
+  void spread_pulls(Columns out, double keep) const;
 
   LocalPotential local_;
   Partition unknowns_;
   std::vector<Map> maps_;
   Block curvature_;
-  std::vector<double> sums_;  // for one row of ∇²V
+  std::vector<double> mixed_;  // the two mixed couplings in one row of ∇²V
 };
 
 }  // namespace hbvm

@@ -5,8 +5,7 @@
 #include <cmath>
 #include <limits>
 
-#include "base/option_error.hpp"
-#include "linalg/threads.hpp"
+#include "linalg/block_ops.hpp"
 #include "models/potential/local_potential.hpp"
 #include "models/schrodinger/complex_tiles.hpp"
 #include "models/schrodinger/schrodinger_operator.hpp"
@@ -93,7 +92,10 @@ class SchrodingerModel final : public FirstOrderModel {
   }
 
   const SparseMatrix* jacobian(double /*t*/, ConstColumns y) override {
-    if (jacobian_.empty()) jacobian_ = diagonal_blocks();
+    const auto two_by_two = [](Index row, const auto& add) {
+      for (const Index part : {0, 1}) add(row / 2 * 2 + part, 0);
+    };
+    if (jacobian_.empty()) jacobian_ = matrix_by_rows(y.rows, y.rows, 2 * y.rows, two_by_two);
     for_each_point_tile(y.slice(0, 1), [&](const PointTile& at, int) {
       at.for_each_derivative(potential_, [&](Index p, const std::array<double, 4>& block) {
         std::ranges::copy(block, &jacobian_.values()[4 * (at.index * tile_rows + p)]);
@@ -128,8 +130,7 @@ class SchrodingerModel final : public FirstOrderModel {
   }
 
   void check_potential(std::span<const double> initial) const {
-    const Block y(traits_.rows, 1);
-    std::ranges::copy(initial, y[0].begin());
+    const Block y = to_column(initial);
     for (Index tile = 0; tile < tile_count(points_); ++tile) {
       const PointTile at(y, tile, 0);
       potential_.check(tile, std::array{+at.rho});
@@ -142,15 +143,6 @@ class SchrodingerModel final : public FirstOrderModel {
     for_each_tile(points_, [&](Index tile) {
       for (int column = 0; column < y.count; ++column) task(PointTile(y, tile, column), column);
     });
-  }
-
-  SparseMatrix diagonal_blocks() const {
-    const Index rows = traits_.rows;
-    std::vector<Index> starts(rows + 1);
-    std::vector<std::int32_t> columns(2 * rows);
-    for (Index row = 0; row <= rows; ++row) starts[row] = 2 * row;
-    for (Index e = 0; e < 2 * rows; ++e) columns[e] = static_cast<std::int32_t>(e / 4 * 2 + e % 2);
-    return {rows, rows, std::move(starts), std::move(columns), std::vector<double>(2 * rows)};
   }
 
   Index points_;

@@ -5,7 +5,7 @@
 namespace hbvm {
 
 // −i (A + V) or A + V, on ψ with its real and imaginary parts interleaved.
-class SchrodingerOperator final : public Operator {
+class SchrodingerOperator final : public StencilOperator {
  public:
   enum class Form { rate, energy };  // the energy form is also multiplied by `factor`
 
@@ -13,23 +13,20 @@ class SchrodingerOperator final : public Operator {
   SchrodingerOperator(const Laplacian& a, const Block& v, Form form, double factor = 1)
       : a_(a), v_(v), form_(form), factor_(factor) {}
 
-  const SparseMatrix& matrix() const override;
   void apply_tile(Index tile, ConstColumns in, double* out) const override;
 
-  // For the rate, while the diagonal is empty.
+  // Lets fast transforms solve with the rate form. V must stay zero.
   void use_transforms() { basis_ = {a_.eigenbasis()->axes, true}; }
   const Eigenbasis* eigenbasis() const override { return basis_.rotates ? &basis_ : nullptr; }
 
  private:
-  Eigenbasis basis_;
-  SparseMatrix assemble() const;
+  SparseMatrix assemble() const override;
 
   const Laplacian& a_;
   const Block& v_;
   Form form_;
   double factor_;
-  mutable std::once_flag assembled_;
-  mutable SparseMatrix matrix_;
+  Eigenbasis basis_;
 };
 
 }  // namespace hbvm

@@ -2,58 +2,41 @@
 
 #include <fmt/core.h>
 
-#include <cmath>
-#include <numeric>
-
-#include "linalg/sparse_algebra.hpp"
-#include "linalg/threads.hpp"
+#include "linalg/block_ops.hpp"
 #include "system/checks.hpp"
 
 namespace hbvm {
 namespace {
 
-constexpr int load_batch = 16;  // times
-
-std::vector<Index> all_rows(const SparseMatrix& matrix) {
-  std::vector<Index> rows(matrix.rows());
-  std::iota(rows.begin(), rows.end(), 0);
-  return rows;
-}
+constexpr int load_batch = 16;  // times for which the load vectors are read once
 
 SparseMatrix free_part(SparseMatrix matrix, const Unknowns& unknowns) {
-  if (!unknowns.any_fixed) return matrix;
-  return submatrix(matrix, unknowns.free, unknowns.free, unknowns.all);
+  if (unknowns.fixed.empty()) return matrix;
+  return submatrix(matrix, unknowns.free, unknowns.free);
 }
 
-// A · (the held values), accurately.
-std::vector<double> times_held(const SparseMatrix& a, const Unknowns& unknowns) {
-  const Block held(std::ssize(unknowns.fixed), 1), product(a.rows(), 1);
-  for (Index j = 0; j < held.rows(); ++j) held[0][j] = unknowns.held[unknowns.fixed[j]];
-  SparseOperator(submatrix(a, all_rows(a), unknowns.fixed, unknowns.all),
-                 Partition::of(held.rows()))
-      .apply(held, product);
-  return {product[0].begin(), product[0].end()};
+// Some rows of A times the held values, accurately.
+Block times_held(const SparseMatrix& a, const Subset& rows, const Unknowns& unknowns) {
+  Block product(rows.part.count(), 1);
+  SparseOperator(submatrix(a, rows, unknowns.fixed), unknowns.fixed.part)
+      .apply(to_column(unknowns.held), product);
+  return product;
 }
 
-bool any_held(const Unknowns& unknowns) {
-  return on_any_rank(std::ranges::any_of(unknowns.held, [](double u) { return u != 0; }));
-}
-
-// Some rows of the sampling matrix, counted from `first_row`, with their weights as the variable w.
-Sites weighted_sites(const std::vector<Index>& rows, Index first_row,
-                     const std::vector<double>& weights, const char* noun) {
-  Sites sites{.count = std::ssize(rows), .describe = [=](Index site) {
-                return fmt::format("{} {}", noun, first_row + rows[site] + 1);
+// Some rows of the sampling matrix, with their weights, if there are any, as the variable w.
+Sites weighted_sites(const Subset& rows, const std::vector<double>& weights, const char* noun) {
+  Sites sites{.count = rows.part.count(), .describe = [=](Index site) {
+                return fmt::format("{} {}", noun, rows.number(site));
               }};
-  if (!on_any_rank(!weights.empty())) return sites;
+  if (total_rows(std::ssize(weights)) == 0) return sites;
   sites.variables = {"w"};
-  sites.fill = [=](int, Index first, std::span<double> values) {
-    for (double& value : values) value = weights[rows[first++]];
+  sites.fill = [own = rows.take(weights)](int, Index first, std::span<double> values) {
+    std::copy_n(own.begin() + first, values.size(), values.begin());
   };
   return sites;
 }
 
-// Term by term, so that the terms stay known.
+// w · φ, term by term, so that the energy still knows the size of each.
 Formula weighted(const Formula& potential) {
   Formula sum;
   for (const Formula& term : potential.terms()) sum = sum + Formula::variable("w") * term;
@@ -62,20 +45,13 @@ Formula weighted(const Formula& potential) {
 
 Energy potential_of_fixed(const Formula& formula, const StructureInput& structure,
                           const Unknowns& unknowns) {
-  const LocalPotential potential(
-      formula, {"u"},
-      weighted_sites(unknowns.fixed, unknowns.all.first(), structure.weights, "unknown"));
-  const Block held(potential.sites(), 1);
-  for (Index j = 0; j < held.rows(); ++j) held[0][j] = unknowns.held[unknowns.fixed[j]];
-  const auto u = [&](Index tile) { return std::array<const double*, 1>{held.tile(tile)}; };
-  check_on_each_rank([&] {
-    for (Index tile = 0; tile < tile_count(held.rows()); ++tile)
-      potential.check_value(tile, u(tile));
-  });
-  return sum_over_tiles<Energy>(held.rows(), [&](Index tile) {
-    TileEnergy energy;
-    potential.add_energy(tile, u(tile), energy);
-    return energy.total();
+  const LocalPotential potential(formula, {"u"},
+                                 weighted_sites(unknowns.fixed, structure.weights, "unknown"));
+  const Block held = to_column(unknowns.held);
+  check_each(tile_count(held.rows()),
+             [&](Index tile) { potential.check(tile, std::array{held.tile(tile)}, false); });
+  return sum_energy(held.rows(), [&](Index tile, TileEnergy& energy) {
+    potential.add_energy(tile, std::array{held.tile(tile)}, energy);
   });
 }
 
@@ -83,9 +59,7 @@ SparseMatrix whole_damping(StructureInput& structure, const Partition& rows) {
   const auto [a, b] = structure.rayleigh;
   if (a == 0 && b == 0) return std::move(structure.damping);
   SparseMatrix identity;
-  if (is_absent(structure.mass)) {
-    identity = diagonal_matrix(std::vector<double>(rows.count(), 1), rows);
-  }
+  if (is_absent(structure.mass)) identity = identity_matrix(rows);
   const SparseMatrix& mass = is_absent(structure.mass) ? identity : structure.mass;
   return combine(1, structure.damping, 1, combine(a, mass, b, structure.stiffness));
 }
@@ -93,67 +67,61 @@ SparseMatrix whole_damping(StructureInput& structure, const Partition& rows) {
 }  // namespace
 
 StructureModel::StructureModel(StructureInput structure, const Unknowns& unknowns)
-    : PotentialModel(std::ssize(unknowns.free)) {
-  if (any_held(unknowns)) set_held_values(structure.stiffness, unknowns);
+    : PotentialModel(unknowns.free.part.count()) {
+  if (largest_magnitude(unknowns.held) > 0) set_held_values(structure.stiffness, unknowns);
   if (!structure.load.empty()) set_loads(structure.load, unknowns);
   if (structure.potential.constant() != 0.0) set_potential(structure, unknowns);
-  if (SparseMatrix damping = whole_damping(structure, unknowns.all); !is_absent(damping)) {
+  if (SparseMatrix damping = whole_damping(structure, unknowns.free.whole); !is_absent(damping)) {
     damping_.emplace(free_part(std::move(damping), unknowns), partition());
   }
   if (!is_absent(structure.mass))
     mass_.emplace(free_part(std::move(structure.mass), unknowns), partition());
-  stiffness_ = std::make_unique<SparseOperator>(free_part(std::move(structure.stiffness), unknowns),
-                                                partition());
+  stiffness_.emplace(free_part(std::move(structure.stiffness), unknowns), partition());
 }
 
 void StructureModel::set_held_values(const SparseMatrix& stiffness, const Unknowns& unknowns) {
-  const std::vector<double> pull = times_held(stiffness, unknowns);
-  const std::span<double> force = held_force_.emplace(traits_.rows, 1)[0];
-  for (Index i = 0; i < traits_.rows; ++i) force[i] = -pull[unknowns.free[i]];
-  for (const Index i : unknowns.fixed) {
-    const double term = 0.5 * unknowns.held[i] * pull[i];
-    held_energy_ += {{term}, std::abs(term)};
-  }
-  held_energy_ = sum_over_ranks(held_energy_);
+  // The held values pull on the free unknowns, and have a constant energy among themselves.
+  held_force_ = times_held(stiffness, unknowns.free, unknowns);
+  add(-1, *held_force_, 0, *held_force_);
+  const Block held = to_column(unknowns.held),
+              pull = times_held(stiffness, unknowns.fixed, unknowns);
+  constant_energy_ = sum_energy(held.rows(), [&](Index tile, TileEnergy& energy) {
+    energy.add_products(0.5, held.tile(tile), pull.tile(tile));
+  });
 }
 
 void StructureModel::set_loads(const std::vector<StructureInput::Load>& loads,
                                const Unknowns& unknowns) {
-  std::vector<Entry> entries;
-  std::vector<Formula> amplitudes, rates;
-  for (Index l = 0; l < std::ssize(loads); ++l) {
-    for (Index i = 0; i < traits_.rows; ++i) {
-      const double value = loads[l].vector[unknowns.free[i]];
-      if (value != 0) entries.push_back({i, l, value});
+  const auto fill = [&](Index row, const auto& add) {
+    for (Index l = 0; l < std::ssize(loads); ++l) {
+      if (const double value = loads[l].vector[unknowns.free.rows[row]]; value != 0) add(l, value);
     }
-    amplitudes.push_back(loads[l].amplitude);
-    rates.push_back(loads[l].amplitude.derivative("t"));
-  }
-  load_vectors_ =
-      std::make_unique<SparseOperator>(SparseMatrix(traits_.rows, std::ssize(loads), entries));
-  loads_.loads = amplitudes;
-  amplitudes_ = Evaluator(amplitudes, {"t"});
+  };
+  load_vectors_.emplace(matrix_by_rows(traits_.rows, std::ssize(loads), 0, fill));
+  std::vector<Formula> rates;
+  for (const auto& load : loads)
+    rates.push_back(loads_.loads.emplace_back(load.amplitude).derivative("t"));
+  amplitudes_ = Evaluator(loads_.loads, {"t"});
   rates_ = Evaluator(rates, {"t"});
   factors_ = Block(std::ssize(loads), load_batch);
 }
 
 void StructureModel::set_potential(const StructureInput& structure, const Unknowns& unknowns) {
+  const std::vector<double>& weights = structure.weights;
   const Formula potential =
-      on_any_rank(!structure.weights.empty()) ? weighted(structure.potential) : structure.potential;
+      total_rows(std::ssize(weights)) > 0 ? weighted(structure.potential) : structure.potential;
   const SparseMatrix& d = structure.sampling;
   if (is_absent(d)) {
-    set_pointwise_potential(potential, weighted_sites(unknowns.free, unknowns.all.first(),
-                                                      structure.weights, "unknown"));
-    if (unknowns.any_fixed) held_energy_ += potential_of_fixed(potential, structure, unknowns);
+    set_pointwise_potential(potential, weighted_sites(unknowns.free, weights, "unknown"));
+    if (!unknowns.fixed.empty())
+      constant_energy_ += potential_of_fixed(potential, structure, unknowns);
     return;
   }
-  const std::vector<Index> rows = all_rows(d);
+  const Subset rows = Subset::all(d.rows());
   std::vector<SampledPotential::Sampling> samplings;
-  samplings.push_back({"u", submatrix(d, rows, unknowns.free, unknowns.all),
-                       any_held(unknowns) ? times_held(d, unknowns) : std::vector<double>()});
-  set_sampled_potential(
-      potential, std::move(samplings),
-      weighted_sites(rows, Partition::of(d.rows()).first(), structure.weights, "sample"));
+  samplings.push_back({"u", submatrix(d, rows, unknowns.free)});
+  if (held_force_) samplings[0].offset = rows.take(times_held(d, rows, unknowns)[0]);
+  set_sampled_potential(potential, std::move(samplings), weighted_sites(rows, weights, "sample"));
 }
 
 void StructureModel::load(std::span<const double> times, Columns out) {
@@ -170,21 +138,9 @@ void StructureModel::load_rate(double t, Columns out) {
   load_vectors_->apply(factors_.slice(0, 1), out);
 }
 
-Energy StructureModel::energy(double /*t*/, ConstColumns state) {
-  const ConstColumns u = state.slice(0, 1), v = state.slice(1, 1);
-  stiffness_->gather(u);
-  if (mass_) mass_->gather(v);
-  auto total = sum_over_tiles<Energy>(state.rows, [&](Index tile) {
-    TileEnergy energy;
-    energy.add_quadratic(mass(), tile, v);
-    energy.add_quadratic(stiffness_.get(), tile, u);
-    if (held_force_) energy.add_products(-1, held_force_->tile(tile), u.tile(tile));
-    add_pointwise_energy(tile, u, energy);
-    return energy.total();
-  });
-  total += sampled_energy(u);
-  total += held_energy_;
-  return total;
+void StructureModel::add_elastic_energy(Index tile, ConstColumns u, TileEnergy& energy) const {
+  energy.add_quadratic(&stiffness(), tile, u);
+  if (held_force_) energy.add_products(-1, held_force_->tile(tile), u.tile(tile));
 }
 
 }  // namespace hbvm

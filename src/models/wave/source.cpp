@@ -12,7 +12,7 @@ constexpr int max_time_parts = SiteValues::max_arguments;
 
 }  // namespace
 
-Source::Source(const Formula& formula, const Sites& sites)
+WaveSource::WaveSource(const Formula& formula, const Sites& sites)
     : time_parts_{Formula::variable("t")},
       values_(sites, formula.extract({"t"}, "time_part", max_time_parts - 1, time_parts_)),
       of_time_(time_parts_, {"t"}) {
@@ -21,7 +21,7 @@ Source::Source(const Formula& formula, const Sites& sites)
   whole_ = values_.compile({values_.formula()}, names);
 }
 
-void Source::evaluate(std::span<const double> times, Columns out) const {
+void WaveSource::evaluate(std::span<const double> times, Columns out) const {
   alignas(64) double parts[max_time_parts][tile_rows];
   std::array<const double*, max_time_parts> arguments{};
   for (int j = 0; j < std::ssize(times); ++j) {

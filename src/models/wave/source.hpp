@@ -5,9 +5,9 @@
 namespace hbvm {
 
 // A formula of the sites and t. Its parts of t alone are evaluated once for each time.
-class Source {
+class WaveSource {
  public:
-  Source(const Formula& formula, const Sites& sites);
+  WaveSource(const Formula& formula, const Sites& sites);
 
   void evaluate(std::span<const double> times, Columns out) const;  // a column a time
 

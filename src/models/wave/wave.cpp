@@ -2,8 +2,6 @@
 
 #include <fmt/core.h>
 
-#include "base/option_error.hpp"
-#include "linalg/threads.hpp"
 #include "models/potential/potential_model.hpp"
 #include "models/wave/source.hpp"
 #include "models/wave/wave_speed.hpp"
@@ -23,41 +21,27 @@ std::vector<double> wall_values(const WaveInput& wave, int axis, bool high) {
   return sample(wave.boundary_value, sites, "model.boundary_value");
 }
 
-// The places midway between neighbours in 1D. A Dirichlet wall counts as a neighbour.
-Positions midpoints(const Axis& axis) {
-  return axis.boundary == Boundary::neumann ? Positions{2, 2, axis.cells - 1}
-                                            : Positions{1, 2, axis.cells};
-}
-
 // left · (u on the left) + right · (u on the right), at each of this rank's midpoints.
 SampledPotential::Sampling midpoint_sampling(const WaveInput& wave, const char* name, double left,
                                              double right) {
   const Axis& axis = wave.grid.axes[0];
   const bool walls = axis.boundary == Boundary::dirichlet;
-  const Partition rows = Partition::even(midpoints(axis).count);
+  const Partition rows = Partition::even(midpoints(axis, 1).count);
   const Index count = rows.count(), points = axis.points();
-  std::vector<Index> starts(count + 1);
-  std::vector<std::int32_t> columns;
-  std::vector<double> values, offset;
-  columns.reserve(2 * count);
-  values.reserve(2 * count);
-  for (Index row = 0; row < count; ++row) {
-    for (int side = 0; side < 2; ++side) {
-      const Index point =
-          walls ? rows.first() + row + side - 1 : (rows.first() + row + side) % points;
-      if (point < 0 || point == points) continue;
-      columns.push_back(static_cast<std::int32_t>(point));
-      values.push_back(side == 0 ? left : right);
-    }
-    starts[row + 1] = std::ssize(values);
-  }
+  SparseMatrix matrix = matrix_by_rows(count, points, 2 * count, [&](Index row, const auto& add) {
+    const Index after = walls ? rows.first() + row : (rows.first() + row + 1) % points;
+    const Index before = walls ? after - 1 : rows.first() + row;
+    if (before >= 0) add(before, left);
+    if (after < points) add(after, right);
+  });
+  std::vector<double> offset;
   if (walls && !is_zero(wave.boundary_value)) {
     offset.resize(count);
     const double low = wall_values(wave, 0, false)[0], high = wall_values(wave, 0, true)[0];
     if (rows.holds(0)) offset.front() = left * low;
     if (rows.holds(rows.total() - 1)) offset.back() = right * high;
   }
-  return {name, {count, points, std::move(starts), std::move(columns), std::move(values)}, offset};
+  return {name, std::move(matrix), offset};
 }
 
 // The equation is divided by the cell volume, so that M = I.
@@ -72,7 +56,7 @@ class WaveModel final : public PotentialModel {
     }
     if (!is_zero(wave.source)) {
       sample(wave.source.substitute("t", wave.start), points, "model.source");
-      source_ = std::make_unique<Source>(wave.source, points);
+      source_ = std::make_unique<WaveSource>(wave.source, points);
       loads_.loads = {wave.source};
       for (size_t a = 0; a < wave.grid.axes.size(); ++a) {
         const Axis& axis = wave.grid.axes[a];
@@ -88,21 +72,11 @@ class WaveModel final : public PotentialModel {
   bool has_load() const override { return source_ != nullptr; }
   void load(std::span<const double> times, Columns out) override { source_->evaluate(times, out); }
 
-  Energy energy(double /*t*/, ConstColumns state) override {
-    const ConstColumns u = state.slice(0, 1), v = state.slice(1, 1);
-    laplacian_->gather(u);
-    auto total = sum_over_tiles<Energy>(state.rows, [&](Index tile) {
-      TileEnergy energy;
-      energy.add_quadratic(nullptr, tile, v);
-      laplacian_->add_energy(tile, u, energy);
-      add_pointwise_energy(tile, u, energy);
-      return energy.total();
-    });
-    total += sampled_energy(u);
-    return traits_.energy_weight * total;
+ private:
+  void add_elastic_energy(Index tile, ConstColumns u, TileEnergy& energy) const override {
+    laplacian_->add_energy(tile, u, energy);
   }
 
- private:
   void set_walls(const WaveInput& wave, std::vector<std::string>& notes) {
     bool any = false;
     for (int a = 0; a < std::ssize(wave.grid.axes); ++a) {
@@ -130,7 +104,7 @@ class WaveModel final : public PotentialModel {
     samplings.push_back(midpoint_sampling(wave, "u_x", -1 / axis.spacing(), 1 / axis.spacing()));
     set_pointwise_potential(at_points, points);
     set_sampled_potential(at_midpoints, std::move(samplings),
-                          own_part(grid_sites(wave.grid, 0, midpoints(axis))));
+                          own_part(grid_sites(wave.grid, 0, midpoints(axis, 1))));
     if (wave.grid.accuracy > 2) {
       notes.push_back(fmt::format(
           "The terms of the potential that hold u_x are of order 2 in space, not of order {}.",
@@ -141,7 +115,7 @@ class WaveModel final : public PotentialModel {
   std::unique_ptr<Laplacian> laplacian_;
   std::optional<Block> wall_force_;
   std::optional<SparseOperator> damping_;
-  std::unique_ptr<Source> source_;
+  std::unique_ptr<WaveSource> source_;
 };
 
 void check_formulas(const WaveInput& wave, const std::vector<std::string>& coordinates) {
@@ -156,11 +130,14 @@ void check_formulas(const WaveInput& wave, const std::vector<std::string>& coord
   check(wave.source, "model.source", {"t"});
 }
 
-// For each point: the model, its assembled matrix, and the ten vectors that any run needs.
+// The least memory for each point. A matrix takes 8 bytes a row and 12 an entry.
 double bytes_per_point(const WaveInput& wave) {
+  constexpr double vectors = 80;             // the ten that any run needs
+  constexpr double sampled_potential = 300;  // its matrices, their transposes and its pulls
   const double bonds = static_cast<double>(wave.grid.axes.size()) * wave.grid.accuracy;
-  return 80 + 8 + 12 * (bonds + 1) + (wave.speed.constant() ? 0 : 8 * bonds) +
-         (is_zero(wave.damping) ? 0 : 20) + (wave.potential.depends_on("u_x") ? 300 : 0);
+  return vectors + 8 + 12 * (bonds + 1) + (wave.speed.constant() ? 0 : 8 * bonds) +
+         (is_zero(wave.damping) ? 0 : 8 + 12) +
+         (wave.potential.depends_on("u_x") ? sampled_potential : 0);
 }
 
 }  // namespace

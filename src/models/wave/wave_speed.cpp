@@ -2,9 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "base/option_error.hpp"
 #include "system/checks.hpp"
-#include "system/sites.hpp"
 
 namespace hbvm {
 namespace {
@@ -15,28 +13,20 @@ namespace {
 // positive at every accuracy for κ < 1.93, and a speed that the grid resolves never meets the cap.
 constexpr double kappa = 1.5;
 
+constexpr double largest_speed = 1e150;  // in cells as well, so that its square is finite
+
 double checked_square(double speed, const Grid& grid, const Sites& sites, Index site) {
   if (speed <= 0) {
     throw OptionError("model.speed", fmt::format("is {:g} at {}; it must be positive", speed,
                                                  sites.describe(site)));
   }
   for (const Axis& axis : grid.axes) {
-    if (speed > 1e150 * std::min(1.0, axis.spacing())) {
+    if (speed > largest_speed * std::min(1.0, axis.spacing())) {
       throw OptionError("model.speed", fmt::format("is {:g} at {}, too large for double precision",
                                                    speed, sites.describe(site)));
     }
   }
   return speed * speed;
-}
-
-// The places that bonds have as midpoints. A bond centred on a Neumann wall is never stretched.
-Positions midpoints(const Axis& axis, int reach) {
-  if (axis.boundary == Boundary::neumann) {
-    return reach == 1 && axis.cells > 1 ? Positions{2, 2, axis.cells - 1}
-                                        : Positions{1, 1, 2 * axis.cells - 1};
-  }
-  if (reach == 1) return {1, 2, axis.cells};
-  return {0, 1, 2 * axis.cells + (axis.boundary == Boundary::dirichlet ? 1 : 0)};
 }
 
 // Which of the midpoints has the speed of a place, which may lie outside the domain.
@@ -74,14 +64,16 @@ Layers layers_in_reach(const Grid& grid, int a, const Positions& positions) {
 Block squared_speeds(const Grid& grid, int a, const Formula& speed, std::string& capped) {
   const Axis& axis = grid.axes[a];
   const Index stride = grid.stride(a), points = axis.points();
-  const Positions positions = midpoints(axis, grid.accuracy / 2);
+  // A lone cell between Neumann walls has no midpoint of a short bond, but its speed is checked.
+  const bool lone = axis.cells == 1 && axis.boundary == Boundary::neumann;
+  const Positions positions = midpoints(axis, lone ? max_reach : grid.accuracy / 2);
   const Layers layers = layers_in_reach(grid, a, positions);
   const Sites sites =
       part_of(grid_sites(grid, a, positions), layers.first * stride, layers.count * stride);
   std::vector<double> squares = sample(speed, sites, "model.speed");
-  check_on_each_rank([&] {
-    for (Index i = 0; i < sites.count; ++i) squares[i] = checked_square(squares[i], grid, sites, i);
-  });
+  check_each(sites.count,
+             [&](Index i) { squares[i] = checked_square(squares[i], grid, sites, i); });
+  std::optional<Index> first_capped;
 
   const Partition rows = Partition::even(grid.points());
   const Slabs slabs = own_slabs(grid, a);
@@ -109,17 +101,24 @@ Block squared_speeds(const Grid& grid, int a, const Formula& speed, std::string&
           for (Index i = begin; i < end; ++i) {
             if (out[row + i] <= kappa * spanned[i]) continue;
             out[row + i] = kappa * spanned[i];
-            if (capped.empty()) capped = sites.describe(site(middle) + i);
+            if (!first_capped) first_capped = site(middle) + i;
           }
         }
       }
     }
   }
-  capped = first_of_ranks(capped);
+  if (capped.empty()) capped = describe_first(sites, first_capped);
   return result;
 }
 
 }  // namespace
+
+Positions midpoints(const Axis& axis, int reach) {
+  if (axis.boundary == Boundary::neumann)
+    return reach == 1 ? Positions{2, 2, axis.cells - 1} : Positions{1, 1, 2 * axis.cells - 1};
+  if (reach == 1) return {1, 2, axis.cells};
+  return {0, 1, 2 * axis.cells + (axis.boundary == Boundary::dirichlet ? 1 : 0)};
+}
 
 std::unique_ptr<Laplacian> wave_laplacian(const Grid& grid, const Formula& speed,
                                           std::vector<std::string>& notes) {

@@ -1,5 +1,6 @@
 #include "pencil/band/band_factors.hpp"
 
+#include <atomic>
 #include <bit>
 #include <cmath>
 
@@ -12,13 +13,11 @@
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "pencil/band/band_factors.cpp"
 #include <hwy/foreach_target.h>
-#include <hwy/highway.h>
 
 #include "base/lanes_inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace hbvm::HWY_NAMESPACE {
-namespace hn = hwy::HWY_NAMESPACE;
 constexpr int native_lanes = HWY_LANES(double);
 
 template <int Lanes>
@@ -27,14 +26,20 @@ class BandKernel {
   explicit BandKernel(const BandFactors::Data& data)
       : band_(data), lower_(data.symmetric ? data.upper.data() : data.lower.data()) {}
 
-  void factor(const MatrixSum& sum, std::span<const Weights> matrices) const {
+  // Returns whether the elimination was steady.
+  bool factor(const MatrixSum& sum, std::span<const Weights> matrices) const {
+    std::atomic<bool> all_steady = true;
     parallel_for(band_.groups, band_.rows >= parallel_rows, [&](Index group) HWY_ATTR {
       assemble(group, sum, matrices);
-      for (Index p = band_.rows - 1; p >= band_.split; --p) eliminate(group, p, -1, band_.width);
+      bool steady = band_.symmetric;
+      for (Index p = band_.rows - 1; p >= band_.split; --p)
+        eliminate(group, p, -1, band_.width, steady);
       const Index top = std::min(band_.split, band_.rows);
       for (Index p = 0; p < top; ++p)
-        eliminate(group, p, 1, std::min<Index>(band_.width, top - 1 - p));
+        eliminate(group, p, 1, std::min<Index>(band_.width, top - 1 - p), steady);
+      if (!steady) all_steady = false;
     });
+    return all_steady;
   }
 
   void solve(TileSource source, TileSink sink) const {
@@ -117,17 +122,24 @@ class BandKernel {
     }
   }
 
-  void eliminate(int group, Index p, Index direction, Index reach) const {
+  // Eliminates unknown p from the next `reach` rows in this direction.
+  void eliminate(int group, Index p, Index direction, Index reach, bool& steady) const {
     const Index at = band_.cell(group, p);
     const Cell pivot = get(band_.inverse_pivots.data() + at);
     const auto scale = hn::Set(d, 1.0) / hn::MulAdd(pivot.re, pivot.re, pivot.im * pivot.im);
-    if (!hn::AllTrue(d, hn::And(hn::IsFinite(scale), scale > hn::Zero(d)))) throw SingularMatrix();
+    if (!hn::AllTrue(d, hn::And(hn::IsFinite(scale), scale > hn::Zero(d)))) {
+      if (steady && reach == 0) throw SingularMatrix();  // no other order would help the last pivot
+      steady = false;
+    }
     const Cell inverse{pivot.re * scale, hn::Neg(pivot.im * scale)};
     inverse.store(band_.inverse_pivots.data() + at);
     double* upper = band_.upper.data() + at * band_.width;
     double* lower = lower_ + at * band_.width;
     for (Index i = 0; i < reach; ++i) {
       const Cell multiplier = get(lower + i * cell_size) * inverse;
+      const Cell diagonal = get(band_.inverse_pivots.data() + at + direction * (i + 1) * cell_size);
+      steady = steady && hn::AllTrue(d, multiplier.size() * get(upper + i * cell_size).size() <=
+                                            hn::Set(d, steady_growth) * diagonal.size());
       for (Index j = band_.symmetric ? i : 0; j < reach; ++j) {
         double* place = entry(group, p + direction * (i + 1), p + direction * (j + 1));
         get(place).minus_product(multiplier, get(upper + j * cell_size)).store(place);
@@ -269,18 +281,19 @@ class BandKernel {
 };
 
 template <int Lanes = native_lanes, class Use>
-void with_kernel(const BandFactors::Data& data, const Use& use) {
+auto with_kernel(const BandFactors::Data& data, const Use& use) {
   if constexpr (Lanes > 1) {
     if (data.lanes < Lanes) return with_kernel<Lanes / 2>(data, use);
   }
-  use(BandKernel<Lanes>(data));
+  return use(BandKernel<Lanes>(data));
 }
 
 int band_lanes() { return native_lanes; }
 
-void band_factor(const BandFactors::Data& data, const MatrixSum& sum,
+bool band_factor(const BandFactors::Data& data, const MatrixSum& sum,
                  std::span<const Weights> matrices) {
-  with_kernel(data, [&](const auto& kernel) HWY_ATTR { kernel.factor(sum, matrices); });
+  return with_kernel(data,
+                     [&](const auto& kernel) HWY_ATTR { return kernel.factor(sum, matrices); });
 }
 
 void band_solve(const BandFactors::Data& data, TileSource source, TileSink sink) {
@@ -329,8 +342,9 @@ BandFactors::BandFactors(std::shared_ptr<const BandOrder> order, const MatrixSum
       }
     }
   }
-  HWY_DYNAMIC_DISPATCH(band_factor)(band, sum, matrices);
+  steady_ = HWY_DYNAMIC_DISPATCH(band_factor)(band, sum, matrices);
 
+  // Tiles at the ends, and where the halves meet, always keep their own factors.
   const Index tiles = tile_count(band.rows);
   for (Index tile = 0; tile < tiles; ++tile) {
     const bool inner = tile > 1 && tile + 2 < tiles && std::abs(tile - band.split / tile_rows) > 2;
@@ -339,8 +353,10 @@ BandFactors::BandFactors(std::shared_ptr<const BandOrder> order, const MatrixSum
   }
 }
 
-// To a few roundings, and with the rows that a sweep reads on either side.
+// Whether a tile has the factors of an earlier one, in its own rows and in those that a sweep reads
+// on either side.
 bool BandFactors::repeats(Index tile, Index earlier) const {
+  constexpr double alike = 2e-14;  // the recurrence of the pivots settles only to some roundings
   const Data& band = data_;
   const auto same = [&](const ZeroedArray& cells, Index per_row) {
     for (int group = 0; group < band.groups && cells.data() != nullptr; ++group) {
@@ -350,7 +366,7 @@ bool BandFactors::repeats(Index tile, Index earlier) const {
            ++cell, a += 2 * band.lanes, b += 2 * band.lanes) {
         for (int re = 0, im = band.lanes; re < band.lanes; ++re, ++im) {
           if (std::abs(a[re] - b[re]) + std::abs(a[im] - b[im]) >
-              2e-14 * (std::abs(b[re]) + std::abs(b[im])))
+              alike * (std::abs(b[re]) + std::abs(b[im])))
             return false;
         }
       }
@@ -374,14 +390,11 @@ BandFactorization::BandFactorization(std::shared_ptr<const BandOrder> order, con
 void BandFactorization::solve(Columns x) {
   for (int j = 0; j < x.count; j += 2) {
     const Columns pair = x.slice(j, std::min(2, x.count - j));
-    factors_.solve(
-        [&](Index tile, double* values) {
-          std::fill_n(values + tile_rows, tile_rows, 0.0);
-          add_tile(1, tile_of(pair, tile), 0, tile_columns(values, pair.count));
-        },
-        [&](Index tile, const double* values) {
-          add_tile(1, tile_columns(values, pair.count), 0, tile_of(pair, tile));
-        });
+    const auto source = [&](Index tile, double* values) {
+      std::fill_n(values + tile_rows, tile_rows, 0.0);
+      tiles_from(pair)(tile, values);
+    };
+    factors_.solve(source, tiles_into(pair));
   }
 }
 

@@ -18,6 +18,9 @@ class BandFactors final : public ModalFactorization {
               std::span<const Weights> matrices, const ModalForm& form);
   void solve(TileSource right_side, TileSink solution) override;
 
+  // If not, the factors may be inaccurate or NaN. Only symmetric matrices count as steady.
+  bool is_steady() const { return steady_; }
+
   // A cell is `lanes` real parts followed by as many imaginary parts. Each array holds one group
   // of lanes after another, by rows, between `width` rows of zeros.
   struct Data {
@@ -49,6 +52,7 @@ class BandFactors final : public ModalFactorization {
   bool repeats(Index tile, Index earlier) const;
 
   Data data_;
+  bool steady_ = false;
 };
 
 // One band matrix by itself.
@@ -57,6 +61,7 @@ class BandFactorization final : public Factorization {
   BandFactorization(std::shared_ptr<const BandOrder> order, const MatrixSum& sum,
                     const Weights& weights);
   void solve(Columns x) override;
+  bool is_steady() const { return factors_.is_steady(); }
 
  private:
   BandFactors factors_;

@@ -6,8 +6,8 @@
 namespace hbvm {
 namespace {
 
-constexpr int widest_band = 32;  // past this a fill-reducing order is faster
-constexpr int widest_unsearched = 4;
+constexpr int widest_band = 32;       // past this a fill-reducing order is faster
+constexpr int widest_unsearched = 4;  // up to this, no search would gain as much as it costs
 
 // Numbers the unknowns connected to `start`, appending them to `order`.
 void visit(const Pattern& pattern, Index start, std::vector<std::int32_t>& position,

@@ -23,15 +23,14 @@ void check(Index status) {
   if (status < 0 || status == UMFPACK_WARNING_singular_matrix) throw SingularMatrix();
 }
 
+std::shared_ptr<void> owned(void* object, void (*release)(void**)) {
+  return {object, [release](void* held) { release(&held); }};
+}
+
 class SparseLu final : public Factorization {
  public:
-  SparseLu(Index rows, bool real) : real_(real), indices_(rows), work_(4 * rows), right_(rows, 2) {}
-  ~SparseLu() override { (real_ ? umfpack_dl_free_numeric : umfpack_zl_free_numeric)(&numeric_); }
-  SparseLu(const SparseLu&) = delete;
-  SparseLu& operator=(const SparseLu&) = delete;
-
-  void factor(const Pattern& pattern, void* symbolic, const MatrixSum& sum,
-              const Weights& weights) {
+  SparseLu(const Pattern& pattern, void* symbolic, const MatrixSum& sum, const Weights& weights)
+      : real_(is_real(weights)), indices_(sum.rows), work_(4 * sum.rows), right_(sum.rows, 2) {
     // The pattern is symmetric, so its rows are also the compressed columns that UMFPACK reads.
     const Index* starts = pattern.starts.data();
     const Index* rows = pattern.columns.data();
@@ -45,10 +44,13 @@ class SparseLu final : public Factorization {
       });
     }
     const SerialBlas serial;
-    check(real_ ? umfpack_dl_numeric(starts, rows, re.data(), symbolic, &numeric_, control_.data(),
-                                     nullptr)
-                : umfpack_zl_numeric(starts, rows, re.data(), im.data(), symbolic, &numeric_,
-                                     control_.data(), nullptr));
+    void* numeric = nullptr;
+    const Index status = real_ ? umfpack_dl_numeric(starts, rows, re.data(), symbolic, &numeric,
+                                                    control_.data(), nullptr)
+                               : umfpack_zl_numeric(starts, rows, re.data(), im.data(), symbolic,
+                                                    &numeric, control_.data(), nullptr);
+    numeric_ = owned(numeric, real_ ? umfpack_dl_free_numeric : umfpack_zl_free_numeric);
+    check(status);
   }
 
   void solve(Columns x) override {
@@ -57,18 +59,19 @@ class SparseLu final : public Factorization {
       for (int part = 0; part < parts; ++part)
         std::copy_n(x[j + part].data(), x.rows, right_[part].data());
       check(real_ ? umfpack_dl_wsolve(UMFPACK_A, nullptr, nullptr, nullptr, x[j].data(),
-                                      right_[0].data(), numeric_, control_.data(), nullptr,
+                                      right_[0].data(), numeric_.get(), control_.data(), nullptr,
                                       indices_.data(), work_.data())
                   : umfpack_zl_wsolve(UMFPACK_A, nullptr, nullptr, nullptr, nullptr, x[j].data(),
-                                      x[j + 1].data(), right_[0].data(), right_[1].data(), numeric_,
-                                      control_.data(), nullptr, indices_.data(), work_.data()));
+                                      x[j + 1].data(), right_[0].data(), right_[1].data(),
+                                      numeric_.get(), control_.data(), nullptr, indices_.data(),
+                                      work_.data()));
     }
   }
 
  private:
   bool real_;
   Control control_ = control();
-  void* numeric_ = nullptr;
+  std::shared_ptr<void> numeric_;
   std::vector<Index> indices_;
   std::vector<double> work_;
   Block right_;
@@ -76,26 +79,23 @@ class SparseLu final : public Factorization {
 
 }  // namespace
 
-SparseLuAnalysis::~SparseLuAnalysis() {
-  umfpack_dl_free_symbolic(&real_);
-  umfpack_zl_free_symbolic(&complex_);
-}
-
 void SparseLuAnalysis::analyse(bool real) {
-  if ((real ? real_ : complex_) != nullptr) return;
+  if (real ? real_ : complex_) return;
   const Index n = pattern_->rows();
   const Index* starts = pattern_->starts.data();
   const Index* rows = pattern_->columns.data();
-  check(real ? umfpack_dl_symbolic(n, n, starts, rows, nullptr, &real_, control().data(), nullptr)
-             : umfpack_zl_symbolic(n, n, starts, rows, nullptr, nullptr, &complex_,
-                                   control().data(), nullptr));
+  void* made = nullptr;
+  check(real ? umfpack_dl_symbolic(n, n, starts, rows, nullptr, &made, control().data(), nullptr)
+             : umfpack_zl_symbolic(n, n, starts, rows, nullptr, nullptr, &made, control().data(),
+                                   nullptr));
+  (real ? real_ : complex_) =
+      owned(made, real ? umfpack_dl_free_symbolic : umfpack_zl_free_symbolic);
 }
 
 std::unique_ptr<Factorization> SparseLuAnalysis::factor(const MatrixSum& sum,
                                                         const Weights& weights) const {
-  auto lu = std::make_unique<SparseLu>(sum.rows, is_real(weights));
-  lu->factor(*pattern_, is_real(weights) ? real_ : complex_, sum, weights);
-  return lu;
+  return std::make_unique<SparseLu>(*pattern_, (is_real(weights) ? real_ : complex_).get(), sum,
+                                    weights);
 }
 
 void DenseFactorization::solve(Columns x) {

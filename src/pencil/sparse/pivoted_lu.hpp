@@ -13,9 +13,6 @@ class SparseLuAnalysis {
  public:
   explicit SparseLuAnalysis(std::shared_ptr<const Pattern> pattern)
       : pattern_(std::move(pattern)) {}
-  ~SparseLuAnalysis();
-  SparseLuAnalysis(const SparseLuAnalysis&) = delete;
-  SparseLuAnalysis& operator=(const SparseLuAnalysis&) = delete;
 
   // UMFPACK has one analysis for real matrices and one for complex. Each is made when first asked
   // for.
@@ -26,8 +23,8 @@ class SparseLuAnalysis {
 
  private:
   std::shared_ptr<const Pattern> pattern_;
-  void* real_ = nullptr;
-  void* complex_ = nullptr;
+  std::shared_ptr<void> real_;
+  std::shared_ptr<void> complex_;
 };
 
 class DenseFactorization final : public Factorization {

@@ -10,7 +10,7 @@ namespace hbvm {
 
 // CHOLMOD's fill-reducing order and supernodes of a symmetric pattern, shared by all shifts.
 struct Supernodes {
-  struct Node {
+  struct Supernode {
     int first = 0;   // column
     int width = 0;   // columns
     int height = 0;  // rows, of which the first `width` are its own columns
@@ -20,7 +20,7 @@ struct Supernodes {
 
   explicit Supernodes(const Pattern& pattern);
 
-  std::vector<Node> nodes;
+  std::vector<Supernode> nodes;
   std::vector<int> rows;      // of each node in turn, in the new order
   std::vector<int> order;     // the old index of each new one
   std::vector<int> position;  // the inverse
@@ -44,21 +44,27 @@ class SupernodalLdlt final : public Factorization {
   // Of an unknown, by its original index.
   Complex pivot(Index unknown) const;
 
- private:
-  using Node = Supernodes::Node;
+  // If not, the factors may be inaccurate or NaN.
+  bool is_steady() const { return steady_; }
 
-  double* panel(const Node& node) const { return values_.data() + parts_ * node.values_start; }
-  Complex entry(const Node& node, int row, int column) const;
+ private:
+  using Supernode = Supernodes::Supernode;
+
+  double* panel(const Supernode& node) const { return values_.data() + parts_ * node.values_start; }
+  Complex entry(const Supernode& node, int row, int column) const;
   void assemble(const MatrixSum& sum, const Weights& weights);
-  void factor_columns(const Node& node, int first, int end);
-  void multiply_update(const Node& node, int first, int end, int row, int width, double beta,
+  void factor_columns(const Supernode& node, int first, int end);
+  void watch_growth(const Supernode& node, int column, Complex inverse_pivot);
+  void multiply_update(const Supernode& node, int first, int end, int row, int width, double beta,
                        double* out, int out_stride);
-  void update_ancestors(const Node& node);
+  void update_ancestors(const Supernode& node);
 
   std::shared_ptr<const Supernodes> supernodes_;
   int parts_;           // 1 if real, 2 if complex
   ZeroedArray values_;  // L, with the inverse of D on its diagonal
   std::vector<double> scaled_;
+  std::vector<double> growth_limits_;  // for each row, from its diagonal entry
+  bool steady_ = true;
   std::vector<double> update_;
   std::vector<int> places_;
   Block permuted_;

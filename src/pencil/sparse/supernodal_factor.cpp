@@ -7,7 +7,10 @@
 namespace hbvm {
 namespace {
 
-constexpr int update_width = 192;  // columns updated by one product
+// The columns that one product updates. More make BLAS faster, but waste work above the diagonal.
+constexpr int update_width = 192;
+
+double magnitude(Complex z) { return std::abs(z.real()) + std::abs(z.imag()); }
 
 Complex reciprocal(Complex z) {
   const double scale = 1 / std::max(std::abs(z.real()), std::abs(z.imag()));
@@ -24,29 +27,28 @@ SupernodalLdlt::SupernodalLdlt(std::shared_ptr<const Supernodes> supernodes, con
       values_(parts_ * static_cast<Index>(supernodes_->entries) + guard_rows) {
   const SerialBlas serial;
   assemble(sum, weights);
-  for (const Node& node : supernodes_->nodes) {
+  for (const Supernode& node : supernodes_->nodes) {
     factor_columns(node, 0, node.width);
     update_ancestors(node);
   }
-  scaled_ = {};
-  update_ = {};
+  for (auto* work : {&scaled_, &update_, &growth_limits_}) *work = std::vector<double>();
 }
 
-Complex SupernodalLdlt::entry(const Node& node, int row, int column) const {
+Complex SupernodalLdlt::entry(const Supernode& node, int row, int column) const {
   const double* value = panel(node) + Index{column} * parts_ * node.height + row;
   return {value[0], parts_ == 2 ? value[node.height] : 0};
 }
 
 Complex SupernodalLdlt::pivot(Index unknown) const {
   const int column = supernodes_->position[unknown];
-  const Node& node = supernodes_->nodes[supernodes_->node_of[column]];
+  const Supernode& node = supernodes_->nodes[supernodes_->node_of[column]];
   return reciprocal(entry(node, column - node.first, column - node.first));
 }
 
 void SupernodalLdlt::assemble(const MatrixSum& sum, const Weights& weights) {
   const Supernodes& tree = *supernodes_;
   places_.resize(tree.order.size());
-  for (const Node& node : tree.nodes) {
+  for (const Supernode& node : tree.nodes) {
     for (int r = 0; r < node.height; ++r) places_[tree.rows[node.rows_start + r]] = r;
     for (int j = 0; j < node.width; ++j) {
       double* column = panel(node) + Index{j} * parts_ * node.height;
@@ -56,12 +58,13 @@ void SupernodalLdlt::assemble(const MatrixSum& sum, const Weights& weights) {
         column[places_[row]] += weights[power].real() * value;
         if (parts_ == 2) column[node.height + places_[row]] += weights[power].imag() * value;
       });
+      growth_limits_.push_back(steady_growth * magnitude(entry(node, j, j)));
     }
   }
 }
 
 // out = beta·out − L[row.., first..end) D L[row..row + width, first..end)ᵀ
-void SupernodalLdlt::multiply_update(const Node& node, int first, int end, int row, int width,
+void SupernodalLdlt::multiply_update(const Supernode& node, int first, int end, int row, int width,
                                      double beta, double* out, int out_stride) {
   const int depth = parts_ * (end - first);
   const int stride = parts_ * width;
@@ -86,8 +89,20 @@ void SupernodalLdlt::multiply_update(const Node& node, int first, int end, int r
                       scaled_.data(), stride, beta, out, out_stride);
 }
 
-// By halves, so that nearly all the work is in matrix products.
-void SupernodalLdlt::factor_columns(const Node& node, int first, int end) {
+// A pivot d adds a²/d to the diagonal of each row in which its column has an entry a. A zero pivot
+// makes that NaN or infinite, unless it is the last, which no other order would help.
+void SupernodalLdlt::watch_growth(const Supernode& node, int column, Complex inverse_pivot) {
+  const double inverse = magnitude(inverse_pivot);
+  if (steady_ && !std::isfinite(inverse) && column + 1 == node.height) throw SingularMatrix();
+  const int* rows = supernodes_->rows.data() + node.rows_start;
+  bool steady = steady_;
+  for (int i = column + 1; i < node.height && steady; ++i)
+    steady = std::norm(entry(node, i, column)) * inverse <= growth_limits_[rows[i]];
+  steady_ = steady;
+}
+
+// Factorizes some columns of a panel by halves, so that nearly all the work is in matrix products.
+void SupernodalLdlt::factor_columns(const Supernode& node, int first, int end) {
   const auto column = [&](int j) { return panel(node) + Index{j} * parts_ * node.height; };
   if (end - first > 1) {
     const int middle = (first + end) / 2;
@@ -100,7 +115,7 @@ void SupernodalLdlt::factor_columns(const Node& node, int first, int end) {
     return;
   }
   const Complex inverse = reciprocal(entry(node, first, first));
-  if (!std::isfinite(inverse.real() + inverse.imag())) throw SingularMatrix();
+  watch_growth(node, first, inverse);
   double* re = column(first);
   re[first] = inverse.real();
   if (parts_ == 1) {
@@ -116,11 +131,11 @@ void SupernodalLdlt::factor_columns(const Node& node, int first, int end) {
   }
 }
 
-void SupernodalLdlt::update_ancestors(const Node& node) {
+void SupernodalLdlt::update_ancestors(const Supernode& node) {
   const Supernodes& tree = *supernodes_;
   const int* rows = tree.rows.data() + node.rows_start;
   for (int row = node.width, width = 0; row < node.height; row += width) {
-    const Node& target = tree.nodes[tree.node_of[rows[row]]];
+    const Supernode& target = tree.nodes[tree.node_of[rows[row]]];
     const int height = node.height - row;
     width = 1;
     while (width < std::min(height, update_width) &&

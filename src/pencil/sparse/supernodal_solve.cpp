@@ -4,11 +4,11 @@
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "pencil/sparse/supernodal_solve.cpp"
 #include <hwy/foreach_target.h>
-#include <hwy/highway.h>
+
+#include "base/lanes_inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace hbvm::HWY_NAMESPACE {
-namespace hn = hwy::HWY_NAMESPACE;
 using D = hn::ScalableTag<double>;
 using V = hn::Vec<D>;
 constexpr D d;
@@ -23,7 +23,7 @@ HWY_INLINE void below_diagonal(int j, int height, const Body& body) {
     body(r, [&](const double* column)
                 HWY_ATTR { return hn::IfThenElseZero(mask, hn::LoadU(d, column + r)); });
   };
-  masked(hn::AndNot(hn::FirstN(d, j + 1 - r), hn::FirstN(d, std::min(lanes, height - r))));
+  masked(lanes_between(d, j + 1 - r, height - r));
   for (r += lanes; r + lanes <= height; r += lanes) {
     body(r, [&](const double* column) HWY_ATTR { return hn::LoadU(d, column + r); });
   }
@@ -71,7 +71,7 @@ HWY_INLINE Complex backward_column(const double* l, const double* li, int j, int
 template <bool IsComplex>
 void sweep(const Supernodes& tree, const double* values, Columns x, Columns front) {
   constexpr int parts = IsComplex ? 2 : 1;
-  const auto gather = [&](const Supernodes::Node& node) HWY_ATTR {
+  const auto gather = [&](const Supernodes::Supernode& node) HWY_ATTR {
     const int* rows = tree.rows.data() + node.rows_start;
     for (int c = 0; c < x.count; ++c) {
       const double* from = x[c].data();

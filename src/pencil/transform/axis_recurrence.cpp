@@ -8,7 +8,6 @@
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "pencil/transform/axis_recurrence.cpp"
 #include <hwy/foreach_target.h>
-#include <hwy/highway.h>
 
 #include "base/lanes_inl.hpp"
 
@@ -49,7 +48,9 @@ void recurrence_pass(const Columns& table, bool store, double* re, double* im, I
   const auto kernel = !store     ? recur<false, false>
                       : step > 0 ? recur<true, false>
                                  : recur<true, true>;
-  const Index block = table.rows > 8 ? 4 : count;
+  constexpr Index few_lines = 8,
+                  few_points = 4;  // a cache line; and streams that the prefetcher follows
+  const Index block = table.rows > few_lines ? few_points : count;
   for (Index done = 0; done < count; done += block)
     kernel(table, 0, re + done * step, im + done * step, step, std::min(block, count - done));
 }
@@ -63,18 +64,26 @@ HWY_EXPORT(recurrence_pass);
 
 namespace {
 
-using Kind = Eigenbasis::Kind;
+using Transform = Eigenbasis::Transform;
+
+// After this many e-foldings, a power of ρ is below round-off.
+constexpr double negligible_decay = 37;
+
+// With fewer e-foldings in a period, summing the continuation would lose digits that a transform
+// keeps.
+constexpr double least_decay = 0.1;
 
 // w, if the eigenvalues are 4 w sin²(π m / period).
-std::optional<double> second_difference_weight(const Eigenbasis::Axis& axis) {
+std::optional<double> second_difference_weight(const Eigenbasis::Factor& axis) {
   const Index period = axis.period();
   if (period < 4) return std::nullopt;
   const auto symbol = [&](Index m) {
     return 4 * std::pow(std::sin(std::numbers::pi * static_cast<double>(m) / period), 2);
   };
+  constexpr double alike = 1e-14;  // the round-off of the eigenvalues
   const double weight = axis.eigenvalues[1] / symbol(1);
   for (Index m = 2; 2 * m <= period; ++m) {
-    if (std::abs(axis.eigenvalues[m] - weight * symbol(m)) > 1e-14 * std::abs(axis.eigenvalues[m]))
+    if (std::abs(axis.eigenvalues[m] - weight * symbol(m)) > alike * std::abs(axis.eigenvalues[m]))
       return std::nullopt;
   }
   return weight;
@@ -82,7 +91,7 @@ std::optional<double> second_difference_weight(const Eigenbasis::Axis& axis) {
 
 }  // namespace
 
-std::optional<AxisRecurrence> AxisRecurrence::make(const Eigenbasis::Axis& axis,
+std::optional<AxisRecurrence> AxisRecurrence::make(const Eigenbasis::Factor& axis,
                                                    std::span<const Complex> c,
                                                    std::span<const Complex> b) {
   const std::optional<double> weight = second_difference_weight(axis);
@@ -95,13 +104,14 @@ std::optional<AxisRecurrence> AxisRecurrence::make(const Eigenbasis::Axis& axis,
     const Complex g = (std::conj(middle) * root).real() >= 0 ? middle + root : middle - root;
     const Complex rho = bond / g;
     const double decay = -std::log(std::abs(rho));
-    if (!(decay * period > 0.1)) return std::nullopt;
-    result.depth_ = std::max(result.depth_, static_cast<Index>(37 / decay) + 1);
+    if (!(decay * period > least_decay)) return std::nullopt;
+    result.depth_ = std::max(result.depth_, static_cast<Index>(negligible_decay / decay) + 1);
 
     // The continuation repeats for ever, and an odd one passes through a zero at each end.
-    const Complex repeats = decay * period > 37 ? 1 : 1.0 / (1.0 - std::pow(rho, period));
-    const Complex reflection = axis.kind == Kind::sine ? -rho : 1;
-    const auto set = [&](Value value, Complex z) {
+    const Complex repeats =
+        decay * period > negligible_decay ? 1 : 1.0 / (1.0 - std::pow(rho, period));
+    const Complex reflection = axis.kind == Transform::sine ? -rho : 1;
+    const auto set = [&](Quantity value, Complex z) {
       result.table_[2 * value][line] = z.real();
       result.table_[2 * value + 1][line] = z.imag();
     };
@@ -109,14 +119,14 @@ std::optional<AxisRecurrence> AxisRecurrence::make(const Eigenbasis::Axis& axis,
     set(gain, 1.0 / g);
     set(turn, reflection);
     set(start_down, reflection * repeats);
-    set(start_up, axis.kind == Kind::fourier  ? repeats
-                  : axis.kind == Kind::cosine ? 1.0 / (1.0 - rho)
-                                              : 0);
+    set(start_up, axis.kind == Transform::fourier  ? repeats
+                  : axis.kind == Transform::cosine ? 1.0 / (1.0 - rho)
+                                                   : 0);
   }
   return result;
 }
 
-void AxisRecurrence::scale_carry(Value factor) const {
+void AxisRecurrence::scale_carry(Quantity factor) const {
   const std::span<double> re = table_[2 * carry], im = table_[2 * carry + 1];
   for (size_t line = 0; line < re.size(); ++line) {
     const double a = table_[2 * factor][line], b = table_[2 * factor + 1][line];
@@ -136,7 +146,7 @@ void AxisRecurrence::solve(double* re, double* im) const {
     for (const int part : {0, 1}) std::ranges::fill(table_[2 * carry + part], 0.0);
   };
   clear_carry();
-  if (kind_ == Kind::fourier) {
+  if (kind_ == Transform::fourier) {
     pass(false, points_ - near, 1, near);
   } else {
     if (depth_ > points_) pass(false, 0, 1, points_);
@@ -145,7 +155,7 @@ void AxisRecurrence::solve(double* re, double* im) const {
   }
   scale_carry(start_down);
   pass(true, 0, 1, points_);
-  if (kind_ == Kind::fourier) {
+  if (kind_ == Transform::fourier) {
     clear_carry();
     pass(false, near - 1, -1, near);
   }

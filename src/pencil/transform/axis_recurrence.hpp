@@ -18,21 +18,21 @@ namespace hbvm {
 class AxisRecurrence {
  public:
   // Nothing if the axis has a wider stencil, or if the powers of some ρ hardly fall.
-  static std::optional<AxisRecurrence> make(const Eigenbasis::Axis& axis,
+  static std::optional<AxisRecurrence> make(const Eigenbasis::Factor& axis,
                                             std::span<const Complex> c, std::span<const Complex> b);
 
   void solve(double* re, double* im) const;
 
   // A complex number for each line, as two columns.
-  enum Value { ratio, gain, turn, start_down, start_up, carry, values };
+  enum Quantity { ratio, gain, turn, start_down, start_up, carry, values };
 
  private:
-  AxisRecurrence(const Eigenbasis::Axis& axis, Index lines)
+  AxisRecurrence(const Eigenbasis::Factor& axis, Index lines)
       : kind_(axis.kind), points_(axis.points), table_(lines, 2 * values) {}
 
-  void scale_carry(Value factor) const;
+  void scale_carry(Quantity factor) const;
 
-  Eigenbasis::Kind kind_;
+  Eigenbasis::Transform kind_;
   Index points_;
   Index depth_ = 0;  // the points over which every ρ falls to round-off
   Block table_;

@@ -10,8 +10,10 @@
 namespace hbvm {
 namespace {
 
-using Kind = Eigenbasis::Kind;
-constexpr Index largest_batch = 8;
+using Transform = Eigenbasis::Transform;
+// Lines that lie side by side are transformed a cache line's worth at a time. So are short lines,
+// for which a call of FFTW would cost more than its work.
+constexpr Index largest_batch = 8, short_line = 64;
 
 // A complex number in one register.
 using Pair [[gnu::vector_size(16), gnu::may_alias]] = double;
@@ -51,15 +53,15 @@ struct Line {
 
 }  // namespace
 
-AxisTransform::AxisTransform(const Eigenbasis::Axis& axis, Index stride, Index total)
+AxisTransform::AxisTransform(const Eigenbasis::Factor& axis, Index stride, Index total)
     : kind_(axis.kind),
       points_(axis.points),
       length_(points_ + axis.offset()),
       stride_(stride),
       lines_(total / points_),
       batch_(std::min({lines_, stride_ > 1 ? stride_ : lines_,
-                       stride_ > 1 || length_ <= 64 ? largest_batch : 1})),
-      pitch_(length_ + 4),
+                       stride_ > 1 || length_ <= short_line ? largest_batch : 1})),
+      pitch_(length_ + 4),  // a cache line more, so that the lines fall in different sets
       in_(2 * batch_ * pitch_),
       out_(2 * batch_ * pitch_) {
   const auto plan = [&](int sign) {
@@ -67,9 +69,9 @@ AxisTransform::AxisTransform(const Eigenbasis::Axis& axis, Index stride, Index t
                     sign, as_fftw(in_), as_fftw(out_));
   };
   forward_ = plan(FFTW_FORWARD);
-  backward_ = kind_ == Kind::sine ? forward_ : plan(FFTW_BACKWARD);
-  const double angle = std::numbers::pi / (kind_ == Kind::sine ? length_ : 2 * length_);
-  for (Index j = 0; j < length_ && kind_ != Kind::fourier; ++j)
+  backward_ = kind_ == Transform::sine ? forward_ : plan(FFTW_BACKWARD);
+  const double angle = std::numbers::pi / (kind_ == Transform::sine ? length_ : 2 * length_);
+  for (Index j = 0; j < length_ && kind_ != Transform::fourier; ++j)
     roots_.push_back(std::polar(1.0, angle * j));
 }
 
@@ -143,8 +145,8 @@ void AxisTransform::fourier(double* re, double* im, fftw_plan plan) {
 // Makhoul's cosine transform: V is the FFT of the even points followed by the odd ones in reverse,
 // and C_k = w̄_k V_k + w_k V_(n−k), with w_k = exp(πik/2n).
 void AxisTransform::forward(double* re, double* im) {
-  if (kind_ == Kind::sine) return sine(re, im);
-  if (kind_ == Kind::fourier) return fourier(re, im, forward_);
+  if (kind_ == Transform::sine) return sine(re, im);
+  if (kind_ == Transform::fourier) return fourier(re, im, forward_);
   const Index n = length_;
   const auto fold = [n](const auto& lines) {
     for (Index j = 0; j < n; ++j)
@@ -163,8 +165,8 @@ void AxisTransform::forward(double* re, double* im) {
 
 // 2 V_k = w_k (C_k − i C_(n−k)), with C_n = 0.
 void AxisTransform::backward(double* re, double* im) {
-  if (kind_ == Kind::sine) return sine(re, im);
-  if (kind_ == Kind::fourier) return fourier(re, im, backward_);
+  if (kind_ == Transform::sine) return sine(re, im);
+  if (kind_ == Transform::fourier) return fourier(re, im, backward_);
   const Index n = length_;
   const auto fold = [n, w = roots_.data()](const auto& lines) {
     for (Index k = 0; k < n; ++k) {

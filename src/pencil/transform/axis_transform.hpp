@@ -18,7 +18,7 @@ namespace hbvm {
 class AxisTransform {
  public:
   // The points of a line are `stride` apart, in an array of `total` values.
-  AxisTransform(const Eigenbasis::Axis& axis, Index stride, Index total);
+  AxisTransform(const Eigenbasis::Factor& axis, Index stride, Index total);
 
   void forward(double* re, double* im);
   void backward(double* re, double* im);
@@ -29,7 +29,7 @@ class AxisTransform {
   void sine(double* re, double* im);
   void fourier(double* re, double* im, fftw_plan_s* plan);
 
-  Eigenbasis::Kind kind_;
+  Eigenbasis::Transform kind_;
   Index points_;
   Index length_;  // of the FFT
   Index stride_;

@@ -45,7 +45,7 @@ class TransformSolver final : public Factorization {
       weight = {b * Complex(0, -2), b * Complex(0, 2)};
     }
     for (Index index = std::ssize(basis.axes) - 1; index >= 0; --index) {
-      const Eigenbasis::Axis& axis = basis.axes[index];
+      const Eigenbasis::Factor& axis = basis.axes[index];
       if (index == 0) recurrence_ = AxisRecurrence::make(axis, diagonal, weight);
       if (recurrence_) return;
       const Index lines = std::ssize(diagonal);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "linalg/threads.hpp"
 #include "system/model.hpp"
 
 namespace hbvm {
@@ -9,7 +10,7 @@ namespace hbvm {
 class TileEnergy {
  public:
   // factor · weights_i · (a_i − sign · b_i)² for begin ≤ i < end. Null weights are ones.
-  struct Squares {
+  struct BondSquares {
     Index begin;
     Index end;
     double factor;
@@ -28,7 +29,7 @@ class TileEnergy {
 
   void add(Index row, double term);
   void add(const Rows& terms, Index count);
-  void add(const Squares& squares);
+  void add(const BondSquares& squares);
 
   // factor · a_i · b_i for each row
   void add_products(double factor, const double* a, const double* b);
@@ -41,6 +42,16 @@ class TileEnergy {
  private:
   Rows rows_;
 };
+
+// The energy of so many rows on all ranks, where add(tile, energy) adds the terms of one tile.
+template <class Add>
+Energy sum_energy(Index rows, const Add& add) {
+  return sum_over_tiles<Energy>(rows, [&](Index tile) {
+    TileEnergy energy;
+    add(tile, energy);
+    return energy.total();
+  });
+}
 
 Energy operator*(double factor, const Energy& energy);
 

@@ -1,17 +1,17 @@
-#include "models/potential/tile_energy.hpp"
+#include "system/tile_energy.hpp"
 
 #include <cmath>
 
 #include "base/simd.hpp"
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "models/potential/tile_energy.cpp"
+#define HWY_TARGET_INCLUDE "system/tile_energy.cpp"
 #include <hwy/foreach_target.h>
-#include <hwy/highway.h>
+
+#include "base/lanes_inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace hbvm::HWY_NAMESPACE {
-namespace hn = hwy::HWY_NAMESPACE;
 
 // A vector with one row inside a column has the others inside its guard.
 using Tag = hn::CappedTag<double, guard_rows>;
@@ -42,11 +42,10 @@ void add_rows(const Rows& terms, Index count, Rows& rows) {
   }
 }
 
-void add_squares(TileEnergy::Squares squares, Rows& rows) {
+void add_squares(TileEnergy::BondSquares squares, Rows& rows) {
   const Tag d;
   for (Index r = squares.begin & -lanes; r < squares.end; r += lanes) {
-    const auto inside = hn::AndNot(hn::FirstN(d, std::max<Index>(squares.begin - r, 0)),
-                                   hn::FirstN(d, squares.end - r));
+    const auto inside = lanes_between(d, squares.begin - r, squares.end - r);
     const Vector difference = hn::NegMulAdd(hn::Set(d, squares.sign), hn::LoadU(d, squares.b + r),
                                             hn::Load(d, squares.a + r));
     Vector weight = hn::Set(d, squares.factor);
@@ -112,7 +111,9 @@ void TileEnergy::add(const Rows& terms, Index count) {
   HWY_DYNAMIC_DISPATCH(add_rows)(terms, count, rows_);
 }
 
-void TileEnergy::add(const Squares& squares) { HWY_DYNAMIC_DISPATCH(add_squares)(squares, rows_); }
+void TileEnergy::add(const BondSquares& squares) {
+  HWY_DYNAMIC_DISPATCH(add_squares)(squares, rows_);
+}
 
 void TileEnergy::add_products(double factor, const double* a, const double* b) {
   HWY_DYNAMIC_DISPATCH(add_row_products)(factor, a, b, rows_);

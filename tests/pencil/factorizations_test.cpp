@@ -4,9 +4,12 @@
 #include <random>
 
 #include "base/dense.hpp"
-#include "hbvm/error.hpp"
+#include "hbvm/matrix_equation.hpp"
 #include "linalg/block_ops.hpp"
+#include "linalg/split_matrix.hpp"
 #include "linalg/threads.hpp"
+#include "pencil/band/band_factors.hpp"
+#include "pencil/sparse/supernodal.hpp"
 #include "pencil/sparse_pencil.hpp"
 #include "pencil/symmetric_solver.hpp"
 #include "support/differences.hpp"
@@ -119,30 +122,90 @@ TEST(Factorizations, ABandThatNeedsPivotingGetsIt) {
   }
 }
 
+// A symmetric A for which I + A is regular, but has the diagonal entry `pivot` in a third of its
+// rows.
+SparseMatrix with_small_pivots(SparseMatrix a, double pivot, std::mt19937& random) {
+  for (Index i = 0; i < a.rows(); ++i) {
+    if (i > 0 && random() % 3 != 0) continue;
+    for (Index p = a.row_starts()[i]; p < a.row_starts()[i + 1]; ++p) {
+      if (a.column_indices()[p] == i) a.values()[p] = pivot - 1;
+    }
+  }
+  return a;
+}
+
+TEST(Factorizations, SymmetricMatricesThatNeedPivotingGetIt) {
+  std::mt19937 random(14);
+  std::vector<Index> all(69);
+  std::iota(all.begin(), all.end(), 1);
+  const std::vector patterns{springs(2, {1}, false), springs(200, {1, 2}, false),
+                             springs(131, {1, 2}, true), springs(600, {1, 13, 170}, true),
+                             springs(70, all, false)};
+  for (const SparseMatrix& pattern : patterns) {
+    for (const double pivot : {0.0, 2e-16, -1e-13, 1e-10, 1e-7, -1e-4, 0.01}) {
+      SCOPED_TRACE(testing::Message() << pattern.rows() << " rows, pivot " << pivot);
+      const Index n = pattern.rows();
+      const SparseMatrix a = with_small_pivots(pattern, pivot, random);
+      const SparseOperator op(a);
+      SparsePencil pencil(n, 1, {{0, 1, nullptr}, {1, 1, &op}});
+      ASSERT_TRUE(pencil.symmetric());
+      // The pencil promises a backward error of 1e-9, which refinement then removes.
+      const double row_sum = 1 + largest(product(a, std::vector(n, 1.0), true));
+      const Block b(n, 2), x(n, 2);
+      set_random(b);
+      for (const Complex z : {Complex(1), Complex(1, 1e-15), Complex(1, pivot)}) {
+        const Columns columns = x.slice(0, z.imag() == 0 ? 1 : 2);
+        copy(b, x);
+        pencil.factor(std::vector{at_shift(z)})[0]->solve(columns);
+        EXPECT_LE(residual(a, z, columns, b.slice(0, columns.count)),
+                  1e-9 * row_sum * (largest(x[0]) + largest(x[1])));
+      }
+      const DenseMatrix right{n, 1, {b[0].begin(), b[0].end()}};
+      const auto result = solve_matrix_equation(a, {1, 1, {-1}}, 1, right);
+      std::ranges::copy(result.solution.values, x[0].begin());
+      EXPECT_TRUE(result.converged);
+      EXPECT_LE(residual(a, 1, x.slice(0, 1), b.slice(0, 1)), 1e-13 * largest(x[0]));
+    }
+  }
+}
+
+TEST(Factorizations, AZeroDiagonalIsNotSingular) {
+  const SparseMatrix ones(2, 2, {{0, 0, 1}, {0, 1, 1}, {1, 0, 1}, {1, 1, 1}});
+  const auto result = solve_matrix_equation(ones, {1, 1, {1}}, 1, {2, 1, {1, 2}});
+  EXPECT_TRUE(result.converged);
+  EXPECT_EQ(result.solution.values, (std::vector<double>{-2, -1}));
+
+  SymmetricSolver swap({2, 2, {{0, 1, 1}, {1, 0, 1}}});
+  std::vector<double> x{1, 2};
+  swap.solve(x);
+  EXPECT_EQ(x, (std::vector<double>{2, 1}));
+  EXPECT_FALSE(swap.positive_definite());
+  EXPECT_THROW(SymmetricSolver(ones).solve(x), SingularMatrix);
+}
+
+// So the usual case pays for no test, even with the units of a beam.
+TEST(Factorizations, DefiniteMatricesAreSteadyAtAnyScaling) {
+  for (const std::vector<Index>& distances : {std::vector<Index>{1, 2}, {1, 13, 170}}) {
+    SparseMatrix a = springs(600, distances, false);
+    const auto unit = [](Index i) { return i % 2 == 0 ? 0x1p-30 : 0x1p10; };
+    for_each_entry(a, [&](Index i, Index j, double& value) {
+      value *= unit(i) * unit(j) * (i == j ? 1.001 : 1);
+    });
+    const MatrixSum sum{a.rows(), {{0, 1, &a}}, true};
+    EXPECT_TRUE(
+        SupernodalLdlt(std::make_shared<Supernodes>(Pattern(sum)), sum, at_shift(0)).is_steady());
+    if (const auto band = natural_band(sum)) {
+      EXPECT_TRUE(
+          BandFactorization(std::make_shared<BandOrder>(*band), sum, at_shift(0)).is_steady());
+    }
+  }
+}
+
 TEST(Factorizations, TellDefiniteFromSingular) {
   EXPECT_FALSE(SymmetricSolver(springs(50, {1, 7}, false)).positive_definite());
   EXPECT_FALSE(
       SymmetricSolver({2, 2, {{0, 0, 1}, {0, 1, 2}, {1, 0, 2}, {1, 1, 1}}}).positive_definite());
   EXPECT_TRUE(SymmetricSolver({2, 2, {{0, 0, 1e-20}, {1, 1, 1e20}}}).positive_definite());
-}
-
-TEST(SparseOperator, KeepsWhatAPlainSumWouldCancel) {
-  on_every_target([] {
-    const SparseOperator op({3, 3, {{0, 0, 1e17}, {0, 1, 1}, {0, 2, -1e17}}});
-    const Block x(3, 5), y(3, 5);
-    for (int j = 0; j < 5; ++j) std::fill_n(x[j].data(), 3, 0.1 * j);
-    op.apply(x, y);
-    for (int j = 0; j < 5; ++j) EXPECT_NEAR(y[0][0] + y[j][0], 0.1 * j, 1e-15);
-  });
-}
-
-TEST(SparseMatrix, SumsDuplicatesAndRefusesBadPlaces) {
-  const SparseMatrix a(2, 3, {{1, 2, 1}, {1, 0, 5}, {1, 2, 2}});
-  EXPECT_EQ(a(1, 2), 3);
-  EXPECT_EQ(a(1, 0), 5);
-  EXPECT_EQ(a(0, 1), 0);
-  EXPECT_THROW(SparseMatrix(2, 2, {{2, 0, 1}}), InputError);
-  EXPECT_THROW(SparseMatrix(2, 2, {0, 2, 1}, {0}, {1}), InputError);
 }
 
 }  // namespace
