@@ -32,6 +32,7 @@ std::shared_ptr<void> map_large_pages(size_t bytes) {
 
 // The next unused part of a shared mapping, so that no array wastes most of a large page.
 std::shared_ptr<void> share_large_pages(size_t bytes) {
+  // A larger mapping wastes less at its end, but any one array in it keeps all of it alive.
   constexpr size_t capacity = 8 * large_page;
   thread_local std::weak_ptr<void> current;
   thread_local size_t used = 0;

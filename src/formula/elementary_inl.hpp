@@ -15,7 +15,7 @@
 #include <limits>
 #include <numbers>
 
-#include "formula/kernels.hpp"
+#include "formula/program.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace hbvm::HWY_NAMESPACE::formula_kernels {
@@ -40,7 +40,7 @@ struct Pair {
 HWY_INLINE V all(double x) { return hn::Set(d, x); }
 
 constexpr double ln2 = std::numbers::ln2, ln2_low = 0x1.abc9e3b39803fp-56;
-constexpr double largest_exponent = 700;
+constexpr double largest_exponent = 700;  // nearer to overflow, the C library takes over
 // Adding this rounds to a whole number, which then sits in the lowest bits.
 constexpr double shifter = 0x1.8p52;
 

@@ -4,7 +4,7 @@
 #include <array>
 #include <set>
 
-#include "formula/kernels.hpp"
+#include "formula/program.hpp"
 
 namespace hbvm {
 namespace {

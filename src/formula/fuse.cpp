@@ -99,7 +99,8 @@ class Fusion {
     if (inner == nullptr) return in;
     Instruction fused = *inner;
     fused.k *= in.k;
-    // A force in one variable is a gradient however its constants are rounded.
+    // Merging two factors rounds them, which could make a force differ from every gradient. That
+    // cannot happen if one is a power of two, or if there is only one variable.
     const bool may_merge = is_power_of_two(inner->k) || is_power_of_two(in.k) || is_scalar_;
     if (!may_merge || !std::isnormal(fused.k)) return in;
     if (fused.opcode == multiply) fused.opcode = scaled_product;

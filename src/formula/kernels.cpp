@@ -1,4 +1,4 @@
-#include "formula/kernels.hpp"
+#include "formula/program.hpp"
 
 #include "base/simd.hpp"
 #include "formula/piecewise_linear.hpp"

@@ -123,7 +123,7 @@ std::optional<Token> read_comparison(std::string_view text, std::size_t offset) 
       {">", '>', false}, {"==", '=', true}, {"!=", '=', false}, {"≠", '=', false}};
   for (const Spelling& spelling : spellings) {
     if (text.substr(offset).starts_with(spelling.text)) {
-      return Token{Token::Kind::comparison, text.substr(offset, spelling.text.size()), offset,
+      return Token{Token::Category::comparison, text.substr(offset, spelling.text.size()), offset,
                    spelling.symbol, spelling.or_equal};
     }
   }
@@ -134,19 +134,20 @@ std::optional<Token> read_comparison(std::string_view text, std::size_t offset) 
 
 Token read_token(std::string_view text, std::size_t offset) {
   offset = skip(text, offset, is_space);
-  const auto token = [&](Token::Kind kind, std::size_t end, char symbol = 0) {
+  const auto token = [&](Token::Category kind, std::size_t end, char symbol = 0) {
     return Token{kind, text.substr(offset, end - offset), offset, symbol};
   };
   const Character c = decode(text, offset);
-  if (c.bytes == 0) return token(Token::Kind::end, offset);
+  if (c.bytes == 0) return token(Token::Category::end, offset);
   if (is_digit(c.code) || (c.code == '.' && is_digit(decode(text, offset + 1).code))) {
-    return token(Token::Kind::number, end_of_number(text, offset));
+    return token(Token::Category::number, end_of_number(text, offset));
   }
-  if (is_letter(c.code)) return token(Token::Kind::name, skip(text, offset, continues_name));
-  if (text.substr(offset, 2) == "**") return token(Token::Kind::symbol, offset + 2, '^');
+  if (is_letter(c.code)) return token(Token::Category::name, skip(text, offset, continues_name));
+  if (text.substr(offset, 2) == "**") return token(Token::Category::symbol, offset + 2, '^');
   if (const auto comparison = read_comparison(text, offset)) return *comparison;
   const char symbol = symbol_of(c.code);
-  return token(symbol != 0 ? Token::Kind::symbol : Token::Kind::unknown, offset + c.bytes, symbol);
+  return token(symbol != 0 ? Token::Category::symbol : Token::Category::unknown, offset + c.bytes,
+               symbol);
 }
 
 std::string point_at(std::string_view text, std::size_t offset) {
@@ -168,7 +169,7 @@ std::string point_at(std::string_view text, std::size_t offset) {
 }
 
 std::string quote(std::string_view token) {
-  constexpr std::size_t longest = 60;
+  constexpr std::size_t longest = 60;  // so that a message stays readable
   std::string shown;
   std::size_t i = 0;
   for (; i < std::min(token.size(), longest); i += decode(token, i).bytes)

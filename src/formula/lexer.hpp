@@ -8,8 +8,8 @@
 namespace hbvm {
 
 struct Token {
-  enum class Kind : std::uint8_t { number, name, symbol, comparison, unknown, end };
-  Kind kind = Kind::end;
+  enum class Category : std::uint8_t { number, name, symbol, comparison, unknown, end };
+  Category kind = Category::end;
   std::string_view text;
   std::size_t offset = 0;  // in bytes
   char symbol = 0;         // one of + - * / ^ ( ) , however it was spelt; of a comparison, < > or =

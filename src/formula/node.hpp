@@ -28,6 +28,7 @@ struct FormulaNode {
   Formula formula() const { return Formula(self.lock()); }
 };
 
+// These stop a formula that grows without bound before it takes all memory.
 inline constexpr std::size_t max_formula_nodes = 250'000;
 inline constexpr std::size_t max_program_nodes = 4 * max_formula_nodes;  // of formulas together
 

@@ -14,7 +14,7 @@
 namespace hbvm {
 namespace {
 
-using Kind = Token::Kind;
+using Category = Token::Category;
 
 constexpr std::size_t max_length = 500'000;  // bytes, with the definitions that are used
 constexpr int max_depth = 400;               // of brackets, powers and definitions together
@@ -104,9 +104,9 @@ class Parser {
                        max_length));
     }
     advance();
-    if (token_.kind == Kind::end) fail(token_, "the formula is empty");
+    if (token_.kind == Category::end) fail(token_, "the formula is empty");
     Formula formula = sum();
-    if (token_.kind != Kind::end) fail_after_value();
+    if (token_.kind != Category::end) fail_after_value();
     return formula;
   }
 
@@ -120,21 +120,22 @@ class Parser {
 
   bool at_decimal_comma() const {
     const Token next = read_token(text_, token_.offset + token_.text.size());
-    return token_.symbol == ',' && previous_.kind == Kind::number && next.kind == Kind::number &&
+    return token_.symbol == ',' && previous_.kind == Category::number &&
+           next.kind == Category::number &&
            next.offset == previous_.offset + previous_.text.size() + 1;
   }
 
   // A value has ended, and what follows cannot continue it.
   [[noreturn]] void fail_after_value() const {
     if (token_.symbol == ')') fail(token_, "this ')' has no '(' before it");
-    if (token_.kind == Kind::comparison) {
+    if (token_.kind == Category::comparison) {
       fail(token_, "a comparison belongs only at the start of where, as in where(a < b, x, y)");
     }
     if (token_.text == "and" || token_.text == "or") fail(token_, std::string(advice_for("&")));
     if (token_.text == "if") fail(token_, std::string(advice_for("if")));
     if (at_decimal_comma()) fail(token_, "write decimals with a point, not a comma");
     if (token_.symbol == ',') fail(token_, "a comma belongs only between a function's arguments");
-    if (previous_.kind == Kind::number && token_.kind == Kind::number) {
+    if (previous_.kind == Category::number && token_.kind == Category::number) {
       fail(token_, "one number follows another, with no operator between them");
     }
     fail(token_, fmt::format("an operator is missing before {}; write a product with '*'",
@@ -144,7 +145,7 @@ class Parser {
   Token advance() {
     previous_ = token_;
     token_ = read_token(text_, token_.offset + token_.text.size());
-    if (token_.kind == Kind::unknown) {
+    if (token_.kind == Category::unknown) {
       const std::string_view word = token_.text == "." ? previous_.text : token_.text;
       fail(token_, with_advice(fmt::format("unexpected character {}", quote(token_.text)), word));
     }
@@ -199,10 +200,10 @@ class Parser {
   }
 
   Formula atom() {
-    if (token_.kind == Kind::end) fail(token_, "the formula ends where a value is expected");
+    if (token_.kind == Category::end) fail(token_, "the formula ends where a value is expected");
     const Token first = advance();
-    if (first.kind == Kind::number) return number(first);
-    if (first.kind == Kind::name)
+    if (first.kind == Category::number) return number(first);
+    if (first.kind == Category::name)
       return finite(first, token_.symbol == '(' ? call(first) : named_value(first));
     if (first.symbol != '(')
       fail(first, fmt::format("expected a number, a name or '(', not {}", quote(first.text)));
@@ -212,7 +213,7 @@ class Parser {
   }
 
   void pass(char symbol, const Token& opening) {
-    if (token_.kind == Kind::end) fail(opening, "this '(' is never closed");
+    if (token_.kind == Category::end) fail(opening, "this '(' is never closed");
     if (token_.symbol != symbol) fail_after_value();
     advance();
   }
@@ -237,8 +238,8 @@ class Parser {
 
   Comparison comparison() {
     const Formula left = sum();
-    if (token_.kind != Kind::comparison) {
-      if (token_.symbol != ',' && token_.symbol != ')' && token_.kind != Kind::end)
+    if (token_.kind != Category::comparison) {
+      if (token_.symbol != ',' && token_.symbol != ')' && token_.kind != Category::end)
         fail_after_value();
       fail(token_, "where starts with a comparison by <, <=, > or >=, as in where(a < b, x, y)");
     }
@@ -248,7 +249,7 @@ class Parser {
                                  quote(relation.text)));
     }
     const Formula right = sum();
-    if (token_.kind == Kind::comparison) {
+    if (token_.kind == Category::comparison) {
       fail(token_, "comparisons cannot be chained; write where(a < x, where(x < b, y, 0), 0)");
     }
     const bool left_leads = (relation.symbol == '>') != relation.or_equal;
@@ -417,7 +418,7 @@ void check_name(std::string_view name) {
   if (is_pi(name))
     throw InputError(fmt::format("the name {} is taken by the number π", quote(name)));
   const Token token = read_token(name, 0);
-  if (token.kind != Kind::name || token.text != name) {
+  if (token.kind != Category::name || token.text != name) {
     throw InputError(fmt::format(
         "{} cannot be a name: use a letter or '_', then letters, digits and '_'", quote(name)));
   }

@@ -2,11 +2,13 @@
 
 #include <cstdint>
 #include <memory>
+#include <span>
 #include <string>
 #include <vector>
 
 #include "formula/formula.hpp"
 #include "formula/operation.hpp"
+#include "hbvm/sparse_matrix.hpp"
 
 namespace hbvm {
 
@@ -65,5 +67,14 @@ struct RegisterCode {
   std::vector<Instruction> instructions;
 };
 RegisterCode allocate_registers(const LinearCode& code);
+
+// Kernels work on whole groups of this many values: one cache line.
+inline constexpr Index kernel_group = 8;
+
+// Runs register code on `count` values, a positive multiple of the group. Operand i is arrays[i].
+using Interpreter = void (*)(std::span<const Instruction> code, double* const* arrays, Index count);
+
+// The one for this processor.
+Interpreter best_interpreter();
 
 }  // namespace hbvm

@@ -34,7 +34,7 @@ std::size_t edit_distance(std::string_view a, std::string_view b) {
 
 std::optional<std::string> nearest_word(std::string_view word,
                                         const std::vector<std::string>& known) {
-  constexpr std::size_t longest = 100;
+  constexpr std::size_t longest = 100;  // longer words are skipped: a distance takes quadratic time
   if (word.empty() || word.size() > longest) return std::nullopt;
   std::optional<std::string> nearest;
   std::size_t least = longest;
@@ -45,6 +45,7 @@ std::optional<std::string> nearest_word(std::string_view word,
     const std::size_t longer = std::max(word.size(), candidate.size());
     const bool abbreviates =
         shorter >= 3 && (candidate.starts_with(word) || word.starts_with(candidate));
+    // About one letter in three may be wrong. With more, unrelated words would be suggested.
     if ((distance <= (longer + 1) / 3 || abbreviates) && distance < least) {
       least = distance;
       nearest = candidate;

@@ -38,6 +38,7 @@ void add_kernel(double a, const ConstColumns& x, double b, const Columns& y) {
 template <int Width, bool Add>
 HWY_INLINE void multiply_columns(ConstColumns x, const double* c, int c_stride, double b,
                                  Columns y) {
+  // As many sums as the registers hold: 32 with AVX-512, and else 16.
   constexpr int height = lanes == 8 || Width < 4 ? unroll : 2;
   for (Index r = 0; r < tile_rows; r += height * lanes) {
     V sum[Width][height];

@@ -3,7 +3,8 @@
 #include "base/block.hpp"
 #include "base/small_matrix.hpp"
 
-// Row-local operations and small reductions over all ranks: all that the solvers do to tall data.
+// All that the solvers do to tall data: operations within each row, and sums over the rows of all
+// ranks, whose results are small.
 namespace hbvm {
 
 Block to_column(std::span<const double> values);
@@ -56,7 +57,8 @@ BasicColumns<Value> tile_of(BasicColumns<Value> x, Index tile) {
   return {x.tile(tile), tile_rows, x.count, x.stride};
 }
 
-// The same operations on a single tile. At this size, copying the views would show.
+// The same operations on a single tile. The views are passed by reference, since copying them would
+// take a measurable part of so short a call.
 void add_tile(double a, const ConstColumns& x, double b, const Columns& y);
 void multiply_tile(const ConstColumns& x, const SmallMatrix& c, double b, const Columns& y);
 double dot_tile(const ConstColumns& x, const ConstColumns& y, const double* row_weights = nullptr);

@@ -20,7 +20,7 @@ thread_local double time_lost = 0;
 // which makes threads fifty times slower than none. So once waiting outweighs the work, work alone
 // for a while. The results are the same either way.
 void note_wait(double waited, double worked) {
-  constexpr double credit = 0.1;     // seconds gained earlier that pay for a passing hold-up
+  constexpr double credit = 0.1;     // the most seconds of earlier gain that can offset a delay
   constexpr double patience = 5e-3;  // seconds lost before the threads are given up
   constexpr double pause = 10;  // times the loss; so trying them again costs a tenth of the time
   time_lost = std::max(-credit, time_lost + waited - worked);

@@ -127,7 +127,7 @@ SolveReport AdiSolver::solve(ConstColumns right, Columns delta, const SolveReque
   const double scale = norm(right);
   if (scale == 0) return {};
   SolveReport report{0, 1};
-  // Compression and round-off are not in the bound, so the true residual has the last word.
+  // The bound leaves out compression and round-off, so sweeps repeat on the true residual.
   for (ConstColumns left = right; report.iterations < max_solver_iterations; left = residual_) {
     report.iterations +=
         sweep(left, delta, request.tolerance * scale, max_solver_iterations - report.iterations);

@@ -4,9 +4,9 @@
 
 namespace hbvm {
 
-// How a Krylov space grows. Each continues from the residual of the projected solution, whose range
-// is the next Arnoldi block. Unlike the recurrence, that still holds after a restart, with the
-// energy's vector in the basis, and for a pencil of three matrices.
+// How a Krylov space grows. Each continues from the residual of the projected solution, which spans
+// the next block of Arnoldi's recurrence. The recurrence itself would not do: it fails after a
+// restart, with the anchor in the basis, and for a pencil of three matrices.
 class KrylovSpace {
  public:
   virtual ~KrylovSpace() = default;

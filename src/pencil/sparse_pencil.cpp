@@ -107,6 +107,7 @@ bool SparsePencil::has_quick_cost() {
 
 FactorCost SparsePencil::cost() {
   const double n = static_cast<double>(rows_);
+  // Transforms keep a complex number for each row, and their set-up takes a few flops for each.
   if (transformed(true) != nullptr) return {FactorCost::Kind::transform, 2 * n, 10 * n};
   analyse();
   const double triangles = symmetric() ? 1 : 2;
@@ -121,8 +122,8 @@ FactorCost SparsePencil::cost() {
 }
 
 bool SparsePencil::positive_definite() {
-  constexpr double least_pivot =
-      1e-12;  // of its diagonal entry: what round-off may leave of a zero
+  // The share of its diagonal entry that round-off may leave of a zero pivot.
+  constexpr double least_pivot = 1e-12;
   const Block masses(rows_, 1);
   diagonal(0, masses);
   analyse();

@@ -31,7 +31,7 @@ double wall_to_wall_energy(const Bonds& axis, Index row) {
   return energy;
 }
 
-void add_run_energy(const Bonds& axis, Index tile, Index begin, const Stencil::Stretch& run,
+void add_run_energy(const Bonds& axis, Index tile, Index begin, const Stencil::RowRun& run,
                     const double* u, TileEnergy& energy) {
   const Index first = tile * tile_rows;
   const bool varying = axis.varying.columns() > 0;
@@ -161,7 +161,7 @@ SparseMatrix Laplacian::assemble() const {
       shared.entries.clear();
       end = varying ? row + 1 : rows_;
       for (const Bonds& axis : axes_) {
-        const Stencil::Stretch run = axis.stencil.run(row, end);
+        const Stencil::RowRun run = axis.stencil.run(row, end);
         shared.add_bonds(axis, row, run.neighbours);
         end = run.end;
       }
@@ -175,7 +175,7 @@ Block Laplacian::wall_force() const {
   Block force(rows_, 1);
   for (const Bonds& axis : axes_) {
     for (Index row = 0; row < rows_ && !axis.walls[0].empty(); ++row) {
-      const Stencil::Stretch run = axis.stencil.run(row, rows_);
+      const Stencil::RowRun run = axis.stencil.run(row, rows_);
       for (int bond = 0; bond < axis.stencil.bonds() && !run.interior; ++bond)
         force[0][row] += axis.weight(row, bond) * wall_part(axis, row, run.neighbours[bond]);
     }
@@ -188,7 +188,7 @@ void Laplacian::add_energy(Index tile, ConstColumns u, TileEnergy& energy) const
   const double* values = with_halo(u).data;
   for (const Bonds& axis : axes_) {
     for (Index row = tile * tile_rows; row < end;) {
-      const Stencil::Stretch run = axis.stencil.run(row, end);
+      const Stencil::RowRun run = axis.stencil.run(row, end);
       add_run_energy(axis, tile, row, run, values, energy);
       row = run.end;
     }

@@ -101,7 +101,7 @@ void product(std::span<const Laplacian::Bonds> axes, Index first, Index end, Con
   bool started = false;
   for (const Laplacian::Bonds& axis : axes) {
     for (Index row = first; row < end; started = true) {
-      const Stencil::Stretch run = axis.stencil.run(row, end);
+      const Stencil::RowRun run = axis.stencil.run(row, end);
       if (!run.interior || run.end - row < tile_rows) {
         if (!started) std::fill_n(out, in.count * tile_rows, 0.0);
         part_of_tile(Edge(axis, run.neighbours), first, row - first, run.end - first, in, out);

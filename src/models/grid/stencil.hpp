@@ -39,7 +39,7 @@ Slabs own_slabs(const Grid& grid, int axis);
 class Stencil {
  public:
   // Consecutive rows whose neighbours lie at the same offsets.
-  struct Stretch {
+  struct RowRun {
     Index end;
     const Neighbour* neighbours;  // one for each bond
     bool interior;                // no bond meets a wall or wraps around
@@ -63,7 +63,7 @@ class Stencil {
   }
 
   // The longest run that starts at `row` and ends by `limit`.
-  Stretch run(Index row, Index limit) const {
+  RowRun run(Index row, Index limit) const {
     const Index period = stride_ * points_;
     const Index within = lead_ + row < period ? lead_ + row : narrow(lead_ + row) % narrow(period);
     const Index interior_end = period - reach_ * stride_;

@@ -64,8 +64,8 @@ Setup finish(std::unique_ptr<FormulaModel> model, const NamedState& initial,
 // has a value for each of the `names`.
 bool are_opposite(const Formula& a, const Formula& b, const VariableList& names,
                   const std::vector<double>& values) {
-  constexpr Index probes = 8;
-  constexpr double spread = 0.05;  // a probe; farther ones could leave the domain of the formulas
+  constexpr Index probes = 8;          // as many as one call evaluates at no extra cost
+  constexpr double spread = 0.05;      // from one probe to the next; more could leave the domain
   constexpr double round_off = 1e-12;  // of the size of their terms
   if ((a + b).constant() == 0.0) return true;
   const Formula size = a.size_of_terms() + b.size_of_terms();

@@ -173,8 +173,9 @@ KnownFormulas ParticleModel::formulas() const {
                .visit_sites = visit_pairs}}};
 }
 
-// A body's distance from its nearest neighbour, and its speed relative to that one. So neither the
-// origin nor a distant body has a say. Two bodies without mass do not feel each other.
+// The size of a position is the body's distance from its nearest neighbour, and that of a velocity
+// is its speed relative to that one. So they depend neither on the origin nor on distant bodies.
+// Two bodies without mass exert no force on each other, and do not count as neighbours.
 bool ParticleModel::natural_sizes(std::span<const double> y, std::span<double> sizes) {
   const Index n = bodies_;
   nearest_.assign(n, -1);

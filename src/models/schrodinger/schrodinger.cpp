@@ -14,7 +14,7 @@
 namespace hbvm {
 namespace {
 
-using Form = SchrodingerOperator::Form;
+using Meaning = SchrodingerOperator::Meaning;
 
 // One column of ψ on a tile of points, which is two tiles of rows unless the last is missing.
 struct PointTile {
@@ -41,7 +41,7 @@ struct PointTile {
     potential.curvature(index, 1, std::array{+rho}, std::array{+curvature});
     for (Index p = 0; p < points; ++p) {
       const double re = psi[2 * p], im = psi[2 * p + 1];
-      const double c = rho[p] > 0 ? 2 * curvature[p] : 0;  // that of ρ^1.5 is infinite at 0
+      const double c = rho[p] > 0 ? 2 * curvature[p] : 0;  // W = ρ^1.5 has infinite curvature at 0
       visit(p, std::array{c * re * im, c * im * im - w[p], w[p] - c * re * re, -c * re * im});
     }
   }
@@ -60,8 +60,8 @@ class SchrodingerModel final : public FirstOrderModel {
       : points_(points.count),
         laplacian_(model.grid, model.dispersion, 2),
         potential_(model.potential, {"rho"}, points),
-        rate_(laplacian_, diagonal_, Form::rate),
-        energy_(laplacian_, diagonal_, Form::energy, 2 * model.grid.cell_volume()) {
+        rate_(laplacian_, diagonal_, Meaning::rate),
+        energy_(laplacian_, diagonal_, Meaning::energy, 2 * model.grid.cell_volume()) {
     const std::optional<int> degree = model.potential.degree({"rho"});
     traits_ = {.rows = 2 * points_,
                .linear = degree.value_or(2) <= 1,
@@ -159,7 +159,8 @@ void check_size(const Grid& grid) {
   if (2 * grid.points() > std::numeric_limits<std::int32_t>::max()) {
     throw OptionError("model.cells", what + " has too many unknowns to number");
   }
-  // For each unknown: two assembled matrices, and the ten vectors that any run needs.
+  // For each unknown: the ten vectors that any run needs, and two assembled matrices, which take 8
+  // bytes a row and 12 an entry.
   const double bytes = 80 + 2 * (20 + 12 * static_cast<double>(grid.axes.size()) * grid.accuracy);
   check_memory(2 * bytes * static_cast<double>(grid.points()), "model.cells", what);
 }

@@ -11,7 +11,7 @@ void SchrodingerOperator::apply_tile(Index tile, ConstColumns in, double* out) c
     const double *v = v_.tile(tile), *psi = in.tile(tile, j);
     for (Index r = 0; r < tile_rows; ++r) out[j * tile_rows + r] += v[r] * psi[r];
   }
-  if (form_ == Form::rate) return turn_back(out, in.count);
+  if (form_ == Meaning::rate) return turn_back(out, in.count);
   for (Index r = 0; r < in.count * tile_rows; ++r) out[r] *= factor_;
 }
 
@@ -20,7 +20,7 @@ SparseMatrix SchrodingerOperator::assemble() const {
   return matrix_by_rows(a.rows(), a.rows(), std::ssize(a.values()),
                         [&](Index row, const auto& add) {
                           // re' comes from the row of im, and im' from that of re, negated.
-                          const Index from = form_ == Form::rate ? row ^ 1 : row;
+                          const Index from = form_ == Meaning::rate ? row ^ 1 : row;
                           const double factor = from < row ? -factor_ : factor_;
                           for_each_in_row(a, from, [&](Index column, double value) {
                             if (column == from && v_.columns() > 0) value += v_[0][from];

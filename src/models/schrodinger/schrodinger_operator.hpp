@@ -7,10 +7,10 @@ namespace hbvm {
 // −i (A + V) or A + V, on ψ with its real and imaginary parts interleaved.
 class SchrodingerOperator final : public StencilOperator {
  public:
-  enum class Form { rate, energy };  // the energy form is also multiplied by `factor`
+  enum class Meaning { rate, energy };  // the energy form is also multiplied by `factor`
 
   // V has a value for each row, or no columns for zero. Both must outlive this.
-  SchrodingerOperator(const Laplacian& a, const Block& v, Form form, double factor = 1)
+  SchrodingerOperator(const Laplacian& a, const Block& v, Meaning form, double factor = 1)
       : a_(a), v_(v), form_(form), factor_(factor) {}
 
   void apply_tile(Index tile, ConstColumns in, double* out) const override;
@@ -24,7 +24,7 @@ class SchrodingerOperator final : public StencilOperator {
 
   const Laplacian& a_;
   const Block& v_;
-  Form form_;
+  Meaning form_;
   double factor_;
   Eigenbasis basis_;
 };

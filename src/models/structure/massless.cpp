@@ -122,14 +122,16 @@ bool MasslessUnknowns::solve_velocities(Group& group, double t) {
   return true;
 }
 
-// Recomputes all that the constraints determine: the u of a damped unknown is a state of its own.
+// Recomputes all that the constraints determine. That is all but the u of the damped unknowns,
+// which follows a differential equation.
 bool MasslessUnknowns::settle(double t) {
   if (!solve_displacements(undamped_, t)) return false;
   if (damped_.solver) set_residual(damped_, t);
   return (!damped_.solver || correct_velocities(damped_)) && solve_velocities(undamped_, t);
 }
 
-// Starts damped unknowns without acceleration, which leaves them no fast transient to lose.
+// Replaces u and v of the damped unknowns too, by values that give them no acceleration. Other
+// values would start a fast transient, which the steps would have to resolve.
 bool MasslessUnknowns::replace_all(double t) {
   for (const Index row : all_.unknowns.rows) v()[row] = 0;
   return solve_displacements(all_, t) && solve_velocities(all_, t) &&
@@ -145,8 +147,8 @@ void MasslessUnknowns::make_consistent(double t, std::span<double> state,
   const auto damped_rows_held = [&] {
     constexpr double round_off = 1e-12;  // of the largest velocity
     const std::span<const double> given = state.last(state_.rows());
-    std::vector<double> changes;
-    for (const Index row : damped_.unknowns.rows) changes.push_back(v()[row] - given[row]);
+    std::vector<double> changes = damped_.unknowns.take(v());
+    for (size_t i = 0; i < changes.size(); ++i) changes[i] -= given[damped_.unknowns.rows[i]];
     return largest_magnitude(changes) <= round_off * largest_magnitude(given);
   };
   if (!settled || !damped_rows_held()) {

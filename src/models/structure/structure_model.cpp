@@ -99,6 +99,7 @@ void StructureModel::set_loads(const std::vector<StructureInput::Load>& loads,
   };
   load_vectors_.emplace(matrix_by_rows(traits_.rows, std::ssize(loads), 0, fill));
   std::vector<Formula> rates;
+  rates.reserve(loads.size());
   for (const auto& load : loads)
     rates.push_back(loads_.loads.emplace_back(load.amplitude).derivative("t"));
   amplitudes_ = Evaluator(loads_.loads, {"t"});

@@ -92,6 +92,7 @@ class BandKernel {
   using Cell = ComplexLanes<Lanes>;
   static HWY_INLINE Cell get(const double* cell) { return Cell::load(cell); }
 
+  // The cell of an entry. It is stored with whichever of its row and column is eliminated first.
   double* entry(int group, Index row, Index column) const {
     if (row == column) return band_.inverse_pivots.data() + band_.cell(group, row);
     const Index pivot =
@@ -100,6 +101,7 @@ class BandKernel {
            (std::abs(row - column) - 1) * cell_size;
   }
 
+  // Adds up the matrices of a group. The weights are negated, since minus_product() adds them in.
   void assemble(int group, const MatrixSum& sum, std::span<const Weights> matrices) const {
     HWY_ALIGN double weights[3][cell_size];
     for (int power = 0; power < 3; ++power) {
@@ -151,8 +153,8 @@ class BandKernel {
     }
   }
 
-  // The substitution through one tile, a row at a time. The nearest row comes last and from
-  // registers: it alone is on the critical path.
+  // The substitution through one tile, a row at a time. Each row must wait for the one just before
+  // it, so that one is kept in registers and its term is subtracted last.
   template <bool Forward, int Half, int Width>
   struct Recurrence {
     static constexpr Index step = (Forward == (Half == 0) ? 1 : -1) * cell_size;
@@ -220,11 +222,13 @@ class BandKernel {
     }
   }
 
-  // The change to the modal basis also turns columns into lanes.
+  // Fetches a tile of the right side into the cells. The product with to_cells changes it to the
+  // modal basis and, in the same pass, puts each mode into its lane.
   void load(Index tile, TileSource source) const {
     alignas(64) double values[max_s * tile_rows];
     source(tile, values);
     using Wide = hn::CappedTag<double, cell_size>;
+    // A cell takes `parts` vectors, and `run` rows at a time keep eight sums in registers.
     constexpr Index width = hn::MaxLanes(Wide()), parts = cell_size / width, run = 8 / parts;
     const Index rows = rows_in_tile(band_.rows, tile), stride = band_.to_cells.rows();
     const double* const end = values + band_.to_cells.columns() * tile_rows;
@@ -250,7 +254,8 @@ class BandKernel {
     }
   }
 
-  // Rows past the last have the cell of zeros before the first.
+  // Where each row of a tile has its cell. Rows past the last get the cell of zeros that lies
+  // before the first row.
   void find_cells(Index tile, Index* places) const {
     const Index rows = rows_in_tile(band_.rows, tile);
     const BandOrder& order = *band_.order;
@@ -258,6 +263,7 @@ class BandKernel {
     std::fill(places + rows, places + tile_rows, -cell_size);
   }
 
+  // Changes a tile of the solution back from the modal basis, and passes it on.
   void unload(Index tile, TileSink sink) const {
     Index places[tile_rows];
     alignas(64) double modal[(max_s + 1) * tile_rows];

@@ -95,10 +95,15 @@ void SupernodalLdlt::watch_growth(const Supernode& node, int column, Complex inv
   const double inverse = magnitude(inverse_pivot);
   if (steady_ && !std::isfinite(inverse) && column + 1 == node.height) throw SingularMatrix();
   const int* rows = supernodes_->rows.data() + node.rows_start;
-  bool steady = steady_;
-  for (int i = column + 1; i < node.height && steady; ++i)
-    steady = std::norm(entry(node, i, column)) * inverse <= growth_limits_[rows[i]];
-  steady_ = steady;
+  const double *re = panel(node) + Index{column} * parts_ * node.height, *im = re + node.height;
+  const double* limits = growth_limits_.data();
+  int i = column + 1;
+  if (parts_ == 1) {
+    while (i < node.height && re[i] * re[i] * inverse <= limits[rows[i]]) ++i;
+  } else {
+    while (i < node.height && (re[i] * re[i] + im[i] * im[i]) * inverse <= limits[rows[i]]) ++i;
+  }
+  steady_ = steady_ && i == node.height;
 }
 
 // Factorizes some columns of a panel by halves, so that nearly all the work is in matrix products.

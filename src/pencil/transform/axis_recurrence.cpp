@@ -42,14 +42,14 @@ void recur(const Columns& table, Index line, double* re, double* im, Index step,
   if constexpr (Lanes > 1) recur<Store, Gain, Lanes / 2>(table, line, re, im, step, count);
 }
 
-// Many lines go a few points at a time, so that memory is read in order.
+// One pass of the recurrence over all lines, which reads memory nearly in order.
 void recurrence_pass(const Columns& table, bool store, double* re, double* im, Index step,
                      Index count) {
   const auto kernel = !store     ? recur<false, false>
                       : step > 0 ? recur<true, false>
                                  : recur<true, true>;
-  constexpr Index few_lines = 8,
-                  few_points = 4;  // a cache line; and streams that the prefetcher follows
+  // More lines than fill a cache line take only as many points at a time as the prefetcher follows.
+  constexpr Index few_lines = 8, few_points = 4;
   const Index block = table.rows > few_lines ? few_points : count;
   for (Index done = 0; done < count; done += block)
     kernel(table, 0, re + done * step, im + done * step, step, std::min(block, count - done));

@@ -48,7 +48,7 @@ TEST(FastTransforms, SolveOnEveryBoundaryAndStencil) {
       if (grid.axes.size() > 1) expect_solves(Laplacian(grid, 0.8), grid.points());
       const Laplacian laplacian(grid, -0.6, 2);
       const Block no_potential;
-      SchrodingerOperator rotation(laplacian, no_potential, SchrodingerOperator::Form::rate);
+      SchrodingerOperator rotation(laplacian, no_potential, SchrodingerOperator::Meaning::rate);
       rotation.use_transforms();
       expect_solves(rotation, 2 * grid.points());
     }

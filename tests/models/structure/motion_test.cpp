@@ -1,100 +1,10 @@
-// The models under the integrator, against closed forms.
 #include <fmt/core.h>
 
-#include "integrate/integrator.hpp"
-#include "models/linear/linear.hpp"
-#include "models/model_tools.hpp"
+#include "models/motion_tools.hpp"
 #include "models/structure/structure.hpp"
-#include "models/wave/wave.hpp"
 
 namespace hbvm {
 namespace {
-
-struct Outcome {
-  Vector table;
-  Summary summary;
-
-  double energy_error() const { return summary.energy.value().max_rel_error.value(); }
-};
-
-Outcome run(const Built& setup, double end, int steps, int k, int s) {
-  Integrator integrator(*setup.model, setup.initial,
-                        {.time = {.end = end, .step = end / steps}, .method = {k, s}});
-  while (integrator.running()) integrator.step();
-  Outcome outcome{Vector(setup.layout.rows() * setup.layout.fields.size()), integrator.summary()};
-  EXPECT_EQ(outcome.summary.status, Status::ok) << outcome.summary.message;
-  Vector state(setup.initial.size());
-  integrator.state(state);
-  if (setup.present) {
-    setup.present(end, state, outcome.table);
-  } else {
-    outcome.table = state;
-  }
-  return outcome;
-}
-
-// u and v = ∂u/∂t of a formula of t and the coordinates.
-Vector wave_state(const Grid& grid, const Formula& u, double t) {
-  return build_wave(
-             {.grid = grid, .u = u.substitute("t", t), .v = u.derivative("t").substitute("t", t)})
-      .initial;
-}
-
-// The same for a formula of t for each unknown.
-Vector motion(const std::vector<std::string>& unknowns, double t) {
-  Vector state(2 * unknowns.size());
-  for (size_t i = 0; i < unknowns.size(); ++i) {
-    const Formula u = formula(unknowns[i]);
-    state[i] = u.substitute("t", t).constant().value();
-    state[unknowns.size() + i] = u.derivative("t").substitute("t", t).constant().value();
-  }
-  return state;
-}
-
-TEST(WaveMotion, StandingWaveInABoxWithEveryKindOfWall) {
-  const Grid grid{
-      {{0, pi, 16}, {0, pi, 16, Boundary::neumann}, {0, 2 * pi, 24, Boundary::periodic}}, 8};
-  const Formula exact = formula("5 + sin(x) * cos(y) * sin(z) * cos(sqrt(12) * t)");
-  const Outcome outcome = run(
-      build_wave({.grid = grid, .speed = 2, .boundary_value = 5, .u = exact.substitute("t", 0)}), 1,
-      2, 6, 6);
-  EXPECT_LT(distance(outcome.table, wave_state(grid, exact, 1)), 3e-8);
-  EXPECT_LT(outcome.energy_error(), 1e-13);
-}
-
-TEST(WaveMotion, ManufacturedSolutionWithDampingSourceAndPotential) {
-  const Formula exact = formula("cos(x) * sin(2*t) + cos(2*x) * t");
-  WaveInput wave{.grid = {{{0, pi, 150, Boundary::neumann}}, 8},
-                 .speed = formula("2 + cos(x)"),
-                 .potential = formula("(2 + sin(x)) * u^4"),
-                 .damping = formula("1 + x"),
-                 .v = exact.derivative("t").substitute("t", 0)};
-  wave.source = exact.derivative("t").derivative("t") + wave.damping * exact.derivative("t") -
-                (wave.speed * wave.speed * exact.derivative("x")).derivative("x") +
-                wave.potential.derivative("u").substitute("u", exact);
-  const Outcome outcome = run(build_wave(wave), 1, 20, 12, 6);
-  EXPECT_LT(distance(outcome.table, wave_state(wave.grid, exact, 1)), 1e-9);
-  EXPECT_LT(outcome.energy_error(), 1e-13);
-}
-
-TEST(WaveMotion, SlopePotentialKeepsTheEnergy) {
-  for (const Boundary boundary : {Boundary::dirichlet, Boundary::periodic, Boundary::neumann}) {
-    const Outcome outcome = run(build_wave({.grid = {{{0, 1, 100, boundary}}},
-                                            .potential = formula("u_x^4 / 4 + u^2 * u_x^2 + u^4"),
-                                            .boundary_value = 0.5,
-                                            .u = formula("0.5 + sin(2*pi*x)^2 / 10")}),
-                                0.2, 20, 8, 4);
-    EXPECT_LT(outcome.energy_error(), 1e-13);
-  }
-  // A quadratic one is a linear problem: here the speed becomes 2.
-  const Formula u = formula("sin(pi * x)");
-  const Grid grid{{{0, 1, 100}}};
-  EXPECT_LT(distance(run(build_wave({.grid = grid, .potential = formula("1.5 * u_x^2"), .u = u}), 1,
-                         5, 4, 4)
-                         .table,
-                     run(build_wave({.grid = grid, .speed = 2, .u = u}), 1, 5, 4, 4).table),
-            1e-12);
-}
 
 TEST(StructureMotion, DampedAndForcedOscillatorOnAHeldSupport) {
   // 2u'' + 4u' + 10(u − 3) = 8 sin t + 4 cos t
@@ -179,15 +89,6 @@ TEST(StructureMotion, MasslessUnknownBetweenDampedSprings) {
                                                .v = Vector{0, 9}}),
                               5, 10, 6, 6);
   EXPECT_LT(distance(outcome.table, motion({u, u + " / 2"}, 5)), 1e-12);
-}
-
-TEST(LinearMotion, Rotation) {
-  const Outcome outcome = run(build_linear({.matrix = dense({{0, 1}, {-4, 0}}),
-                                            .energy = dense({{4, 0}, {0, 1}}),
-                                            .y = Vector{1, 0}}),
-                              3, 10, 6, 6);
-  EXPECT_LT(distance(outcome.table, motion({"cos(2*t)"}, 3)), 1e-13);
-  EXPECT_LT(outcome.energy_error(), 1e-14);
 }
 
 }  // namespace
