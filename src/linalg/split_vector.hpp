@@ -8,6 +8,7 @@
 namespace hbvm {
 
 inline Index total_rows(Index own_rows) { return sum_over_ranks(own_rows); }
+inline bool rows_may_be_split() { return ranks().distributed(); }  // by a back end
 double largest_magnitude(std::span<const double> x);
 
 // Values in ±[1, 2) for probing a matrix, the same on every run.

@@ -61,12 +61,10 @@ Observables::Observables(const Setup& setup, const std::vector<Observable>& form
         {names.columns[c], c < sites ? Input{From::site, c} : Input{From::field, c - sites}});
   }
   for (const auto& [name, formula, function] : formulas) {
-    Compiled compiled{.function = function};
-    std::vector<std::string>& used = compiled.variables;
-    for (const auto& [variable, input] : known) {
-      if (!formula.depends_on(variable)) continue;
-      used.push_back(variable);
-      compiled.inputs.push_back(input);
+    Compiled compiled{.variables = formula.variables(), .function = function};
+    const std::vector<std::string>& used = compiled.variables;
+    for (const std::string& variable : used) {
+      const Input input = compiled.inputs.emplace_back(known.at(variable));
       compiled.summed |= input.from == From::field || input.from == From::site;
     }
     compiled.evaluator = Evaluator({formula}, used);

@@ -156,7 +156,7 @@ class WatchList {
   }
 
   Formula parse(const std::string& text, const std::string& key) const {
-    Formula formula = input_.parse(text, key, known_);
+    Formula formula = input_.parse(text, key, VariableList(known_));
     const double value =
         (*compile(job_.setup, formula))(job_.options.time.start, job_.setup.initial).back();
     if (!std::isfinite(value)) throw OptionError(key, "is not finite at the initial state");

@@ -46,18 +46,6 @@ void check_on_each_rank(FunctionRef<void()> check) {
 
 const char* non_finite(double value) { return std::isnan(value) ? "NaN" : "infinite"; }
 
-void check_variables(const Formula& formula, const std::vector<std::string>& allowed,
-                     const std::string& key) {
-  const std::vector<std::string> used = formula.variables();
-  for (const char* name : {"x", "y", "z", "t", "i", "u", "u_x"}) {
-    if (std::ranges::count(used, name) > 0 && std::ranges::count(allowed, name) == 0) {
-      std::string list;
-      for (const std::string& other : allowed) list += (list.empty() ? "" : ", ") + other;
-      throw OptionError(key, fmt::format("uses {}, but may depend only on {}", name, list));
-    }
-  }
-}
-
 void check_memory(double bytes, const std::string& key, const std::string& what) {
   check_on_each_rank([&] {
     if (bytes <= available_memory()) return;

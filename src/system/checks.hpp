@@ -1,7 +1,6 @@
 #pragma once
 
 #include "base/option_error.hpp"
-#include "formula/formula.hpp"
 #include "linalg/split_matrix.hpp"
 
 // Checks of a model's input. Each throws OptionError for `key`, and counts entries from 1. All
@@ -28,10 +27,6 @@ void check_entries(Matrix& matrix, const Check& check) {
 
 // How a message names a value that is not finite.
 const char* non_finite(double value);
-
-// Of the variables that models know, the formula uses only these.
-void check_variables(const Formula& formula, const std::vector<std::string>& allowed,
-                     const std::string& key);
 
 // That there is room for `bytes` more in this process.
 void check_memory(double bytes, const std::string& key, const std::string& what);

@@ -13,7 +13,7 @@ void ModelInput::note(std::string label, std::string text) const {
 }
 
 Formula ModelInput::parse(const std::string& text, const std::string& key,
-                          const Names& variables) const {
+                          const VariableList& variables) const {
   try {
     return parse_formula(text, variables, scope);
   } catch (const FormulaError& error) {
@@ -27,7 +27,7 @@ Formula ModelInput::parse(const std::string& text, const std::string& key,
 
 Formula ModelInput::formula(const std::string& name, const std::string& text,
                             const Names& variables) const {
-  Formula parsed = parse(text, "model." + name, variables);
+  Formula parsed = parse(text, "model." + name, VariableList(variables));
   if (facts && parsed.constant() != 0.0) note(name, parsed.text());
   return parsed;
 }
@@ -35,7 +35,7 @@ Formula ModelInput::formula(const std::string& name, const std::string& text,
 InitialField ModelInput::field(const std::string& name, const Names& variables) {
   auto& given = initial[name].data;
   if (const auto* text = std::get_if<std::string>(&given))
-    return parse(*text, "initial." + name, variables);
+    return parse(*text, "initial." + name, VariableList(variables));
   if (const auto* number = std::get_if<double>(&given)) return *number;
   return std::get<std::vector<double>>(std::move(given));
 }
@@ -44,7 +44,7 @@ double ModelInput::initial_number(const std::string& name) const {
   if (const auto found = initial.find(name); found != initial.end()) {
     if (const auto* number = std::get_if<double>(&found->second.data)) return *number;
     if (const auto* text = std::get_if<std::string>(&found->second.data))
-      return parse(*text, "initial." + name, {}).constant().value_or(NAN);
+      return parse(*text, "initial." + name, VariableList({})).constant().value_or(NAN);
   }
   throw OptionError("initial." + name, "needs one number");
 }

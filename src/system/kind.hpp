@@ -28,7 +28,8 @@ struct ModelInput {
 
   void note(std::string label, std::string text) const;
 
-  Formula parse(const std::string& text, const std::string& key, const Names& variables) const;
+  Formula parse(const std::string& text, const std::string& key,
+                const VariableList& variables) const;
 
   // Of the key model.<name>, and noted unless it is 0.
   Formula formula(const std::string& name, const std::string& text, const Names& variables) const;

@@ -77,8 +77,7 @@ Sites grid_sites(const Grid& grid) {
 }
 
 Sites grid_sites(const Grid& grid, int axis, Positions positions) {
-  Sites sites{.count = 1, .variables = {"x", "y", "z"}};
-  sites.variables.resize(grid.axes.size());
+  Sites sites{.count = 1, .variables = coordinate_names(grid)};
   std::vector<Ruler> rulers(grid.axes.size());
   for (int a = static_cast<int>(rulers.size()) - 1; a >= 0; --a) {
     const Axis& along = grid.axes[a];
@@ -122,14 +121,10 @@ void sample(const InitialField& field, const Sites& sites, const std::string& ke
       throw OptionError(key, fmt::format("has {} values, but the model needs {}", given, needed));
     }
     std::copy(values->begin(), values->end(), out.begin());
+  } else if (const auto constant = std::get<Formula>(field).constant()) {
+    std::ranges::fill(out, *constant);
   } else {
-    const auto& formula = std::get<Formula>(field);
-    check_variables(formula, sites.variables, key);
-    if (const auto constant = formula.constant()) {
-      std::fill(out.begin(), out.end(), *constant);
-    } else {
-      evaluate_at(formula, sites, out);
-    }
+    evaluate_at(std::get<Formula>(field), sites, out);
   }
   check_each(sites.count, [&](Index site) {
     if (std::isfinite(out[site])) return;

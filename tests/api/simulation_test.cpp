@@ -173,5 +173,17 @@ TEST(Problem, NamesTheKeyOfBadInput) {
             "model.matrix");
 }
 
+TEST(Problem, AFormulaMayUseOnlyTheVariablesOfItsKey) {
+  const auto key_of = [](const models::Wave& wave, const char* u) {
+    const std::string error = error_of({wave, {{"u", u}}, {.time = {.end = 1}}});
+    return error.substr(0, error.find(':'));
+  };
+  EXPECT_EQ(key_of({.domain = {{0, 1}}, .cells = {4}, .speed = "1 + x"}, "x"), "none");
+  EXPECT_EQ(key_of({.domain = {{0, 1}}, .cells = {4}, .speed = "1 + y"}, "x"), "model.speed");
+  EXPECT_EQ(key_of({.domain = {{0, 1}}, .cells = {4}, .potential = "t * u"}, "x"),
+            "model.potential");
+  EXPECT_EQ(key_of({.domain = {{0, 1}}, .cells = {4}}, "z"), "initial.u");
+}
+
 }  // namespace
 }  // namespace hbvm

@@ -13,7 +13,6 @@ TEST(Sites, OfAGridRunFastestAlongTheLastAxis) {
   EXPECT_EQ(describe_first(sites, 2), "x = 2, y = 0.5");
   expect_refusal([&] { sample(formula("1/(x - 2)"), sites, "key"); }, "key",
                  "infinite at x = 2, y = 0.5");
-  expect_refusal([&] { sample(formula("z"), sites, "key"); }, "key", "only on x, y");
   expect_refusal([&] { sample(Vector(3), sites, "key"); }, "key", "needs 4");
 }
 

@@ -174,9 +174,7 @@ std::vector<Index> shape_of(const Array& array) {
 }
 
 std::string shape_text(const std::vector<Index>& shape) {
-  std::vector<std::string> sides(shape.size());
-  std::ranges::transform(shape, sides.begin(), [](Index side) { return std::to_string(side); });
-  return shape.empty() ? "1" : join(sides, " x ");
+  return shape.empty() ? "1" : join(shape, " x ");
 }
 
 }  // namespace hbvm::io

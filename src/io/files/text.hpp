@@ -1,5 +1,7 @@
 #pragma once
 
+#include <fmt/format.h>
+
 #include <optional>
 #include <string>
 #include <string_view>
@@ -27,14 +29,7 @@ std::string excerpt(std::string_view text);
 
 template <class Words>
 std::string join(const Words& words, std::string_view separator) {
-  std::string joined;
-  bool first = true;
-  for (const auto& word : words) {
-    if (!first) joined += separator;
-    joined += word;
-    first = false;
-  }
-  return joined;
+  return fmt::format("{}", fmt::join(words, separator));
 }
 
 // The whole text as a number, in C's or Fortran's spelling. It may be infinite or NaN.

@@ -38,7 +38,7 @@ DenseArray from_list(const Setting& setting) {
 template <class Convert>
 auto read_array(const Setting& setting, const Convert& convert) {
   const std::string path = setting.path();
-  try {
+  return placed_at(setting, [&] {
     if (const auto* array = setting.get_if<Value::InMemory>()) return convert(**array);
     if (setting.get_if<Value::List>()) return convert(from_list(setting));
     Selection selection{.name = setting.name()};
@@ -50,9 +50,7 @@ auto read_array(const Setting& setting, const Convert& convert) {
       setting.fail(setting ? "expected a file or a list" : "this key is missing; expected a file");
     }
     return convert(parse_array(FileBytes(path).view(), selection));
-  } catch (const ContentError& error) {
-    setting.fail(path.empty() ? error.what() : error.in_file(path).what());
-  }
+  });
 }
 
 std::vector<Index> long_sides(std::vector<Index> shape) {

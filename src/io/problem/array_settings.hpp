@@ -1,11 +1,21 @@
 #pragma once
 
 #include "hbvm/values.hpp"
+#include "io/files/bytes.hpp"
 #include "io/problem/setting.hpp"
 
 // Settings that hold arrays: as a file, a list, or an array in memory. Each rank gets its even
 // share of the rows.
 namespace hbvm::io {
+
+// Runs `work`, and places what it finds wrong at the setting, and in the file that this names.
+auto placed_at(const Setting& setting, const auto& work) {
+  try {
+    return work();
+  } catch (const ContentError& error) {
+    setting.fail(setting.path().empty() ? error.what() : error.in_file(setting.path()).what());
+  }
+}
 
 SparseMatrix read_matrix(const Setting& setting);
 DenseArray read_dense(const Setting& setting);

@@ -111,11 +111,7 @@ struct MemberReader {
     if (path.empty())
       setting.fail(fmt::format("{}expected a CSV file, or a list of bodies",
                                setting ? "" : "this key is missing; "));
-    try {
-      *bodies = parse_file(path, parse_bodies);
-    } catch (const InputError& error) {
-      setting.fail(error.what());
-    }
+    *bodies = placed_at(setting, [&] { return parse_bodies(FileBytes(path).view()); });
   }
 
   void note(const std::string& text, const std::string& path) const {

@@ -13,19 +13,6 @@
 namespace hbvm::io {
 namespace {
 
-// Runs `work`, and places its error at the setting and in the file that the setting names.
-template <class Work>
-auto placed_at(const Setting& setting, const Work& work) {
-  const std::string path = setting.path();
-  try {
-    return work();
-  } catch (const ContentError& error) {
-    setting.fail(path.empty() ? error.what() : error.in_file(path).what());
-  } catch (const InputError& error) {
-    setting.fail(path.empty() ? error.what() : fmt::format("{}: {}", path, error.what()));
-  }
-}
-
 // A file, or an array that stands for one.
 Samples read_source(const Setting& source, const Selection& column, bool evenly_spaced) {
   if (source.get_if<Value::List>() || source.get_if<Value::InMemory>()) {
@@ -95,8 +82,12 @@ void read_records(const Setting& records, Scope& scope, Facts& facts) {
         throw ContentError(
             "there are values but no times; give their interval, as in { file = ..., dt = 0.01 }");
       }
-      return std::make_shared<const PiecewiseLinear>(std::move(samples.times),
-                                                     std::move(samples.values));
+      try {
+        return std::make_shared<const PiecewiseLinear>(std::move(samples.times),
+                                                       std::move(samples.values));
+      } catch (const InputError& error) {
+        throw ContentError(error.what());
+      }
     });
     scope.records.emplace(setting.name(), record);
     facts.push_back({"record", description(setting, *record)});

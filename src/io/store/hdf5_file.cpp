@@ -21,18 +21,18 @@ static_assert(std::is_same_v<hid_t, std::int64_t>);
 std::recursive_mutex library_mutex;
 
 // Holds the library, and keeps it from printing its errors.
-class Session {
+class LibraryLock {
  public:
-  Session() {
+  LibraryLock() {
     // At exit it would close again a file that a full disk kept from closing, and crash.
     [[maybe_unused]] static const herr_t once = H5dont_atexit();
     H5Eget_auto2(H5E_DEFAULT, &printer_, &printer_data_);
     H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
     errno = 0;
   }
-  ~Session() { H5Eset_auto2(H5E_DEFAULT, printer_, printer_data_); }
-  Session(const Session&) = delete;
-  Session& operator=(const Session&) = delete;
+  ~LibraryLock() { H5Eset_auto2(H5E_DEFAULT, printer_, printer_data_); }
+  LibraryLock(const LibraryLock&) = delete;
+  LibraryLock& operator=(const LibraryLock&) = delete;
 
  private:
   std::lock_guard<std::recursive_mutex> lock_{library_mutex};
@@ -74,7 +74,7 @@ class Hdf5File::Handle {
 
 Hdf5File::Hdf5File(const std::string& path, Mode mode, std::string name)
     : name_(std::move(name)), mode_(mode) {
-  const Session session;
+  const LibraryLock lock;
   const Handle access(checked(H5Pcreate(H5P_FILE_ACCESS)));
   // No file is changed under its final name, so locks could only get in the way.
   checked(H5Pset_file_locking(access, false, true));
@@ -86,12 +86,12 @@ Hdf5File::Hdf5File(const std::string& path, Mode mode, std::string name)
 }
 
 Hdf5File::~Hdf5File() {
-  const Session session;
+  const LibraryLock lock;
   if (file_ >= 0) H5Fclose(file_);
 }
 
 void Hdf5File::close() {
-  const Session session;
+  const LibraryLock lock;
   checked(H5Fclose(std::exchange(file_, -1)));
 }
 
@@ -167,7 +167,7 @@ void Hdf5File::for_each_box(const Handle& data, Index first, Index count,
 }
 
 void Hdf5File::set_attribute(const std::string& name, std::int64_t value) {
-  const Session session;
+  const LibraryLock lock;
   const Handle space(checked(H5Screate(H5S_SCALAR)));
   const Handle attribute(
       checked(H5Acreate2(file_, name.c_str(), H5T_STD_I64LE, space, H5P_DEFAULT, H5P_DEFAULT)));
@@ -175,7 +175,7 @@ void Hdf5File::set_attribute(const std::string& name, std::int64_t value) {
 }
 
 void Hdf5File::create(const std::string& dataset, const std::vector<Index>& shape, Type type) {
-  const Session session;
+  const LibraryLock lock;
   const std::vector<hsize_t> sides(shape.begin(), shape.end());
   const Handle space(
       checked(H5Screate_simple(static_cast<int>(sides.size()), sides.data(), nullptr)));
@@ -188,7 +188,7 @@ void Hdf5File::create(const std::string& dataset, const std::vector<Index>& shap
 
 void Hdf5File::write_values(const std::string& dataset, Index first,
                             std::span<const double> values) {
-  const Session session;
+  const LibraryLock lock;
   const Handle data = open(dataset);
   for_each_box(data, first, std::ssize(values), [&](hid_t memory, hid_t space, Index done) {
     return H5Dwrite(data, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, &values[done]);
@@ -201,7 +201,7 @@ void Hdf5File::write(const std::string& dataset, std::span<const double> values)
 }
 
 void Hdf5File::write_text(const std::string& dataset, const std::string& text) {
-  const Session session;
+  const LibraryLock lock;
   const Handle type = text_type();
   const Handle space(checked(H5Screate(H5S_SCALAR)));
   const char* const start = text.c_str();
@@ -210,7 +210,7 @@ void Hdf5File::write_text(const std::string& dataset, const std::string& text) {
 }
 
 void Hdf5File::write_texts(const std::string& dataset, const std::vector<std::string>& texts) {
-  const Session session;
+  const LibraryLock lock;
   const Handle type = text_type();
   const hsize_t count = texts.size();
   const Handle space(checked(H5Screate_simple(1, &count, nullptr)));
@@ -221,7 +221,7 @@ void Hdf5File::write_texts(const std::string& dataset, const std::vector<std::st
 }
 
 std::int64_t Hdf5File::attribute(const std::string& name) const {
-  const Session session;
+  const LibraryLock lock;
   const Handle attribute(checked(H5Aopen(file_, name.c_str(), H5P_DEFAULT)));
   if (H5Sget_simple_extent_npoints(Handle(checked(H5Aget_space(attribute)))) != 1) {
     fail(fmt::format("its attribute '{}' is not one number", name));
@@ -232,12 +232,12 @@ std::int64_t Hdf5File::attribute(const std::string& name) const {
 }
 
 bool Hdf5File::has(const std::string& name) const {
-  const Session session;
+  const LibraryLock lock;
   return checked(H5Lexists(file_, name.c_str(), H5P_DEFAULT)) > 0;
 }
 
 std::vector<Index> Hdf5File::shape(const std::string& dataset) const {
-  const Session session;
+  const LibraryLock lock;
   const Handle data = open(dataset);
   const std::vector<hsize_t> sides = sides_of(Handle(checked(H5Dget_space(data))));
   double values = 1;
@@ -249,7 +249,7 @@ std::vector<Index> Hdf5File::shape(const std::string& dataset) const {
 std::vector<double> Hdf5File::read_rows(const std::string& dataset, Index first, Index count,
                                         Index stride) const {
   if (count == 0) return {};
-  const Session session;
+  const LibraryLock lock;
   const Handle data = open(dataset);
   const Handle space(checked(H5Dget_space(data)));
   const Handle memory = select_rows(space, first, count, stride);
@@ -263,7 +263,7 @@ std::vector<double> Hdf5File::read_rows(const std::string& dataset, Index first,
 
 std::vector<double> Hdf5File::read_values(const std::string& dataset, Index first,
                                           Index count) const {
-  const Session session;
+  const LibraryLock lock;
   const Handle data = open(dataset);
   std::vector<double> values(count);
   for_each_box(data, first, count, [&](hid_t memory, hid_t space, Index done) {
@@ -273,7 +273,7 @@ std::vector<double> Hdf5File::read_values(const std::string& dataset, Index firs
 }
 
 std::vector<std::string> Hdf5File::read_texts(const std::string& dataset) const {
-  const Session session;
+  const LibraryLock lock;
   const Handle data = open(dataset);
   const Index count = checked(H5Sget_simple_extent_npoints(Handle(checked(H5Dget_space(data)))));
   require_memory(64 * static_cast<double>(count), fmt::format("'{}' of {}", dataset, name_));

@@ -6,7 +6,7 @@
 #include <cmath>
 
 #include "base/option_error.hpp"
-#include "base/ranks.hpp"
+#include "linalg/split_vector.hpp"
 #include "method/coefficients.hpp"
 #include "models/callbacks/coloured_jacobian.hpp"
 #include "models/callbacks/divergence.hpp"
@@ -16,6 +16,7 @@
 namespace hbvm {
 namespace {
 
+// Up to here a dense Jacobian by differences is cheap, and the stages fit the cache in SIMD lanes.
 constexpr Index largest_small_system = 64;
 
 Out zeroed(Out values) {
@@ -24,7 +25,7 @@ Out zeroed(Out values) {
 }
 
 void check_jacobian(const SparseMatrix& matrix, Index size, const char* name) {
-  if (sum_over_ranks(size) == matrix.columns() && matrix.rows() == size) return;
+  if (total_rows(size) == matrix.columns() && matrix.rows() == size) return;
   throw OptionError(name, fmt::format("is {} x {}, but there are {} unknowns", matrix.rows(),
                                       matrix.columns(), size));
 }
@@ -68,9 +69,9 @@ bool differs_between(const StageFunction& function, In times, ConstColumns y) {
   const int count = static_cast<int>(times.size());
   const Block values(y.rows, count);
   evaluate(function, times, {y.data, y.rows, count, 0}, values);
-  bool differs = false;
-  for (int l = 1; l < count; ++l) differs = differs || !std::ranges::equal(values[l], values[0]);
-  return on_any_rank(differs);
+  Index differing = 0;
+  for (int l = 1; l < count; ++l) differing += std::ranges::equal(values[l], values[0]) ? 0 : 1;
+  return total_rows(differing) > 0;
 }
 
 // Leaves `rhs_stages`, and `jacobian` if there is any way to it.
@@ -244,7 +245,7 @@ void check_degree(std::optional<int> degree) {
 }  // namespace
 
 Setup build_system(FirstOrderSystem system, double t, const std::vector<double>& y) {
-  if (!on_any_rank(!y.empty())) throw OptionError("initial", "is empty");
+  if (total_rows(std::ssize(y)) == 0) throw OptionError("initial", "is empty");
   check_degree(system.degree);
   const Index size = std::ssize(y);
   Setup setup{.initial = y,
@@ -252,7 +253,7 @@ Setup build_system(FirstOrderSystem system, double t, const std::vector<double>&
   system = in_standard_form(std::move(system), size);
   const Model::Traits traits = traits_of(system, t, y);
   if (size <= largest_small_system && !system.jacobian_product && !system.shifted_solve &&
-      !ranks().distributed()) {
+      !rows_may_be_split()) {
     setup.model = std::make_unique<SmallSystem>(std::move(system), traits);
   } else {
     setup.model = std::make_unique<LargeSystem>(std::move(system), traits);
@@ -273,7 +274,7 @@ Setup build_system(SecondOrderSystem system, const std::vector<double>& u,
                            .u = u,
                            .v = v};
   if (structure.stiffness.columns() == 0)
-    structure.stiffness = SparseMatrix(std::ssize(u), sum_over_ranks(std::ssize(u)), {});
+    structure.stiffness = SparseMatrix(std::ssize(u), total_rows(std::ssize(u)), {});
   Setup setup = build_structure(std::move(structure));
   if (system.force_stages || system.load) {
     // The constraints of massless unknowns now hold terms that the structure does not know.

@@ -19,8 +19,8 @@ NamedState state_of(const Names& variables, const ModelInput& input) {
   return state;
 }
 
-std::vector<Formula> parse_list(const Names& texts, const std::string& key, const Names& known,
-                                const ModelInput& input) {
+std::vector<Formula> parse_list(const Names& texts, const std::string& key,
+                                const VariableList& known, const ModelInput& input) {
   std::vector<Formula> formulas;
   formulas.reserve(texts.size());
   for (const std::string& text : texts)
@@ -52,13 +52,13 @@ template <>
 Kind kind_of(models::Poisson& model) {
   const auto build = [&](ModelInput& input) {
     const NamedState state = state_of(model.variables, input);
-    const Names known = with(model.variables, {"t"});
+    const VariableList known(with(model.variables, {"t"}));
     std::vector<std::vector<Formula>> rows;
     rows.reserve(model.structure.size());
     for (const Names& row : model.structure)
       rows.push_back(
           parse_list(row, fmt::format("model.structure[{}]", rows.size() + 1), known, input));
-    return build_poisson(rows, input.formula("H", model.H, known), state);
+    return build_poisson(rows, input.formula("H", model.H, known.names()), state);
   };
   return {.name = "poisson",
           .equation = "y' = S(y) grad H",
@@ -74,7 +74,7 @@ Kind kind_of(models::Ode& model) {
   const auto build = [&](ModelInput& input) {
     const Names& variables = model.variables;
     const std::vector<Formula> rhs =
-        parse_list(model.rhs, "model.rhs", with(variables, {"t"}), input);
+        parse_list(model.rhs, "model.rhs", VariableList(with(variables, {"t"})), input);
     Setup setup = build_ode(rhs, state_of(variables, input));
     for (size_t i = 0; input.facts && i < rhs.size(); ++i)
       input.note(variables[i] + "'", rhs[i].text());

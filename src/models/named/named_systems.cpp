@@ -137,9 +137,7 @@ std::vector<std::string> canonical_variables(const std::vector<std::string>& q,
     throw OptionError("model.p",
                       fmt::format("has {} names, but model.q has {}", p.size(), q.size()));
   }
-  std::vector<std::string> variables = q;
-  variables.insert(variables.end(), p.begin(), p.end());
-  return variables;
+  return with(q, p);
 }
 
 Setup build_hamiltonian(const Formula& energy, const NamedState& initial) {

@@ -38,7 +38,6 @@ void check_loads(const StructureInput& structure) {
     const StructureInput::Load& load = structure.load[l];
     check_vector(load.vector, structure.stiffness.rows(), "model.load",
                  fmt::format("the vector of load {}", l + 1), "unknowns");
-    check_variables(load.amplitude, {"t"}, "model.load");
     double amplitude = 0;
     Evaluator({load.amplitude}, {"t"}).strided(&structure.start, &amplitude, 1, 1);
     if (!std::isfinite(amplitude)) {
@@ -61,7 +60,6 @@ void check_sampling(const SparseMatrix& sampling, Index size) {
 }
 
 void check_potential(const StructureInput& structure, std::vector<std::string>& notes) {
-  check_variables(structure.potential, {"u"}, "model.potential");
   const bool sampled = total_rows(structure.sampling.rows()) > 0;
   const bool weighted = total_rows(std::ssize(structure.weights)) > 0;
   if (sampled) check_sampling(structure.sampling, structure.stiffness.columns());

@@ -118,18 +118,6 @@ class WaveModel final : public PotentialModel {
   std::unique_ptr<WaveSource> source_;
 };
 
-void check_formulas(const WaveInput& wave, const std::vector<std::string>& coordinates) {
-  const auto check = [&](const Formula& formula, const char* key, std::vector<std::string> names) {
-    names.insert(names.end(), coordinates.begin(), coordinates.end());
-    check_variables(formula, names, key);
-  };
-  if (coordinates.size() > 1 && wave.potential.depends_on("u_x")) {
-    throw OptionError("model.potential", "may use u_x only on a grid of one axis");
-  }
-  check(wave.potential.substitute("u_x", Formula::variable("u")), "model.potential", {"u"});
-  check(wave.source, "model.source", {"t"});
-}
-
 // The least memory for each point. A matrix takes 8 bytes a row and 12 an entry.
 double bytes_per_point(const WaveInput& wave) {
   constexpr double vectors = 80;             // the ten that any run needs
@@ -145,7 +133,8 @@ double bytes_per_point(const WaveInput& wave) {
 Setup build_wave(const WaveInput& wave) {
   check_grid(wave.grid);
   const Sites points = grid_sites(wave.grid);
-  check_formulas(wave, points.variables);
+  if (wave.grid.axes.size() > 1 && wave.potential.depends_on("u_x"))
+    throw OptionError("model.potential", "may use u_x only on a grid of one axis");
   check_memory(bytes_per_point(wave) * static_cast<double>(points.count), "model.cells",
                fmt::format("a grid of {} points", wave.grid.points()));
 

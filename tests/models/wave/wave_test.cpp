@@ -311,11 +311,9 @@ TEST(Wave, RefusesBadInput) {
   refuses({.speed = 0}, "model.speed", "positive");
   refuses({.speed = 1e200}, "model.speed", "too large");
   refuses({.speed = formula("0.5 - x")}, "model.speed", "-0.125 at x = 0.625");
-  refuses({.speed = formula("1 + y")}, "model.speed", "uses y");
   refuses({.potential = formula("log(u)")}, "model.potential", "infinite at x = 0.25");
   refuses({.potential = formula("sqrt(u)")}, "model.potential", "derivative");
   refuses({.potential = formula("log(u_x - 1)")}, "model.potential", "NaN at x = 0.125");
-  refuses({.potential = formula("t * u")}, "model.potential", "uses t");
   refuses({.grid = {{{0, 1, 4}, {0, 1, 4}}}, .potential = formula("u_x^2")}, "model.potential",
           "one axis");
   refuses({.damping = formula("1 / (x - 0.5)")}, "model.damping", "infinite at x = 0.5");
