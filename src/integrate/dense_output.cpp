@@ -1,8 +1,5 @@
 #include "integrate/dense_output.hpp"
 
-#include <algorithm>
-#include <cmath>
-
 #include "linalg/block_ops.hpp"
 
 namespace hbvm {
@@ -14,7 +11,7 @@ constexpr double part_of_tolerance = 1e-3;  // to which the iteration goes
 
 // To reach round-off, a small system halves its pieces while that pays. Each new size would cost a
 // large one its factors, so that takes a higher order from the start.
-constexpr int most_refined_pieces = 16;
+constexpr int most_refined_pieces = 16, least_refined_s = 16;
 constexpr double tail_at_round_off = 3e-14;  // integration divides it by about twice the degree
 constexpr double least_gain = 0.25;          // less shows a stiff mode or noise in the tail
 
@@ -32,14 +29,13 @@ Failure DenseOutput::take(int pieces) {
   const double h = h_ / pieces;
   const std::int64_t factorizations = stepper_->statistics().factorizations;
   // A fixed step has a tolerance of 0, and so goes to round-off.
-  stepper_->branch_from(run_, h,
-                        to_round_off_ ? 0 : part_of_tolerance * run_.norm().tolerance().relative);
+  dynamic_cast<Retaker&>(*stepper_).branch_from(
+      run_, h, to_round_off_ ? 0 : part_of_tolerance * run_.norm().tolerance().relative);
   if (std::ssize(paths_) < pieces) paths_.resize(pieces);
   Failure failure = Failure::none;
   for (int piece = 0; piece < pieces; ++piece) {
     failure = stepper_->solve(std::max(k_, fine_s_), t_ + piece * h, h);
     if (failure != Failure::none) break;
-    stepper_->advance();
     stepper_->accept();
     stepper_->trace(paths_[piece]);
   }
@@ -76,7 +72,8 @@ double DenseOutput::tail() const {
 Failure DenseOutput::prepare(bool to_be_stored) {
   if (!stepper_) {
     fine_s_ = std::min(max_s, 2 * s_);
-    if (to_round_off_) fine_s_ = std::min(max_s, std::max(16, run_.factorizes() ? 3 * s_ : 2 * s_));
+    if (to_round_off_)
+      fine_s_ = std::min(max_s, std::max(least_refined_s, run_.factorizes() ? 3 * s_ : 2 * s_));
     stepper_ = make_stepper(model_, fine_s_, options_);
   }
   Failure failure = pieces_ > 0 ? Failure::none : take_in_at_least(fine_s_ < 2 * s_ ? 2 : 1);
@@ -91,22 +88,13 @@ Failure DenseOutput::prepare(bool to_be_stored) {
   return failure;
 }
 
-Columns DenseOutput::unblended_at(double fraction) {
+Columns DenseOutput::at(double fraction, bool to_be_stored) {
   const int piece = std::clamp(static_cast<int>(fraction * pieces_), 0, pieces_ - 1);
   const Path& path = paths_[piece];
   const Columns state = state_.reserve(path.rows(), path.fields());
   path.evaluate(fraction * pieces_ - piece, state);
+  if (!to_be_stored || !to_round_off_) add(fraction, gap_, 1, state);
   return state;
-}
-
-Columns DenseOutput::at(double fraction) {
-  const Columns state = unblended_at(fraction);
-  add(fraction, gap_, 1, state);
-  return state;
-}
-
-Columns DenseOutput::to_store_at(double fraction) {
-  return to_round_off_ ? unblended_at(fraction) : at(fraction);
 }
 
 }  // namespace hbvm

@@ -1,9 +1,6 @@
 #pragma once
 
-#include <memory>
-#include <vector>
-
-#include "stages/stepper.hpp"
+#include "stages/abilities.hpp"
 
 namespace hbvm {
 
@@ -12,6 +9,7 @@ namespace hbvm {
 // polynomial has order 2s + 1. That stepper keeps its factors for as long as the run does.
 class DenseOutput {
  public:
+  // The run's stepper is a Retaker.
   // `to_round_off`: the states must keep an invariant that no one can evaluate, so they must follow
   // the exact motion as closely as can be afforded.
   DenseOutput(Model& model, Stepper& run, int s, const SolverOptions& options, bool to_round_off)
@@ -27,18 +25,15 @@ class DenseOutput {
   int pieces() const { return pieces_; }
   int degree() const { return paths_[0].degree(); }
 
-  // These states meet both ends of the step. They last until the next call, and may be changed.
-  Columns at(double fraction);
-
-  // The same, or with `to_round_off` the motion from the step's start, which misses its end by the
-  // step's error.
-  Columns to_store_at(double fraction);
+  // The state lasts until the next call, and may be changed. These states meet both ends of the
+  // step, except with `to_round_off` those that are to be stored: they are the motion from the
+  // step's start, which misses its end by the step's error.
+  Columns at(double fraction, bool to_be_stored = false);
 
  private:
   Failure take(int pieces);
   Failure take_in_at_least(int pieces);
   double tail() const;
-  Columns unblended_at(double fraction);
 
   Model& model_;
   Stepper& run_;

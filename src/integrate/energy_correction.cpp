@@ -1,18 +1,15 @@
 #include "integrate/energy_correction.hpp"
 
-#include <cmath>
-
-#include "base/ranks.hpp"
 #include "linalg/block_ops.hpp"
+#include "linalg/differences.hpp"
 #include "stages/convergence.hpp"
 
 namespace hbvm {
 namespace {
 
 constexpr Index most_single_variables = 12;  // each costs an evaluation of H
-constexpr double trial_stretch = 1e-7;       // for a slope by differences
 constexpr double ample_slope = 0.1;          // of H's terms: then no further part is needed
-constexpr int most_iterations = 6;
+constexpr int most_iterations = 6;           // one or two are usual, since the stretch is tiny
 
 }  // namespace
 
@@ -35,17 +32,15 @@ double EnergyCorrection::apply(double t, Columns state, const AccurateSum& targe
   const double first = excess(), terms = energy.terms;
   if (!(std::abs(first) > round_off * terms)) return energy.sum.value();
 
-  const bool by_variable =
-      model_.traits().measure != Model::Measure::by_field && ranks().size() == 1;
-  parts_ = !by_variable                          ? state.count
+  parts_ = !by_variable_                         ? state.count
            : state.rows <= most_single_variables ? static_cast<int>(state.rows)
                                                  : 2;
   copy(state, original_.reserve(state.rows, state.count));
   slopes_.assign(parts_, 0.0);
   double squares = 0;
   for (int part = parts_ - 1; part >= 0 && !(std::sqrt(squares) > ample_slope * terms); --part) {
-    stretch(part, trial_stretch, state);
-    const double slope = (excess() - first) / trial_stretch;
+    stretch(part, difference_step(1), state);
+    const double slope = (excess() - first) / difference_step(1);
     stretch(part, 0, state);
     if (!std::isfinite(slope)) continue;
     slopes_[part] = slope;

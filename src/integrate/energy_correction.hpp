@@ -1,5 +1,6 @@
 #pragma once
 
+#include "linalg/reductions.hpp"
 #include "system/model.hpp"
 
 namespace hbvm {
@@ -9,7 +10,9 @@ namespace hbvm {
 // differ from 1 by about the state's own error. No run goes on from such a state.
 class EnergyCorrection {
  public:
-  explicit EnergyCorrection(Model& model) : model_(model) {}
+  EnergyCorrection(Model& model, const RowShares& shares)
+      : model_(model),
+        by_variable_(model.traits().measure != Model::Measure::by_field && shares.processes == 1) {}
 
   // Returns the energy that the state then has. Near a stationary point of H it may stay as it is.
   double apply(double t, Columns state, const AccurateSum& target);
@@ -18,6 +21,7 @@ class EnergyCorrection {
   void stretch(int part, double by, Columns state) const;
 
   Model& model_;
+  bool by_variable_;
   int parts_ = 0;
   Block original_;
   std::vector<double> slopes_;  // of H, as each part is stretched

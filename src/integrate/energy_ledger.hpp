@@ -1,8 +1,5 @@
 #pragma once
 
-#include <optional>
-
-#include "hbvm/summary.hpp"
 #include "stages/stepper.hpp"
 
 namespace hbvm {
@@ -48,6 +45,7 @@ class EnergyLedger {
   Summary::Energy summary(bool constant) const {
     Summary::Energy result{initial_.value(), value()};
     if (constant) result.max_abs_error = largest_error_;
+    // An H within a thousand roundings of its terms is too uncertain to divide by.
     if (constant && largest_ > 1e3 * round_off * largest_terms_)
       result.max_rel_error = largest_error_ / largest_;
     return result;

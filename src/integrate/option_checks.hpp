@@ -9,8 +9,7 @@
 
 namespace hbvm {
 
-// All throw OptionError.
-void check_caputo(const Model& model, const Options& options);
+// Throws OptionError.
 void check_initial(std::span<const double> initial, const TimeOptions& time);
 
 }  // namespace hbvm

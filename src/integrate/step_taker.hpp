@@ -1,10 +1,10 @@
 #pragma once
 
-#include "integrate/control/method_choice.hpp"
-#include "integrate/control/step_control.hpp"
+#include "integrate/control/scheme.hpp"
 #include "integrate/energy_ledger.hpp"
 #include "integrate/features/state_features.hpp"
 #include "integrate/features/time_features.hpp"
+#include "stages/abilities.hpp"
 
 namespace hbvm {
 
@@ -13,58 +13,42 @@ namespace hbvm {
 // energy.
 class StepTaker {
  public:
-  // The stepper has its state.
-  StepTaker(Model& model, Stepper& stepper, NodeControl& nodes, const TimeOptions& time, int s);
+  // The stepper has its state. The method's k rises as the steps need.
+  StepTaker(Model& model, Stepper& stepper, MethodChoice& method, const TimeOptions& time);
 
   double next_step() const { return control_->propose().h; }
 
-  struct Report {
-    bool taken = false;
-    StepControl::Step step;  // the last that was tried
-    Energy energy;           // at its end
-    double work = 0;
-    double error = 0;                 // its estimate
-    Failure failure = Failure::none;  // of the last attempt
-    Failure last_failure = Failure::none;
-    int rejections = 0;  // failures included
-    int failures = 0;
-    bool on_break = false;
-    bool on_kink = false;
-    bool crowded = false;
-  };
-
   // Takes step number `count` from t. If it cannot, the stepper's state is as it was.
-  Report take(double t, std::int64_t count, const EnergyLedger& ledger);
-
-  bool is_on_kink() const { return on_kink_; }
+  StepReport take(double t, std::int64_t count, const EnergyLedger& ledger);
 
   void exchange(Archive& archive, double t);
 
  private:
-  enum class Outcome { accepted, rejected, failed, more_nodes };
+  enum class Attempt { accepted, rejected, failed, more_nodes };
 
-  Outcome attempt();
+  Attempt attempt();
   Failure end_on_feature();
-  Outcome check_quadrature();
+  Attempt check_quadrature();
 
   Model& model_;
   Stepper& stepper_;
-  NodeControl& nodes_;
+  ErrorEstimator* estimator_;  // these two are the stepper, or null if it lacks the ability
+  QuadratureCheck* quadrature_;
+  MethodChoice& method_;
   bool adaptive_;
-  int s_;
   KnownFormulas formulas_;
   TimeFeatures time_features_;
   StateFeatures state_features_;
   std::unique_ptr<StepControl> control_;
   Path path_;
-  bool on_kink_ = false;  // the state is
+  bool on_kink_ = false;  // the state lies on one
 
   // Of the step in hand.
   double t_ = 0;
   std::int64_t count_ = 0;
   const EnergyLedger* ledger_ = nullptr;
   int shortenings_for_energy_ = 0;
-  Report report_;
+  StepReport report_;
 };
 
 }  // namespace hbvm

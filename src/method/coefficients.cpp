@@ -32,12 +32,13 @@ Real integral(const Real* l, int j) {
   return j == 0 ? (l[1] + 1) / 2 : (l[j + 1] - l[j - 1]) / (2 * std::sqrt(Real(2 * j + 1)));
 }
 
-struct Node {
+struct RulePoint {
   Wide x;       // in [−1, 0]
   Wide weight;  // on [0, 1]
 };
 
-Node gauss_node(int k, int i) {
+// Newton's method from the asymptotic place of zero i, which needs about four iterations.
+RulePoint gauss_node(int k, int i) {
   std::vector<Wide> l(k + 1);
   Wide x = 2 * i + 1 == k ? 0 : -std::cos(std::numbers::pi * (i + 0.75) / (k + 0.5));
   Wide slope = 0;
@@ -53,7 +54,7 @@ Node gauss_node(int k, int i) {
 
 // The zeros of L_k − ρ L_(k−2) are the nodes of a rule of degree 2k − 3 for any ρ, which so can
 // place the outer two. The weights are Christoffel's sums, whose last term ρ scales.
-Node edge_node(int k, int i) {
+RulePoint edge_node(int k, int i) {
   std::vector<Wide> l(k + 1);
   const Wide outer = -1 + 2 * Wide(edge_gap);
   legendre(outer, k, l.data());
@@ -79,19 +80,10 @@ Node edge_node(int k, int i) {
 double xi(int j) { return static_cast<double>(1 / (2 * std::sqrt(Wide(4) * j * j - 1))); }
 
 Coefficients compute(int k, int s, Nodes nodes) {
-  Coefficients method{k,
-                      s,
-                      std::vector<double>(k),
-                      std::vector<double>(k),
-                      {k, s},
-                      {k, s},
-                      {k, s},
-                      {},
-                      {},
-                      {k, s},
-                      {k, s},
-                      std::vector<double>(s + 2),
-                      nodes};
+  Coefficients method{.k = k, .s = s, .xi = std::vector<double>(s + 2), .nodes = nodes};
+  method.c = method.b = std::vector<double>(k);
+  method.integrals = method.values = method.weighted = {k, s};
+  method.integrals_low = method.weighted_low = {k, s};
   for (int j = 1; j <= s + 1; ++j) method.xi[j] = xi(j);
   std::vector<Wide> l(s + 1);
   for (int i = 0; 2 * i < k; ++i) {

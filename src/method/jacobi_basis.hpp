@@ -33,12 +33,10 @@ class JacobiBasis {
     SmallMatrix weighted_values;    // a column for each
   };
 
-  Coefficients make_method() const;
   SmallMatrix means(double x, const Jacobi& rule) const;
   Panel make_panel(double from, double to) const;
 
   double alpha_;
-  int terms_;
   Jacobi polynomials_;
   Jacobi legendre_;
   Coefficients method_;

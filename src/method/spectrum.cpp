@@ -85,10 +85,12 @@ Spectrum::Spectrum(SmallMatrix x) : matrix(std::move(x)) {
 double Spectrum::single_shift() const {
   double trace = 0;
   for (int i = 0; i < size(); ++i) trace += matrix(i, i);
-  // HBVM's eigenvalues lie within a factor of 2 or so; a wider spread is served from its middle.
-  const double magnitude = std::max(smallest, 0.6 * std::sqrt(smallest * largest));
-  return std::copysign(magnitude > 1e-8 * matrix.norm() ? magnitude : matrix.norm() / size(),
-                       trace);
+  // HBVM's eigenvalues lie within a factor of 2 or so, and the smallest serves. A wider spread is
+  // served from near its geometric middle, and a nearly singular matrix from its mean size.
+  constexpr double near_middle = 0.6, nearly_singular = 1e-8;
+  const double magnitude = std::max(smallest, near_middle * std::sqrt(smallest * largest));
+  return std::copysign(
+      magnitude > nearly_singular * matrix.norm() ? magnitude : matrix.norm() / size(), trace);
 }
 
 const Spectrum& legendre_spectrum(int s) {

@@ -9,25 +9,17 @@
 namespace hbvm {
 
 SparseMatrix without_zeros(const SmallMatrix& matrix) {
-  std::vector<Index> starts(matrix.rows() + 1);
-  std::vector<std::int32_t> columns;
-  std::vector<double> values;
-  columns.reserve(4 * starts.size());
-  values.reserve(4 * starts.size());
-  for (int i = 0; i < matrix.rows(); ++i) {
-    for (int j = 0; j < matrix.columns(); ++j) {
-      if (matrix(i, j) == 0) continue;
-      columns.push_back(j);
-      values.push_back(matrix(i, j));
-    }
-    starts[i + 1] = std::ssize(values);
-  }
-  return {matrix.rows(), matrix.columns(), std::move(starts), std::move(columns),
-          std::move(values)};
+  return matrix_by_rows(matrix.rows(), matrix.columns(), 4 * Index{matrix.rows()},
+                        [&](Index i, const auto& add) {
+                          for (int j = 0; j < matrix.columns(); ++j) {
+                            if (const double value = matrix(static_cast<int>(i), j); value != 0)
+                              add(j, value);
+                          }
+                        });
 }
 
-// Growth is taken over pairs of products, since G swaps positions and momenta, and only after the
-// start vector's units have worn off.
+// Power iteration. The first products only let the start vector forget the units. The growth is
+// then averaged over an even number of them, since G swaps positions and momenta of unlike sizes.
 double fastest_rate(const SparseMatrix& jacobian) {
   constexpr int settling = 8, measured = 8;
   const Index n = jacobian.rows();

@@ -1,9 +1,6 @@
 #include "stages/error_norm.hpp"
 
-#include <algorithm>
-#include <cmath>
-
-#include "base/ranks.hpp"
+#include "linalg/reductions.hpp"
 #include "stages/coupling.hpp"
 
 namespace hbvm {
@@ -13,48 +10,57 @@ namespace {
 // the steps whenever an oscillation passes through zero.
 constexpr double memory_factor = 10;
 
-// x e^−x is below this for every x, whereas an oscillation that falls to zero has at least 1.
+// A falling quantity decays if |h y'| at the step's end is below this part of its value at the
+// start. For e^−x that part is x e^−x, at most 0.37; an oscillation that reaches zero has 1 or
+// more.
 constexpr double decay_pace = 0.5;
 constexpr double deepest_decay = 1e-8;  // in one step; a lower end is a minimum that touches zero
 
-constexpr double growth_pace =
-    1.5;                          // over the step's change; it is below 1 for one that leaves zero
-constexpr double decayed = 0.03;  // of its largest size
+// A rising quantity grows exponentially if |h y'| at the end is this many times the step's change.
+// An oscillation that leaves zero has less than 1.
+constexpr double growth_pace = 1.5;
 
-constexpr double driven_share = 1e-3;  // since a coupling may cancel, and drive much less
+// Below this part of its largest size, a quantity counts as having decayed.
+constexpr double decayed = 0.03;
+
+// A size is at least this part of what the others could drive it to. Their terms may cancel and
+// drive far less, so a larger share would loosen the tolerance for a quantity that is truly small.
+constexpr double driven_share = 1e-3;
 constexpr double least_size = 1e-140;  // sums of squares underflow soon after
 
-// A quantity that leaves zero, as a power of t or after a jump, looks the same however short the
-// step is. It is taken to go on growing for this part of the longest step.
+// A quantity that leaves zero as a power of t has the same relative error however short the step
+// is. So it is measured against the size that it would reach in this part of the longest step.
 constexpr double newborn_time = 1e-5;
 
-// One that started at zero has no size yet while it is under this part of the largest of all. That
-// is small enough for any choice of units, and spares the steps most of a front's far tail.
+// A quantity that started at zero has at least this part of the largest size of all. That is small
+// enough for any choice of units, and spares the steps from following the far tail of a front.
 constexpr double unborn_share = 1e-30;
 
-// In a variable's own decay times. No step gets this long while it follows a decay, and the method
-// would not damp what is left of an earlier error in it.
+// A variable is stiff, and only follows the others, if a step spans this many of its own decay
+// times. It then keeps its largest size, since the method would not damp an earlier error in it.
 constexpr double slaved_step = 300;
 
-constexpr double instant = 1e-10;  // of t, or of the longest step
+constexpr double instant = 1e-10;  // of t, or of the longest step: see is_instant()
 
-// With absolute tolerances. A long step can shrink a value a thousandfold, so its old size counts
-// for little.
+// With absolute tolerances, this part of a value at the step's start counts towards its size. A
+// long step can shrink a value a thousandfold, and the error is at the end.
 constexpr double start_share = 0.01;
 
 constexpr double probe_margin = 4;  // a probe is one draw of the noise, and may be a small one
-// Errors that are noise do not fall with h, and would shorten the steps for ever. So a probe is due
-// now and then, and whenever the steps have fallen far since the last.
+
+// Errors that are noise do not fall with h, and would shorten the steps for ever. A probe costs a
+// few sweeps, so it is made every so many steps, and whenever the steps have fallen this far.
 constexpr int probe_period = 32;
 constexpr double probed_fall = 0.1;
 
-// Beside a pole, a probe changes f by as much as f itself, and the steps have collapsed. So a large
-// error is then excused only if one already was before.
+// Beside a pole the steps collapse, and a probe changes f by as much as f itself, which would
+// excuse any error. So a large error in a collapsed step is excused only if an earlier one was.
 constexpr double collapsed_step = 1e-4;  // of the longest
 constexpr double large_error = 1e-6;
 
-// The size of the motion around a step. What decays or grows like an exponential has no more than
-// its value at the end, where the error is.
+// The size that a quantity has around a step; `within` is its largest value in the step. An
+// oscillation may have memory_factor times that. One that decays or grows like an exponential is
+// measured by its value at the end, where the error is.
 double lately(const ErrorNorm::Motion& motion, double within, double largest) {
   if ((motion.start > 0) != (motion.end > 0)) return memory_factor * within;
   const double start = std::abs(motion.start), end = std::abs(motion.end);
@@ -65,7 +71,8 @@ double lately(const ErrorNorm::Motion& motion, double within, double largest) {
   return grows && end < decayed * largest ? end : memory_factor * within;
 }
 
-// What drives a quantity that decays must fall with it, or it would not decay.
+// The factor by which a quantity has decayed in a step, or else 1. Whatever drives it must have
+// fallen by as much, or it would not have decayed.
 double fading(double before, double after, double largest) {
   return after < before && after < decayed * largest ? after / before : 1;
 }
@@ -98,7 +105,7 @@ void ErrorNorm::begin(double t, double h) {
   t_ = t;
   h_ = std::abs(h);
   longest_step_ = std::max(longest_step_, h_);
-  greatest_ = max_over_ranks(largest_.empty() ? 0 : std::ranges::max(largest_));
+  greatest_ = largest_magnitude(largest_);
 }
 
 bool ErrorNorm::is_instant(double t, double h) const {
@@ -109,6 +116,7 @@ void ErrorNorm::enter(Index quantity, const Motion& motion) {
   const double start = std::abs(motion.start), end = std::abs(motion.end);
   const double within = std::max({start, end, motion.swing});
   const double largest = next_largest_[quantity] = std::max(largest_[quantity], within);
+  // A quantity that halves in an instant is running out, and keeps its largest size from now on.
   if (is_instant(t_, h_) && end < start / 2) damping_[quantity] = INFINITY;
   const bool keeps_largest = passive_ || h_ * damping_[quantity] > slaved_step;
   const double own = next_own_[quantity] =
@@ -145,9 +153,10 @@ double ErrorNorm::of(std::span<const double> errors) {
 double ErrorNorm::judge(std::span<const double> errors, std::span<const double> tail,
                         FunctionRef<void(double, std::span<double>)> probe) {
   const double plain = of(errors), ratio = plain / tolerance_.relative;
+  // Noise is probed before a step is rejected, and now and then in one that passes.
   probed_step_ = std::max(probed_step_, h_);
   const bool due = ++judged_ % probe_period == 0 || noisy_ || h_ < probed_fall * probed_step_;
-  if (!(ratio > (due ? 0 : 1)) || std::isinf(plain) || tolerance_.grades_fixed_steps) return plain;
+  if (!(ratio > (due ? 0 : 1)) || std::isinf(plain)) return plain;
 
   const bool large = plain > large_error;
   if (large && h_ < collapsed_step * longest_step_ && !excused_large_) return plain;
@@ -162,7 +171,7 @@ double ErrorNorm::judge(std::span<const double> errors, std::span<const double> 
   noisy_ = error < 0.5 * plain;
   excused_large_ = excused_large_ || (large && error <= tolerance_.relative);
   met_noise_ = met_noise_ || (noisy_ && ratio > 1);
-  const Index worst = worst_;
+  const Index worst = worst_;  // of the errors, not of the tail
   const double foretold = noisy_ ? std::pow(of(tail), 2) : 0;
   worst_ = worst;
   return std::max(error, std::min(foretold, plain));

@@ -16,9 +16,6 @@ struct Tolerance {
   std::span<const double> absolute;  // empty, one for all unknowns, or one for each
   double span = 0;                   // the length of the run
 
-  // Only the first step of a Caputo equation is graded by it: that takes the state as one field.
-  bool grades_fixed_steps = false;
-
   double absolute_of(Index unknown) const { return absolute[absolute.size() == 1 ? 0 : unknown]; }
 };
 
@@ -67,15 +64,16 @@ class ErrorNorm {
   // Of errors in that step.
   double of(std::span<const double> errors);
 
-  // The same, but where it matters the rounding errors of f are measured too. `probe` adds to its
-  // array the changes of the step when f is evaluated at states, and at times later by its number,
-  // that differ only in their last bits. Noise may hide a true error, so the square of `tail`, the
-  // first coefficient that the step lacks, then stands in for that.
+  // The same, but where it matters the rounding errors of f are measured and excused.
+  // `probe(delay, noise)` evaluates the step again, later by `delay` and with the stages changed in
+  // their last bits, and adds to `noise` how much each quantity moves. Such noise may hide a true
+  // error. The square of `tail`, the first coefficient that the step lacks, then stands in for it.
   double judge(std::span<const double> errors, std::span<const double> tail,
                FunctionRef<void(double, std::span<double>)> probe);
 
-  // Whether a step is on a jump, or where a quantity runs out in a finite time. Present sizes are
-  // then no measure, and the largest ones serve.
+  // Whether a step is so short that it must lie on a jump, or where a quantity reaches zero in a
+  // finite time and stays. Errors are then measured against the largest sizes, not the present
+  // ones.
   bool is_instant(double t, double h) const;
 
   void accept();
@@ -88,21 +86,24 @@ class ErrorNorm {
   Index worst() const { return worst_; }  // the quantity with the largest ratio, last time
   bool met_noise() const { return met_noise_; }
 
-  // `tall`: the quantities are this many fields of rows, which ranks share out.
+  // `tall`: if the quantities are rows that the ranks share out, how many fields of them there are.
   void exchange(Archive& archive, int tall = 0);
 
-  // A probe moves the state by this part of it, through its first terms.
+  // A probe changes the first few columns of Z by this part of the state.
   static constexpr double jitter = 4 * round_off;
   static constexpr int jittered_terms = 3;
 
   // The swing of a variable, from the second Legendre coefficient of its h y'.
   static double swing_of(double coefficient) { return std::abs(coefficient) / 4; }
 
+  // What rounding may put into the error of a variable: half a last bit of its value, and a few of
+  // the terms that its change is summed from.
   static double rounding_of(double value, double change, double swing) {
     return round_off * (std::abs(value) / 2 + 2 * std::abs(change) + 8 * swing);
   }
 
  private:
+  // Whether the quantity was as good as zero before the solved step.
   bool is_newborn(Index i) const { return largest_[i] <= round_off * next_largest_[i]; }
 
   Tolerance tolerance_;

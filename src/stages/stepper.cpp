@@ -1,39 +1,55 @@
 #include "stages/stepper.hpp"
 
+#include <numbers>
+
+#include "base/dense.hpp"
+#include "linalg/block_ops.hpp"
 #include "stages/block/block_stepper.hpp"
 #include "stages/small/small_stepper.hpp"
 
 namespace hbvm {
 
-void SolverStatistics::exchange(Archive& archive) {
-  for (auto [name, tally] : {std::pair{"nonlinear", &nonlinear},
-                             {"krylov", &krylov},
-                             {"matrix_equation", &matrix_equation},
-                             {"warm_start", &warm_start},
-                             {"refinement", &refinement}}) {
-    archive.numbers(std::string("iterations.") + name, tally->calls, tally->total, tally->max);
-  }
-  int nonlinear_used = static_cast<int>(solver.nonlinear);
-  int equation_used = static_cast<int>(solver.matrix_equation.value_or(MatrixEquation::automatic));
-  archive.numbers("statistics", factorizations, unconverged_solves, high_floor, nonlinear_used,
-                  equation_used);
-  solver.nonlinear = static_cast<Nonlinear>(std::clamp(nonlinear_used, 0, 3));
-  if (equation_used > 0)
-    solver.matrix_equation = static_cast<MatrixEquation>(std::min(equation_used, 6));
+void Stepper::set_state(std::span<const double> values) {
+  const Columns state = state_.now();
+  for (int j = 0; j < state.count; ++j)
+    std::copy_n(values.data() + j * state.rows, state.rows, state[j].data());
+  set_zero(state_.carry());
 }
 
-int lookout_nodes(const Model::Traits& traits, int k, double part_of_span) {
-  // Over the whole run, and at most so many rows × nodes in a step. A load does not depend on the
-  // state, so it is the cheaper to sample.
-  const bool load = traits.callbacks == Model::Callbacks::load;
-  const double samples = load ? 2000 : 1000, most_values = load ? 1 << 20 : 1 << 15;
-  const double wanted = std::min(samples * part_of_span,
-                                 most_values / max_over_ranks(static_cast<double>(traits.rows)));
-  int nodes = k + 3 < max_k ? k + 3 : k - 3;
-  for (const int more : {31, 63, max_k - 1}) {
-    if (nodes < wanted && nodes < more) nodes = more;
+void Stepper::trace(Path& path) const {
+  const Index rows = state().rows;
+  const int fields = state().count, points = s_ + 1;
+  const Block values(rows, fields * points);
+  std::vector<double> sample(rows * fields);
+  SmallMatrix basis(points, points);
+  for (int i = 0; i < points; ++i) {
+    const double fraction = std::pow(std::sin(std::numbers::pi / 2 * i / s_), 2);
+    interpolate(fraction, sample);
+    for (int field = 0; field < fields; ++field)
+      std::copy_n(sample.data() + field * rows, rows, values[field * points + i].data());
+    basis(0, i) = 1;
+    legendre_integrals(fraction, s_, &basis(1, i));
   }
-  return nodes;
+  path.reshape(rows, fields, s_);
+  for (int field = 0; field < fields; ++field)
+    multiply(values.slice(field * points, points), inverse(basis), 0, path.terms(field));
+}
+
+void Stepper::accept() {
+  state_.move(true);
+  norm_.accept();
+}
+
+void Stepper::exchange(Archive& archive) {
+  archive.columns("state", state_.now());
+  archive.columns("carry", state_.carry());
+  statistics_.exchange(archive);
+}
+
+void Stepper::start_like(const Stepper& other) {
+  copy(other.state_.start(), state_.now());
+  copy(other.state_.start_carry(), state_.carry());
+  statistics_.nonlinear = other.statistics_.nonlinear;  // the count of steps sets the accuracy
 }
 
 std::unique_ptr<Stepper> make_stepper(Model& model, int s, const SolverOptions& options) {

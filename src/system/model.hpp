@@ -26,8 +26,8 @@ struct Energy {
 
 class Model {
  public:
-  // What has a size of its own in the error norm: each field (y, or u and v), each unknown unless
-  // it is one of many that are coupled, or each unknown.
+  // What has a size of its own in the error norm. by_field: y, or u and v, each as a whole.
+  // by_variable: each unknown. by_cluster: each unknown, unless it is one of many that are coupled.
   enum class Measure { by_field, by_cluster, by_variable };
 
   // Which of its functions can only be sampled.

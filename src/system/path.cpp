@@ -9,13 +9,13 @@ namespace hbvm {
 namespace {
 
 // Bounds of |I_j| and of |I_j''| on [0, 1], for j ≥ 1. I_0 is a straight line.
-struct Extremes {
+struct IntegralBounds {
   double value = 0;
   double curvature = 0;
 };
 
-const std::array<Extremes, max_s + 1> extremes = [] {
-  std::array<Extremes, max_s + 1> all;
+const std::array<IntegralBounds, max_s + 1> extremes = [] {
+  std::array<IntegralBounds, max_s + 1> all;
   for (int j = 1; j <= max_s; ++j)
     all[j] = {0.65 / (j + 0.5), std::sqrt(2.0 * j + 1) * j * (j + 1)};
   return all;

@@ -51,5 +51,17 @@ TEST(Spectrum, IsBackwardStableAndInTheRightHalfPlane) {
   }
 }
 
+TEST(NodesToEdges, AreExactToTheirDegree) {
+  for (const int k : {3, 4, 5, 10, 11, 35, 127}) {
+    const Coefficients& rule = coefficients(k, 1, Nodes::to_edges);
+    EXPECT_NEAR(rule.c[0], edge_gap, 1e-16);
+    for (int degree = 0; degree <= 2 * k - 3; ++degree) {
+      double sum = 0;
+      for (int i = 0; i < k; ++i) sum += rule.b[i] * std::pow(rule.c[i], degree);
+      EXPECT_NEAR(sum, 1.0 / (degree + 1), 2e-15) << k << " " << degree;
+    }
+  }
+}
+
 }  // namespace
 }  // namespace hbvm

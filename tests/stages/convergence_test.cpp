@@ -4,13 +4,12 @@
 
 #include <functional>
 
-#include "stages/small/contraction.hpp"
 #include "support/ranges.hpp"
 
 namespace hbvm {
 namespace {
 
-using Verdict = Convergence::Verdict;
+using Verdict = StoppingRule::Verdict;
 using Updates = std::function<double(int iteration)>;  // counted from 0
 
 struct Conditions {
@@ -24,7 +23,7 @@ struct Conditions {
 struct Ending {
   Verdict verdict;
   int iterations;
-  Convergence rule;
+  StoppingRule rule;
 };
 
 Ending iterate(const Updates& updates, const Conditions& under = {}) {
@@ -127,7 +126,7 @@ TEST(StoppingRule, NamesEachFailure) {
 }
 
 TEST(StoppingRule, TellsTheRateAndTheAccuracyThatTheNextUpdateNeeds) {
-  Convergence rule(100, 0, 3);
+  StoppingRule rule(100, 0, 3);
   rule.judge(1, 1, 0);
   EXPECT_EQ(rule.rate(), 1);
   EXPECT_EQ(rule.needed_accuracy(1), 0);
@@ -136,37 +135,33 @@ TEST(StoppingRule, TellsTheRateAndTheAccuracyThatTheNextUpdateNeeds) {
   EXPECT_DOUBLE_EQ(rule.needed_accuracy(1) * 1e-6, round_off);
 }
 
-TEST(Contraction, FollowsTheTrueErrorAlsoBelowRounding) {
-  for (const double rate : hbvm::geometric(1e-4, 0.6, 1.5)) {
-    Contraction contraction;
-    EXPECT_EQ(contraction.error(), INFINITY);
-    contraction.enter(1);
-    for (int sweep = 1; std::pow(rate, sweep) > 1e-24; ++sweep) {
-      const double update = std::pow(rate, sweep), error = update * rate / (1 - rate);
-      contraction.enter(std::max(update, 2 * round_off));
-      EXPECT_NEAR(contraction.error() / error, 1,
-                  update > Contraction::noise ? 1e-12 : rate + 1e-12)
-          << rate << ", sweep " << sweep;
-      EXPECT_TRUE(contraction.is_steady());
-    }
-  }
+// Updates and residuals that both halve, the residuals from 8.
+int iterations_under(const SolverOptions& options, int& residuals) {
+  StoppingRule rule(1000, 0, 3);
+  int count = 0;
+  const Failure failure = rule.iterate(
+      options, [&] { return rule.judge(std::ldexp(1.0, -count++), 1, 0); },
+      [&] { return ++residuals, std::ldexp(8.0, -count); });
+  EXPECT_EQ(failure, Failure::none);
+  return count;
 }
 
-TEST(Contraction, DoesNotTrustOneLuckySweep) {
-  Contraction contraction;
-  for (const double update : {1.0, 0.5, 1e-6}) contraction.enter(update);
-  EXPECT_DOUBLE_EQ(contraction.error(), 1e-6);
+TEST(StoppingRule, EndsAtTheUsersResidualAndOtherwiseNeverAsksForIt) {
+  int residuals = 0;
+  EXPECT_GT(iterations_under({}, residuals), 50);
+  EXPECT_EQ(residuals, 0);
+  EXPECT_EQ(iterations_under({.abs_tol = 0.25}, residuals), 5);
+  EXPECT_EQ(iterations_under({.rel_tol = 0.25}, residuals), 2);
+  EXPECT_EQ(iterations_under({.abs_tol = 0.5, .rel_tol = 0.0625}, residuals), 3);
+  EXPECT_EQ(iterations_under({.abs_tol = 100}, residuals), 1);
+  EXPECT_EQ(iterations_under({.abs_tol = 0}, residuals), iterations_under({}, residuals));
 }
 
-TEST(Contraction, IsUnsteadyAfterThreePausesInARow) {
-  Contraction contraction;
-  for (const double update : {1.0, 0.9, 0.8, 0.1, 0.2, 0.3}) {
-    contraction.enter(update);
-    EXPECT_TRUE(contraction.is_steady()) << update;
-  }
-  contraction.enter(0.25);
-  EXPECT_FALSE(contraction.is_steady());
-  EXPECT_GT(contraction.error(), 0.25);
+TEST(StoppingRule, PassesOnTheFailureOfAnInnerSolver) {
+  StoppingRule rule(10, 0, 3);
+  EXPECT_EQ(rule.iterate(
+                {.abs_tol = 1e-3}, [&] { return rule.fail(Failure::krylov); }, [] { return 1.0; }),
+            Failure::krylov);
 }
 
 }  // namespace

@@ -2,8 +2,6 @@
 
 #include <gtest/gtest.h>
 
-#include "method/coefficients.hpp"
-
 namespace hbvm {
 namespace {
 
@@ -52,18 +50,6 @@ TEST(ErrorNorm, ExcusesNoiseButNotBesideAPole) {
     const double error = norm.judge(std::vector{0.125}, std::vector{0.0},
                                     [](double, std::span<double> noise) { noise[0] = 0.1; });
     EXPECT_EQ(error, h == 0.5 ? 0 : 0.125);
-  }
-}
-
-TEST(NodesToEdges, AreExactToTheirDegree) {
-  for (const int k : {3, 4, 5, 10, 11, 35, 127}) {
-    const Coefficients& rule = coefficients(k, 1, Nodes::to_edges);
-    EXPECT_NEAR(rule.c[0], edge_gap, 1e-16);
-    for (int degree = 0; degree <= 2 * k - 3; ++degree) {
-      double sum = 0;
-      for (int i = 0; i < k; ++i) sum += rule.b[i] * std::pow(rule.c[i], degree);
-      EXPECT_NEAR(sum, 1.0 / (degree + 1), 2e-15) << k << " " << degree;
-    }
   }
 }
 

@@ -5,10 +5,10 @@
 #include <string>
 #include <vector>
 
-#include "api/run_setup.hpp"
 #include "formula/parser.hpp"
 #include "hbvm/systems.hpp"
 #include "models/wave/wave.hpp"
+#include "run/memory_store.hpp"
 #include "support/differences.hpp"
 
 namespace hbvm {
@@ -19,14 +19,19 @@ inline double energy_error(const Result& result) {
   return result.summary.energy.value_or(Summary::Energy{}).max_rel_error.value_or(NAN);
 }
 
-inline Wave line_wave(Index cells, const char* potential = "10/3 * u^3",
-                      const char* u = "exp(-100 * x^2)", Boundary boundary = Boundary::dirichlet) {
+inline WaveInput line_wave(Index cells, const char* potential = "10/3 * u^3",
+                           const char* u = "exp(-100 * x^2)",
+                           Boundary boundary = Boundary::dirichlet) {
   return {.grid = {{{-1, 1, cells, boundary}}},
           .potential = parse_formula(potential, {"u", "u_x"}),
           .u = parse_formula(u, {"x"})};
 }
 
-inline Result run_wave(const Wave& wave, const Options& options, const Output& output = {}) {
+inline Result run_setup(Setup setup, const Options& options, const Output& output) {
+  return run_in_memory(make_job(std::move(setup), options, output));
+}
+
+inline Result run_wave(const WaveInput& wave, const Options& options, const Output& output = {}) {
   return run_setup(build_wave(wave), options, output);
 }
 

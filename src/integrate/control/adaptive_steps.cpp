@@ -1,6 +1,3 @@
-#include <algorithm>
-#include <cmath>
-
 #include "integrate/control/step_control.hpp"
 #include "integrate/control/step_forecast.hpp"
 
@@ -14,7 +11,8 @@ constexpr double stiff_aim = 0.05;
 constexpr double reluctant_aim = 0.1;
 constexpr double least_safety = 0.55;  // at low order, the aim shortens a step by no more than this
 
-// Growth.
+// Growth. A step is blind if its error is lost in round-off. Faster growth reaches the right size
+// sooner, and overshoots it more often.
 constexpr double max_growth = 4;
 constexpr double least_blind_growth = 1.2;  // where the error is lost in round-off
 constexpr double blind_ratio = 1e-3;   // that error counts as at most this much of the tolerance
@@ -42,7 +40,7 @@ constexpr double ceiling_growth = 1.1;
 constexpr double freed_ceiling_growth = 2;
 constexpr int wary_steps = 8;
 
-// From the origin of a Caputo equation's powers of t.
+// At a singular origin (see StepRule) the error falls only slowly with h, so steps shrink faster.
 constexpr double origin_least_shrink = 0.25;
 constexpr double origin_most_shrink = 1e-4;
 constexpr double origin_failure_shrink = 1.0 / 16;
@@ -60,11 +58,11 @@ class AdaptiveSteps final : public StepControl {
         stop_(time.end),
         tolerance_(tolerance_of(time)),
         longest_(time.max_step.value_or(INFINITY)),
-        longest_blind_(rule.caputo ? INFINITY : longest_blind_step(time)),
+        longest_blind_(rule.singular_power ? INFINITY : longest_blind_step(time)),
         exponent_(1.0 / rule.order),
         least_aim_(std::pow(least_safety, rule.order)),
         reluctant_(rule.reluctant),
-        caputo_(rule.caputo),
+        singular_power_(rule.singular_power),
         t_{time.start},
         origin_(time.start),
         size_(std::min(std::max(first_step, time_margin(time.start)), longest_)) {}
@@ -74,7 +72,7 @@ class AdaptiveSteps final : public StepControl {
   // Equal steps to the stop once it is near, so that no sliver is left and no size is new.
   Step propose() const override {
     const double left = (stop_ - t_.rounded) - t_.error;
-    const double rounding = time_margin(std::max(std::abs(start_), std::abs(stop_))) / 4;
+    const double rounding = time_rounding(start_, stop_);
     const double steps =
         std::max(1.0, std::ceil((std::abs(left) - std::min(rounding, size_ / 4)) / size_));
     double h =
@@ -116,7 +114,9 @@ class AdaptiveSteps final : public StepControl {
 
   void accept(const Step& step) override {
     const double size = std::abs(step.h);
-    const double stretch = caputo_ ? 1 + size / std::abs(t_.rounded - origin_) : 1;
+    // The next size is the ideal one for this error, carried forward by the forecast, and by the
+    // growing distance from a singular origin.
+    const double stretch = singular_power_ ? 1 + size / std::abs(t_.rounded - origin_) : 1;
     t_ += step.h;
     if (step.end == stop_) t_ = {stop_};
     ceiling_ *=
@@ -126,7 +126,8 @@ class AdaptiveSteps final : public StepControl {
     if (!shows_trend) forecast_.forget();
     const double trend =
         shows_trend ? forecast_.after(size * ideal_factor(), reluctant_ || stiff_) : 1;
-    const double growth = blind_ && !caputo_ ? blind_growth() : ideal_factor() * stretch * trend;
+    const double growth =
+        blind_ && !singular_power_ ? blind_growth() : ideal_factor() * stretch * trend;
 
     // An error at round-off is no reason for a very long step.
     const bool faint = blind_ || ratio_ * tolerance_ < 2 * error_floor();
@@ -156,13 +157,13 @@ class AdaptiveSteps final : public StepControl {
     return std::max(reluctant_ ? reluctant_aim : stiff_ ? stiff_aim : eager_aim, least_aim_);
   }
   double error_floor() const { return std::min(round_off, blind_ratio * tolerance_); }
-  bool is_at_origin() const { return caputo_ && t_.rounded == origin_; }
+  bool is_at_origin() const { return singular_power_ && t_.rounded == origin_; }
   double ideal_factor() const { return std::pow(aim() / ratio_, exponent_); }
 
   double shrink_for_error() const {
     if (std::isnan(ratio_)) return undefined_shrink;
     if (is_at_origin()) {  // the error goes as h^(2α), or faster
-      return std::clamp(std::pow(aim() / ratio_, 0.5 / *caputo_), origin_most_shrink,
+      return std::clamp(std::pow(aim() / ratio_, 0.5 / *singular_power_), origin_most_shrink,
                         origin_least_shrink);
     }
     const double least = rejections_ == 0                        ? least_shrink
@@ -189,10 +190,11 @@ class AdaptiveSteps final : public StepControl {
   void resize(double size, double wanted) {
     ++steps_since_growth_;
     ++steps_since_shrink_;
+    // A step that was cut far short says nothing against the size that was planned.
     if (wanted >= size && wanted <= size_ && rejections_ == 0 && (blind_ || size < size_ / 2))
       return;
     if (reluctant_ && ratio_ < crowding_ratio) {
-      const bool waits = !caputo_ && steps_since_shrink_ < wait_;
+      const bool waits = !singular_power_ && steps_since_shrink_ < wait_;
       if (wanted < (waits ? compelling_growth : worthwhile_growth) * size) return;
       steps_since_growth_ = 0;
     }
@@ -207,7 +209,7 @@ class AdaptiveSteps final : public StepControl {
   double exponent_;
   double least_aim_;
   bool reluctant_;
-  std::optional<double> caputo_;
+  std::optional<double> singular_power_;
 
   AccurateSum t_;
   double origin_;  // the start, or the last kink

@@ -1,5 +1,3 @@
-#include <cmath>
-
 #include "integrate/control/step_control.hpp"
 
 namespace hbvm {
@@ -20,7 +18,7 @@ class FixedSteps final : public StepControl {
   // A size that fits the next leg to within rounding is kept, and its factors with it.
   void head_for(double stop) override {
     if (stop == end_) return;
-    const double leg = stop - t_, slack = rounding(t_, stop);
+    const double leg = stop - t_, slack = time_rounding(t_, stop);
     const double steps = std::max(1.0, std::ceil((std::abs(leg) - slack) / longest_));
     if (std::abs(leg - steps * h_) > slack) h_ = leg / steps;
     in_legs_ = true;
@@ -33,7 +31,7 @@ class FixedSteps final : public StepControl {
     double to = origin_ + static_cast<double>(whole_ + 1) * h_;
     double length = h_;
     const double beyond = (to - end_) * std::copysign(1.0, h_);
-    const double slack = rounding(origin_, end_);
+    const double slack = time_rounding(origin_, end_);
     if (beyond >= -std::min(std::max(slack, sliver * std::abs(h_)), 0.25 * std::abs(h_))) {
       to = end_;
       if (std::abs(beyond) > slack) length = end_ - from;
@@ -77,13 +75,9 @@ class FixedSteps final : public StepControl {
   }
 
  private:
-  static constexpr int max_halvings = 20;
-  static constexpr int successes_to_double = 5;
+  static constexpr int max_halvings = 20;  // a step that needs a million parts is no fixed step
+  static constexpr int successes_to_double = 5;  // fewer would repeat the failure more often
   static constexpr double sliver = 1e-9;  // a rest below this part of a step joins the last one
-
-  static double rounding(double from, double to) {
-    return time_margin(std::max(std::abs(from), std::abs(to))) / 4;
-  }
 
   void restart() {
     origin_ = t_;
@@ -93,7 +87,7 @@ class FixedSteps final : public StepControl {
 
   bool was_shortened(double end) const {
     const double counted = origin_ + (static_cast<double>(whole_) + fraction_) * h_;
-    return std::abs(counted - t_) > rounding(origin_, end);
+    return std::abs(counted - t_) > time_rounding(origin_, end);
   }
 
   double end_;

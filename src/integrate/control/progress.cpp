@@ -1,10 +1,5 @@
 #include "integrate/control/progress.hpp"
 
-#include <algorithm>
-#include <cmath>
-
-#include "method/coefficients.hpp"
-
 namespace hbvm {
 namespace {
 
@@ -12,7 +7,7 @@ namespace {
 constexpr int window_steps = 128;
 constexpr double often = window_steps / 4.0;
 
-constexpr double millions = 2e6;
+constexpr double millions = 2e6;  // of steps left: a run that is worth a warning
 constexpr double recovery = 2;  // steps that grow this much from window to window will end in time
 
 // A stall: for some windows the steps are a tiny part of their former length, and are rejected or
@@ -30,21 +25,21 @@ constexpr int hopeless_failures = 20;
 
 }  // namespace
 
-void Progress::enter(const Step& step) {
-  longest_step_ = std::max(longest_step_, step.size);
-  window_.length += step.size;
-  window_.rejections += step.rejections;
-  window_.failures += step.failures;
-  window_.breaks += step.on_break ? 1 : 0;
-  window_.kinks += step.on_kink ? 1 : 0;
+void Progress::enter(const StepReport& report, Index worst) {
+  last_size_ = std::abs(report.step.h);
+  longest_step_ = std::max(longest_step_, last_size_);
+  window_.length += last_size_;
+  window_.rejections += report.rejections;
+  window_.failures += report.failures;
+  window_.breaks += report.on_break ? 1 : 0;
+  window_.kinks += report.on_kink ? 1 : 0;
   futile_failures_ =
-      step.size < hardly * time_margin(step.end) ? futile_failures_ + step.failures : 0;
-  last_size_ = step.size;
-  if (++steps_ % window_steps == 0) close_window(step);
+      last_size_ < hardly * time_margin(report.step.end) ? futile_failures_ + report.failures : 0;
+  if (++steps_ % window_steps == 0) close_window(report.step.end, worst);
 }
 
-void Progress::close_window(const Step& last) {
-  const double left = std::abs(time_.end - last.end), elapsed = std::abs(last.end - time_.start);
+void Progress::close_window(double t, Index worst) {
+  const double left = std::abs(time_.end - t), elapsed = std::abs(t - time_.start);
   const double mean = window_.length / window_steps;
   const bool recovers = window_.length > recovery * last_length_;
   const bool struggles = window_.rejections + window_.kinks >= unsmooth &&
@@ -55,7 +50,7 @@ void Progress::close_window(const Step& last) {
 
   const double steps_left = left / std::max(mean, elapsed / static_cast<double>(steps_));
   if (crawl_.steps_left == 0 && !recovers && steps_left > millions)
-    crawl_ = {last.end, mean, steps_left, hold(mean), last.worst};
+    crawl_ = {t, mean, steps_left, hold(mean), worst};
   last_length_ = window_.length;
   window_ = {};
 }
@@ -79,12 +74,11 @@ std::optional<double> Progress::stall() const {
 }
 
 void Progress::exchange(Archive& archive) {
-  int hold = static_cast<int>(crawl_.hold);
   archive.numbers("progress", steps_, longest_step_, window_.length, window_.rejections,
                   window_.failures, window_.breaks, window_.kinks, last_length_, stalled_windows_,
                   futile_failures_);
-  archive.numbers("progress.crawl", crawl_.t, crawl_.step, crawl_.steps_left, hold, crawl_.worst);
-  crawl_.hold = static_cast<Hold>(std::clamp(hold, 0, static_cast<int>(Hold::kinks)));
+  exchange_with_choices(archive, "progress.crawl", crawl_.t, crawl_.step, crawl_.steps_left,
+                        crawl_.hold, crawl_.worst);
 }
 
 }  // namespace hbvm

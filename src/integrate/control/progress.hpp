@@ -1,26 +1,13 @@
 #pragma once
 
-#include <optional>
-#include <string>
-
-#include "base/archive.hpp"
-#include "hbvm/options.hpp"
+#include "integrate/control/step_control.hpp"
 
 namespace hbvm {
 
 // Watches the steps of a run under a tolerance, a window of them at a time, for a crawl or a stall.
 class Progress {
  public:
-  struct Step {
-    double end = 0;
-    double size = 0;
-    int rejections = 0;     // of any kind
-    int failures = 0;       // of the iteration
-    bool on_break = false;  // it ended on a break point
-    bool on_kink = false;   // or on a kink in the state
-    Index worst = 0;        // the quantity of the error norm that held it
-  };
-
+  // What keeps the steps short.
   enum class Hold { error, max_step, iteration, break_points, kinks };
 
   // The first time that millions of steps were seen to be left.
@@ -29,12 +16,12 @@ class Progress {
     double step = 0;  // the mean
     double steps_left = 0;
     Hold hold = Hold::error;
-    Index worst = 0;
+    Index worst = 0;  // the quantity with the largest error
   };
 
   explicit Progress(const TimeOptions& time) : time_(time) {}
 
-  void enter(const Step& step);
+  void enter(const StepReport& report, Index worst);
 
   // Withdrawn if the run has then finished in far fewer steps.
   std::optional<Crawl> crawl(bool finished) const;
@@ -51,7 +38,7 @@ class Progress {
     double length = 0, rejections = 0, failures = 0, breaks = 0, kinks = 0;
   };
 
-  void close_window(const Step& last);
+  void close_window(double t, Index worst);
   Hold hold(double mean_step) const;
 
   const TimeOptions& time_;
@@ -64,5 +51,14 @@ class Progress {
   double last_size_ = 0;
   Crawl crawl_;
 };
+
+// For checkpoints: see stored_choices.hpp.
+constexpr std::array<std::string_view, 5> names_of(Progress::Hold) {
+  return {"error", "max-step", "iteration", "break-points", "kinks"};
+}
+constexpr auto numbered_in_format_1(Progress::Hold) {
+  using enum Progress::Hold;
+  return std::array{error, max_step, iteration, break_points, kinks};
+}
 
 }  // namespace hbvm

@@ -1,9 +1,5 @@
 #pragma once
 
-#include <cmath>
-#include <memory>
-
-#include "hbvm/options.hpp"
 #include "stages/stepper.hpp"
 
 namespace hbvm {
@@ -14,15 +10,21 @@ inline bool is_adaptive(const TimeOptions& time) {
 inline bool is_fractional(const TimeOptions& time) { return time.caputo.value_or(1) != 1; }
 inline double tolerance_of(const TimeOptions& time) { return time.tolerance.value_or(1e-8); }
 
-// No run is taken to be understood in fewer steps than this, unless something shows that it is.
+// Where errors are lost in round-off, or f can only be sampled, a long step could pass over
+// something unseen. Such blind steps divide the span into at least this many.
 constexpr double least_blind_steps = 16;
 
-// A time.max_step is the user's word on that, unless it is so large that it only stands for none.
+// The user's time.max_step replaces that limit, unless it is so large that it stands for none.
 inline double longest_blind_step(const TimeOptions& time) {
   constexpr double boundless = 1e3;  // spans
   const double span = std::abs(time.end - time.start);
   return time.max_step && *time.max_step < boundless * span ? *time.max_step
                                                             : span / least_blind_steps;
+}
+
+// How far rounding may have moved a time that was computed between these two.
+inline double time_rounding(double from, double to) {
+  return time_margin(std::max(std::abs(from), std::abs(to))) / 4;
 }
 
 // Chooses the steps from the start to the end, and keeps the time.
@@ -70,6 +72,22 @@ class StepControl {
   virtual void exchange(Archive& archive) = 0;
 };
 
+// What came of the attempts at one step.
+struct StepReport {
+  bool taken = false;
+  StepControl::Step step;  // the last that was tried
+  Energy energy;           // at its end
+  double work = 0;
+  double error = 0;                 // its estimate
+  Failure failure = Failure::none;  // of the last attempt
+  Failure last_failure = Failure::none;
+  int rejections = 0;  // failures included
+  int failures = 0;
+  bool on_break = false;  // the state now lies on a break point
+  bool on_kink = false;   // or on a kink of the equations
+  bool crowded = false;   // the step held too many kinks to end on each
+};
+
 // Steps of time.step, halved while the solver fails. Between break points they are equal, and no
 // longer than that.
 std::unique_ptr<StepControl> make_fixed_steps(const TimeOptions& time);
@@ -78,19 +96,13 @@ struct StepRule {
   int order = 0;           // the local error goes as this power of h
   bool reluctant = false;  // the size changes only for a large gain
 
-  // The solution has powers of (t − start)^α. So the first step may have to be tiny, and after it
-  // the error depends on h / (t − start).
-  std::optional<double> caputo;
+  // α, if the solution has terms in (t − origin)^α, where the origin is the start or the last kink.
+  // The first step from there may have to be tiny, and later errors depend on h / (t − origin).
+  std::optional<double> singular_power;
 };
 
 // Steps for time.tolerance. An error of 0 is one that is lost in round-off.
 std::unique_ptr<StepControl> make_adaptive_steps(const TimeOptions& time, const StepRule& rule,
                                                  double first_step);
-
-// For time.caputo: steps that grow from a tiny one, and go on as either of the above.
-std::unique_ptr<StepControl> make_graded_steps(const TimeOptions& time, int s);
-
-// The tolerance to which those are graded.
-double grading_tolerance(const TimeOptions& time, int s);
 
 }  // namespace hbvm

@@ -36,15 +36,16 @@ class StepForecast {
   // After a step whose ideal says nothing of the next.
   void forget() { last_ = foretold_ = 0; }
 
-  double& last() {
-    return last_;
-  }  // checkpoints of format 1 hold it among the controller's numbers
+  // Checkpoints hold this among the controller's numbers.
+  double& last() { return last_; }
   void exchange(Archive& archive) {
     archive.numbers("step_forecast", foretold_, phase_, margins_[0], margins_[1], margins_[2]);
     phase_ = std::clamp(phase_, 0, 2);
   }
 
  private:
+  // A change of the ideal is believed only within these limits. Slow steps follow only a root of a
+  // fall, and a change under `level_change` counts as a level stretch.
   static constexpr double steepest_fall = 0.5;
   static constexpr double steepest_rise = 4;
   static constexpr double slow_falling_gain = 0.6;

@@ -9,19 +9,6 @@
 #include "base/option_error.hpp"
 
 namespace hbvm {
-namespace {
-
-std::vector<WatchedEvent> without_bounds(const std::vector<Event>& events) {
-  std::vector<WatchedEvent> watched;
-  watched.reserve(events.size());
-  for (const Event& event : events) watched.push_back({event});
-  return watched;
-}
-
-}  // namespace
-
-EventFinder::EventFinder(const std::vector<Event>& events, Integrator& integrator)
-    : EventFinder(without_bounds(events), integrator) {}
 
 EventFinder::EventFinder(std::vector<WatchedEvent> events, Integrator& integrator,
                          std::int64_t most_evaluations)
@@ -78,7 +65,7 @@ void EventFinder::search(size_t event) {
     if (events_[event].stop) end_no_later_than({t, event, std::nullopt, zero});
   }
   if (const auto& obstacle = search_.obstacle())
-    end_no_later_than({obstacle->t, event, obstacle->kind});
+    end_no_later_than({obstacle->t, event, obstacle->reason});
   std::swap(starts_[event], end_);
 }
 
@@ -116,7 +103,7 @@ void EventFinder::fail_run(const Ending& ending) {
   integrator_.stop_at(t);
   if (integrator_.record().t != t) return;  // it has failed on the way there
   const std::string& name = events_[ending.event].name;
-  if (ending.obstacle == ZeroSearch::Obstacle::Kind::no_value) {
+  if (ending.obstacle == ZeroSearch::Impasse::Reason::no_value) {
     return integrator_.fail(fmt::format("at t = {}, the event \"{}\" is NaN", t, name));
   }
   integrator_.fail(fmt::format(

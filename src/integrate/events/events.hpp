@@ -20,7 +20,8 @@ class EventFinder {
   // From the integrator's present state. A zero at that very state is no event.
   EventFinder(std::vector<WatchedEvent> events, Integrator& integrator,
               std::int64_t most_evaluations = usual_most_evaluations);
-  EventFinder(const std::vector<Event>& events, Integrator& integrator);
+  EventFinder(const std::vector<Event>& events, Integrator& integrator)
+      : EventFinder(std::vector<WatchedEvent>(events.begin(), events.end()), integrator) {}
   EventFinder(const EventFinder&) = delete;
   EventFinder& operator=(const EventFinder&) = delete;
 
@@ -37,7 +38,7 @@ class EventFinder {
   struct Ending {
     double t;
     size_t event;
-    std::optional<ZeroSearch::Obstacle::Kind> obstacle;  // or else a stopping event's zero:
+    std::optional<ZeroSearch::Impasse::Reason> obstacle;  // or else a stopping event's zero:
     LocatedZero zero = {};
   };
 

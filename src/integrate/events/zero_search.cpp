@@ -60,7 +60,7 @@ void ZeroSearch::run(double horizon) {
     // horizon.
     if (forwards * (side_.t - horizon) > 0) return;
     if (signal_.evaluations() > most_evaluations_) {
-      obstacle_ = {Obstacle::Kind::too_many_evaluations, here_.t};
+      obstacle_ = {Impasse::Reason::too_many_evaluations, here_.t};
       return;
     }
     Stretch next = std::move(ahead_.back());
@@ -188,7 +188,7 @@ void ZeroSearch::end_at_edge(ZeroBracket edge) {
 // A function such as sqrt(y) has its zero at the very edge.
 void ZeroSearch::report_edge(ZeroBracket edge) {
   const auto [last, beyond] = edge;
-  obstacle_ = {Obstacle::Kind::no_value, beyond.t};
+  obstacle_ = {Impasse::Reason::no_value, beyond.t};
   const double covered = last.t - signal_.start().t;
   const double back = std::copysign(vanishing_stretches * finest(), covered);
   const double earlier = std::abs(back) < std::abs(covered) ? last.t - back : signal_.start().t;

@@ -19,8 +19,8 @@ namespace hbvm {
 class ZeroSearch {
  public:
   // Why the search could not go on from some time.
-  struct Obstacle {
-    enum class Kind { no_value, too_many_evaluations } kind;
+  struct Impasse {
+    enum class Reason { no_value, too_many_evaluations } reason;
     double t;
   };
 
@@ -30,7 +30,7 @@ class ZeroSearch {
   void run(double horizon);
 
   const std::vector<LocatedZero>& zeros() const { return zeros_; }  // in the wanted direction
-  const std::optional<Obstacle>& obstacle() const { return obstacle_; }
+  const std::optional<Impasse>& obstacle() const { return obstacle_; }
 
   std::int64_t most_evaluations() const { return most_evaluations_; }
 
@@ -74,7 +74,7 @@ class ZeroSearch {
   int halvings_since_zero_ = 0;
   std::optional<ZeroBracket> edge_;  // of the function's domain
   std::vector<LocatedZero> zeros_;
-  std::optional<Obstacle> obstacle_;
+  std::optional<Impasse> obstacle_;
 };
 
 }  // namespace hbvm

@@ -22,43 +22,28 @@ constexpr int visible_pieces = 8;           // the widest gaps between nodes are
 
 bool operator==(Interval a, Interval b) { return a.low == b.low && a.high == b.high; }
 
-class ChangeSearch {
- public:
-  ChangeSearch(RangeBetween range, double from, double to, double resolution)
-      : range_(range),
-        first_(range(from, from)),
-        resolution_(resolution),
-        blind_width_(std::abs(to - from) / blind_samples) {}
-
-  std::optional<double> within(double from, double to, int depth) {
-    const bool blind = --bounds_left_ < 0;
-    if (blind && std::abs(to - from) <= blind_width_ ? range_(to, to) == first_
-                                                     : range_(from, to) == first_)
-      return std::nullopt;
-    const double middle = from + (to - from) / 2;
-    if (middle == from || middle == to || std::abs(to - from) <= resolution_ ||
-        depth == deepest_bisection)
-      return range_(to, to) == first_ ? std::nullopt : std::optional(to);
-    const std::optional<double> early = within(from, middle, depth + 1);
-    return early ? early : within(middle, to, depth + 1);
-  }
-
- private:
-  RangeBetween range_;
-  Interval first_;
-  double resolution_;
-  double blind_width_;
-  int bounds_left_ = most_bounds;
-};
-
 }  // namespace
 
+// Bisection, earlier half first. A stretch is passed over if its bounds show only the first value.
 std::optional<double> first_change(RangeBetween range, double from, double to, double resolution) {
-  return ChangeSearch(range, from, to, resolution).within(from, to, 0);
+  const Interval first = range(from, from);
+  const double blind_width = std::abs(to - from) / blind_samples;
+  int bounds_left = most_bounds;
+  const auto within = [&](const auto& self, double a, double b,
+                          int depth) -> std::optional<double> {
+    const bool blind = --bounds_left < 0 && std::abs(b - a) <= blind_width;
+    if (range(blind ? b : a, b) == first) return std::nullopt;
+    const double middle = a + (b - a) / 2;
+    if (middle == a || middle == b || std::abs(b - a) <= resolution || depth == deepest_bisection)
+      return range(b, b) == first ? std::nullopt : std::optional(b);
+    const std::optional<double> early = self(self, a, middle, depth + 1);
+    return early ? early : self(self, middle, b, depth + 1);
+  };
+  return within(within, from, to, 0);
 }
 
 // Branch and bound: the piece with the highest bound is halved, the narrower one at a tie.
-Peak highest_point(RangeBetween range, double from, double to, double least, double slack) {
+Summit highest_point(RangeBetween range, double from, double to, double least, double slack) {
   struct Piece {
     double bound, from, to;
     bool operator<(const Piece& other) const {
@@ -66,7 +51,7 @@ Peak highest_point(RangeBetween range, double from, double to, double least, dou
                                   : std::abs(to - from) > std::abs(other.to - other.from);
     }
   };
-  Peak peak{from, least};
+  Summit peak{from, least};
   std::priority_queue<Piece> pieces;
   const auto offer = [&](double a, double b) {
     if (const double bound = range(a, b).high; bound > peak.value + slack)
@@ -105,7 +90,7 @@ std::optional<double> hidden_peak(RangeBetween height, double from, double to) {
     last = value;
   }
   constexpr double slack = visible_drop / 4;
-  const Peak peak = highest_point(height, from, to, visible + visible_drop, slack);
+  const Summit peak = highest_point(height, from, to, visible + visible_drop, slack);
   if (peak.is_pole || !(peak.value > visible + visible_drop)) return std::nullopt;
   return peak.at;
 }

@@ -35,11 +35,11 @@ std::optional<double> first_hidden_peak(
 double least_fraction(double t, double h);
 
 // The greatest value, found to within `slack`, and its place. Only values above `least` are sought.
-struct Peak {
+struct Summit {
   double at = 0;
   double value = 0;
   bool is_pole = false;
 };
-Peak highest_point(RangeBetween range, double from, double to, double least, double slack);
+Summit highest_point(RangeBetween range, double from, double to, double least, double slack);
 
 }  // namespace hbvm

@@ -17,6 +17,8 @@ constexpr double visible_falloff = 2;
 constexpr int most_sightings = 8;
 constexpr double together = 1e-9;
 
+// The search for a point that is clear of a kink at the start moves on by at most this part of a
+// step.
 constexpr double clear_stride = 0.125;
 
 bool is_point(Interval range) { return range.low == range.high; }

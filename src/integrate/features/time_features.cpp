@@ -59,7 +59,7 @@ TimeFeatures::TimeFeatures(const KnownFormulas& formulas, const TimeOptions& tim
       loads_(features_.inputs(), load_ranges_);
       return load_ranges_[l];
     };
-    const Peak top = highest_point(range, start_, end_, -INFINITY, 1);
+    const Summit top = highest_point(range, start_, end_, -INFINITY, 1);
     top_loads_.push_back(top.is_pole || std::isinf(top.value) ? NAN : top.value);
   }
 }

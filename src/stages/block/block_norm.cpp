@@ -1,6 +1,5 @@
 #include "stages/block/block_norm.hpp"
 
-#include "linalg/block_ops.hpp"
 #include "stages/coupling.hpp"
 
 namespace hbvm {
@@ -9,7 +8,8 @@ namespace {
 // Up to this many coupled unknowns are variables. More are far more often a discretised field.
 constexpr Index largest_cluster_of_variables = 64;
 
-// A Jacobian by differences costs an evaluation of f for each row, and a step about a hundred.
+// A Jacobian by differences costs an evaluation of f for each row, and a step about a hundred. So
+// the coupling is looked at again only after a step for every so many rows.
 constexpr double rows_per_step_between_couplings = 32;
 constexpr double quiet_steps = 8;  // more than that, while no step is rejected
 
@@ -17,18 +17,16 @@ constexpr double collapse = 0.1;  // a field that falls to this in a step is its
 
 }  // namespace
 
-void BlockNorm::aim_at(const Tolerance& tolerance, double t, bool passive) {
-  const Model::Measure measure = stages_.model().traits().measure;
-  const bool is_new = !norm_.is_aimed();
-  const bool absolute = on_any_rank(!tolerance.absolute.empty());
+void BlockNorm::aim_at(const Tolerance& tolerance, double t, Model::Measure measure, bool passive) {
+  const bool is_new = !norm_.is_aimed(), absolute = !tolerance.absolute.empty();
   const int order = stages_.order();
   passive_ = passive;
-  by_field_ = !absolute && (measure == Model::Measure::by_field || tolerance.grades_fixed_steps);
+  by_field_ = !absolute && measure == Model::Measure::by_field;
   std::optional<SparseMatrix> jacobian;
   if (!absolute && !by_field_) {
     jacobian = stages_.coupling(t);
     if (measure == Model::Measure::by_cluster &&
-        stages_.all_rows() > largest_cluster_of_variables) {
+        stages_.shares().total > largest_cluster_of_variables) {
       by_field_ = !jacobian || std::ranges::max(clusters_of(*jacobian)) == 0;
       cluster_.assign(by_field_ ? 0 : stages_.rows(), -1);
     }
@@ -57,7 +55,7 @@ void BlockNorm::find_clusters(const SparseMatrix& jacobian) {
 void BlockNorm::couple(double t) {
   const bool due =
       std::isnan(coupled_at_) || steps_until_coupling_ <= (rejected_ ? 0 : -quiet_steps);
-  if (!has_variables() || ranks().size() > 1 || !due || coupled_at_ == t) return;
+  if (!has_variables() || stages_.shares().processes > 1 || !due || coupled_at_ == t) return;
   coupled_at_ = t;
   steps_until_coupling_ = static_cast<double>(stages_.rows()) / rows_per_step_between_couplings;
   const std::optional<SparseMatrix> jacobian = stages_.coupling(t);
@@ -66,7 +64,7 @@ void BlockNorm::couple(double t) {
   norm_.couple(*jacobian, fastest_rate(*jacobian), std::abs(stages_.h()));
 }
 
-// `x` holds the last of the fields.
+// Gives each quantity its value from `x`. If that has too few columns, they are the last fields.
 void BlockNorm::reduce(ConstColumns x, std::span<double> out) {
   const Index width = by_field_ ? 1 : x.rows;
   const std::span<double> last = out.last(x.count * width);
@@ -97,15 +95,15 @@ void BlockNorm::sizes_at(ConstColumns state, std::span<double> out) {
   if (!has_variables() || !stages_.model().natural_sizes(state[0], out)) reduce(state, out);
 }
 
-void BlockNorm::enter(const Step& step) {
-  couple(step.t);
+void BlockNorm::enter(const Course& step) {
+  couple(stages_.t());
   rejected_ = true;
   auto& [start, end, swing, pace] = values_;
   sizes_at(stages_.state(), start);
   sizes_at(step.end, end);
   reduce(step.swing, swing);
   if (step.pace.count > 0) reduce(step.pace, pace);
-  norm_.begin(step.t, step.h);
+  norm_.begin(stages_.t(), step.h);
   for (Index i = 0; i < norm_.quantities(); ++i) {
     ErrorNorm::Motion motion{start[i], end[i], std::abs(swing[i]),
                              step.pace.count > 0 ? std::abs(pace[i]) : INFINITY};
@@ -124,8 +122,8 @@ void BlockNorm::restore_own_errors(ConstColumns errors, Columns filtered) const 
   }
 }
 
-// Z is moved, since that moves the stages of every kind of equations. Its own change comes back
-// from the solve, which leaves what the rounding of f has added.
+// Z is changed in its last bits, and the change of the residual is solved for. In exact arithmetic
+// that would give back the change of Z, so the difference is what the rounding of f has added.
 void BlockNorm::probe(double delay, std::span<double> noise) {
   const Coefficients& method = stages_.method();
   const int s = method.s, order = stages_.order();
@@ -176,8 +174,7 @@ double BlockNorm::judge(ConstColumns errors, ConstColumns other_errors, ConstCol
                      [&](double delay, std::span<double> noise) { probe(delay, noise); });
 }
 
-void BlockNorm::accept() {
-  norm_.accept();
+void BlockNorm::note_accepted() {
   rejected_ = false;
   --steps_until_coupling_;
 }

@@ -1,7 +1,6 @@
 #pragma once
 
 #include "stages/block/stage_solver.hpp"
-#include "stages/error_norm.hpp"
 
 namespace hbvm {
 
@@ -11,34 +10,39 @@ namespace hbvm {
 // stands for the whole cluster.
 class BlockNorm {
  public:
-  BlockNorm(StageEquations& stages, StageSolver& solver) : stages_(stages), solver_(solver) {}
+  BlockNorm(StageEquations& stages, StageSolver& solver, ErrorNorm& norm)
+      : stages_(stages), solver_(solver), norm_(norm) {}
 
-  void aim_at(const Tolerance& tolerance, double t, bool passive);
-  const ErrorNorm& norm() const { return norm_; }
+  void aim_at(const Tolerance& tolerance, double t, Model::Measure measure, bool passive);
   bool by_field() const { return by_field_; }
   bool has_variables() const { return !by_field_ && norm_.tolerance().absolute.empty(); }
   bool needs_pace() const { return !passive_ && norm_.tolerance().absolute.empty(); }
 
-  // Each member has a column a field. Without `pace`, nothing is taken to decay.
-  struct Step {
-    double t = 0;
+  // What a trial does, with a column a field. Without `pace`, nothing is taken to decay.
+  struct Course {
     double h = 0;
     ConstColumns end;
     ConstColumns swing;  // of the last field
     ConstColumns pace;
     double field_rounding = 0;  // of the last field, if that is a quantity
   };
-  void enter(const Step& step);
+  void enter(const Course& step);
 
-  // A field's stiff modes may be filtered from its error. This takes that back for a quantity that
-  // is not a sum of slow and stiff modes.
+  // Filtering the stiff modes from an error suits only a field that has slow ones too. For any
+  // other quantity, this puts the unfiltered error back.
   void restore_own_errors(ConstColumns errors, Columns filtered) const;
 
   // Of the larger of each quantity's two errors. The second may have no columns, and so may `tail`,
   // which is of the last field.
   double judge(ConstColumns errors, ConstColumns other_errors, ConstColumns tail = {});
 
-  void accept();
+  // Of one error, with no allowance for the rounding of f.
+  double of(ConstColumns errors) {
+    reduce(errors, values_[0]);
+    return norm_.of(values_[0]);
+  }
+
+  void note_accepted();
   void exchange(Archive& archive);
 
  private:
@@ -50,7 +54,7 @@ class BlockNorm {
 
   StageEquations& stages_;
   StageSolver& solver_;
-  ErrorNorm norm_;
+  ErrorNorm& norm_;
   bool by_field_ = true;
   bool passive_ = false;
   bool has_collapsed_ = false;

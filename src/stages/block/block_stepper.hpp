@@ -1,41 +1,48 @@
 #pragma once
 
-#include "stages/block/local_error.hpp"
+#include "stages/abilities.hpp"
+#include "stages/block/block_norm.hpp"
 
 namespace hbvm {
 
-// The stepper for large systems.
-class BlockStepper final : public Stepper {
+// The stepper for large systems. Its error estimates, which reuse the step's solver of the matrix
+// equation, are in block_errors.cpp.
+class BlockStepper final : public Stepper,
+                           public ErrorEstimator,
+                           public QuadratureCheck,
+                           public Retaker {
  public:
   BlockStepper(Model& model, int s, const SolverOptions& options);
 
   SolverPlan choose_solvers(double t, double h, double steps) override {
     return solver_.choose(t, h, steps);
   }
-  double time_scale(double t) override;
-  bool factorizes() const override { return true; }
-  Failure solve(int k, double t, double h) override;
-  void aim_at(const Tolerance& tolerance, double t) override { error_.aim_at(tolerance, t); }
-  double local_error() override;
-  const ErrorNorm& norm() const override { return error_.norm(); }
-  bool needs_more_nodes(int k) override { return error_.needs_more_nodes(k); }
-  double advance() override;
-  void undo() override { stages_->undo(); }
-  void accept() override;
-  ConstColumns state() const override { return stages_->state(); }
+  double work() const override { return work_; }
   void interpolate(double fraction, std::span<double> out) const override;
   void trace(Path& path) const override;
-  void set_state(std::span<const double> values) override;
-  void branch_from(const Stepper& other, double h, double accuracy) override;
+  void accept() override;
   void exchange(Archive& archive) override;
+  void aim_at(const Tolerance& tolerance, double t) override;
+  double local_error() override;
+  double time_scale(double t) override;
+  bool needs_more_nodes(int k) override;
+  void branch_from(const Stepper& other, double h, double accuracy) override;
 
  private:
-  int s_;
-  std::unique_ptr<Model> view_;  // of a small model
+  Failure solve_step(int k, double t, double h) override;
+  void filter(Columns x);
+  std::array<double, 2> enter_motion();
+  double velocity_noise(double position, double velocity);
+  ConstColumns change_to_next_order();
+  ConstColumns change_with_lookout_nodes();
+  void change_with_fewer_nodes(int k, Columns change);
+
   std::unique_ptr<StageEquations> stages_;
   StageSolver solver_;
-  LocalError error_;
+  BlockNorm measure_;
+  double work_ = 0;
   const Coefficients* method_ = nullptr;
+  Block residual_, error_, saved_;  // scratch of the estimates
 };
 
 }  // namespace hbvm

@@ -1,93 +1,141 @@
-#include <optional>
+#include "stages/block/first_order_stages.hpp"
 
-#include "linalg/block_ops.hpp"
-#include "linalg/threads.hpp"
+#include "base/sparse_rows.hpp"
 #include "pencil/symmetric_solver.hpp"
-#include "stages/block/first_order_equations.hpp"
+#include "stages/small/small_stages.hpp"
 
 namespace hbvm {
 namespace {
 
-// With the stages Y = y 1ᵀ + Z I_sᵀ,   F = Z − h (L (y e_1ᵀ + Z Xᵀ) + r(Y) B W).
-class FirstOrderStages final : public FirstOrderEquations {
- public:
-  FirstOrderStages(FirstOrderModel& model, int s, const SolverOptions& options)
-      : FirstOrderEquations(model, s, options) {}
+// Up to this size, a Jacobian that the model lacks is assembled, at one evaluation of f a row.
+constexpr Index largest_differenced_jacobian = 2000;
 
-  void prepare() override {
-    if (const Operator* linear = model_.linear_part()) linear->gather(state_and_unknowns());
-    if (!model_.has_rest()) return;
-    const Columns stages = stages_.reserve(rows(), method().k);
-    expand(state_and_unknowns(), stages);
-    model_.rest(times(), stages, rates_.reserve(rows(), method().k));
+// An iteration that leaves out a Jacobian contracts by at worst its row sums times the shift. Up to
+// this factor, the iterations lost cost less than a factorization in place of fast transforms.
+constexpr double weak_contraction = 0.5;
+
+std::vector<PencilTerm> pencil_terms(const FirstOrderModel& model) {
+  std::vector<PencilTerm> terms{{0, 1, nullptr}};
+  if (model.linear_part() != nullptr) terms.push_back({1, -1, model.linear_part()});
+  return terms;
+}
+
+double largest_row_sum(const SparseMatrix& matrix) {
+  double largest = 0;
+  for (Index row = 0; row < matrix.rows(); ++row) {
+    double sum = 0;
+    for_each_in_row(matrix, row, [&](Index, double value) { sum += std::abs(value); });
+    largest = std::max(largest, sum);
   }
+  return largest;
+}
 
-  void residual_tile(Index tile, double* out) const override {
-    equations_tile(tile, state_and_unknowns(), rates_, tile_columns(out, method().s));
-  }
-
-  bool jacobian_product(ConstColumns direction, Columns out) override {
-    const int k = method().k;
-    // A change of Z is a step from a state of zero.
-    const Columns change = change_.reserve(rows(), 1 + direction.count);
-    copy(direction, change.slice(1, direction.count));
-    if (const Operator* linear = model_.linear_part()) linear->gather(change);
-    Columns rates;
-    if (model_.has_rest()) {
-      rates = stage_changes_.reserve(rows(), 2 * k).slice(k, k);
-      expand(change, stage_changes_.slice(0, k));
-      if (!model_.jacobian_product(times(), stages_.slice(0, k), stage_changes_.slice(0, k), rates))
-        return false;
-    }
-    for_each_tile(rows(),
-                  [&](Index tile) { equations_tile(tile, change, rates, tile_of(out, tile)); });
-    return true;
-  }
-
-  // A semidefinite energy would make the projected equation singular, and freeze a free body.
-  SolveRequest energy_request() override {
-    const Operator* energy = model_.energy_matrix();
-    if (energy == nullptr || ranks().distributed()) return {};
-    if (!definite_) definite_ = SymmetricSolver(energy->matrix()).positive_definite();
-    return *definite_ ? SolveRequest{.anchor = state(), .energy = energy} : SolveRequest{};
-  }
-
- private:
-  void note_nodes() override { model_.expect_nodes(method()); }
-
-  // Y from (y, Z).
-  void expand(ConstColumns x, Columns out) const {
-    for_each_tile(rows(), [&](Index tile) {
-      expand_tile(method(), 1, h(), tile_of(x, tile), tile_of(out, tile));
-    });
-  }
-
-  void equations_tile(Index tile, ConstColumns x, ConstColumns rates, Columns out) const {
-    const ConstColumns z = tile_of(x.slice(1, out.count), tile);
-    if (const Operator* linear = model_.linear_part()) {
-      alignas(64) CoefficientTile product;
-      linear->apply_tile(tile, x, product);
-      integrate_tile(method(), product, tile_columns(product + tile_rows, out.count), out);
-      add_tile(1, z, -h(), out);
-    } else {
-      add_tile(1, z, 0, out);
-    }
-    if (model_.has_rest()) project_tile(method(), -h(), tile_of(rates, tile), out);
-    clear_padding(rows_in_tile(rows(), tile), out);
-  }
-
-  std::optional<bool> definite_;
-  Block stages_;
-  Block rates_;
-  Block change_;  // these two only for Jacobian products
-  Block stage_changes_;
-};
+bool assembles(const FirstOrderModel& model, const RowShares& shares, int s,
+               const SolverOptions& options) {
+  const bool by_differences = !shares.distributed && shares.total <= largest_differenced_jacobian &&
+                              options.nonlinear != Nonlinear::fixed_point &&
+                              factorization_units(options.matrix_equation, options, s) > 0;
+  return !model.has_shifted_solve() &&
+         (!model.has_rest() || model.has_jacobian() || by_differences);
+}
 
 }  // namespace
 
-std::unique_ptr<StageEquations> make_first_order_stages(FirstOrderModel& model, int s,
-                                                        const SolverOptions& options) {
-  return std::make_unique<FirstOrderStages>(model, s, options);
+FirstOrderStages::FirstOrderStages(Model& model, StepState& state, int s,
+                                   const SolverOptions& options)
+    : StageEquations(model, state, s),
+      view_(first_order_view(model, s)),
+      model_(view_ ? *view_ : dynamic_cast<FirstOrderModel&>(model)),
+      assembled_(assembles(model_, shares(), s, options)),
+      sparse_(make_pencil(rows(), 1, pencil_terms(model_))),
+      matrix_free_(model_) {}
+
+void FirstOrderStages::expand(ConstColumns x, bool /*whole*/, Columns out) const {
+  for_each_tile(rows(), [&](Index tile) {
+    expand_tile(method(), 1, h(), tile_of(x, tile), tile_of(out, tile));
+  });
+}
+
+void FirstOrderStages::project_linear(Index, const double* product, bool, Columns out) const {
+  integrate_tile(method(), product, tile_columns(product + tile_rows, out.count), out);
+}
+
+void FirstOrderStages::project_rest(ConstColumns rates, Columns out) const {
+  project_tile(method(), -h(), rates, out);
+}
+
+void FirstOrderStages::equations_tile(Index tile, ConstColumns x, bool whole, ConstColumns rates,
+                                      Columns out) const {
+  const Operator* linear = model_.linear_part();
+  if (linear != nullptr) {
+    alignas(64) CoefficientTile product;
+    linear->apply_tile(tile, x, product);
+    project_linear(tile, product, whole, out);
+  }
+  add_tile(1, tile_of(x.slice(1, out.count), tile), linear != nullptr ? -h() : 0, out);
+  if (model_.has_rest()) project_rest(tile_of(rates, tile), out);
+  clear_padding(rows_in_tile(rows(), tile), out);
+}
+
+void FirstOrderStages::prepare() {
+  if (const Operator* linear = model_.linear_part()) linear->gather(state_and_unknowns());
+  if (!model_.has_rest()) return;
+  const Columns stages = stages_.reserve(rows(), method().k);
+  expand(state_and_unknowns(), true, stages);
+  model_.rest(times(), stages, rates_.reserve(rows(), method().k));
+}
+
+void FirstOrderStages::residual_tile(Index tile, double* out) const {
+  equations_tile(tile, state_and_unknowns(), true, rates_, tile_columns(out, method().s));
+}
+
+bool FirstOrderStages::jacobian_product(ConstColumns direction, Columns out) {
+  const int k = method().k;
+  const Columns change = change_.reserve(rows(), 1 + direction.count);
+  copy(direction, change.slice(1, direction.count));
+  if (const Operator* linear = model_.linear_part()) linear->gather(change);
+  Columns rates;
+  if (model_.has_rest()) {
+    rates = stage_changes_.reserve(rows(), 2 * k).slice(k, k);
+    expand(change, false, stage_changes_.slice(0, k));
+    if (!model_.jacobian_product(times(), stages_.slice(0, k), stage_changes_.slice(0, k), rates))
+      return false;
+  }
+  for_each_tile(
+      rows(), [&](Index tile) { equations_tile(tile, change, false, rates, tile_of(out, tile)); });
+  return true;
+}
+
+bool FirstOrderStages::linearise(double t, ConstColumns state, double shift) {
+  if (!model_.has_rest()) return false;
+  if (const SparseMatrix* jacobian = assembled_ ? model_.jacobian(t, state) : nullptr) {
+    const bool weak =
+        sparse_->has_transforms() && shift * largest_row_sum(*jacobian) <= weak_contraction;
+    weak ? sparse_->set_jacobian(0) : sparse_->set_jacobian(-1, *jacobian);
+    return true;
+  }
+  matrix_free_.linearise(t, state);
+  if (assembled_) sparse_->set_jacobian(-1, matrix_free_.assemble_jacobian());
+  return true;
+}
+
+std::optional<SparseMatrix> FirstOrderStages::coupling(double t) {
+  if (shares().processes > 1) return std::nullopt;
+  if (!model_.has_rest()) return model_.linear_part()->matrix();
+  if (model_.linear_part() != nullptr) return std::nullopt;
+  if (model_.has_jacobian()) return *model_.jacobian(t, state());
+  if (rows() > largest_differenced_jacobian) return std::nullopt;
+  MatrixFreePencil differences(model_);
+  differences.linearise(t, state());
+  return differences.assemble_jacobian();
+}
+
+// A semidefinite energy would make the projected equation singular, and freeze a free body.
+SolveRequest FirstOrderStages::energy_request() {
+  const Operator* energy = model_.energy_matrix();
+  if (energy == nullptr || shares().distributed) return {};
+  if (!definite_) definite_ = SymmetricSolver(energy->matrix()).positive_definite();
+  return *definite_ ? SolveRequest{.anchor = state(), .energy = energy} : SolveRequest{};
 }
 
 }  // namespace hbvm

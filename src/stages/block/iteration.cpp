@@ -1,9 +1,23 @@
 #include "stages/block/iteration.hpp"
 
-#include "linalg/block_ops.hpp"
-#include "linalg/threads.hpp"
-
 namespace hbvm {
+namespace {
+
+// Without solver.max_iterations. Past these, a shorter step is cheaper than going on.
+constexpr int most_sweeps = 200, most_newton_updates = 60, most_krylov_updates = 100;
+
+constexpr int krylov_restart = 30;  // a longer one converges sooner, and keeps more copies of Z
+
+// The relative residuals asked of an iterative solver of the matrix equation. With a frozen
+// Jacobian, an update gains nothing by being much more accurate than the iteration's rate. A linear
+// problem has no such limit, and reaches round-off in two solves.
+constexpr double share_of_rate = 0.3, tightest_inner = 3e-3, loosest_inner = 1e-2,
+                 linear_inner = 1e-9;
+
+// If h v is this many times u, the first stages lie far from the solution: see freeze().
+constexpr double overshoot = 3;
+
+}  // namespace
 
 Iteration::Iteration(StageEquations& stages, Linearisation& linearisation,
                      const SolverOptions& options, SolverStatistics& statistics)
@@ -11,44 +25,20 @@ Iteration::Iteration(StageEquations& stages, Linearisation& linearisation,
       linearisation_(linearisation),
       options_(options),
       statistics_(statistics),
-      krylov_(options.krylov, 30),
+      krylov_(options.krylov, krylov_restart),
       squares_(tile_count(stages.rows())) {}
-
-// The relative residual asked of an iterative solver of the matrix equation. With a frozen
-// Jacobian, an update gains nothing by being much more accurate than the iteration's rate.
-double Iteration::inner_tolerance(const Convergence& convergence) const {
-  const double useful =
-      stages_.model().traits().linear ? 1e-9 : std::max(3e-3, 0.3 * convergence.rate());
-  return options_.matrix_equation_tol.value_or(
-      std::min(1e-2, std::max(useful, convergence.needed_accuracy(scale()))));
-}
-
-void Iteration::start() {
-  set_zero(stages_.unknowns());
-  guessed_ = guess_.count > 0;
-  if (guessed_) copy(guess_, stages_.unknowns().slice(0, guess_.count));
-  guess_ = {};
-  const ConstColumns state = stages_.state();
-  position_norm_ = state.count == 2 ? stages_.weighted_norm(state.slice(0, 1)) : 0;
-  rate_norm_ = stages_.weighted_norm(state.slice(state.count - 1, 1));
-  unknowns_norm_ = 0;
-  count_ = 0;
-}
 
 void Iteration::update_tile(Index tile, const ConstColumns& delta) {
   const Columns z = tile_of(stages_.unknowns(), tile);
-  squares_[tile].update = subtract_tile(delta, stages_.weights(tile), z);
-  // Z's size is only a scale, and stays once the updates are small.
+  squares_[tile][0] = subtract_tile(delta, stages_.weights(tile), z);
+  // Z's size is only a scale, so it is not measured again once the updates are a hundredth of it.
   if (count_ == 1 || !(update_norm_ < 0.01 * unknowns_norm_))
-    squares_[tile].unknowns = dot_tile(z, z, stages_.weights(tile));
+    squares_[tile][1] = dot_tile(z, z, stages_.weights(tile));
 }
 
 void Iteration::sum_squares() {
   std::array<double, 2> total{};
-  for (const Squares& part : squares_) {
-    total[0] += part.update;
-    total[1] += part.unknowns;
-  }
+  for (const auto& [update, unknowns] : squares_) total = {total[0] + update, total[1] + unknowns};
   ranks().sum(total);
   update_norm_ = std::sqrt(total[0]);
   unknowns_norm_ = std::sqrt(total[1]);
@@ -63,86 +53,80 @@ void Iteration::subtract(ConstColumns delta) {
 double Iteration::residual_measure() {
   const Columns residual = residual_.reserve(stages_.rows(), stages_.method().s);
   stages_.residual(residual);
-  const auto entries = static_cast<double>(stages_.order() * stages_.all_rows() * residual.count);
-  return norm(residual) / (std::abs(stages_.h()) * std::sqrt(entries));
+  const auto entries =
+      static_cast<double>(stages_.order() * stages_.shares().total * residual.count);
+  return residual_size_ = norm(residual) / (std::abs(stages_.h()) * std::sqrt(entries));
 }
 
-Failure Iteration::iterate(Nonlinear kind, FunctionRef<Failure(const Convergence&)> update) {
-  const bool linear = stages_.model().traits().linear;
-  const bool fixed_point = kind == Nonlinear::fixed_point;
-  const int limit = fixed_point ? 200 : kind == Nonlinear::newton_krylov ? 100 : 60;
-  Convergence convergence(options_.max_iterations.value_or(limit), statistics_.nonlinear.calls,
-                          patience_for(fixed_point, stages_.method().s));
-  const auto meets_tolerance = [&] {
-    if (!has_tolerance() || (linear && count_ == 0 && !options_.rel_tol)) return false;
-    residual_now_ = residual_measure();
-    if (count_ == 0) residual_target_ = options_.rel_tol.value_or(0) * residual_now_;
-    return count_ > 0 && residual_now_ <= options_.abs_tol.value_or(0) + residual_target_;
-  };
-  residual_target_ = 0;
-  meets_tolerance();
-  while (true) {
+Failure Iteration::iterate(StoppingRule& rule, FunctionRef<Failure()> update) {
+  const auto improve = [&] {
     ++count_;
-    if (const Failure failure = update(convergence); failure != Failure::none) return failure;
-    const auto verdict = convergence.judge(update_norm_, slack_ * scale(), noise());
-    statistics_.high_floor = std::max(statistics_.high_floor, convergence.high_floor());
-    if (verdict == Convergence::Verdict::converged || meets_tolerance()) return Failure::none;
-    if (verdict == Convergence::Verdict::failed) return convergence.failure();
-  }
+    const Failure failure = update();
+    return failure != Failure::none ? rule.fail(failure)
+                                    : rule.judge(update_norm_, slack_ * scale(), noise());
+  };
+  const Failure failure = rule.iterate(options_, improve, [&] { return residual_measure(); });
+  statistics_.high_floor = std::max(statistics_.high_floor, rule.high_floor());
+  return failure;
 }
 
-Failure Iteration::fixed_point() {
-  start();
-  const Columns delta = delta_.reserve(stages_.rows(), stages_.method().s);
-  return iterate(Nonlinear::fixed_point, [&](const Convergence&) {
+// The residual flows through the solver into Z, tile by tile, without ever being stored.
+Failure Iteration::newton_update(const StoppingRule& rule, bool frozen) {
+  const bool linear = stages_.model().traits().linear;
+  const bool projects = linear && count_ == 1 && options_.matrix_equation_tol &&
+                        linearisation_.kind() != MatrixEquation::direct;
+  SolveRequest request = projects ? stages_.energy_request() : SolveRequest{};
+  const double useful =
+      linear ? linear_inner : std::max(tightest_inner, share_of_rate * rule.rate());
+  request.tolerance = options_.matrix_equation_tol.value_or(
+      std::min(loosest_inner, std::max(useful, rule.needed_accuracy(scale()))));
+
+  MatrixEquationSolver& solver = linearisation_.solver();
+  stages_.freeze(frozen);
+  stages_.prepare();
+  const int s = stages_.method().s;
+  const SolveReport report = solver.solve_tiles(
+      [&](Index tile, double* values) { stages_.residual_tile(tile, values); },
+      [&](Index tile, const double* values) { update_tile(tile, tile_columns(values, s)); },
+      request);
+  stages_.freeze(false);
+  sum_squares();
+  linearisation_.record(report, request.tolerance);
+  if (frozen) update_norm_ = std::max(update_norm_, scale());  // it cannot show convergence
+  // If the user's tolerance is met and the energy kept, nothing is left to refine.
+  if (linear && report.kept_energy && report.residual <= request.tolerance) update_norm_ = 0;
+  if (is_useful(report.residual, request.tolerance)) return Failure::none;
+  return std::isnan(report.residual) ? Failure::not_finite : Failure::matrix_equation;
+}
+
+Failure Iteration::solve(Nonlinear kind) {
+  const Columns z = stages_.unknowns(), state = stages_.state();
+  const ConstColumns guess = std::exchange(guess_, {});
+  set_zero(z);
+  if (guess.count > 0) copy(guess, z.slice(0, guess.count));
+  position_norm_ = state.count == 2 ? stages_.weighted_norm(state.slice(0, 1)) : 0;
+  rate_norm_ = stages_.weighted_norm(state.slice(state.count - 1, 1));
+  unknowns_norm_ = 0;
+  count_ = 0;
+
+  const bool fixed_point = kind == Nonlinear::fixed_point,
+             krylov = kind == Nonlinear::newton_krylov;
+  const int limit = fixed_point ? most_sweeps : krylov ? most_krylov_updates : most_newton_updates;
+  StoppingRule rule(options_.max_iterations.value_or(limit), statistics_.nonlinear.calls,
+                    patience_for(fixed_point, z.count));
+  if (krylov) return newton_krylov(rule);
+  if (!fixed_point) {
+    const bool overshoots = !stages_.model().traits().linear && guess.count == 0 &&
+                            position_norm_ > 0 &&
+                            std::abs(stages_.h()) * rate_norm_ > overshoot * position_norm_;
+    return iterate(rule, [&] { return newton_update(rule, overshoots && count_ == 1); });
+  }
+  const Columns delta = delta_.reserve(z.rows, z.count);
+  return iterate(rule, [&] {
     stages_.residual(delta);
     linearisation_.solve_mass(delta);
     subtract(delta);
     return Failure::none;
-  });
-}
-
-// The residual flows through the solver into Z without ever being stored.
-Failure Iteration::newton_update(const SolveRequest& request, SolveReport& report) {
-  MatrixEquationSolver& solver = linearisation_.solver();
-  stages_.prepare();
-  const int s = stages_.method().s;
-  report = solver.solve_tiles(
-      [&](Index tile, double* values) { stages_.residual_tile(tile, values); },
-      [&](Index tile, const double* values) { update_tile(tile, tile_columns(values, s)); },
-      request);
-  sum_squares();
-  if (linearisation_.record(report, request.tolerance)) return Failure::none;
-  return std::isnan(report.residual) ? Failure::not_finite : Failure::matrix_equation;
-}
-
-Failure Iteration::simplified_newton() {
-  start();
-  const bool overshoots =
-      !guessed_ && position_norm_ > 0 && std::abs(stages_.h()) * rate_norm_ > 3 * position_norm_;
-  return iterate(Nonlinear::simplified_newton, [&](const Convergence& convergence) {
-    SolveReport report;
-    const bool frozen = count_ == 1 && overshoots;
-    stages_.freeze(frozen);
-    const Failure failure = newton_update({inner_tolerance(convergence)}, report);
-    if (frozen) update_norm_ = std::max(update_norm_, scale());  // it cannot show convergence
-    stages_.freeze(false);
-    return failure;
-  });
-}
-
-Failure Iteration::linear() {
-  start();
-  const bool projects =
-      linearisation_.kind() != MatrixEquation::direct && options_.matrix_equation_tol;
-  return iterate(Nonlinear::simplified_newton, [&](const Convergence& convergence) {
-    SolveRequest request = projects && count_ == 1 ? stages_.energy_request() : SolveRequest{};
-    request.tolerance = inner_tolerance(convergence);
-    SolveReport report;
-    const Failure failure = newton_update(request, report);
-    // The user's tolerance is met and the energy kept: nothing is left to refine.
-    if (report.kept_energy && report.residual <= request.tolerance) update_norm_ = 0;
-    return failure;
   });
 }
 

@@ -1,7 +1,5 @@
 #include "stages/block/linearisation.hpp"
 
-#include "linalg/block_ops.hpp"
-
 namespace hbvm {
 
 Linearisation::Linearisation(StageEquations& stages, const SolverOptions& options,
@@ -43,68 +41,56 @@ void Linearisation::count_factorizations() {
 
 bool Linearisation::refresh(double t, double h) {
   const double shift = std::abs(h) * spectrum_.largest;
-  lost_iterations_ = 0;
+  age_.lost = 0;
   if (has_jacobian_ &&
       ((jacobian_time_ == t && shift <= jacobian_shift_) || stages_.model().traits().linear))
     return false;
-  if (!stages_.linearise(t, stages_.state(), shift)) return false;
+  if (!take(t, stages_.state().slice(0, 1), shift)) return false;
+  age_.renew();
+  return needs_choice_ = true;
+}
+
+bool Linearisation::take(double t, ConstColumns position, double shift) {
+  if (!stages_.linearise(t, position, shift)) return false;
   solver_.reset();
-  needs_choice_ = true;
-  jacobian_shift_ = shift;
-  has_jacobian_ = true;
   jacobian_time_ = t;
-  copy(stages_.state().slice(0, 1), jacobian_state_);
-  iterations_when_fresh_ = -1;
-  return true;
+  jacobian_shift_ = shift;
+  if (position.data != jacobian_state_.view().data) copy(position, jacobian_state_);
+  return has_jacobian_ = true;
 }
 
 void Linearisation::follow(const Linearisation& other) {
-  lost_iterations_ = 0;
-  iterations_when_fresh_ = -1;
-  if (!other.has_jacobian_ || (has_jacobian_ && jacobian_time_ == other.jacobian_time_ &&
-                               jacobian_shift_ == other.jacobian_shift_))
-    return;
-  has_jacobian_ = true;
-  jacobian_time_ = other.jacobian_time_;
-  jacobian_shift_ = other.jacobian_shift_;
-  copy(other.jacobian_state_, jacobian_state_);
-  solver_.reset();
-  stages_.linearise(jacobian_time_, jacobian_state_, jacobian_shift_);
+  age_.renew();
+  const bool same = has_jacobian_ && jacobian_time_ == other.jacobian_time_ &&
+                    jacobian_shift_ == other.jacobian_shift_;
+  if (other.has_jacobian_ && !same)
+    take(other.jacobian_time_, other.jacobian_state_, other.jacobian_shift_);
 }
 
-// In iterations. A factorization does about ten flops in the time that a solve reads one entry.
-double Linearisation::refresh_cost() {
-  if (factorization_units(kind_, options_, 1) == 0) return 1;
-  const FactorCost cost = stages_.pencil().cost();
-  return 4 + (cost.entries > 0 ? cost.flops / (10 * cost.entries) : 0);
-}
-
-void Linearisation::note_iterations(int count) {
-  constexpr int fast_enough = 8;
-  if (iterations_when_fresh_ < 0) iterations_when_fresh_ = count;
-  lost_iterations_ +=
-      std::max(0, count - std::max(fast_enough, std::min(iterations_when_fresh_ * 5 / 4, 30)));
-}
-
+// A solver without factors starts afresh for about one iteration. Assembling a matrix takes about
+// four, and a factorization does about ten flops in the time that a solve reads one entry.
 void Linearisation::refresh_if_due(double t, double h) {
-  if (lost_iterations_ > 0 && lost_iterations_ >= refresh_cost()) refresh(t, h);
+  constexpr double assembly = 4, flops_per_entry = 10;
+  const auto cost_in_iterations = [&] {
+    if (factorization_units(kind_, options_, 1) == 0) return 1.0;
+    const FactorCost cost = stages_.pencil().cost();
+    return assembly + (cost.entries > 0 ? cost.flops / (flops_per_entry * cost.entries) : 0);
+  };
+  if (age_.is_due(cost_in_iterations)) refresh(t, h);
 }
 
-bool Linearisation::record(const SolveReport& report, double tolerance) {
+void Linearisation::record(const SolveReport& report, double tolerance) {
   count_factorizations();
   statistics_.matrix_equation.add(report.iterations);
   if (!(report.residual <= tolerance)) ++statistics_.unconverged_solves;
-  return report.residual <= std::max(0.5, tolerance);
 }
 
 void Linearisation::exchange(Archive& archive) {
-  archive.numbers("jacobian", has_jacobian_, jacobian_time_, jacobian_shift_,
-                  iterations_when_fresh_, lost_iterations_);
+  archive.numbers("jacobian", has_jacobian_, jacobian_time_, jacobian_shift_, age_.when_fresh,
+                  age_.lost);
   if (!has_jacobian_) return;
   archive.columns("jacobian.state", jacobian_state_);
-  if (!archive.reading()) return;
-  solver_.reset();
-  stages_.linearise(jacobian_time_, jacobian_state_, jacobian_shift_);
+  if (archive.reading()) take(jacobian_time_, jacobian_state_, jacobian_shift_);
 }
 
 }  // namespace hbvm

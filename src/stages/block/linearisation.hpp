@@ -1,7 +1,7 @@
 #pragma once
 
-#include "matrix_equation/solver.hpp"
 #include "stages/block/stage_equations.hpp"
+#include "stages/escalation.hpp"
 #include "stages/stepper.hpp"
 
 namespace hbvm {
@@ -29,17 +29,17 @@ class Linearisation {
   // Takes the Jacobian where another took its own.
   void follow(const Linearisation& other);
 
-  // Refreshes before the next step once the iterations lost to age have cost as much as that will.
-  void note_iterations(int count);
+  // Refreshes before the next step if the Jacobian has aged: see JacobianAge.
+  void note_iterations(int count) { age_.enter(count); }
   void refresh_if_due(double t, double h);
 
-  // Counts a solve. False if it made too little progress for its result to mean anything.
-  bool record(const SolveReport& report, double tolerance);
+  // Counts a solve in the statistics.
+  void record(const SolveReport& report, double tolerance);
 
   void exchange(Archive& archive);
 
  private:
-  double refresh_cost();
+  bool take(double t, ConstColumns position, double shift);
   void count_factorizations();
 
   StageEquations& stages_;
@@ -56,8 +56,7 @@ class Linearisation {
   double jacobian_time_ = 0;
   double jacobian_shift_ = 0;
   Block jacobian_state_;
-  int iterations_when_fresh_ = 0;
-  int lost_iterations_ = 0;
+  JacobianAge age_{.fast_enough = 8, .too_slow = 30, .when_fresh = 0};
 };
 
 }  // namespace hbvm

@@ -1,8 +1,7 @@
 #include "stages/block/matrix_free_pencil.hpp"
 
-#include <cmath>
-
 #include "linalg/block_ops.hpp"
+#include "linalg/differences.hpp"
 #include "pencil/sparse/pivoted_lu.hpp"
 
 namespace hbvm {
@@ -41,14 +40,11 @@ void MatrixFreePencil::linearise(double t, ConstColumns y) {
 
 void MatrixFreePencil::rest_derivative(ConstColumns in, double size, Columns out) {
   if (model_.jacobian_product({&t_, 1}, point_, in, out)) return;
-  const double length = norm(in);
-  if (length == 0) return set_zero(out);
-  const double epsilon = 1e-7 * (size > 0 ? size : 1) / length;
-  copy(point_, moved_);
-  add(epsilon, in, 1, moved_);
-  model_.rest({&t_, 1}, moved_, out);
-  add(-1, rest_at_point_, 1, out);
-  add(1 / epsilon, out, 0, out);
+  differenced_product(
+      [&] {
+        model_.rest({&t_, 1}, moved_, out);
+      },
+      point_, rest_at_point_, in, size, moved_, out);
 }
 
 void MatrixFreePencil::apply(int power, ConstColumns in, Columns out) {
@@ -65,13 +61,12 @@ void MatrixFreePencil::apply(int power, ConstColumns in, Columns out) {
 }
 
 SparseMatrix MatrixFreePencil::assemble_jacobian() {
-  const Block unit(rows(), 1);
-  const Block column(rows(), 1);
-  const double typical = point_norm_ / std::sqrt(static_cast<double>(rows()));
+  const Block unit(rows(), 1), column(rows(), 1);
+  const double least_size = size_near_zero(point_norm_, rows());
   std::vector<Entry> entries;
   for (Index j = 0; j < rows(); ++j) {
     unit[0][j] = 1;
-    rest_derivative(unit, std::max(std::abs(point_[0][j]), 1e-2 * typical), column);
+    rest_derivative(unit, std::max(std::abs(point_[0][j]), least_size), column);
     unit[0][j] = 0;
     for (Index i = 0; i < rows(); ++i) {
       if (column[0][i] != 0) entries.push_back({i, j, column[0][i]});
@@ -82,11 +77,11 @@ SparseMatrix MatrixFreePencil::assemble_jacobian() {
 
 // Pairs of products, since a Hamiltonian G swaps positions and momenta of unlike sizes.
 double spectral_radius(Pencil& pencil) {
-  const Block x(pencil.rows(), 1);
-  const Block image(pencil.rows(), 1);
+  constexpr int pairs = 8;  // enough for a choice of solvers, which needs one digit
+  const Block x(pencil.rows(), 1), image(pencil.rows(), 1);
   set_random(x);
   double growth = norm(x);
-  for (int i = 0; i < 8 && growth > 0; ++i) {
+  for (int i = 0; i < pairs && growth > 0; ++i) {
     add(1 / growth, x, 0, x);
     pencil.apply(1, x, image);
     pencil.apply(1, image, x);

@@ -1,9 +1,11 @@
-#include "linalg/block_ops.hpp"
+#include "linalg/differences.hpp"
 #include "stages/block/iteration.hpp"
 
 namespace hbvm {
 
-// Fixed-point iterations with a shortened step h̄, which is halved whenever an increment grows.
+// Fixed-point iterations with a shortened step h̄, which is halved whenever an increment grows. The
+// two limits are those of Durastante and Mazza. The result is dropped if it is no better than Z =
+// 0.
 void Iteration::warm_start() {
   constexpr int max_iterations = 20;
   constexpr double small_increment = 1e-2;
@@ -41,8 +43,6 @@ void Iteration::warm_start() {
 
 void Iteration::jacobian_action(ConstColumns direction, Columns out) {
   if (stages_.jacobian_product(direction, out)) return;
-  const double length = norm(direction);
-  if (length == 0) return set_zero(out);
   const Columns z = stages_.unknowns();
   const Columns saved = saved_.reserve(z.rows, z.count);
   // Z moves the stages by about itself (times h, in second-order form), so the state sets the
@@ -50,36 +50,35 @@ void Iteration::jacobian_action(ConstColumns direction, Columns out) {
   const ConstColumns state = stages_.state();
   const double size =
       norm(z) + norm(state.slice(0, 1)) / (state.count == 2 ? std::abs(stages_.h()) : 1);
-  const double epsilon = 1e-7 * (size > 0 ? size : 1) / length;
   copy(z, saved);
-  add(epsilon, direction, 1, z);
-  stages_.residual(out);
+  differenced_product([&] { stages_.residual(out); }, saved, residual_.slice(0, z.count), direction,
+                      size, z, out);
   copy(saved, z);
-  add(-1, residual_.slice(0, z.count), 1, out);
-  add(1 / epsilon, out, 0, out);
 }
 
-Failure Iteration::newton_krylov() {
+Failure Iteration::newton_krylov(StoppingRule& rule) {
   constexpr int max_krylov_iterations = 300;
-  start();
+  // The forcing term is the relative residual asked of a linear solve. A looser first one wastes
+  // Newton updates when the preconditioner is good, and differences cannot meet a tighter last one.
+  constexpr double usual_loosest = 1e-3, tightest = 1e-7;
   if (options_.warm_start && !stages_.has_massless_rows()) warm_start();
   // GMRES and BiCGStab need a preconditioner that does not vary, so an iterative one is run far.
+  constexpr double flexible = 1e-4, fixed = 1e-10;
   const SolveRequest request{
-      options_.matrix_equation_tol.value_or(options_.krylov == Krylov::fgmres ? 1e-4 : 1e-10)};
+      options_.matrix_equation_tol.value_or(options_.krylov == Krylov::fgmres ? flexible : fixed)};
   const Columns delta = delta_.reserve(stages_.rows(), stages_.method().s);
-  const double loosest = options_.forcing_max.value_or(1e-3);
+  const double loosest = options_.forcing_max.value_or(usual_loosest);
   const double gamma = options_.forcing_gamma;
-  double forcing = loosest;
-  double last_residual = 0;
-  return iterate(Nonlinear::newton_krylov, [&](const Convergence& convergence) {
-    const double residual = has_tolerance() && count_ > 1 ? residual_now_ : residual_measure();
+  double forcing = loosest, last_residual = 0;
+  return iterate(rule, [&] {
+    // With a target of the user's, the rule has just evaluated F.
+    const double residual = rule.target() > 0 && count_ > 1 ? residual_size_ : residual_measure();
     if (!std::isfinite(residual)) return Failure::not_finite;
     if (count_ > 1) {
-      const double target = options_.abs_tol.value_or(0) + residual_target_;
       const double ratio = residual / last_residual;
-      forcing = std::min(
-          loosest, std::max({gamma * forcing * forcing, gamma * ratio * ratio,
-                             target / (2 * residual), convergence.needed_accuracy(scale()), 1e-7}));
+      forcing = std::min(loosest, std::max({gamma * forcing * forcing, gamma * ratio * ratio,
+                                            rule.target() / (2 * residual),
+                                            rule.needed_accuracy(scale()), tightest}));
     }
     last_residual = residual;
     MatrixEquationSolver& solver = linearisation_.solver();
@@ -91,7 +90,7 @@ Failure Iteration::newton_krylov() {
                       residual_.slice(0, delta.count), delta, forcing, max_krylov_iterations);
     statistics_.krylov.add(report.iterations);
     subtract(delta);
-    return report.residual <= std::max(0.5, forcing) ? Failure::none : Failure::krylov;
+    return is_useful(report.residual, forcing) ? Failure::none : Failure::krylov;
   });
 }
 

@@ -1,8 +1,3 @@
-#include <cmath>
-#include <numeric>
-
-#include "linalg/block_ops.hpp"
-#include "linalg/threads.hpp"
 #include "pencil/operator_pencil.hpp"
 #include "stages/block/stage_equations.hpp"
 
@@ -21,10 +16,10 @@ std::vector<PencilTerm> pencil_terms(const SecondOrderModel& model) {
 //   F = M Z + h (C V + K (u e_1ᵀ + h V Xᵀ) − b e_1ᵀ − (g(U) + load) B W).
 class SecondOrderStages final : public StageEquations {
  public:
-  SecondOrderStages(SecondOrderModel& model, int s)
-      : StageEquations(model, 2, s),
+  SecondOrderStages(SecondOrderModel& model, StepState& state, int s)
+      : StageEquations(model, state, s),
         model_(model),
-        pencil_(ranks().make_pencil(rows(), 2, pencil_terms(model))) {
+        pencil_(make_pencil(rows(), 2, pencil_terms(model))) {
     if (model.has_load()) loads_ = Block(rows(), s + 1);
     if (model.mass() == nullptr) return;
     Block masses(rows(), 1);
@@ -131,20 +126,19 @@ class SecondOrderStages final : public StageEquations {
     if (!model_.has_load() && model_.damping() == nullptr) return 0;
     const int s = method().s;
     if (model_.damping() != nullptr) model_.damping()->gather(state_and_unknowns());
-    const double power = sum_over_tiles<AccurateSum>(rows(), [&](Index tile) {
-                           alignas(64) CoefficientTile velocity, friction;
-                           integrate_tile(method(), state().tile(tile, 1),
-                                          tile_of(unknowns(), tile), tile_columns(velocity, s));
-                           double sum = model_.has_load() ? dot_tile(tile_columns(velocity, s),
-                                                                     tile_of(loads_.view(), tile))
-                                                          : 0;
-                           if (model_.damping() != nullptr) {
-                             damping_tile(tile, state_and_unknowns(), tile_columns(friction, s));
-                             sum -= dot_tile(tile_columns(velocity, s), tile_columns(friction, s));
-                           }
-                           return sum;
-                         }).value();
-    return h() * power * model_.traits().energy_weight;
+    const auto power_of = [&](Index tile) {
+      alignas(64) CoefficientTile velocity_values, friction_values;
+      const Columns velocity = tile_columns(velocity_values, s),
+                    friction = tile_columns(friction_values, s);
+      integrate_tile(method(), state().tile(tile, 1), tile_of(unknowns(), tile), velocity);
+      const double of_loads =
+          model_.has_load() ? dot_tile(velocity, tile_of(loads_.view(), tile)) : 0;
+      if (model_.damping() == nullptr) return of_loads;
+      damping_tile(tile, state_and_unknowns(), friction);
+      return of_loads - dot_tile(velocity, friction);
+    };
+    return h() * sum_over_tiles<AccurateSum>(rows(), power_of).value() *
+           model_.traits().energy_weight;
   }
 
  private:
@@ -197,26 +191,23 @@ class SecondOrderStages final : public StageEquations {
     add_tile(h(), tile_columns(product, s), 1, out);
   }
 
-  // An error e in the stiffness makes the iteration contract by about shift² · e.
+  // An error e in the stiffness makes the iteration contract by about shift² · e. One constant
+  // stands for all rows if the factor stays this small; a larger one is worth it to keep fast
+  // transforms.
   void linearise_pointwise(ConstColumns state, double shift) {
+    constexpr double harmless = 0.05, bearable = 0.3;
     const Block stiffness(rows(), 1);
     for_each_tile(rows(), [&](Index tile) {
       model_.pointwise_stiffness(tile, 1, state.tile(tile), stiffness.tile(tile));
     });
     std::ranges::replace_if(
         stiffness[0], [](double x) { return !std::isfinite(x); }, 0.0);
-    std::array<double, 2> extremes{-INFINITY, -INFINITY};
-    for (const double x : stiffness[0])
-      extremes = {std::max(extremes[0], -x), std::max(extremes[1], x)};
-    ranks().max(extremes);
-    const double low = -extremes[0], high = extremes[1];
-    // The mean is the background's, to which a pulse's stiffness tends as it spreads.
-    const double mean =
-        sum_over_ranks(std::accumulate(stiffness[0].begin(), stiffness[0].end(), 0.0)) /
-        static_cast<double>(all_rows());
-    if (shift * shift * (high - low) <= 0.05) {
-      pencil_->set_jacobian(mean);
-    } else if (shift * shift * (high - low) / 2 <= (pencil_->has_transforms() ? 0.3 : 0.05)) {
+    const auto [low, high, sum] = range_of_values(stiffness[0]);
+    if (shift * shift * (high - low) <= harmless) {
+      // The mean is the background's, to which a pulse's stiffness tends as it spreads.
+      pencil_->set_jacobian(sum / static_cast<double>(shares().total));
+    } else if (shift * shift * (high - low) / 2 <=
+               (pencil_->has_transforms() ? bearable : harmless)) {
       pencil_->set_jacobian((high + low) / 2);
     } else {
       pencil_->set_jacobian(1, SparseMatrix::diagonal(stiffness[0]));
@@ -234,8 +225,9 @@ class SecondOrderStages final : public StageEquations {
 
 }  // namespace
 
-std::unique_ptr<StageEquations> make_second_order_stages(SecondOrderModel& model, int s) {
-  return std::make_unique<SecondOrderStages>(model, s);
+std::unique_ptr<StageEquations> make_second_order_stages(SecondOrderModel& model, StepState& state,
+                                                         int s) {
+  return std::make_unique<SecondOrderStages>(model, state, s);
 }
 
 }  // namespace hbvm

@@ -12,15 +12,36 @@ namespace {
 
 using Kind = FactorCost::Kind;
 
+// What the solvers cost, in nanoseconds. tools/fit_solver_costs.py fits these to timed runs. Only
+// their ratios matter. An "unknown" is an entry of Z, and an "entry" one of a real factor. The
+// stiffness is h · rate · max |λ|. A polynomial solve costs an unknown its start, a product in each
+// iteration, and the basis times the square of the iterations.
+constexpr double residual_per_unknown = 4.2;
+constexpr double polynomial_iterations_per_stiffness = 4.2;
+constexpr double polynomial_start = 10, polynomial_product = 6, polynomial_basis = 1.6;
+constexpr double complex_flops_per_ns = 12, real_flops_per_ns = 25, assembly_per_entry = 8;
+constexpr double direct_solve_per_entry = 1.3;  // and per column of Z
+constexpr double blended_iterations_per_s = 1.3, blended_per_entry = 1.6, blended_per_column = 0.6;
+
+// Even the cheapest sparse factors cost this much, to make for a row and to use for an unknown.
+// A run that is quicker without them is spared the search for their order.
+constexpr double least_factoring = 6000, least_solving = 40;
+
+// Fixed-point iteration contracts by about the stiffness. Past this it needs over 70 sweeps.
+constexpr double most_stiffness_for_fixed_point = 0.6;
+
+// The rest of the memory is left for output, and for errors in the estimate.
+constexpr double usable_memory = 0.6;
+
 class Chooser {
  public:
-  Chooser(StageEquations& stages, const SolverOptions& options, int s, double h, double steps)
+  Chooser(StageEquations& stages, const SolverOptions& options, double h, double steps)
       : stages_(stages),
         options_(with_poles(options, stages.pencil())),
-        s_(s),
+        s_(stages.spectrum().size()),
         h_(std::abs(h)),
         steps_(std::max(1.0, steps)),
-        rows_(static_cast<double>(stages.all_rows()) / ranks().size()) {}
+        rows_(stages.shares().mean()) {}
 
   SolverPlan choose() {
     plan_.solver.nonlinear = options_.nonlinear;
@@ -65,6 +86,7 @@ class Chooser {
     }
   }
 
+  // The columns that the stepper and the solver keep, and the factors.
   double bytes(std::optional<MatrixEquation> kind) const {
     double columns = 4 * stages_.order() + s_ + 8;
     if (!kind) return 8 * rows_ * (columns + s_);
@@ -80,7 +102,7 @@ class Chooser {
 
   struct Estimate {
     MatrixEquation kind;
-    double once = 0;  // nanoseconds, from the table of `bench/run solvers`
+    double once = 0;  // nanoseconds
     double per_solve = 0;
     std::string reason;
   };
@@ -89,62 +111,59 @@ class Chooser {
     return estimate.once + steps_ * solves_per_step() * estimate.per_solve;
   }
   double solves_per_step() const { return stages_.model().traits().linear ? 2 : 4; }
-  double residual_time() const { return 4.2 * s_ * rows_; }
+  double residual_time() const { return residual_per_unknown * s_ * rows_; }
 
   // Its iterations grow with the stiffness, and its basis with them.
   Estimate polynomial(double stiffness) const {
-    const double iterations = 1 + 4.2 * stiffness;
+    const double iterations = 1 + polynomial_iterations_per_stiffness * stiffness;
     return {MatrixEquation::polynomial_krylov, 0,
-            s_ * rows_ * (10 + 6 * iterations + 1.6 * iterations * iterations),
+            s_ * rows_ *
+                (polynomial_start + polynomial_product * iterations +
+                 polynomial_basis * iterations * iterations),
             fmt::format("A step spans at most {:.3g} radians of the fastest mode, so products "
                         "alone should be quickest.",
                         h_ * rate_)};
   }
 
   Estimate direct(const FactorCost& cost) const {
-    return {
-        MatrixEquation::direct, s_ * (cost.flops / 12 + 8 * cost.entries),
-        residual_time() + 1.3 * s_ * cost.entries,
-        fmt::format(
-            "Sparse factors of {:.2g} entries a shift should be quickest over about {:.0f} steps.",
-            cost.entries, steps_)};
+    return {MatrixEquation::direct,
+            s_ * (cost.flops / complex_flops_per_ns + assembly_per_entry * cost.entries),
+            residual_time() + direct_solve_per_entry * s_ * cost.entries,
+            fmt::format("Sparse factors of {:.2g} entries and {:.2g} flops a shift should be "
+                        "quickest over about {:.0f} steps.",
+                        cost.entries, cost.flops, steps_)};
   }
 
   Estimate blended(const FactorCost& cost, double stiffness) const {
-    const double iterations = std::min(2.0 + 1.3 * s_, 2 + 2 * stiffness);
-    return {MatrixEquation::blended, cost.flops / 25 + 8 * cost.entries,
-            (iterations + 1) * (3 * residual_time() + (1.6 + 0.6 * s_) * cost.entries),
-            fmt::format("Complex factors would take {:.3g} GB and long to make, so one real "
-                        "factorization serves all stages.",
-                        bytes(MatrixEquation::direct) / 1e9)};
+    const double iterations = std::min(2 + blended_iterations_per_s * s_, 2 + 2 * stiffness);
+    return {
+        MatrixEquation::blended, cost.flops / real_flops_per_ns + assembly_per_entry * cost.entries,
+        (iterations + 1) *
+            (3 * residual_time() + (blended_per_entry + blended_per_column * s_) * cost.entries),
+        fmt::format("Complex factors would take {:.3g} GB and long to make, so one real "
+                    "factorization serves all stages.",
+                    bytes(MatrixEquation::direct) / 1e9)};
   }
 
-  // A projection takes fewer cycles than the blended iteration.
-  Estimate multigrid(const FactorCost& cost, double stiffness) const {
-    Estimate estimate = blended(cost, stiffness);
-    estimate.kind = MatrixEquation::rational_krylov;
-    estimate.reason = "One real shifted matrix, under multigrid, serves all stages.";
-    return estimate;
-  }
-
-  // Without symmetry the back end factorizes, and cannot tell the fill beforehand.
+  // Under MPI. Without symmetry the back end factorizes, and cannot tell the fill beforehand.
   Estimate back_end(const FactorCost& cost, double stiffness) const {
-    constexpr Index most_rows_for_all_shifts = 200'000;
-    if (stages_.all_rows() <= most_rows_for_all_shifts) {
-      Estimate estimate = direct(cost);
-      estimate.reason = "The matrices are not symmetric, so every shift is factorized.";
-      return estimate;
-    }
-    Estimate estimate = blended(cost, stiffness);
-    estimate.reason = "The matrices are not symmetric, so one real shift is factorized.";
+    constexpr Index most_rows_for_all_shifts = 200'000;  // past these, their factors may not fit
+    const bool symmetric = stages_.pencil().symmetric();
+    const bool all_shifts = !symmetric && stages_.shares().total <= most_rows_for_all_shifts;
+    Estimate estimate = all_shifts ? direct(cost) : blended(cost, stiffness);
+    if (symmetric) estimate.kind = MatrixEquation::rational_krylov;  // fewer cycles than blended
+    estimate.reason = symmetric ? "One real shifted matrix, under multigrid, serves all stages."
+                      : all_shifts
+                          ? "The matrices are not symmetric, so every shift is factorized."
+                          : "The matrices are not symmetric, so one real shift is factorized.";
     return estimate;
   }
 
   Estimate quickest(double stiffness) const {
     Pencil& pencil = stages_.pencil();
     Estimate best = polynomial(stiffness);
-    // Even the cheapest sparse factors cost this much; below it, their order is not worth finding.
-    const double sparse_floor = total({MatrixEquation::direct, 6000 * rows_, 40 * s_ * rows_});
+    const double sparse_floor =
+        total({MatrixEquation::direct, least_factoring * rows_, least_solving * s_ * rows_});
     if (!pencil.has_quick_cost() && total(best) < sparse_floor) return best;
     const FactorCost cost = pencil.cost();
     if (cost.kind == Kind::transform) {
@@ -152,8 +171,7 @@ class Chooser {
               "The coefficients are constant, so fast transforms solve directly, with no fill."};
     }
     if (cost.kind == Kind::iterative) {
-      const Estimate shifted =
-          pencil.symmetric() ? multigrid(cost, stiffness) : back_end(cost, stiffness);
+      const Estimate shifted = back_end(cost, stiffness);
       return total(best) < total(shifted) ? best : shifted;
     }
     if (cost.kind == Kind::none) {
@@ -181,7 +199,7 @@ class Chooser {
     rate_ = stages_.fastest_rate();
     const double stiffness = h_ * rate_ * stages_.spectrum().largest;
     const Estimate best = quickest(stiffness);
-    if (options_.nonlinear == Nonlinear::automatic && stiffness < 0.6 &&
+    if (options_.nonlinear == Nonlinear::automatic && stiffness < most_stiffness_for_fixed_point &&
         !stages_.model().traits().linear) {
       plan_.solver.nonlinear = Nonlinear::fixed_point;
       plan_.fallback = best.kind;
@@ -202,16 +220,16 @@ class Chooser {
   double h_;
   double steps_;
   double rows_;
-  double memory_ = 0.6 * available_memory();
+  double memory_ = usable_memory * available_memory();
   double rate_ = 0;
   SolverPlan plan_;
 };
 
 }  // namespace
 
-SolverPlan plan_solvers(StageEquations& stages, const SolverOptions& options, int s, double h,
+SolverPlan plan_solvers(StageEquations& stages, const SolverOptions& options, double h,
                         double steps) {
-  return Chooser(stages, options, s, h, steps).choose();
+  return Chooser(stages, options, h, steps).choose();
 }
 
 }  // namespace hbvm

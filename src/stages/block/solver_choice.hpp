@@ -5,11 +5,8 @@
 
 namespace hbvm {
 
-// Up to this size, a Jacobian that the model lacks is assembled from differences.
-constexpr Index largest_differenced_jacobian = 2000;
-
 // Fills in what the user left automatic. Throws OptionError if a named solver cannot work here.
-SolverPlan plan_solvers(StageEquations& stages, const SolverOptions& options, int s, double h,
+SolverPlan plan_solvers(StageEquations& stages, const SolverOptions& options, double h,
                         double steps);
 
 }  // namespace hbvm

@@ -1,33 +1,30 @@
 #pragma once
 
-#include <memory>
-#include <optional>
-#include <vector>
-
+#include "linalg/block_ops.hpp"
 #include "matrix_equation/solver.hpp"
-#include "pencil/pencil.hpp"
 #include "stages/block/stage_kernels.hpp"
+#include "stages/step_state.hpp"
 #include "system/model.hpp"
 
 namespace hbvm {
 
-// The state (y, or u and v) and the stage equations F(Z) = 0 of one step from it. The unknown is
+// The stage equations F(Z) = 0 of one step from the present state (y, or u and v). The unknown is
 // Z = hΦ, or hΓ in second-order form, so that its first column is the increment of y or v.
 class StageEquations {
  public:
   virtual ~StageEquations() = default;
 
   Model& model() const { return model_; }
-  Index rows() const { return block_.rows(); }  // of this rank
-  Index all_rows() const { return all_rows_; }
-  int order() const { return order_; }
+  Index rows() const { return state().rows; }  // of this rank
+  const RowShares& shares() const { return state_.shares; }
+  int order() const { return state().count; }
   const Coefficients& method() const { return *method_; }
   virtual const Spectrum& spectrum() const { return legendre_spectrum(s_); }  // of X
   double t() const { return t_; }
   double h() const { return h_; }
 
-  Columns state() const { return block_.slice(0, order_); }
-  Columns unknowns() const { return block_.slice(order_, method_->s); }
+  Columns state() const { return state_.now(); }
+  Columns unknowns() const { return state().slice(order(), method_->s); }
 
   // Weights of the rows in all norms, so that no choice of units changes them. Null: all ones.
   const double* weights(Index tile) const {
@@ -79,32 +76,26 @@ class StageEquations {
   // Of loads and damping over the step.
   virtual double work() const { return 0; }
 
-  // Moves the state to the end of the step, with compensated sums; undo() takes that back.
-  void advance();
-  void undo();
-
-  // The state followed by its carry, now and before the last advance().
-  Columns carry() const { return history_.slice(0, order_); }
-  Columns previous_state() const { return history_.slice(order_, order_); }
-  Columns previous_carry() const { return history_.slice(2 * order_, order_); }
+  // Writes the state at the end of the solved step, by compensated sums.
+  void write_end();
 
  protected:
-  StageEquations(Model& model, int order, int s);
+  StageEquations(Model& model, StepState& state, int s)
+      : state_(state), model_(model), s_(s), method_(&coefficients(s, s)) {}
 
+  virtual double duration() const { return h_; }  // of the step, over which the nodes are spread
   virtual void project_loads() {}
   virtual void note_nodes() {}
-  ConstColumns state_and_unknowns() const { return block_.slice(0, order_ + method_->s); }
+  ConstColumns state_and_unknowns() const { return state_.now(method_->s); }
   std::span<const double> times() const { return {times_.data(), static_cast<size_t>(method_->k)}; }
   bool frozen() const { return frozen_; }
   void use_weights(Block weights);
 
+  StepState& state_;  // Z is in its spare columns
+
  private:
   Model& model_;
-  int order_;
   int s_;
-  Index all_rows_;
-  Block block_;  // the state and Z side by side, so that one product serves both
-  Block history_;
   Block weights_;
   bool has_massless_rows_ = false;
   const Coefficients* method_;
@@ -114,8 +105,7 @@ class StageEquations {
   bool frozen_ = false;
 };
 
-std::unique_ptr<StageEquations> make_first_order_stages(FirstOrderModel& model, int s,
-                                                        const SolverOptions& options);
-std::unique_ptr<StageEquations> make_second_order_stages(SecondOrderModel& model, int s);
+std::unique_ptr<StageEquations> make_second_order_stages(SecondOrderModel& model, StepState& state,
+                                                         int s);
 
 }  // namespace hbvm

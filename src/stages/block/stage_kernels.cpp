@@ -36,9 +36,9 @@ auto compiled_for(int s) {
 
 // The coefficients of a polynomial, for a vector of rows.
 template <int S>
-struct Series {
-  HWY_INLINE explicit Series(int size) : size_(size) {}
-  HWY_INLINE Series(int count, const double* from, Index stride) : size_(count) {
+struct RowSeries {
+  HWY_INLINE explicit RowSeries(int size) : size_(size) {}
+  HWY_INLINE RowSeries(int count, const double* from, Index stride) : size_(count) {
     const int size = s();
     HBVM_UNROLLED for (int j = 0; j < size; ++j) at[j] =
         in_register(hn::Load(d, from + j * stride));
@@ -70,7 +70,7 @@ struct Series {
 void integrate_kernel(const Coefficients& method, const double* start, const ConstColumns& rates,
                       const Columns& out) {
   for (Index r = 0; r < tile_rows; r += lanes) {
-    Series<0> series(out.count, rates.data + r, rates.stride);
+    RowSeries<0> series(out.count, rates.data + r, rates.stride);
     series.integrate(method.xi.data());
     series.at[0] += hn::Load(d, start + r);
     series.store(out.data + r, out.stride);
@@ -87,7 +87,7 @@ struct Stiffness {
     double* result = out.data;
     const Index mass_stride = inertia.stride, stride = out.stride;
     for (Index r = 0; r < tile_rows; r += lanes) {
-      Series<S> force(method.s, products + 2 * tile_rows + r, tile_rows);
+      RowSeries<S> force(method.s, products + 2 * tile_rows + r, tile_rows);
       const int s = force.s();
       force.integrate(xi);
       force.at[0] += hn::Load(d, products + tile_rows + r);
@@ -115,7 +115,7 @@ struct Expand {
     double* stages = out.data;
     const Index in_stride = x.stride, stride = out.stride;
     for (Index r = 0; r < tile_rows; r += lanes) {
-      Series<S> rate(method.s, in + order * in_stride + r, in_stride);
+      RowSeries<S> rate(method.s, in + order * in_stride + r, in_stride);
       if (order == 2) {
         rate.integrate(xi);
         rate.at[0] += hn::Load(d, in + in_stride + r);
@@ -141,7 +141,7 @@ struct Expand {
 
   // Several pairs at once, or each sum would wait for its own last term.
   template <int Count>
-  static HWY_INLINE void pairs(const Series<S>& rate, const Start& start, const double* weights,
+  static HWY_INLINE void pairs(const RowSeries<S>& rate, const Start& start, const double* weights,
                                double* early, double* late, Index stride) {
     const int s = rate.s();
     V parts[Count][2];  // odd and even
@@ -172,7 +172,7 @@ struct Project {
     double* result = out.data;
     const Index in_stride = values.stride, stride = out.stride;
     for (Index r = 0; r < tile_rows; r += lanes) {
-      Series<S> sum(out.count);
+      RowSeries<S> sum(out.count);
       const int s = sum.s();
       HBVM_UNROLLED for (int j = 0; j < s; ++j) sum.at[j] = hn::Zero(d);
       const double* early = stages + r;

@@ -1,7 +1,6 @@
 #include "stages/block/stage_solver.hpp"
 
 #include "base/dense.hpp"
-#include "linalg/block_ops.hpp"
 #include "stages/block/solver_choice.hpp"
 
 namespace hbvm {
@@ -9,7 +8,6 @@ namespace hbvm {
 StageSolver::StageSolver(StageEquations& stages, const SolverOptions& options,
                          SolverStatistics& statistics)
     : stages_(stages),
-      s_(stages.spectrum().size()),
       options_(options),
       statistics_(statistics),
       linearisation_(stages, options_, statistics),
@@ -23,15 +21,15 @@ SolverPlan StageSolver::choose(double t, double h, double steps) {
 void StageSolver::follow(const StageSolver& other, double h) {
   linearisation_.follow(other.linearisation_);
   plan(h, other.expected_steps_);
-  if (other.current_ != Nonlinear::fixed_point) preferred_ = current_ = other.current_;
-  steps_until_retry_ = 0;
+  if (!other.uses(Nonlinear::fixed_point)) preferred_ = other.escalation_.current;
+  escalation_ = {preferred_};
   row_norm_ = other.row_norm_;
 }
 
 SolverPlan StageSolver::plan(double h, double steps) {
   expected_steps_ = steps;
-  SolverPlan plan = plan_solvers(stages_, options_, s_, h, steps);
-  preferred_ = current_ = plan.solver.nonlinear;
+  SolverPlan plan = plan_solvers(stages_, options_, h, steps);
+  preferred_ = escalation_.current = plan.solver.nonlinear;
   linearisation_.use(plan.solver.matrix_equation.value_or(plan.fallback));
   statistics_.solver = plan.solver;
   fixed_point_budget_ = plan.fixed_point_budget;
@@ -40,36 +38,26 @@ SolverPlan StageSolver::plan(double h, double steps) {
 
 Failure StageSolver::run(Nonlinear kind) {
   if (linearisation_.needs_choice() && kind != Nonlinear::fixed_point) {
-    const SolverPlan plan = plan_solvers(stages_, options_, s_, stages_.h(), expected_steps_);
+    const SolverPlan plan = plan_solvers(stages_, options_, stages_.h(), expected_steps_);
     linearisation_.use(plan.solver.matrix_equation.value_or(plan.fallback));
   }
   Failure failure = Failure::singular;
   try {
-    if (kind == Nonlinear::fixed_point) {
-      failure = iteration_.fixed_point();
-    } else if (kind == Nonlinear::newton_krylov) {
-      failure = iteration_.newton_krylov();
-    } else {
-      failure =
-          stages_.model().traits().linear ? iteration_.linear() : iteration_.simplified_newton();
-    }
+    failure = iteration_.solve(kind);
   } catch (const SingularMatrix&) {
     stages_.freeze(false);
   }
   iterations_ += iteration_.count();
-  if (failure != Failure::none) return failure;
-  current_ = kind;
-  statistics_.solver.nonlinear = std::max(statistics_.solver.nonlinear, kind);
-  if (kind != Nonlinear::fixed_point) statistics_.solver.matrix_equation = linearisation_.kind();
   return failure;
 }
 
 // Simplified Newton on the small rows' residuals alone, since an iterative solver would see nothing
 // of them beside the others' rounding errors. False if it diverges; the error estimate sees that.
 bool StageSolver::polish_small_rows() {
+  // A row is done at a small part of the tolerance, and is stuck if it ends far from round-off.
   constexpr int most_iterations = 60;
   constexpr double part_of_tolerance = 1e-5;  // a step may end at 1e-4 of the size it starts with
-  constexpr double part_of_reach = 1e-3;
+  constexpr double part_of_reach = 1e-3, stuck = 1e-10;
   const double accuracy =
       std::max(4 * round_off, part_of_tolerance * row_norm_->tolerance().relative);
   const double reached = round_off * iteration_.scale();
@@ -80,15 +68,11 @@ bool StageSolver::polish_small_rows() {
     return accuracy * (std::abs(stages_.state()[0][i]) + std::abs(z[0][i]) +
                        part_of_reach * row_norm_->reach(i));
   };
-  bool any = false;
-  for (Index i = 0; i < z.rows; ++i) {
-    open[0][i] = target(i) > 0 && target(i) < reached ? 1 : 0;
-    any = any || open[0][i] > 0;
-  }
-  double best = INFINITY, worst = 0;
-  const int patience = patience_for(true, s_);
+  for (Index i = 0; i < z.rows; ++i) open[0][i] = target(i) > 0 && target(i) < reached ? 1 : 0;
+  double best = INFINITY, worst = largest_magnitude(open);  // of the changes, over their targets
   polishes_ = 0;
-  for (int stalls = 0; on_any_rank(any) && polishes_ < most_iterations && stalls < patience;
+  for (int stalls = 0;
+       worst > 0 && polishes_ < most_iterations && stalls < patience_for(true, z.count);
        ++polishes_) {
     stages_.residual(update);
     scale_rows(open, update);
@@ -102,27 +86,24 @@ bool StageSolver::polish_small_rows() {
       if (open[0][i] > 0) worst = std::max(worst, change / target(i));
     }
     worst = max_over_ranks(worst);
-    any = worst > 0;
     stalls = worst < best ? 0 : stalls + 1;
     best = std::min(best, worst);
   }
-  if (current_ != Nonlinear::fixed_point && !stages_.model().traits().linear)
+  if (!uses(Nonlinear::fixed_point) && !stages_.model().traits().linear)
     linearisation_.note_iterations(polishes_);
-  constexpr double stuck = 1e-10;  // as a part of the row
   return worst * accuracy <= stuck;
 }
 
 Failure StageSolver::solve() {
   // Newton-Krylov does well on an old Jacobian, but the estimate of a stiff variable's error does
-  // not.
+  // not. Up to this many rows, a new one at every step costs little.
   constexpr Index few_rows = 64;
-  if (row_norm_ != nullptr && current_ == Nonlinear::newton_krylov &&
-      stages_.all_rows() <= few_rows)
+  if (row_norm_ != nullptr && uses(Nonlinear::newton_krylov) && stages_.shares().total <= few_rows)
     linearisation_.refresh(stages_.t(), stages_.h());
   Failure failure = escalate();
   if (row_norm_ == nullptr || failure != Failure::none) return failure;
   try {
-    if (polish_small_rows() || current_ == Nonlinear::fixed_point ||
+    if (polish_small_rows() || uses(Nonlinear::fixed_point) ||
         !linearisation_.refresh(stages_.t(), stages_.h()))
       return failure;
     failure = escalate();
@@ -134,7 +115,6 @@ Failure StageSolver::solve() {
 }
 
 Failure StageSolver::escalate() {
-  constexpr int patience = 16;
   const double t = stages_.t(), h = stages_.h();
   linearisation_.refresh_if_due(t, h);
   iterations_ = 0;
@@ -142,38 +122,36 @@ Failure StageSolver::escalate() {
   const Nonlinear strongest = options_.nonlinear != Nonlinear::automatic ? options_.nonlinear
                               : linear ? Nonlinear::simplified_newton
                                        : Nonlinear::newton_krylov;
-  const Nonlinear first = steps_until_retry_ > 0 ? current_ : preferred_;
-  steps_until_retry_ = std::max(0, steps_until_retry_ - 1);
-  for (Nonlinear kind = first;; kind = static_cast<Nonlinear>(static_cast<int>(kind) + 1)) {
-    const std::int64_t krylov_before = statistics_.krylov.total;
-    Failure failure = run(kind);
-    if (failure != Failure::none && kind != Nonlinear::fixed_point && linearisation_.refresh(t, h))
-      failure = run(kind);
-    if (failure == Failure::none) {
-      if (kind != first) steps_until_retry_ = patience;
-      if (first == Nonlinear::fixed_point && (kind != first || iterations_ > fixed_point_budget_))
-        preferred_ = Nonlinear::simplified_newton;
-      const auto products = static_cast<int>(statistics_.krylov.total - krylov_before);
-      if (kind != Nonlinear::fixed_point && !linear)
-        linearisation_.note_iterations(std::max(iteration_.count(), products));
-    }
-    if (failure == Failure::none || kind == strongest) return failure;
-  }
+  const std::int64_t krylov_before = statistics_.krylov.total;
+  const Failure failure = escalation_.solve(
+      preferred_, strongest, [&](Nonlinear kind) { return run(kind); },
+      [&] { return linearisation_.refresh(t, h); }, [] { return true; });
+  if (failure != Failure::none) return failure;
+
+  statistics_.note_solver(escalation_.current, linearisation_.kind());
+  // Fixed-point iteration is given up for good once it has failed, or has cost more than Newton
+  // would.
+  const bool newton = !uses(Nonlinear::fixed_point);
+  if (preferred_ == Nonlinear::fixed_point && (newton || iterations_ > fixed_point_budget_))
+    preferred_ = Nonlinear::simplified_newton;
+  const auto products = static_cast<int>(statistics_.krylov.total - krylov_before);
+  if (newton && !linear) linearisation_.note_iterations(std::max(iteration_.count(), products));
+  return failure;
 }
 
 bool StageSolver::was_fast() const {
-  constexpr int few = 8;
-  return current_ == Nonlinear::simplified_newton && iteration_.count() <= few && polishes_ <= 1;
+  constexpr int few = 8;  // to reach round-off in these, each update has gained two digits
+  return uses(Nonlinear::simplified_newton) && iteration_.count() <= few && polishes_ <= 1;
 }
 
 void StageSolver::count_accepted_step() {
-  const bool refined = stages_.model().traits().linear && current_ == Nonlinear::simplified_newton;
+  const bool refined = stages_.model().traits().linear && uses(Nonlinear::simplified_newton);
   statistics_.nonlinear.add(refined ? 0 : iterations_);
   if (refined) statistics_.refinement.add(iterations_ - 1);
 }
 
 void StageSolver::solve_linearised(Columns x) {
-  if (current_ == Nonlinear::fixed_point) return linearisation_.solve_mass(x);
+  if (uses(Nonlinear::fixed_point)) return linearisation_.solve_mass(x);
   const SolveReport report = linearisation_.solver().solve_tiles(
       [&](Index tile, double* values) {
         add_tile(1, tile_of(x, tile), 0, tile_columns(values, x.count));
@@ -181,19 +159,16 @@ void StageSolver::solve_linearised(Columns x) {
       [&](Index tile, const double* values) {
         add_tile(1, tile_columns(values, x.count), 0, tile_of(x, tile));
       },
-      {1e-3});
+      {.tolerance = 1e-3});
   // An iterative solver answers a NaN with zeros, which would pass for a tiny error.
   if (!std::isfinite(report.residual)) add(NAN, x, 0, x);
 }
 
 void StageSolver::exchange(Archive& archive) {
-  int preferred = static_cast<int>(preferred_), current = static_cast<int>(current_);
-  int equation = static_cast<int>(linearisation_.kind());
-  archive.numbers("solvers", preferred, current, equation, steps_until_retry_, expected_steps_,
-                  fixed_point_budget_);
-  preferred_ = static_cast<Nonlinear>(std::clamp(preferred, 1, 3));
-  current_ = static_cast<Nonlinear>(std::clamp(current, 1, 3));
-  linearisation_.use(static_cast<MatrixEquation>(std::clamp(equation, 1, 6)));
+  MatrixEquation equation = linearisation_.kind();
+  exchange_with_choices(archive, "solvers", preferred_, escalation_.current, equation,
+                        escalation_.steps_until_retry, expected_steps_, fixed_point_budget_);
+  linearisation_.use(equation);
   linearisation_.exchange(archive);
 }
 

@@ -4,8 +4,7 @@
 
 namespace hbvm {
 
-// Solves posed stage equations. It runs the chosen iteration, and when that fails tries a fresh
-// Jacobian and then, unless the user named the iteration, a stronger one.
+// Solves posed stage equations. It chooses the solvers, and runs them as Escalation says.
 class StageSolver {
  public:
   StageSolver(StageEquations& stages, const SolverOptions& options, SolverStatistics& statistics);
@@ -17,8 +16,8 @@ class StageSolver {
   // as that and h stay.
   void follow(const StageSolver& other, double h);
 
-  // The iteration goes to round-off in the norm of all rows. From now on it also sees to the rows
-  // that are far smaller than that, as far as this norm, which has a quantity a row, looks at them.
+  // The iteration reaches round-off in the norm of all rows, which leaves a far smaller row
+  // inaccurate. From now on such rows are polished, to the accuracy that this norm asks of each.
   void mind_small_rows(const ErrorNorm& norm) { row_norm_ = &norm; }
 
   Failure solve();
@@ -40,9 +39,9 @@ class StageSolver {
   Failure run(Nonlinear kind);
   Failure escalate();
   bool polish_small_rows();
+  bool uses(Nonlinear kind) const { return escalation_.current == kind; }
 
   StageEquations& stages_;
-  int s_;
   SolverOptions options_;
   SolverStatistics& statistics_;
   Linearisation linearisation_;
@@ -51,11 +50,10 @@ class StageSolver {
   Block polish_;
   int polishes_ = 0;  // iterations on the small rows, in the last solve
   Nonlinear preferred_ = Nonlinear::simplified_newton;
-  Nonlinear current_ = Nonlinear::simplified_newton;
+  Escalation escalation_;
   double expected_steps_ = 1;
   double fixed_point_budget_ = INFINITY;
-  int steps_until_retry_ = 0;  // of the preferred iteration, after it failed
-  int iterations_ = 0;         // of this step, failed attempts included
+  int iterations_ = 0;  // of this step, failed attempts included
 };
 
 }  // namespace hbvm

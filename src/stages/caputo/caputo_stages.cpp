@@ -1,11 +1,5 @@
 #include "stages/caputo/caputo_stages.hpp"
 
-#include <algorithm>
-#include <cmath>
-
-#include "linalg/block_ops.hpp"
-#include "linalg/threads.hpp"
-
 namespace hbvm {
 namespace {
 
@@ -32,8 +26,8 @@ SmallMatrix lagrange_basis(std::span<const double> nodes, std::span<const double
   return values;
 }
 
-// Raises `out` to what the last coefficient gives at any stage. A fifth of the one before it stands
-// in where the last happens to vanish.
+// Raises `out` to the most that the last coefficient adds to any stage. That one may vanish by
+// chance, so a fifth of the one before it counts too, unless that is still among the leading terms.
 void raise_to_last(ConstColumns coefficients, const SmallMatrix& to_stages, double weight,
                    Columns out) {
   const int last = coefficients.count - 1;
@@ -49,8 +43,8 @@ void raise_to_last(ConstColumns coefficients, const SmallMatrix& to_stages, doub
 
 }  // namespace
 
-CaputoStages::CaputoStages(FirstOrderModel& model, int k, int s, const Options& options)
-    : FirstOrderEquations(model, s, options.solver),
+CaputoStages::CaputoStages(Model& model, StepState& state, int k, int s, const Options& options)
+    : FirstOrderStages(model, state, s, options.solver),
       alpha_(options.time.caputo.value_or(1)),
       basis_(alpha_ > 1 ? alpha_ - 1 : alpha_, k, s),
       to_slope_(basis_.method().integrals.transposed() * basis_.method().weighted),
@@ -59,7 +53,6 @@ CaputoStages::CaputoStages(FirstOrderModel& model, int k, int s, const Options& 
       spectrum_((to_stages_ * basis_.method().weighted).transposed()),
       x_transposed_(spectrum_.matrix.transposed()),
       memory_(basis_, rows()),
-      times_(k),
       known_(rows(), k),
       known_slope_(rows(), alpha_ > 1 ? s : 0) {
   change_nodes(basis_.method());
@@ -70,15 +63,11 @@ void CaputoStages::start_from_state() {
   if (alpha_ < 1) copy(state(), memory_.initial());
 }
 
-void CaputoStages::note_nodes() {
-  for (int i = 0; i < method().k; ++i) times_[i] = t() + method().c[i] * step_;
-}
-
 void CaputoStages::pose_step(double t, double h) {
   const Coefficients& method = basis_.method();
   step_ = h;
   pose(method, t, std::pow(h, alpha_));
-  copy(state(), previous_state());
+  to_residual_ = -this->h() * method.weighted;
   memory_.reach(h);
   memory_.evaluate(h, method.c, known_);
   if (alpha_ > 1) {
@@ -93,7 +82,7 @@ void CaputoStages::pose_step(double t, double h) {
 }
 
 void CaputoStages::solution(double fraction, Columns out) const {
-  if (fraction <= 0) return copy(previous_state(), out);
+  if (fraction <= 0) return copy(state_.start(), out);
   if (alpha_ < 1) {
     memory_.evaluate(step_, {&fraction, 1}, out);
     return multiply(unknowns(), basis_.integrals(fraction), 1, out);
@@ -101,7 +90,7 @@ void CaputoStages::solution(double fraction, Columns out) const {
   const SmallMatrix integrals = basis_.plain_integrals(fraction);
   multiply(known_slope_, integrals, 0, out);
   multiply(unknowns(), to_slope_ * integrals, 1, out);
-  add(1, previous_state(), 1, out);
+  add(1, state_.start(), 1, out);
 }
 
 void CaputoStages::truncation(double weight, Columns out) {
@@ -120,6 +109,8 @@ void CaputoStages::unseen_change(int points, Columns out) {
   if (!model_.has_rest()) return;
   const std::vector<double>& c = method().c;
   const int k = method().k, count = points + 2;
+  // Each sample stands for its share of the step; the two at the edges, for the gaps beside the
+  // nodes.
   std::vector<double> fractions(count), times(count);
   SmallMatrix weights(count, 1);
   for (int l = 0; l < count; ++l) {
@@ -144,54 +135,20 @@ void CaputoStages::unseen_change(int points, Columns out) {
 void CaputoStages::remember() { memory_.append(step_, alpha_ > 1 ? 1 / step_ : 1, unknowns()); }
 
 void CaputoStages::exchange(Archive& archive) {
-  archive.columns("state", state());
   archive.columns("step", unknowns());
   archive.numbers("step_size", step_);
   memory_.exchange(archive);
 }
 
-void CaputoStages::prepare() {
-  if (const Operator* linear = model_.linear_part()) linear->gather(unknowns());
-  if (!model_.has_rest()) return;
-  const Columns stages = stages_.reserve(rows(), method().k);
-  multiply(unknowns(), to_stages_, 0, stages);
-  add(1, known_, 1, stages);
-  model_.rest(times_, stages, rates_.reserve(rows(), method().k));
+void CaputoStages::expand(ConstColumns x, bool whole, Columns out) const {
+  multiply(x.slice(1, method().s), to_stages_, 0, out);
+  if (whole) add(1, known_, 1, out);
 }
 
-void CaputoStages::residual_tile(Index tile, double* out) const {
-  const Columns residual = tile_columns(out, method().s);
-  equations_tile(tile, unknowns(), rates_, residual);
-  if (model_.linear_part() != nullptr)
-    add_tile(-h(), tile_of(known_linear_.view(), tile), 1, residual);
-}
-
-bool CaputoStages::jacobian_product(ConstColumns direction, Columns out) {
-  const int k = method().k;
-  if (const Operator* linear = model_.linear_part()) linear->gather(direction);
-  Columns rates;
-  if (model_.has_rest()) {
-    rates = stage_changes_.reserve(rows(), 2 * k).slice(k, k);
-    multiply(direction, to_stages_, 0, stage_changes_.slice(0, k));
-    if (!model_.jacobian_product(times_, stages_, stage_changes_.slice(0, k), rates)) return false;
-  }
-  for_each_tile(rows(),
-                [&](Index tile) { equations_tile(tile, direction, rates, tile_of(out, tile)); });
-  return true;
-}
-
-void CaputoStages::equations_tile(Index tile, ConstColumns z, ConstColumns rates,
+void CaputoStages::project_linear(Index tile, const double* product, bool whole,
                                   Columns out) const {
-  const Operator* linear = model_.linear_part();
-  if (linear != nullptr) {
-    alignas(64) CoefficientTile product;
-    linear->apply_tile(tile, z, product);
-    multiply_tile(tile_columns(product, z.count), x_transposed_, 0, out);
-  }
-  if (model_.has_rest())
-    multiply_tile(tile_of(rates, tile), method().weighted, linear != nullptr ? 1 : 0, out);
-  add_tile(1, tile_of(z, tile), -h(), out);
-  clear_padding(rows_in_tile(rows(), tile), out);
+  multiply_tile(tile_columns(product + tile_rows, out.count), x_transposed_, 0, out);
+  if (whole) add_tile(1, tile_of(known_linear_.view(), tile), 1, out);
 }
 
 }  // namespace hbvm

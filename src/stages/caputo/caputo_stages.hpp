@@ -1,6 +1,6 @@
 #pragma once
 
-#include "stages/block/first_order_equations.hpp"
+#include "stages/block/first_order_stages.hpp"
 #include "stages/caputo/memory.hpp"
 
 namespace hbvm {
@@ -13,13 +13,13 @@ namespace hbvm {
 //
 // Above α = 1, the method of order α − 1 gives y', and y is the integral of that one's polynomial
 // part. With I^α taken in one piece, stiff modes would grow without bound.
-class CaputoStages final : public FirstOrderEquations {
+class CaputoStages final : public FirstOrderStages {
  public:
-  CaputoStages(FirstOrderModel& model, int k, int s, const Options& options);
+  CaputoStages(Model& model, StepState& state, int k, int s, const Options& options);
 
   double alpha() const { return alpha_; }
   double elapsed() const { return memory_.elapsed(); }
-  double step() const { return step_; }
+  double duration() const override { return step_; }
 
   void start_from_state();
   void pose_step(double t, double h);
@@ -39,13 +39,14 @@ class CaputoStages final : public FirstOrderEquations {
   void exchange(Archive& archive);
 
   const Spectrum& spectrum() const override { return spectrum_; }
-  void prepare() override;
-  void residual_tile(Index tile, double* out) const override;
-  bool jacobian_product(ConstColumns direction, Columns out) override;
+  SolveRequest energy_request() override { return {}; }
 
  private:
-  void note_nodes() override;
-  void equations_tile(Index tile, ConstColumns z, ConstColumns rates, Columns out) const;
+  void expand(ConstColumns x, bool whole, Columns out) const override;
+  void project_linear(Index tile, const double* product, bool whole, Columns out) const override;
+  void project_rest(ConstColumns rates, Columns out) const override {
+    multiply_tile(rates, to_residual_, 1, out);
+  }
 
   double alpha_;
   double step_ = 0;
@@ -55,14 +56,11 @@ class CaputoStages final : public FirstOrderEquations {
   SmallMatrix to_stages_;  // I_sᵀ
   Spectrum spectrum_;
   SmallMatrix x_transposed_;
+  SmallMatrix to_residual_;  // −h^α B W
   Memory memory_;
-  std::vector<double> times_;
   Block known_;         // M
   Block known_slope_;   // the memory's part of the coefficients of h y'
   Block known_linear_;  // L M B W
-  Block stages_;
-  Block rates_;
-  Block stage_changes_;  // only for Jacobian products
   Block samples_;
 };
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "base/accurate_sum.hpp"
+#include "base/archive.hpp"
 #include "method/jacobi_basis.hpp"
-#include "stages/stepper.hpp"
 
 namespace hbvm {
 
@@ -33,6 +33,7 @@ class Memory {
 
   void exchange(Archive& archive);
 
+  // For an estimate of the memory: the moments, and the modes of a run of some thousand steps.
   static int usual_columns(int s) { return s + 80; }
 
  private:

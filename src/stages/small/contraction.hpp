@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 
 #include "stages/convergence.hpp"
 
@@ -17,21 +16,25 @@ class Contraction {
   void enter(double update) {
     const double ratio = std::max(update, noise) / last_;
     if (update > noise) {
-      if (ratio > 0) rate_ = std::min(0.9, std::max(ratio, last_ratio_));
+      if (ratio > 0) rate_ = std::min(slowest_rate, std::max(ratio, last_ratio_));
       error_ = update * rate_ / (1 - rate_);
     } else {
       if (ratio > 0) rate_ = std::min(rate_, ratio);
       error_ = std::min(error_, noise) * rate_;
     }
-    pauses_ = update <= noise || update < 0.7 * last_ ? 0 : pauses_ + 1;
+    pauses_ = update <= noise || update < clear_fall * last_ ? 0 : pauses_ + 1;
     last_ratio_ = ratio;
     last_ = std::max(update, noise);
   }
 
   double error() const { return error_; }
-  bool is_steady() const { return pauses_ < 3; }
+  bool is_steady() const { return pauses_ < most_pauses; }
 
  private:
+  // An update that does not fall clearly is a pause, and a few in a row end the trust in the rate.
+  static constexpr double slowest_rate = 0.9, clear_fall = 0.7;
+  static constexpr int most_pauses = 3;
+
   double last_ = INFINITY;
   double last_ratio_ = 0;
   double rate_ = 0.1;  // until one is measured

@@ -122,19 +122,14 @@ void expand_rows(const LaneMethod& method, bool exact, RowRange rows, const doub
   HWY_DYNAMIC_DISPATCH(expand_lanes)(method, exact, rows, y, carry, z, stages);
 }
 
-void evaluate_rows(const LaneMethod& method, RowRange rows, const double* z, double* stages) {
-  HWY_DYNAMIC_DISPATCH(evaluate_lanes)(method, rows, z, method.values.data(), method.s, stages);
+void evaluate_rows(const LaneMethod& method, RowRange rows, const double* z, const double* values,
+                   int terms, double* stages) {
+  HWY_DYNAMIC_DISPATCH(evaluate_lanes)(method, rows, z, values, terms, stages);
 }
 
 double project_rows(const LaneMethod& method, bool exact, RowRange rows, double h,
                     const double* rates, const double* floor, double* z) {
   return HWY_DYNAMIC_DISPATCH(project_lanes)(method, exact, rows, h, rates, floor, z);
-}
-
-void extrapolate_rows(LaneMethod& method, RowRange rows, const Guess& guess, double h,
-                      double* rates) {
-  const double* values = method.values_beyond(guess.origin, h / guess.h);
-  HWY_DYNAMIC_DISPATCH(evaluate_lanes)(method, rows, guess.z, values, guess.terms, rates);
 }
 
 }  // namespace hbvm

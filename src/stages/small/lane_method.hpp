@@ -47,6 +47,13 @@ struct Guess {
   double origin;
 };
 
+// The state from which a step starts, with a value for each variable.
+struct LaneState {
+  const double* y;
+  const double* carry;
+  const double* floor;  // the least size against which a change of the variable is measured
+};
+
 struct RowRange {
   int first = 0;
   int end = 0;
@@ -59,15 +66,12 @@ struct RowRange {
 void expand_rows(const LaneMethod& method, bool exact, RowRange rows, const double* y,
                  const double* carry, const double* z, double* stages);
 
-// stages = Z · Wᵀ
-void evaluate_rows(const LaneMethod& method, RowRange rows, const double* z, double* stages);
+// stages = the first `terms` columns of Z, times rows of P_j such as `values` or values_beyond().
+void evaluate_rows(const LaneMethod& method, RowRange rows, const double* z, const double* values,
+                   int terms, double* stages);
 
 // Z ← h · rates · B W. Returns Σ (change / size)², where a row's size is floor + |z_0| + |z_1|.
 double project_rows(const LaneMethod& method, bool exact, RowRange rows, double h,
                     const double* rates, const double* floor, double* z);
-
-// rates = the guess's polynomial at the nodes of a step of size h.
-void extrapolate_rows(LaneMethod& method, RowRange rows, const Guess& guess, double h,
-                      double* rates);
 
 }  // namespace hbvm

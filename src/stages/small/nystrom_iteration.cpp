@@ -17,16 +17,15 @@ namespace lane_kernels {
 // One step's iteration.
 class Sweeps {
  public:
-  HWY_INLINE Sweeps(SmallModel& model, const NystromIteration::Tables& tables,
-                    NystromIteration::Work& work, const NystromIteration::Task& task)
-      : model_(model),
-        m_(*tables.method),
+  HWY_INLINE Sweeps(const NystromIteration::Tables& tables, NystromIteration::Work& work,
+                    const NystromIteration::Task& task)
+      : m_(*tables.method),
         tables_(tables),
         work_(work),
         task_(task),
         h_(task.h / (1 + NystromIteration::excess)),
         n_(static_cast<int>(work.weights.size())),
-        w_(model.inverse_masses().data()),
+        w_(work.model.inverse_masses().data()),
         forces_(work.rates.data() + Index{n_} * m_.stage_stride) {}
 
   // Q from the forces that another step's polynomial foretells.
@@ -48,11 +47,12 @@ class Sweeps {
   }
 
   HWY_INLINE void evaluate() {
-    model_.rates(1, {task_.times, work_.positions.data(), m_.k, m_.stage_stride},
-                 work_.rates.data());
+    work_.model.rates(1, {task_.times, work_.positions.data(), m_.k, m_.stage_stride},
+                      work_.rates.data());
   }
 
   // Q from F, which is scaled by `h`. Returns the largest relative change.
+  HWY_INLINE double move() { return move(h_); }
   HWY_NOINLINE double move(double h) {
     const Index stride = m_.stage_stride;
     double* HWY_RESTRICT positions = work_.positions.data();
@@ -126,8 +126,6 @@ class Sweeps {
     return hn::AllTrue(d, sum == hn::Zero(d));
   }
 
-  double h() const { return h_; }
-
  private:
   HWY_NOINLINE void store_product(const Product& product, double factor, double* HWY_RESTRICT out,
                                   Index stride) const {
@@ -136,7 +134,6 @@ class Sweeps {
     });
   }
 
-  SmallModel& model_;
   const LaneMethod& m_;
   const NystromIteration::Tables& tables_;
   NystromIteration::Work& work_;
@@ -149,22 +146,23 @@ class Sweeps {
 
 }  // namespace lane_kernels
 
-bool iterate_positions(SmallModel& model, const NystromIteration::Tables& tables,
-                       NystromIteration::Work& work, const NystromIteration::Task& task,
-                       const Guess& guess, const double* values, double* z, int& iterations) {
-  constexpr int max_sweeps = 40;
-  lane_kernels::Sweeps sweeps(model, tables, work, task);
+bool iterate_positions(const NystromIteration::Tables& tables, NystromIteration::Work& work,
+                       const NystromIteration::Task& task, const Guess& guess, const double* values,
+                       double* z, int& iterations) {
+  constexpr int max_sweeps = 40;  // a slower iteration is left to the caller, which can escalate
+  constexpr double settled_forces = 1e-6;  // at this error of Q, F has the digits for the low terms
+  lane_kernels::Sweeps sweeps(tables, work, task);
   sweeps.start(guess, values);
   Contraction contraction;
   bool exact = false;
   for (int count = 0; count < max_sweeps && contraction.is_steady(); ++count) {
     sweeps.evaluate();
     ++iterations;
-    if (!exact && contraction.error() < 1e-6) {
+    if (!exact && contraction.error() < settled_forces) {
       sweeps.add_low_terms();
       exact = true;
     }
-    contraction.enter(sweeps.move(sweeps.h()));
+    contraction.enter(sweeps.move());
     if (!exact || !(contraction.error() <= task.accuracy)) continue;
     sweeps.evaluate();
     ++iterations;
@@ -220,23 +218,19 @@ NystromIteration::Tables::Tables(const LaneMethod& lanes)
   }
 }
 
-NystromIteration::NystromIteration(SmallModel& model)
-    : model_(model),
-      size_(static_cast<int>(model.inverse_masses().size())),
-      work_{.weights = std::vector<double>(size_)} {}
-
 bool NystromIteration::solve(LaneMethod& method, const Task& task, const Guess& guess, double* z,
                              int& iterations) {
+  // With many more nodes than coefficients, the four products of SmallStages are the cheaper.
+  if (work_.weights.empty() || method.k > 4 * whole_vectors(method.s)) return false;
   const auto found = std::ranges::find(tables_, &method, &Tables::method);
   const Tables& tables = found != tables_.end() ? *found : tables_.emplace_front(method);
   if (method.stage_stride > reserved_) {
     reserved_ = method.stage_stride;
     for (ZeroedArray* rows : {&work_.positions, &work_.rates, &work_.drift})
-      *rows = ZeroedArray(2 * Index{size_} * reserved_);
+      *rows = ZeroedArray(2 * std::ssize(work_.weights) * reserved_);
   }
   const double* values = method.values_beyond(guess.origin, task.h / guess.h);
-  return HWY_DYNAMIC_DISPATCH(iterate_positions)(model_, tables, work_, task, guess, values, z,
-                                                 iterations);
+  return HWY_DYNAMIC_DISPATCH(iterate_positions)(tables, work_, task, guess, values, z, iterations);
 }
 
 }  // namespace hbvm

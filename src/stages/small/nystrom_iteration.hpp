@@ -16,27 +16,21 @@ namespace hbvm {
 // It only serves where it contracts steadily, and leaves every other case to its caller.
 class NystromIteration {
  public:
-  explicit NystromIteration(SmallModel& model);
-
-  // With many more nodes than coefficients, the four products are the cheaper.
-  bool suits(const LaneMethod& method) const {
-    return size_ > 0 && method.k <= 4 * whole_vectors(method.s);
-  }
+  explicit NystromIteration(SmallModel& model)
+      : work_{model, std::vector<double>(model.inverse_masses().size())} {}
 
   // Products by a number close to a simple fraction, such as a step of 1.2, round with a bias, and
   // the energy would drift. So h is divided by 1 + excess, and the coefficients multiplied by it.
   static constexpr double excess = 0x1p-30;
 
-  struct Task {
-    const double* y;
-    const double* carry;
-    const double* floor;  // of each variable's size
+  struct Task : LaneState {
     const double* times;
     double h;
     double accuracy;  // of Q, relative; it may lie far below round-off
   };
 
-  // Writes Z only if it succeeds. Adds its sweeps to `iterations` either way.
+  // Writes Z only if the model has this form and the iteration succeeds. Adds its sweeps to
+  // `iterations` either way.
   bool solve(LaneMethod& method, const Task& task, const Guess& guess, double* z, int& iterations);
 
   // What the kernel works on.
@@ -49,15 +43,15 @@ class NystromIteration {
     double xi_low;       // that of ξ_1
   };
   struct Work {
-    ZeroedArray positions;        // Q
-    ZeroedArray rates;            // F, in its second half
-    ZeroedArray drift;            // p cᵀ, and the terms that are below round-off
-    std::vector<double> weights;  // one over the size of each row of Q
+    SmallModel& model;
+    std::vector<double>
+        weights;  // one over the size of each row of Q; none if the model has another form
+    ZeroedArray positions;  // Q
+    ZeroedArray rates;      // F, in its second half
+    ZeroedArray drift;      // p cᵀ, and the terms that are below round-off
   };
 
  private:
-  SmallModel& model_;
-  int size_;  // of q; 0 if the model has another form
   std::list<Tables> tables_;
   int reserved_ = 0;
   Work work_;

@@ -1,8 +1,6 @@
 // SmallStepper's estimates of a solved step's errors.
-#include <algorithm>
-#include <utility>
-
 #include "linalg/block_ops.hpp"
+#include "stages/estimates.hpp"
 #include "stages/small/small_stepper.hpp"
 
 namespace hbvm {
@@ -15,8 +13,8 @@ const std::array<double, max_s> values_at_end = [] {
   return values;
 }();
 
-// Below this an estimate is blurred by rounding, and is far enough from the tolerance not to
-// matter.
+// An estimate below this is blurred by rounding. It is kept between a millionth and a thousandth
+// of the tolerance, so that whatever stands in for it cannot reject a step.
 double faint_error(double tolerance) {
   return std::clamp(round_off, 1e-6 * tolerance, 1e-3 * tolerance);
 }
@@ -24,25 +22,23 @@ double faint_error(double tolerance) {
 }  // namespace
 
 void SmallStepper::aim_at(const Tolerance& tolerance, double /*t*/) {
-  norm_.aim_at(tolerance, stages_.size(), false);
+  norm_.aim_at(tolerance, size_, false);
   const bool natural = model_.natural_sizes(y(), ends_[1]);
-  for (int i = 0; i < stages_.size(); ++i)
-    norm_.include(i, natural ? ends_[1][i] : std::abs(y()[i]));
+  for (int i = 0; i < size_; ++i) norm_.include(i, natural ? ends_[1][i] : std::abs(y()[i]));
 }
 
 void SmallStepper::enter_motion() {
-  const Index stride = stages_.stride();
-  for (int i = 0; i < stages_.size(); ++i) ends_[0][i] = y()[i] + z_.data()[i * stride];
+  for (int i = 0; i < size_; ++i) ends_[0][i] = y()[i] + row(z_, i)[0];
   const bool natural = norm_.tolerance().absolute.empty() && model_.natural_sizes(y(), ends_[1]) &&
                        model_.natural_sizes(ends_[0], ends_[2]);
   const std::span<const double> inverse_masses = model_.inverse_masses();
   norm_.begin(t_, h_);
-  for (int i = 0; i < stages_.size(); ++i) {
-    const double* row = z_.data() + i * stride;
+  for (int i = 0; i < size_; ++i) {
+    const double* z = row(z_, i);
     double pace = 0;
-    for (int j = 0; j < s_; ++j) pace += values_at_end[j] * row[j];
-    const double swing = ErrorNorm::swing_of(row[1]);
-    double rounding = ErrorNorm::rounding_of(y()[i], row[0], swing);
+    for (int j = 0; j < s_; ++j) pace += values_at_end[j] * z[j];
+    const double swing = ErrorNorm::swing_of(z[1]);
+    double rounding = ErrorNorm::rounding_of(y()[i], z[0], swing);
     // An error in a momentum is lost if it moves its position by less than that is rounded.
     if (const Index q = i - std::ssize(inverse_masses);
         !inverse_masses.empty() && q >= 0 && inverse_masses[q] != 0)
@@ -57,24 +53,23 @@ void SmallStepper::change_to_next_order() {
   constexpr int most_sweeps = 50;
   constexpr double settled = 0.2;  // the controller feels only a high root of the error
   const int s = s_ < max_s ? s_ + 1 : s_ - 1;
-  const Index stride = stages_.stride();
   const double negligible = negligible_change * norm_.tolerance().relative;
   stages_.pose(estimate_nodes(k_, s_), s, t_, h_, Nodes::to_edges);
   std::ranges::copy(all_of(z_), trial_.data());
-  for (int i = 0; i < stages_.size() && s < s_; ++i) trial_.data()[i * stride + s] = 0;
+  for (int i = 0; i < size_ && s < s_; ++i) row(trial_, i)[s] = 0;
   double error = 0;
   for (int count = 0; count < most_sweeps; ++count) {
-    const double update = improve(trial_.data(), uses_newton_, s, false);
+    const double update = improve(trial_.data(), uses_newton(), s, false);
     if (!std::isfinite(update)) {
       std::ranges::fill(errors_, NAN);
       return;
     }
-    // A change moves one coefficient down in each half sweep, so the first is the last to feel it.
+    // The new coefficient changes one further coefficient in each half sweep, from the last down.
+    // So the first, which gives the error, says nothing until that change has arrived.
     const int halves = model_.split() > 0 ? 2 : 1;
-    const auto has_arrived = [&](int sweeps) { return uses_newton_ || sweeps * halves > s; };
+    const auto has_arrived = [&](int sweeps) { return uses_newton() || sweeps * halves > s; };
     if (update >= negligible && !has_arrived(count + 2)) continue;
-    for (int i = 0; i < stages_.size(); ++i)
-      errors_[i] = trial_.data()[i * stride] - z_.data()[i * stride];
+    for (int i = 0; i < size_; ++i) errors_[i] = row(trial_, i)[0] - row(z_, i)[0];
     if (update < negligible) return;
     const double before = std::exchange(error, norm_.of(errors_));
     if (has_arrived(count + 1) && count > 0 &&
@@ -84,37 +79,34 @@ void SmallStepper::change_to_next_order() {
 }
 
 void SmallStepper::raise_to_change_with_lookout_nodes() {
-  const Index stride = stages_.stride();
-  stages_.pose(lookout_nodes(model_.traits(), k_, std::abs(h_) / norm_.tolerance().span), s_, t_,
-               h_);
+  stages_.pose(
+      lookout_nodes(model_.traits(), shares().most, k_, std::abs(h_) / norm_.tolerance().span), s_,
+      t_, h_);
   std::ranges::copy(all_of(z_), trial_.data());
-  const bool finite = std::isfinite(improve(trial_.data(), uses_newton_, s_, false));
-  for (int i = 0; i < stages_.size(); ++i) {
-    const double change = trial_.data()[i * stride] - z_.data()[i * stride];
+  const bool finite = std::isfinite(improve(trial_.data(), uses_newton(), s_, false));
+  for (int i = 0; i < size_; ++i) {
+    const double change = row(trial_, i)[0] - row(z_, i)[0];
     errors_[i] = larger_error(errors_[i], finite ? change : NAN);
   }
 }
 
 void SmallStepper::probe(double delay, int sweeps, std::span<double> noise) {
-  const Index stride = stages_.stride();
   std::ranges::copy(all_of(z_), trial_.data());
   stages_.pose(k_, s_, t_, h_);
-  for (int sweep = 0; sweep < sweeps; ++sweep) improve(trial_.data(), uses_newton_, s_, false);
+  for (int sweep = 0; sweep < sweeps; ++sweep) improve(trial_.data(), uses_newton(), s_, false);
 
   std::ranges::copy(all_of(z_), jittered_.data());
-  for (int i = 0; i < stages_.size(); ++i) {
-    double* row = jittered_.data() + i * stride;
-    const double reach = ErrorNorm::jitter * (std::abs(y()[i]) + std::abs(row[0]));
+  for (int i = 0; i < size_; ++i) {
+    const double jitter = ErrorNorm::jitter * (std::abs(y()[i]) + std::abs(row(z_, i)[0]));
     for (int j = 0; j < std::min(s_, ErrorNorm::jittered_terms); ++j) {
-      const auto random = static_cast<std::int64_t>(scrambled(i * stride + j));
-      row[j] += reach * 0x1p-63 * static_cast<double>(random);
+      const auto random = static_cast<std::int64_t>(scrambled(i * stages_.stride() + j));
+      row(jittered_, i)[j] += jitter * 0x1p-63 * static_cast<double>(random);
     }
   }
   stages_.pose(k_, s_, t_ + delay, h_);
-  for (int sweep = 0; sweep < sweeps; ++sweep) improve(jittered_.data(), uses_newton_, s_, false);
-  for (int i = 0; i < stages_.size(); ++i) {
-    for (int j = 0; j < s_; ++j)
-      noise[i] += std::abs(jittered_.data()[i * stride + j] - trial_.data()[i * stride + j]);
+  for (int sweep = 0; sweep < sweeps; ++sweep) improve(jittered_.data(), uses_newton(), s_, false);
+  for (int i = 0; i < size_; ++i) {
+    for (int j = 0; j < s_; ++j) noise[i] += std::abs(row(jittered_, i)[j] - row(trial_, i)[j]);
   }
 }
 
@@ -128,11 +120,11 @@ bool SmallStepper::find_hidden_terms() {
   std::ranges::fill(errors_, 0.0);
   probe(ErrorNorm::jitter * (std::abs(t_) + std::abs(h_)), 1, errors_);
   stages_.pose(k_, s_, t_, h_);
-  const double largest = std::ranges::max(sizes_.largest());
+  const double largest = std::ranges::max(largest_);
   bool found = false;
-  for (int i = 0; i < stages_.size(); ++i) {
+  for (int i = 0; i < size_; ++i) {
     double explained = 0;
-    for (int j = 0; j < stages_.size(); ++j) explained += std::abs(h_ * jacobian_(i, j) * y()[j]);
+    for (int j = 0; j < size_; ++j) explained += std::abs(h_ * jacobian_(i, j) * y()[j]);
     const double terms = errors_[i] / round_off;
     const bool hidden =
         terms > unexplained * (explained + floor_[i]) && terms < plausible * largest;
@@ -142,59 +134,51 @@ bool SmallStepper::find_hidden_terms() {
   return found;
 }
 
-// An error that is lost in round-off would leave the controller blind. It is about the square of
-// the first coefficient that the step lacks, which stays in sight far longer.
-double SmallStepper::error_foretold_by(std::span<const double> tail) {
-  const double size = norm_.of(tail);
-  return std::fmin(size * size, faint_error(norm_.tolerance().relative));
-}
-
 double SmallStepper::local_error() {
   enter_motion();
   change_to_next_order();
   const std::span<double> tail = ends_[0];
-  for (int i = 0; i < stages_.size(); ++i)
-    tail[i] = trial_.data()[Index{i} * stages_.stride() + std::min(s_, max_s - 2)];
+  for (int i = 0; i < size_; ++i) tail[i] = row(trial_, i)[std::min(s_, max_s - 2)];
   if (model_.traits().callbacks != Model::Callbacks::none) raise_to_change_with_lookout_nodes();
   // A sweep carries noise only to the next variable, as from a force to a velocity.
-  const int sweeps = uses_newton_ ? 1 : model_.split() > 0 ? 2 : 3;
+  const int sweeps = uses_newton() ? 1 : model_.split() > 0 ? 2 : 3;
   double error = norm_.judge(
       errors_, tail, [&](double delay, std::span<double> noise) { probe(delay, sweeps, noise); });
-  if (error < faint_error(norm_.tolerance().relative))
-    error = std::max(error, error_foretold_by(tail));
+  // An error that is lost in round-off would leave the controller blind. It is about the square of
+  // the first coefficient that the step lacks, which stays in sight far longer.
+  if (const double faint = faint_error(norm_.tolerance().relative); error < faint)
+    error = std::max(error, std::fmin(std::pow(norm_.of(tail), 2), faint));
   room_to_grow_ =
       error > 0 ? std::pow(norm_.tolerance().relative / error, 1.0 / (2 * s_ + 1)) : INFINITY;
   return error;
 }
 
-// Higher coefficients have larger errors, but meet only small ones of ∇H in the energy.
+// How scale · Z would change with two nodes fewer, relative to each variable. Only the first two
+// coefficients count: in the energy, the later ones are multiplied by small coefficients of ∇H.
 void SmallStepper::change_with_fewer_nodes(int nodes, double scale, std::span<double> change) {
-  const SmallStages::Start start{y().data(), carry().data(), floor_.data()};
+  constexpr double share_of_reach = 0.1, share_of_second = 0.25;
   for (const auto& [k, z] : {std::pair{nodes, image_.data()}, {nodes - 2, trial_.data()}}) {
     stages_.pose(k, s_, t_, h_);
     std::ranges::transform(all_of(z_), z, [&](double value) { return scale * value; });
-    stages_.sweep(start, z, false);
+    stages_.sweep(start(), z, false);
   }
-  for (int i = 0; i < stages_.size(); ++i) {
-    const Index at = Index{i} * stages_.stride();
-    const double size =
-        floor_[i] + std::abs(z_.data()[at]) + std::abs(z_.data()[at + 1]) + 0.1 * sizes_.reach(i);
-    change[2 * i] = (trial_.data()[at] - image_.data()[at]) / size;
-    change[2 * i + 1] = 0.25 * (trial_.data()[at + 1] - image_.data()[at + 1]) / size;
+  for (int i = 0; i < size_; ++i) {
+    const double *z = row(z_, i), *coarse = row(trial_, i), *fine = row(image_, i);
+    const double size = floor_[i] + std::abs(z[0]) + std::abs(z[1]) + share_of_reach * reach(i);
+    change[2 * i] = (coarse[0] - fine[0]) / size;
+    change[2 * i + 1] = share_of_second * (coarse[1] - fine[1]) / size;
   }
 }
 
 bool SmallStepper::needs_more_nodes(int k) {
-  const std::span change = std::span(changes_).first(changes_.size() / 2);
-  const std::span again = std::span(changes_).last(change.size());
+  const std::span change = std::span(changes_).first(2 * size_),
+                  again = std::span(changes_).last(2 * size_);
   change_with_fewer_nodes(k, 1, change);
-  double size = 0, moved = 0;
-  for (const double value : change) size = std::max(size, std::abs(value));
-  if (size <= quadrature_limit * round_off) return false;
-  change_with_fewer_nodes(k, 1 + nudge, again);
-  for (size_t i = 0; i < change.size(); ++i)
-    moved = std::max(moved, std::abs(again[i] - change[i]));
-  return !is_noise(size, moved);
+  return shows_too_few_nodes(largest_magnitude(change), round_off, [&](double factor) {
+    change_with_fewer_nodes(k, factor, again);
+    std::ranges::transform(again, change, again.begin(), std::minus());
+    return largest_magnitude(again);
+  });
 }
 
 }  // namespace hbvm

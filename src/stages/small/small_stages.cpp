@@ -1,8 +1,7 @@
 #include "stages/small/small_stages.hpp"
 
-#include <algorithm>
-#include <cmath>
-
+#include "base/sparse_rows.hpp"
+#include "linalg/differences.hpp"
 #include "stages/coupling.hpp"
 
 namespace hbvm {
@@ -46,18 +45,19 @@ void SmallStages::evaluate(int half, const Stages& at, bool projected) {
   model_.gradient(at, gradients_.data());
   project_rows(*method_, false, {0, size_}, 1, gradients_.data(), ones_.data(),
                gradient_coefficients_.data());
-  evaluate_rows(*method_, {0, size_}, gradient_coefficients_.data(), gradients_.data());
+  evaluate_rows(*method_, {0, size_}, gradient_coefficients_.data(), method_->values.data(),
+                method_->s, gradients_.data());
   model_.apply_structure(at, gradients_.data(), rates_.data());
 }
 
-double SmallStages::sweep(const Start& start, double* z, bool in_turn) {
+double SmallStages::sweep(const LaneState& start, double* z, bool in_turn, bool exact) {
   const LaneMethod& method = *method_;
   const Stages at{times_.data(), stages_.data(), method.k, method.stage_stride};
   const auto expand = [&](RowRange rows) {
-    expand_rows(method, start.exact, rows, start.y, start.carry, z, stages_.data());
+    expand_rows(method, exact, rows, start.y, start.carry, z, stages_.data());
   };
   const auto project = [&](RowRange rows) {
-    return project_rows(method, start.exact, rows, h_, rates_.data(), start.floor, z);
+    return project_rows(method, exact, rows, h_, rates_.data(), start.floor, z);
   };
   if (split_ > 0 && in_turn) {
     expand({0, split_});
@@ -74,15 +74,9 @@ double SmallStages::sweep(const Start& start, double* z, bool in_turn) {
 }
 
 void SmallStages::predict(const Guess& guess, const double* floor, double* z) {
-  extrapolate_rows(*method_, {0, size_}, guess, h_, rates_.data());
+  const double* values = method_->values_beyond(guess.origin, h_ / guess.h);
+  evaluate_rows(*method_, {0, size_}, guess.z, values, guess.terms, rates_.data());
   project_rows(*method_, false, {0, size_}, h_ / guess.h, rates_.data(), floor, z);
-}
-
-bool SmallStages::solve_positions(const Start& start, const Guess& guess, double accuracy,
-                                  double* z, int& iterations) {
-  return nystrom_.suits(*method_) &&
-         nystrom_.solve(*method_, {start.y, start.carry, start.floor, times_.data(), h_, accuracy},
-                        guess, z, iterations);
 }
 
 void SmallStages::rates(std::span<const double> times, ConstColumns y, Columns f) {
@@ -106,16 +100,12 @@ SmallMatrix SmallStages::jacobian(double t, std::span<const double> y,
                                   std::span<const double> sizes) {
   SmallMatrix g(size_, size_);
   if (!model_.jacobian(t, y, g)) {
-    const Block point(size_, 1), f(size_, 2);
-    std::ranges::copy(y, point[0].begin());
-    rates({&t, 1}, point, f.slice(0, 1));
-    for (int j = 0; j < size_; ++j) {
-      const double size = std::max(std::abs(y[j]), sizes[j]);
-      point[0][j] += 2e-8 * (size > 0 ? size : 1);
-      rates({&t, 1}, point, f.slice(1, 1));
-      for (int i = 0; i < size_; ++i) g(i, j) = (f[1][i] - f[0][i]) / (point[0][j] - y[j]);
-      point[0][j] = y[j];
-    }
+    const auto f = [&](In times, std::span<const In> in, std::span<const Out> out) {
+      rates(times, {in[0].data(), size_, 1}, {out[0].data(), size_, 1});
+    };
+    const SparseMatrix found = differenced_jacobian(f, t, y, {sizes});
+    for (int i = 0; i < size_; ++i)
+      for_each_in_row(found, i, [&](Index j, double value) { g(i, j) = value; });
   }
   // At the edge of f's domain a derivative can be infinite; the iteration may manage without it.
   std::replace_if(
@@ -130,10 +120,6 @@ class FirstOrderView final : public FirstOrderModel {
   FirstOrderView(SmallModel& model, int s)
       : model_(model), stages_(model, s), sizes_(model.traits().rows) {
     traits_ = model.traits();
-  }
-
-  bool natural_sizes(std::span<const double> y, std::span<double> sizes) override {
-    return model_.natural_sizes(y, sizes);
   }
 
   // A Poisson system's rates depend on the method.

@@ -1,8 +1,5 @@
 #pragma once
 
-#include <list>
-#include <vector>
-
 #include "stages/small/nystrom_iteration.hpp"
 #include "system/small_model.hpp"
 
@@ -18,25 +15,19 @@ class SmallStages {
   ZeroedArray make_unknowns() const { return ZeroedArray(Index{size_} * stride_); }
 
   void pose(int k, int s, double t, double h, Nodes nodes = Nodes::gauss);
-  const LaneMethod& method() const { return *method_; }
-
-  struct Start {
-    const double* y;
-    const double* carry;
-    const double* floor;  // of each variable's size
-    bool exact = false;   // see expand_rows
-  };
 
   // Replaces Z by its image, and returns the relative change. `in_turn` lets the second half of a
-  // split system use the new first half.
-  double sweep(const Start& start, double* z, bool in_turn);
+  // split system use the new first half. For `exact`, see expand_rows.
+  double sweep(const LaneState& start, double* z, bool in_turn, bool exact = false);
 
   void predict(const Guess& guess, const double* floor, double* z);
 
   // The fixed point itself, by NystromIteration. False, with Z untouched, where that does not
   // serve.
-  bool solve_positions(const Start& start, const Guess& guess, double accuracy, double* z,
-                       int& iterations);
+  bool solve_positions(const LaneState& start, const Guess& guess, double accuracy, double* z,
+                       int& iterations) {
+    return nystrom_.solve(*method_, {start, times_.data(), h_, accuracy}, guess, z, iterations);
+  }
 
   // The rates at stages given as columns.
   void rates(std::span<const double> times, ConstColumns y, Columns f);
@@ -57,11 +48,8 @@ class SmallStages {
   std::list<LaneMethod> methods_;
   LaneMethod* method_ = nullptr;
   int reserved_ = 0;
-  ZeroedArray times_;
-  ZeroedArray stages_;
-  ZeroedArray rates_;
-  ZeroedArray gradients_;  // these two for a Poisson system
-  ZeroedArray gradient_coefficients_;
+  ZeroedArray times_, stages_, rates_;
+  ZeroedArray gradients_, gradient_coefficients_;  // of a Poisson system
   std::vector<double> ones_;
   NystromIteration nystrom_;
 };

@@ -1,6 +1,8 @@
-#include <cmath>
+#include "integrate/control/fractional.hpp"
 
-#include "integrate/control/step_control.hpp"
+#include <fmt/core.h>
+
+#include "base/option_error.hpp"
 
 namespace hbvm {
 namespace {
@@ -23,8 +25,8 @@ class GradedSteps final : public StepControl {
       uniform_ = make_fixed_steps({.start = time.start + first, .end = time.end, .step = first});
     }
     length_ = graded.end;
-    graded_ =
-        make_adaptive_steps(graded, {.order = s, .reluctant = true, .caputo = time.caputo}, first);
+    graded_ = make_adaptive_steps(
+        graded, {.order = s, .reluctant = true, .singular_power = time.caputo}, first);
   }
 
   void head_for(double stop) override {
@@ -75,10 +77,48 @@ class GradedSteps final : public StepControl {
   std::unique_ptr<StepControl> uniform_;  // null with a tolerance
 };
 
+void check_initial_rate(const std::vector<double>& rate, Index rows) {
+  const Index given = RowShares(std::ssize(rate)).total;
+  if (given == 0)
+    throw OptionError("initial.rate",
+                      "is missing: a Caputo order above 1 needs the initial slopes");
+  if (on_any_rank(std::ssize(rate) != rows))
+    throw OptionError("initial.rate",
+                      fmt::format("has {} values for {} unknowns", given, RowShares(rows).total));
+  if (on_any_rank(!std::ranges::all_of(rate, [](double x) { return std::isfinite(x); })))
+    throw OptionError("initial.rate", "has a value that is not finite");
+}
+
 }  // namespace
 
-// With a fixed step: what the second step can reach, one step away from the singularity at the
-// start.
+std::optional<MethodChoice> choose_fractional_method(const Model& model, const Options& options) {
+  const auto& [time, method] = std::tie(options.time, options.method);
+  if (time.caputo && !model.traits().takes_caputo)
+    throw OptionError("time.caputo",
+                      "applies only to ode, linear and first-order systems of functions");
+  if (!is_fractional(time)) return std::nullopt;
+  if (method.s == 1)
+    throw OptionError("method.s", fmt::format("must be from 2 to {}, but is 1", max_s));
+  if (method.k == 1)
+    throw OptionError("method.k", fmt::format("must be from 2 to {}, but is 1", max_k));
+  if (time.caputo > 1) check_initial_rate(options.initial_rate, model.traits().rows);
+
+  // The accuracy is that of the polynomial, not of a quadrature, so s is about twice HBVM's.
+  const bool loose = is_adaptive(time) && tolerance_of(time) >= 1e-9;
+  const int usual = !loose ? 16 : tolerance_of(time) > 1e-5 ? 8 : 12;
+  const int s = method.s.value_or(std::min(usual, method.k.value_or(usual)));
+  const std::string reason = fmt::format(
+      "For the Caputo order {:g} the method is FHBVM, and the steps grow from a tiny first one. No "
+      "energy is kept.",
+      *time.caputo);
+  return MethodChoice{method.k.value_or(method.gauss || model.traits().linear ? s : s + 2),
+                      s,
+                      {reason},
+                      time.caputo};
+}
+
+// With a fixed step, it is what the second step can reach. That lies one step away from the
+// singularity at the start, where a polynomial's error falls by 3 + √8 with each term.
 double grading_tolerance(const TimeOptions& time, int s) {
   constexpr double finest = 1e-14;
   return is_adaptive(time) ? tolerance_of(time) : std::max(finest, std::pow(3 + std::sqrt(8), -s));

@@ -1,0 +1,108 @@
+#include "integrate/control/scheme.hpp"
+
+#include <fmt/core.h>
+
+#include "integrate/control/fractional.hpp"
+#include "stages/abilities.hpp"
+#include "stages/caputo/caputo_stepper.hpp"
+
+namespace hbvm {
+namespace {
+
+int choose_s(const Model& model, const Options& options, std::vector<std::string>& reasons) {
+  if (options.method.s) return *options.method.s;
+  // A higher order takes longer steps that cost more each, which pays from about five digits on.
+  constexpr int low_s = 4, high_s = 8, digits_for_high_s = 5;
+  const bool adaptive = is_adaptive(options.time);
+  const double tolerance = tolerance_of(options.time);
+  int s = adaptive && -std::log10(tolerance) >= digits_for_high_s ? high_s : low_s;
+  reasons.push_back(adaptive ? fmt::format("s = {} suits a tolerance of {:g}.", s, tolerance)
+                             : fmt::format("s = {} is the default for a fixed step.", s));
+  if (options.method.k) {
+    const int exact = 2 * *options.method.k / std::max(2, model.traits().degree.value_or(2));
+    if (std::max(1, exact) < s) {
+      s = std::max(1, exact);
+      reasons.back() = fmt::format("s = {} is the most that k = {} serves.", s, *options.method.k);
+    }
+  }
+  return s;
+}
+
+// A rank without rows has none of its own, but must measure in the same way as the others.
+std::span<const double> absolute_tolerances(const TimeOptions& time) {
+  static constexpr std::array<double, 1> unused{};
+  const bool has_own = !time.absolute_tolerance.empty();
+  if (on_any_rank(has_own) && !has_own) return unused;
+  return time.absolute_tolerance;
+}
+
+// A callback can only be sampled, so all its steps are blind. Each step of a large f is dear, so
+// that one is spared half of them.
+TimeOptions with_blind_limit(TimeOptions time, Model::Callbacks callbacks, Index rows) {
+  constexpr Index many_rows = 2000;
+  if (!is_adaptive(time) || callbacks == Model::Callbacks::none || time.end == time.start)
+    return time;
+  const double modest =
+      (callbacks == Model::Callbacks::all && rows > many_rows ? 2 : 1) * longest_blind_step(time);
+  const double longest = std::max({modest, time.step.value_or(0), 4 * time_margin(time.end)});
+  time.max_step = std::min(time.max_step.value_or(INFINITY), longest);
+  return time;
+}
+
+}  // namespace
+
+MethodChoice choose_method(const Model& model, const Options& options) {
+  if (auto fractional = choose_fractional_method(model, options)) return *fractional;
+  MethodChoice choice;
+  const Model::Traits& traits = model.traits();
+  const int s = choice.s = choose_s(model, options, choice.reasons);
+  if (options.method.k || options.method.gauss) {
+    choice.k = options.method.k.value_or(s);
+  } else if (traits.degree && *traits.degree <= 2 * max_k / s) {
+    choice.k = std::max(s, (*traits.degree * s + 1) / 2);
+    choice.reasons.push_back(
+        fmt::format("k = {} keeps an energy of degree {} exactly.", choice.k, *traits.degree));
+  } else if (traits.linear || !traits.hamiltonian || traits.energy_depends_on_time) {
+    choice.k = s;
+    choice.reasons.push_back(fmt::format(
+        "k = s = {}: {}.", s,
+        traits.linear ? "the problem is linear" : "there is no constant energy to keep"));
+  } else {
+    // An even k that is enough for most smooth energies: a lower start would only be raised.
+    choice.k = std::max(s + 4, 3 * s / 2 + 2) / 2 * 2;
+    choice.raises_k = true;
+    choice.reasons.push_back(
+        fmt::format("k starts at {}, and rises until the energy is kept to round-off.", choice.k));
+  }
+  return choice;
+}
+
+std::unique_ptr<Stepper> choose_stepper(Model& model, const MethodChoice& method,
+                                        const Options& options) {
+  if (!method.order) return make_stepper(model, method.s, options.solver);
+  return make_caputo_stepper(model, method.k, method.s, options, !is_adaptive(options.time));
+}
+
+std::unique_ptr<StepControl> choose_control(const Model& model, Stepper& stepper,
+                                            const TimeOptions& time, int s) {
+  const bool graded = is_fractional(time);
+  if (!is_adaptive(time) && !graded) return make_fixed_steps(time);
+  auto& estimator = dynamic_cast<ErrorEstimator&>(stepper);
+  const double span = std::abs(time.end - time.start);
+  const double tolerance = graded ? grading_tolerance(time, s) : tolerance_of(time);
+  estimator.aim_at({tolerance, absolute_tolerances(time), span}, time.start);
+
+  const TimeOptions limited =
+      with_blind_limit(time, model.traits().callbacks, stepper.shares().total);
+  if (graded) return make_graded_steps(limited, s);
+  const StepRule rule{2 * s + 1, stepper.factorizes()};
+  if (time.step) return make_adaptive_steps(limited, rule, *time.step);
+  // A method of order 2s resolves about s radians in a step; start at half of that.
+  const double reach = s * std::pow(tolerance, 1.0 / rule.order),
+               scale = estimator.time_scale(time.start);
+  const double first =
+      std::isinf(scale) ? span / least_blind_steps : std::min(span / 4, reach / 2 * scale);
+  return make_adaptive_steps(limited, rule, first);
+}
+
+}  // namespace hbvm

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "integrate/control/step_control.hpp"
+
+// From the options to the parts of a run: its method, its stepper and its step control.
+namespace hbvm {
+
+struct MethodChoice {
+  int k = 0;
+  int s = 0;
+  std::vector<std::string> reasons;
+  std::optional<double> order;  // of the derivative, if it is not 1. No energy is then kept.
+  bool raises_k = false;        // k is only a start
+  bool k_capped = false;        // a higher one was wanted than there is
+
+  // By about a quarter; false at the cap. k never falls: what the hardest step needs leaves the
+  // others a wide margin, and so no error that could drift.
+  bool raise_k() {
+    k_capped = k == max_k;
+    k = std::min(max_k, k + std::max(2, k / 8 * 2));
+    return !k_capped;
+  }
+};
+
+// Throws OptionError if the model does not suit the options.
+MethodChoice choose_method(const Model& model, const Options& options);
+
+std::unique_ptr<Stepper> choose_stepper(Model& model, const MethodChoice& method,
+                                        const Options& options);
+
+// If the control needs error estimates, this aims the stepper's norm, which then refers to `time`.
+std::unique_ptr<StepControl> choose_control(const Model& model, Stepper& stepper,
+                                            const TimeOptions& time, int s);
+
+}  // namespace hbvm
