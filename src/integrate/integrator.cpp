@@ -12,7 +12,7 @@ void copy_out(ConstColumns state, std::span<double> out) {
     std::copy_n(state[j].data(), state.rows, out.data() + j * state.rows);
 }
 
-const Options& checked(const Options& options) {
+Options checked(const Options& options) {
   check_options(options);
   return options;
 }

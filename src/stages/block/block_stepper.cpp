@@ -35,8 +35,7 @@ double BlockStepper::time_scale(double t) {
 }
 
 Failure BlockStepper::solve_step(int k, double t, double h) {
-  if (method_ == nullptr || method_->k != k) method_ = &coefficients(k, s_);
-  stages_->pose(*method_, t, h);
+  stages_->pose(coefficients(k, s_), t, h);
   if (const Failure failure = solver_.solve(); failure != Failure::none) return failure;
   stages_->write_end();
   work_ = stages_->work();

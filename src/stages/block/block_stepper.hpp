@@ -41,7 +41,6 @@ class BlockStepper final : public Stepper,
   StageSolver solver_;
   BlockNorm measure_;
   double work_ = 0;
-  const Coefficients* method_ = nullptr;
   Block residual_, error_, saved_;  // scratch of the estimates
 };
 

@@ -1,5 +1,7 @@
 #include "stages/block/iteration.hpp"
 
+#include "base/dense.hpp"
+
 namespace hbvm {
 namespace {
 
@@ -99,7 +101,7 @@ Failure Iteration::newton_update(const StoppingRule& rule, bool frozen) {
   return std::isnan(report.residual) ? Failure::not_finite : Failure::matrix_equation;
 }
 
-Failure Iteration::solve(Nonlinear kind) {
+Failure Iteration::solve(Nonlinear kind) try {
   const Columns z = stages_.unknowns(), state = stages_.state();
   const ConstColumns guess = std::exchange(guess_, {});
   set_zero(z);
@@ -128,6 +130,9 @@ Failure Iteration::solve(Nonlinear kind) {
     subtract(delta);
     return Failure::none;
   });
+} catch (const SingularMatrix&) {
+  stages_.freeze(false);
+  return Failure::singular;
 }
 
 }  // namespace hbvm

@@ -11,7 +11,7 @@ class Iteration {
   Iteration(StageEquations& stages, Linearisation& linearisation, const SolverOptions& options,
             SolverStatistics& statistics);
 
-  // Throws SingularMatrix. For a linear problem, simplified Newton is one solve and then iterative
+  // For a linear problem, simplified Newton is one solve and then iterative
   // refinement, which removes the solver's own rounding errors.
   Failure solve(Nonlinear kind);
 

@@ -5,7 +5,6 @@ namespace hbvm {
 Linearisation::Linearisation(StageEquations& stages, const SolverOptions& options,
                              SolverStatistics& statistics)
     : stages_(stages),
-      spectrum_(stages.spectrum()),
       options_(options),
       statistics_(statistics),
       jacobian_state_(stages.rows(), 1) {}
@@ -19,7 +18,7 @@ void Linearisation::use(MatrixEquation kind) {
 MatrixEquationSolver& Linearisation::solver() {
   if (!solver_ || solver_->equation().h() != stages_.h()) {
     solver_.reset();  // first, so that two sets of factors are never held
-    solver_ = make_solver(kind_, options_, stages_.pencil(), spectrum_, stages_.h());
+    solver_ = make_solver(kind_, options_, stages_.pencil(), stages_.spectrum(), stages_.h());
     count_factorizations();
   }
   return *solver_;
@@ -40,7 +39,7 @@ void Linearisation::count_factorizations() {
 }
 
 bool Linearisation::refresh(double t, double h) {
-  const double shift = std::abs(h) * spectrum_.largest;
+  const double shift = std::abs(h) * stages_.spectrum().largest;
   age_.lost = 0;
   if (has_jacobian_ &&
       ((jacobian_time_ == t && shift <= jacobian_shift_) || stages_.model().traits().linear))

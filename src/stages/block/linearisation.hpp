@@ -43,7 +43,6 @@ class Linearisation {
   void count_factorizations();
 
   StageEquations& stages_;
-  const Spectrum& spectrum_;
   const SolverOptions& options_;
   SolverStatistics& statistics_;
   MatrixEquation kind_ = MatrixEquation::direct;

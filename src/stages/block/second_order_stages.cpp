@@ -38,9 +38,8 @@ class SecondOrderStages final : public StageEquations {
   void residual_tile(Index tile, double* out) const override {
     const Columns result = tile_columns(out, method().s);
     linear_tile(tile, state_and_unknowns(), result);
-    if (const Block* constant = model_.constant_force()) {
+    if (const Block* constant = model_.constant_force())
       add_tile(-h(), tile_of(constant->view(), tile), 1, result.slice(0, 1));
-    }
     if (model_.has_load()) add_tile(-h(), tile_of(loads_.view(), tile), 1, result);
     if (model_.force_kind() == Force::coupled) {
       project_tile(method(), -h(), tile_of(forces_.view(), tile), result);

@@ -92,10 +92,8 @@ class Chooser {
     if (!kind) return 8 * rows_ * (columns + s_);
     if (*kind == MatrixEquation::blended) columns += (12 + 4 * s_) * s_;
     if (*kind == MatrixEquation::adi) columns += 12 * s_;
-    if (*kind != MatrixEquation::direct && *kind != MatrixEquation::blended &&
-        *kind != MatrixEquation::adi) {
+    if (*kind >= MatrixEquation::polynomial_krylov && *kind <= MatrixEquation::rational_krylov)
       columns += basis_capacity(options_, s_) + 8 * s_;
-    }
     const int units = factorization_units(*kind, options_, s_);
     return 8 * (rows_ * columns + (units > 0 ? units * stages_.pencil().cost().entries : 0));
   }
@@ -108,9 +106,9 @@ class Chooser {
   };
 
   double total(const Estimate& estimate) const {
-    return estimate.once + steps_ * solves_per_step() * estimate.per_solve;
+    const double solves_per_step = stages_.model().traits().linear ? 2 : 4;  // usual counts
+    return estimate.once + steps_ * solves_per_step * estimate.per_solve;
   }
-  double solves_per_step() const { return stages_.model().traits().linear ? 2 : 4; }
   double residual_time() const { return residual_per_unknown * s_ * rows_; }
 
   // Its iterations grow with the stiffness, and its basis with them.
@@ -134,6 +132,8 @@ class Chooser {
                         cost.entries, cost.flops, steps_)};
   }
 
+  // Its iterations grow with the stiffness at first, and then only with s. Each costs about three
+  // residuals and two real solves of all columns.
   Estimate blended(const FactorCost& cost, double stiffness) const {
     const double iterations = std::min(2 + blended_iterations_per_s * s_, 2 + 2 * stiffness);
     return {

@@ -9,4 +9,9 @@ namespace hbvm {
 SolverPlan plan_solvers(StageEquations& stages, const SolverOptions& options, double h,
                         double steps);
 
+// The solver of the matrix equation that Newton's iterations use under this plan.
+inline MatrixEquation equation_of(const SolverPlan& plan) {
+  return plan.solver.matrix_equation.value_or(plan.fallback);
+}
+
 }  // namespace hbvm

@@ -30,25 +30,10 @@ SolverPlan StageSolver::plan(double h, double steps) {
   expected_steps_ = steps;
   SolverPlan plan = plan_solvers(stages_, options_, h, steps);
   preferred_ = escalation_.current = plan.solver.nonlinear;
-  linearisation_.use(plan.solver.matrix_equation.value_or(plan.fallback));
+  linearisation_.use(equation_of(plan));
   statistics_.solver = plan.solver;
   fixed_point_budget_ = plan.fixed_point_budget;
   return plan;
-}
-
-Failure StageSolver::run(Nonlinear kind) {
-  if (linearisation_.needs_choice() && kind != Nonlinear::fixed_point) {
-    const SolverPlan plan = plan_solvers(stages_, options_, stages_.h(), expected_steps_);
-    linearisation_.use(plan.solver.matrix_equation.value_or(plan.fallback));
-  }
-  Failure failure = Failure::singular;
-  try {
-    failure = iteration_.solve(kind);
-  } catch (const SingularMatrix&) {
-    stages_.freeze(false);
-  }
-  iterations_ += iteration_.count();
-  return failure;
 }
 
 // Simplified Newton on the small rows' residuals alone, since an iterative solver would see nothing
@@ -122,10 +107,17 @@ Failure StageSolver::escalate() {
   const Nonlinear strongest = options_.nonlinear != Nonlinear::automatic ? options_.nonlinear
                               : linear ? Nonlinear::simplified_newton
                                        : Nonlinear::newton_krylov;
+  const auto attempt = [&](Nonlinear kind) {
+    if (linearisation_.needs_choice() && kind != Nonlinear::fixed_point)
+      linearisation_.use(equation_of(plan_solvers(stages_, options_, h, expected_steps_)));
+    const Failure failure = iteration_.solve(kind);
+    iterations_ += iteration_.count();
+    return failure;
+  };
   const std::int64_t krylov_before = statistics_.krylov.total;
   const Failure failure = escalation_.solve(
-      preferred_, strongest, [&](Nonlinear kind) { return run(kind); },
-      [&] { return linearisation_.refresh(t, h); }, [] { return true; });
+      preferred_, strongest, attempt, [&] { return linearisation_.refresh(t, h); },
+      [] { return true; });
   if (failure != Failure::none) return failure;
 
   statistics_.note_solver(escalation_.current, linearisation_.kind());

@@ -36,7 +36,6 @@ class StageSolver {
 
  private:
   SolverPlan plan(double h, double steps);
-  Failure run(Nonlinear kind);
   Failure escalate();
   bool polish_small_rows();
   bool uses(Nonlinear kind) const { return escalation_.current == kind; }

@@ -59,15 +59,12 @@ CaputoStages::CaputoStages(Model& model, StepState& state, int k, int s, const O
   if (alpha_ > 1) std::ranges::copy(options.initial_rate, memory_.initial()[0].begin());
 }
 
-void CaputoStages::start_from_state() {
-  if (alpha_ < 1) copy(state(), memory_.initial());
-}
-
 void CaputoStages::pose_step(double t, double h) {
   const Coefficients& method = basis_.method();
   step_ = h;
   pose(method, t, std::pow(h, alpha_));
   to_residual_ = -this->h() * method.weighted;
+  if (alpha_ < 1 && elapsed() == 0) copy(state(), memory_.initial());
   memory_.reach(h);
   memory_.evaluate(h, method.c, known_);
   if (alpha_ > 1) {

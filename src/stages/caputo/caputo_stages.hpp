@@ -21,7 +21,6 @@ class CaputoStages final : public FirstOrderStages {
   double elapsed() const { return memory_.elapsed(); }
   double duration() const override { return step_; }
 
-  void start_from_state();
   void pose_step(double t, double h);
 
   // Of the solved step: y at a fraction of it, and the most that the last coefficients move each

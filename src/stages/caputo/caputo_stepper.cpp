@@ -24,12 +24,6 @@ class CaputoStepper final : public Stepper, public ErrorEstimator {
         measure_(stages_, solver_, norm_),
         scratch_(stages_.rows(), 1 + s) {}
 
-  void set_state(std::span<const double> values) override {
-    Stepper::set_state(values);
-    stages_.start_from_state();
-    largest_ = hbvm::norm(state());
-  }
-
   SolverPlan choose_solvers(double t, double h, double steps) override {
     SolverPlan plan = solver_.choose(t, std::pow(h, stages_.alpha()), steps);
     plan.bytes += 8.0 * (Memory::usual_columns(s_) + 2 * stages_.method().k) * shares().mean();
@@ -79,6 +73,7 @@ class CaputoStepper final : public Stepper, public ErrorEstimator {
       choose_solvers(t, h, std::min(stages_.elapsed(), end_ - t) / h);
       statistics_.solver = used;
     }
+    if (stages_.elapsed() == 0) largest_ = hbvm::norm(state());
     stages_.pose_step(t, h);
     const Failure failure = solver_.solve();
     if (failure == Failure::none) stages_.solution(1, state_.end());
