@@ -107,7 +107,7 @@ std::array<double, 2> BlockStepper::enter_motion() {
   const ConstColumns z = stages_->unknowns();
   const Columns swing = error_.reserve(z.rows, 2 * order).slice(0, 1);
   add(ErrorNorm::swing_of(s_ > 1 ? 1 : 0), z.slice(std::min(1, s_ - 1), 1), 0, swing);
-  BlockNorm::Course step{stages_->h(), end(), swing};
+  BlockNorm::Trial step{stages_->h(), end(), swing};
   if (measure_.needs_pace()) {
     const Columns pace = error_.slice(1, order);
     SmallMatrix at_end(s_, 1);  // P_j(1)

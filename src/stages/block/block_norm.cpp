@@ -95,7 +95,7 @@ void BlockNorm::sizes_at(ConstColumns state, std::span<double> out) {
   if (!has_variables() || !stages_.model().natural_sizes(state[0], out)) reduce(state, out);
 }
 
-void BlockNorm::enter(const Course& step) {
+void BlockNorm::enter(const Trial& step) {
   couple(stages_.t());
   rejected_ = true;
   auto& [start, end, swing, pace] = values_;

@@ -19,14 +19,14 @@ class BlockNorm {
   bool needs_pace() const { return !passive_ && norm_.tolerance().absolute.empty(); }
 
   // What a trial does, with a column a field. Without `pace`, nothing is taken to decay.
-  struct Course {
+  struct Trial {
     double h = 0;
     ConstColumns end;
     ConstColumns swing;  // of the last field
     ConstColumns pace;
     double field_rounding = 0;  // of the last field, if that is a quantity
   };
-  void enter(const Course& step);
+  void enter(const Trial& step);
 
   // Filtering the stiff modes from an error suits only a field that has slow ones too. For any
   // other quantity, this puts the unfiltered error back.
