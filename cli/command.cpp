@@ -78,13 +78,13 @@ int run(const Arguments& arguments) {
   };
   file.problem.output.progress = [&](double t) {
     if (bar) bar->show(t);
-    return !signals->interrupted();
+    return true;
   };
   file.problem.output.warn = [&](const std::string& warning) {
     if (bar) ProgressBar::erase();
     tell("warning", warning.c_str());
   };
-  const Summary summary = io::run_into(open_folder, std::move(file));
+  const Summary summary = io::run_into(open_folder, std::move(file), SignalGuard::interrupted());
   bar.reset();
 
   if (summary.status != Status::ok) {

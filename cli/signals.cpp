@@ -47,7 +47,7 @@ SignalGuard::~SignalGuard() {
   for (const auto& [number, action] : previous_) sigaction(number, &action, nullptr);
 }
 
-const std::atomic<bool>& SignalGuard::interrupted() const { return received; }
+const std::atomic<bool>& SignalGuard::interrupted() { return received; }
 
 int SignalGuard::exit_status() const {
   return 128 + static_cast<int>(max_over_ranks(first_signal));

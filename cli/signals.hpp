@@ -17,7 +17,7 @@ class SignalGuard {
   SignalGuard(const SignalGuard&) = delete;
   SignalGuard& operator=(const SignalGuard&) = delete;
 
-  const std::atomic<bool>& interrupted() const;
+  static const std::atomic<bool>& interrupted();
   int exit_status() const;  // 128 + the signal, whichever rank had it
 
  private:

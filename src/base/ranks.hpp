@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstddef>
-#include <memory>
 #include <span>
 #include <string>
 #include <vector>
@@ -9,9 +8,6 @@
 #include "hbvm/sparse_matrix.hpp"
 
 namespace hbvm {
-
-class OperatorPencil;
-struct PencilTerm;
 
 // The processes among which the rows of all tall data are split. Small matrices, and so all
 // decisions, are the same on each. This class is one process alone; a back end derives from it.
@@ -39,10 +35,6 @@ class Ranks {
 
   // Between pairs of ranks, which know the sizes. Returns once all of this rank's are done.
   virtual void exchange(std::span<const Message> sends, std::span<const Message> receives);
-
-  // Calls make_pencil() of pencil/operator_pencil.hpp.
-  static std::unique_ptr<OperatorPencil> make_pencil(Index rows, int degree,
-                                                     std::vector<PencilTerm> terms);
 
  protected:
   bool distributed_ = false;

@@ -220,9 +220,4 @@ std::unique_ptr<OperatorPencil> make_pencil(Index rows, int degree, std::vector<
   return std::make_unique<SparsePencil>(rows, degree, std::move(terms));
 }
 
-std::unique_ptr<OperatorPencil> Ranks::make_pencil(Index rows, int degree,
-                                                   std::vector<PencilTerm> terms) {
-  return hbvm::make_pencil(rows, degree, std::move(terms));
-}
-
 }  // namespace hbvm

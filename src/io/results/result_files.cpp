@@ -83,11 +83,14 @@ class FolderRun {
     }
   }
 
-  void integrate(std::optional<double> interval) {
+  void integrate(std::optional<double> interval, const std::atomic<bool>& interrupted) {
     Timer timer(interval.value_or(seconds_between_checkpoints));
+    // Clocks and signals differ between ranks, so all follow the one that asks for most.
+    enum Wish { go_on, save, stop };
     while (run_.step()) {
-      // Clocks differ between ranks, so all follow the first one that is due.
-      if (!on_any_rank(timer.due()) || !run_.integrator().running()) continue;
+      const double wish = max_over_ranks(interrupted ? stop : timer.due() ? save : go_on);
+      if (wish == static_cast<double>(stop)) return;
+      if (wish == static_cast<double>(go_on) || !run_.integrator().running()) continue;
       const Clock::time_point started = Clock::now();
       const Stopwatch writing(run_.writing_seconds());
       fill_checkpoint();
@@ -155,7 +158,8 @@ class FolderRun {
 
 }  // namespace
 
-Summary run_into(FunctionRef<const Folder&(const Names& notes)> open_folder, ProblemFile file) {
+Summary run_into(FunctionRef<const Folder&(const Names& notes)> open_folder, ProblemFile file,
+                 const std::atomic<bool>& interrupted) {
   return with_places(file.document, [&] {
     Job job = prepare(std::move(file.problem));
     job.seconds += file.seconds;
@@ -163,7 +167,7 @@ Summary run_into(FunctionRef<const Folder&(const Names& notes)> open_folder, Pro
     const Folder& folder = open_folder(job.setup.notes);
     try {
       FolderRun run(folder, file.document, driver);
-      run.integrate(file.checkpoint_seconds);
+      run.integrate(file.checkpoint_seconds, interrupted);
       return run.finish();
     } catch (const OutputError& error) {
       if (!folder.has(files::checkpoint)) throw;

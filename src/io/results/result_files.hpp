@@ -1,5 +1,7 @@
 #pragma once
 
+#include <atomic>
+
 #include "io/problem/problem.hpp"
 #include "io/store/folder.hpp"
 #include "io/store/stored_run.hpp"
@@ -8,9 +10,10 @@ namespace hbvm::io {
 
 // Runs a problem with checkpoints, and writes its results. The folder is asked for only once the
 // problem is seen to be sound, and is told the notes on it. The run goes on from the folder's
-// checkpoint if there is one. Throws OutputError, and InputError also for a checkpoint that is
-// damaged or of another problem.
-Summary run_into(FunctionRef<const Folder&(const Names& notes)> open_folder, ProblemFile file);
+// checkpoint if there is one, and stops after the step in which `interrupted` is set. Throws
+// OutputError, and InputError also for a checkpoint that is damaged or of another problem.
+Summary run_into(FunctionRef<const Folder&(const Names& notes)> open_folder, ProblemFile file,
+                 const std::atomic<bool>& interrupted = false);
 
 // The results in a folder, for the first rank. If its run was killed, they are first written from
 // its checkpoint.
