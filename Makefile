@@ -63,7 +63,7 @@ sanitized-programs:
 # Left out are long runs, the drawing of reports, and tests of memory, which the sanitizer takes over.
 SANITIZED_TESTS := bad_input cases fixtures input_files kinds records report results survival trajectory
 
-sanitize: export GTEST_FILTER = -Sweeps.*:Energy.IsKeptAtSteps*:Energy.IsKeptForEveryS:LowRankSolvers.Cope*:MatrixFree.*:NewtonKrylov.TakesOver*
+sanitize: export GTEST_FILTER = -Sweeps.*:Energy.IsKeptAtSteps*:Energy.IsKeptForEveryS:LowRankSolvers.Cope*:MatrixFree.*:NewtonKrylov.TakesOver*:EventsInFlight.*/caputo_fixed:EventsInFlight.Are*/caputo
 sanitize: export OMP_NUM_THREADS = 1
 sanitize: sanitized-programs
 	ctest --preset sanitizers --parallel $(JOBS)

@@ -71,7 +71,6 @@ struct Particles {
 };
 
 /// A formula of x, y and z, or a value for each grid point, with the last axis running fastest.
-/// Without a grid, a formula is of the unknown's number i, from 1.
 using Field = std::variant<std::string, std::vector<double>>;
 
 /// u_tt + d u_t = div(c² grad u) − ∂V/∂u + source. The state is u followed by v.
@@ -152,9 +151,11 @@ Result integrate(const models::Wave& model, const models::Field& u, const models
                  const Options& options, const Output& output = {});
 Result integrate(const models::Schrodinger& model, const models::Field& re, const models::Field& im,
                  const Options& options, const Output& output = {});
-Result integrate(const models::Structure& model, const models::Field& u, const models::Field& v,
+
+/// A formula among these initial values is of the unknown's number i, from 1.
+Result integrate(const models::Structure& model, const Values& u, const Values& v,
                  const Options& options, const Output& output = {});
-Result integrate(const models::Linear& model, const models::Field& y, const Options& options,
+Result integrate(const models::Linear& model, const Values& y, const Options& options,
                  const Output& output = {});
 
 }  // namespace hbvm

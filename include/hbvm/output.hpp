@@ -14,7 +14,7 @@ namespace hbvm {
 
 /// A moment at which `when` crosses zero.
 struct Event {
-  std::string name;  ///< of a formula, its text by default
+  std::string name;  ///< of an Expression, its text by default
   StateFunction when;
   int direction = 0;  ///< 1: only rising as the run goes; −1: only falling
   bool stop = false;

@@ -10,7 +10,9 @@
 
 namespace hbvm {
 
-/// The initial values, by the names of the variables or fields. A text is a formula.
+/// The initial values, by the names of the variables or fields. A text is a formula, and a field
+/// that is left out is 0. A system of callbacks learns its size from y or u, so that must be a
+/// list.
 using Initial = std::map<std::string, Values>;
 
 /// All that a problem file says.
@@ -39,7 +41,8 @@ class Simulation {
   Simulation(Simulation&&) noexcept;
   Simulation& operator=(Simulation&&) noexcept;
 
-  /// Takes one step. False if the run has ended, failed or been interrupted: see summary().
+  /// Takes one step. False if the run has ended, failed or been interrupted: see summary(). An
+  /// exception from a callback passes through, and the run has then failed.
   bool step();
 
   double time() const;
@@ -50,8 +53,8 @@ class Simulation {
   /// At a time within the last step, and as accurate as a step. Empty if the run fails at it.
   std::span<const double> state_at(double t);
 
-  /// The last step as a whole, to keep. Empty before the first step, after a failure, and for a
-  /// Caputo equation.
+  /// The last step as a whole, to keep. Empty before the first step, if the run fails at it, and
+  /// for a Caputo equation.
   StepCurve curve();
 
   /// While there are steps left, the status is `interrupted`.

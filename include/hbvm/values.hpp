@@ -1,10 +1,10 @@
 #pragma once
 
-#include <concepts>
 #include <functional>
 #include <initializer_list>
 #include <span>
 #include <string>
+#include <type_traits>
 #include <variant>
 #include <vector>
 
@@ -23,19 +23,15 @@ struct Values {
   std::variant<double, std::string, std::vector<double>> data;
 };
 
-/// A quantity of the time and the state: a function of yours, or else a formula as in a problem
-/// file.
-struct StateFunction : std::function<double(double t, std::span<const double> y)> {
-  template <class Function>
-  requires std::constructible_from<function, Function> &&
-      (!std::same_as<std::remove_cvref_t<Function>, StateFunction>)
-          StateFunction(Function&& callable)
-      : function(std::forward<Function>(callable)) {}
-  StateFunction() = default;
-  StateFunction(const char* text) : formula(text) {}
-  StateFunction(std::string text) : formula(std::move(text)) {}
+/// A quantity of the time and the state.
+using StateFunction = std::function<double(double t, std::span<const double> y)>;
 
-  std::string formula;
+/// A formula as in a problem file, to stand for the StateFunction of an event or an invariant.
+struct Expression {
+  std::string text;
+
+  /// Only a run knows what its names mean, so this throws InputError.
+  double operator()(double t, std::span<const double> y) const;
 };
 
 }  // namespace hbvm

@@ -141,7 +141,7 @@ def _check_combination(settings: Settings, has_formulas: bool, has_functions: bo
     if settings.get("times") is not None and settings.get("every") is not None:
         raise InputError("times: cannot be given together with every")
     if settings.get("records") and not has_formulas:
-        raise InputError("records: only formulas can use them; in a function, use numpy.interp")
+        raise InputError("records: a system of functions has none; in a function, use numpy.interp")
     if settings.get("resume") and (not has_folder or settings.get("overwrite")):
         raise InputError("resume: needs out, and excludes overwrite")
     if settings.get("resume") and (has_functions or not has_formulas):

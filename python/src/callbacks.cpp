@@ -117,12 +117,12 @@ std::function<double(In)> Callbacks::scalar(nb::handle function) const {
   };
 }
 
-std::function<double(double, In)> Callbacks::scalar_of_time_and_state(nb::handle function,
-                                                                      const char* name) const {
+std::function<double(double, In)> Callbacks::scalar_of_time_and_state(
+    nb::handle function, const std::string& name) const {
   return [function, name, this](double t, In y) {
     const InPython scope(*this);
     double value = 0;
-    read(function(t, copy_of(y)), {{Out(&value, 1)}}, name);
+    read(function(t, copy_of(y)), {{Out(&value, 1)}}, name.c_str());
     return value;
   };
 }

@@ -20,7 +20,7 @@ class Callbacks {
   SecondOrderSystem second_order(nb::handle system);
 
   std::function<double(double, In)> scalar_of_time_and_state(nb::handle function,
-                                                             const char* name) const;
+                                                             const std::string& name) const;
 
   std::int64_t evaluations() const { return evaluations_; }  // of f or g, at one point each
 

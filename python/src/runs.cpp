@@ -58,7 +58,8 @@ void add_functions(nb::handle request, const Callbacks& callbacks, Output& outpu
   for (const auto& [name, value] : nb::cast<nb::dict>(request.attr("invariants"))) {
     place = 1 + output.invariants.insert(
                     place, {nb::cast<std::string>(name),
-                            callbacks.scalar_of_time_and_state(value, "an invariant")});
+                            callbacks.scalar_of_time_and_state(
+                                value, "the invariant " + nb::cast<std::string>(name))});
   }
   for (const nb::handle event : request.attr("events")) {
     output.events.push_back(

@@ -24,6 +24,13 @@ Values values_of(const models::Field& field) {
   return std::visit([](const auto& given) { return Values(given); }, field);
 }
 
+// The observer is called where it is, since it may keep a state of its own.
+Result run(models::Any model, Initial initial, const Options& options, const Output& output) {
+  Problem problem{std::move(model), std::move(initial), options, output};
+  if (output.observer) problem.output.observer = std::cref(output.observer);
+  return integrate(std::move(problem));
+}
+
 }  // namespace
 
 Result integrate(Problem problem) { return run_in_memory(prepare(std::move(problem))); }
@@ -34,51 +41,51 @@ Result integrate(const models::Hamiltonian& model, const std::vector<double>& q,
     throw OptionError("initial", fmt::format("q has {} values, but p has {}", q.size(), p.size()));
   std::vector<double> y = q;
   y.insert(y.end(), p.begin(), p.end());
-  return integrate({model, by_name(with(model.q, model.p), y), options, output});
+  return run(model, by_name(with(model.q, model.p), y), options, output);
 }
 
 Result integrate(const models::Poisson& model, const std::vector<double>& y, const Options& options,
                  const Output& output) {
-  return integrate({model, by_name(model.variables, y), options, output});
+  return run(model, by_name(model.variables, y), options, output);
 }
 
 Result integrate(const models::Ode& model, const std::vector<double>& y, const Options& options,
                  const Output& output) {
-  return integrate({model, by_name(model.variables, y), options, output});
+  return run(model, by_name(model.variables, y), options, output);
 }
 
 Result integrate(const models::Particles& model, const Options& options, const Output& output) {
-  return integrate({model, {}, options, output});
+  return run(model, {}, options, output);
 }
 
 Result integrate(const models::Wave& model, const models::Field& u, const models::Field& v,
                  const Options& options, const Output& output) {
-  return integrate({model, {{"u", values_of(u)}, {"v", values_of(v)}}, options, output});
+  return run(model, {{"u", values_of(u)}, {"v", values_of(v)}}, options, output);
 }
 
 Result integrate(const models::Schrodinger& model, const models::Field& re, const models::Field& im,
                  const Options& options, const Output& output) {
-  return integrate({model, {{"re", values_of(re)}, {"im", values_of(im)}}, options, output});
+  return run(model, {{"re", values_of(re)}, {"im", values_of(im)}}, options, output);
 }
 
-Result integrate(const models::Structure& model, const models::Field& u, const models::Field& v,
+Result integrate(const models::Structure& model, const Values& u, const Values& v,
                  const Options& options, const Output& output) {
-  return integrate({model, {{"u", values_of(u)}, {"v", values_of(v)}}, options, output});
+  return run(model, {{"u", u}, {"v", v}}, options, output);
 }
 
-Result integrate(const models::Linear& model, const models::Field& y, const Options& options,
+Result integrate(const models::Linear& model, const Values& y, const Options& options,
                  const Output& output) {
-  return integrate({model, {{"y", values_of(y)}}, options, output});
+  return run(model, {{"y", y}}, options, output);
 }
 
 Result integrate(const FirstOrderSystem& system, const std::vector<double>& y,
                  const Options& options, const Output& output) {
-  return integrate({system, {{"y", y}}, options, output});
+  return run(system, {{"y", y}}, options, output);
 }
 
 Result integrate(const SecondOrderSystem& system, const std::vector<double>& u,
                  const std::vector<double>& v, const Options& options, const Output& output) {
-  return integrate({system, {{"u", u}, {"v", v}}, options, output});
+  return run(system, {{"u", u}, {"v", v}}, options, output);
 }
 
 MatrixEquationResult solve_matrix_equation(const FirstOrderSystem& system,

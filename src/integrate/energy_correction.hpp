@@ -1,6 +1,6 @@
 #pragma once
 
-#include "linalg/reductions.hpp"
+#include "linalg/split_vector.hpp"
 #include "system/model.hpp"
 
 namespace hbvm {

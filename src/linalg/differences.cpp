@@ -7,11 +7,6 @@
 
 namespace hbvm {
 
-double size_near_zero(double norm_of_state, Index entries) {
-  constexpr double share = 1e-2;  // of the root mean square; less would lose the change in rounding
-  return share * (norm_of_state / std::sqrt(static_cast<double>(entries)));
-}
-
 void differenced_product(FunctionRef<void()> evaluate, ConstColumns x, ConstColumns f_at_x,
                          ConstColumns direction, double size, Columns moved, Columns out) {
   const double length = norm(direction);
@@ -31,11 +26,11 @@ SparseMatrix differenced_jacobian(const StageFunction& f, double t, In y,
                                   const JacobianHints& hints) {
   constexpr Index colours_per_call = 16;  // more would save few calls, and cost a state each
   const Index n = std::ssize(y);
-  const double near_zero =
-      size_near_zero(std::sqrt(std::inner_product(y.begin(), y.end(), y.begin(), 0.0)), n);
+  const double typical =
+      std::sqrt(std::inner_product(y.begin(), y.end(), y.begin(), 0.0) / static_cast<double>(n));
   std::vector<double> moved(y.begin(), y.end());
   for (Index j = 0; j < n; ++j) {
-    const double least = hints.least_sizes.empty() ? near_zero : hints.least_sizes[j];
+    const double least = hints.least_sizes.empty() ? typical : hints.least_sizes[j];
     moved[j] += difference_step(std::max(std::abs(y[j]), least), hints.stretch);
   }
 
@@ -65,6 +60,7 @@ SparseMatrix differenced_jacobian(const StageFunction& f, double t, In y,
     for (Index l = 0; l < count; ++l) {
       for (Index j = 0; j < n; ++j) points[l * n + j] = point_of(j) == l ? moved[j] : y[j];
     }
+    std::fill_n(values.begin(), batch * n, 0.0);  // f may add to its output
     f(In(times).first(count), std::span(in).first(count), std::span(out).first(count));
     for (Index i = 0; i < n; ++i) {
       if (hints.pattern == nullptr) {

@@ -17,16 +17,13 @@ inline double difference_step(double size, double stretch = 1) {
   return stretch * share * (size > least_size ? size : 1);
 }
 
-// The size of a state's entry that happens to be near zero, where nothing else is known of it.
-double size_near_zero(double norm_of_state, Index entries);
-
 // out = f'(x) · direction, given f(x). `size` is that of the part of x that the direction moves.
 // `evaluate` must write f(moved) to `out`. All ranks call this together.
 void differenced_product(FunctionRef<void()> evaluate, ConstColumns x, ConstColumns f_at_x,
                          ConstColumns direction, double size, Columns moved, Columns out);
 
 struct JacobianHints {
-  std::span<const double> least_sizes;  // of each variable; empty for size_near_zero()
+  std::span<const double> least_sizes;  // of each variable; empty for the root mean square of y
   double stretch = 1;                   // of every step
 
   // The places of the entries, and a colour for each column. Columns of one colour share no row, so

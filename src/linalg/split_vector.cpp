@@ -5,9 +5,11 @@
 
 namespace hbvm {
 
-double largest_magnitude(std::span<const double> x) {
+double largest_magnitude(ConstColumns x) {
   double largest = 0;
-  for (const double value : x) largest = std::max(largest, std::abs(value));
+  for (int j = 0; j < x.count; ++j) {
+    for (const double value : x[j]) largest = std::max(largest, std::abs(value));
+  }
   return max_over_ranks(largest);
 }
 

@@ -1,5 +1,10 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
+#include <span>
+
+#include "base/block.hpp"
 #include "base/function_ref.hpp"
 #include "base/ranks.hpp"
 
@@ -9,7 +14,44 @@ namespace hbvm {
 
 inline Index total_rows(Index own_rows) { return sum_over_ranks(own_rows); }
 inline bool rows_may_be_split() { return ranks().distributed(); }  // by a back end
-double largest_magnitude(std::span<const double> x);
+
+// How the rows are shared among the ranks.
+struct RowShares {
+  explicit RowShares(Index own)
+      : total(sum_over_ranks(own)),
+        most(max_over_ranks(static_cast<double>(own))),
+        processes(ranks().size()),
+        distributed(ranks().distributed()) {}
+
+  double mean() const { return static_cast<double>(total) / processes; }
+
+  Index total;
+  double most;  // on any one rank
+  int processes;
+  bool distributed;  // by a back end, even among one process
+};
+
+// These two pass over a NaN, and give 0 for no rows.
+double largest_magnitude(ConstColumns x);
+inline double largest_magnitude(std::span<const double> x) {
+  return largest_magnitude(ConstColumns{x.data(), std::ssize(x), 1});
+}
+
+struct ValueRange {
+  double low = INFINITY;
+  double high = -INFINITY;
+  double sum = 0;
+
+  ValueRange& operator+=(const ValueRange& other) {
+    return *this = {std::min(low, other.low), std::max(high, other.high), sum + other.sum};
+  }
+};
+
+inline ValueRange range_of_values(std::span<const double> x) {
+  ValueRange range;
+  for (const double value : x) range += {value, value, value};
+  return sum_over_ranks(range);
+}
 
 // Values in ±[1, 2) for probing a matrix, the same on every run.
 std::vector<double> random_vector(Index own_rows);

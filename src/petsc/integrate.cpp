@@ -55,7 +55,7 @@ class VectorRun {
       };
     }
     const auto agree = [this](StateFunction& quantity) {
-      if (!quantity) return;
+      if (!quantity || quantity.target<Expression>() != nullptr) return;
       quantity = [this, own = quantity](double t, In state) {
         return from_first_rank(call(own, t, state));
       };

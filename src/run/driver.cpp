@@ -55,6 +55,9 @@ bool Driver::step() {
     }
     halt_ = Halt::out_of_memory;
     return false;
+  } catch (...) {  // some of the step's records may be missing, so no step may follow
+    integrator_.fail(fmt::format("an exception ended the run at t = {}", integrator_.record().t));
+    throw;
   }
   // Each rank has its own clock and its own signals, so all stop if any is asked to.
   if (informs_user_ && on_any_rank(heartbeat_.due() && !keep_user_informed()))

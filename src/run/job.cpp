@@ -1,5 +1,7 @@
 #include "run/job.hpp"
 
+#include <fmt/core.h>
+
 #include "base/option_error.hpp"
 #include "run/probes/probe_places.hpp"
 #include "run/watched.hpp"
@@ -9,8 +11,12 @@ namespace {
 
 // Users give one for each entry of the table, and the integrator's state may be another.
 void tolerances_for_state(const Setup& setup, std::vector<double>& tolerances) {
-  if (!setup.present || tolerances.size() < 2 || std::ssize(tolerances) != setup.layout.own_size())
-    return;
+  if (!setup.present || tolerances.size() < 2) return;
+  if (std::ssize(tolerances) != setup.layout.own_size()) {
+    throw OptionError(
+        "time.absolute_tolerance",
+        fmt::format("has {} values for {} unknowns", tolerances.size(), setup.layout.own_size()));
+  }
   std::vector<double> of_state;
   of_state.reserve(setup.places.size());
   for (const Index place : setup.places) of_state.push_back(tolerances[place]);

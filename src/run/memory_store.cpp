@@ -12,7 +12,9 @@ std::vector<double> Table::column(const std::string& name) const {
   const size_t place = std::ranges::find(columns, name) - columns.begin();
   if (place == columns.size())
     throw InputError(
-        fmt::format("there is no column '{}' among [{}]", name, fmt::join(columns, ", ")));
+        columns.empty()
+            ? "this table is empty, since the run's Output did not ask for it"
+            : fmt::format("there is no column '{}' among {}", name, fmt::join(columns, ", ")));
   std::vector<double> picked;
   for (size_t i = place; i < values.size(); i += columns.size()) picked.push_back(values[i]);
   return picked;

@@ -13,30 +13,20 @@
 namespace hbvm {
 namespace {
 
-double largest(std::span<const double> values) {
-  double size = 0;
-  for (const double value : values) size = std::max(size, std::abs(value));
-  return max_over_ranks(size);
-}
-
 // The largest difference over the largest value, at the start or the end. Positions and
 // velocities, which have different units, are measured apart.
 double distance(const Layout& layout, std::span<const double> start, std::span<const double> a,
                 std::span<const double> b) {
-  const bool has_halves = layout.pairing == Layout::Pairing::motion;
-  const size_t length = has_halves ? a.size() / 2 : a.size();
+  std::vector<double> difference(a.size());
+  std::ranges::transform(a, b, difference.begin(), std::minus());
+  const size_t parts = layout.pairing == Layout::Pairing::motion ? 2 : 1;
   double result = 0;
-  for (size_t half = 0; half < (has_halves ? 2 : 1); ++half) {
-    const size_t first = half * length;
-    double difference = 0;
-    for (size_t i = first; i < first + length; ++i) {
-      difference = std::max(difference, std::abs(a[i] - b[i]));
-    }
-    difference = max_over_ranks(difference);
-    if (difference == 0) continue;
-    result = std::max(result, difference / std::max({largest(start.subspan(first, length)),
-                                                     largest(a.subspan(first, length)),
-                                                     largest(b.subspan(first, length))}));
+  for (size_t part = 0; part < parts; ++part) {
+    const auto size = [&](std::span<const double> x) {
+      return largest_magnitude(x.subspan(part * x.size() / parts, x.size() / parts));
+    };
+    if (size(difference) > 0)
+      result = std::max(result, size(difference) / std::max({size(start), size(a), size(b)}));
   }
   return result;
 }

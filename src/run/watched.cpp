@@ -71,6 +71,12 @@ bool is_name(const std::string& text) {
   }
 }
 
+// Null for a function of the user's own.
+const Expression* expression_in(const StateFunction& quantity, const std::string& key) {
+  if (!quantity) throw OptionError(key, "needs a function or an Expression");
+  return quantity.target<Expression>();
+}
+
 class WatchList {
  public:
   WatchList(Job& job, const ModelInput& input)
@@ -94,10 +100,10 @@ class WatchList {
     std::vector<Observable>& invariants = job_.setup.invariants;
     if (std::erase_if(invariants, [&](const Observable& own) { return own.name == name; }) > 0)
       std::erase(known_, name);
-    if (wanted.value) {
+    if (const Expression* expression = expression_in(wanted.value, key); !expression) {
       invariants.push_back({name, 0, wanted.value});
     } else {
-      invariants.push_back({name, parse(wanted.value.formula, key)});
+      invariants.push_back({name, parse(expression->text, key)});
       input_.note("invariant", fmt::format("{} = {}", name, invariants.back().formula.text()));
     }
     offer(name);
@@ -108,8 +114,9 @@ class WatchList {
     if (std::abs(wanted.direction) > 1)
       throw OptionError(key + ".direction",
                         fmt::format("expected -1, 0 or 1, not {}", wanted.direction));
-    WatchedEvent event =
-        wanted.when.formula.empty() ? of_function(wanted) : of_formula(wanted, key + ".when");
+    WatchedEvent event = expression_in(wanted.when, key + ".when")
+                             ? of_formula(wanted, key + ".when")
+                             : of_function(wanted);
     event.direction = wanted.direction;
     event.stop = wanted.stop;
     job_.events.push_back(std::move(event));
@@ -118,7 +125,7 @@ class WatchList {
  private:
   WatchedEvent of_function(const Event& wanted) const {
     WatchedEvent event{wanted};
-    if (!wanted.when || !job_.setup.present) return event;
+    if (!job_.setup.present) return event;
     event.when = [when = wanted.when, present = job_.setup.present,
                   table = std::vector<double>(job_.setup.layout.own_size())](
                      double t, std::span<const double> state) mutable {
@@ -129,7 +136,7 @@ class WatchList {
   }
 
   WatchedEvent of_formula(const Event& wanted, const std::string& key) const {
-    const Formula when = parse(wanted.when.formula, key);
+    const Formula when = parse(wanted.when.target<Expression>()->text, key);
     for (const std::string& column : names_.columns) {
       if (!when.depends_on(column)) continue;
       const bool bodies = job_.setup.layout.form == Layout::Form::bodies;
@@ -170,6 +177,10 @@ class WatchList {
 };
 
 }  // namespace
+
+double Expression::operator()(double /*t*/, std::span<const double> /*y*/) const {
+  throw InputError(fmt::format("the expression '{}' can be evaluated only by a run", text));
+}
 
 void add_watched(Job& job, const ModelInput& input) {
   if (job.output.invariants.empty() && job.output.events.empty()) return;

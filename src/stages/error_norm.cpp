@@ -1,6 +1,6 @@
 #include "stages/error_norm.hpp"
 
-#include "linalg/reductions.hpp"
+#include "linalg/split_vector.hpp"
 #include "stages/coupling.hpp"
 
 namespace hbvm {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "linalg/reductions.hpp"
+#include "linalg/split_vector.hpp"
 #include "linalg/threads.hpp"
 
 namespace hbvm {

@@ -41,11 +41,13 @@ InitialField ModelInput::field(const std::string& name, const Names& variables) 
 }
 
 double ModelInput::initial_number(const std::string& name) const {
-  if (const auto found = initial.find(name); found != initial.end()) {
-    if (const auto* number = std::get_if<double>(&found->second.data)) return *number;
-    if (const auto* text = std::get_if<std::string>(&found->second.data))
-      return parse(*text, "initial." + name, VariableList({})).constant().value_or(NAN);
-  }
+  const auto found = initial.find(name);
+  if (found == initial.end()) throw OptionError("initial." + name, "is missing");
+  const auto& given = found->second.data;
+  if (const auto* number = std::get_if<double>(&given)) return *number;
+  if (const auto* text = std::get_if<std::string>(&given))
+    return parse(*text, "initial." + name, VariableList({})).constant().value_or(NAN);
+  if (const auto& list = std::get<std::vector<double>>(given); list.size() == 1) return list[0];
   throw OptionError("initial." + name, "needs one number");
 }
 

@@ -44,7 +44,8 @@ struct ModelInput {
 struct Kind {
   std::string_view name;  // in a problem file; empty if it cannot be written there
   std::string_view equation;
-  bool splits = false;  // among ranks
+  bool splits = false;      // among ranks
+  bool takes_rate = false;  // as a key of [initial]
   Keys keys;
 
   // Both check the struct, and throw OptionError. Building may take its arrays.

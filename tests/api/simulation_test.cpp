@@ -82,14 +82,46 @@ TEST(Simulation, MayBeLeftEarlyAndMoved) {
   for (size_t i = 0; i < result.t.size(); ++i) expect_exact(result.y[i], result.t[i]);
 }
 
+TEST(Simulation, HasFailedOnceACallbackHasThrown) {
+  Problem problem = two_masses();
+  problem.output.invariants = {
+      {"late", [](double t, In) { return t > 1 ? throw std::domain_error("late") : t; }}};
+  Simulation simulation(problem);
+  EXPECT_THROW(while (simulation.step()){}, std::domain_error);
+  EXPECT_FALSE(simulation.step());
+  EXPECT_EQ(simulation.summary().status, Status::failed);
+}
+
+TEST(Problem, InitialValuesMayTakeAnyNaturalForm) {
+  const Options options{.time = {.end = 1}};
+  const SparseMatrix turn(2, 2, {{0, 1, 1}, {1, 0, -1}}),
+      springs = SparseMatrix::diagonal(std::vector{1.0, 1.0});
+  for (const Result& result : {integrate(models::Linear{turn}, {1, 0}, options),
+                               integrate(models::Linear{turn}, "2 - i", options),
+                               integrate(models::Structure{springs}, {1, 2}, 0, options),
+                               integrate({SecondOrderSystem{springs}, {{"u", {1, 2}}}, options}),
+                               integrate({models::Hamiltonian{{"q"}, {"p"}, "(q^2 + p^2) / 2"},
+                                          {{"q", Values({1.0})}, {"p", "1 - 1"}},
+                                          options})})
+    EXPECT_NEAR(result.final[0], std::cos(1), 1e-7);
+}
+
+TEST(Output, TheObserverIsNotACopy) {
+  const Output output{.observer = [calls = 0](double, In) mutable { return ++calls <= 5; }};
+  const Options options{.time = {.end = 3, .step = 1}};
+  EXPECT_EQ(integrate(models::Ode{{"y"}, {"1"}}, {0}, options, output).summary.time.steps, 3);
+  EXPECT_EQ(integrate(models::Ode{{"y"}, {"1"}}, {0}, options, output).summary.time.steps, 1);
+}
+
 TEST(Problem, RecordsProbesInvariantsAndEvents) {
   Problem problem = two_masses();
-  problem.output = {
-      .events = {{"", "first - 1/4", 1}, {"rest", [](double, In y) { return y[5]; }, -1}},
-      .invariants = {{"first", [](double, In y) { return y[0]; }}, {"squares", "u^2 + v^2"}},
-      .probes = {3},
-      .probe_every = 0.5,
-      .history = true};
+  problem.output = {.events = {{"", Expression{"first - 1/4"}, 1},
+                               {"rest", [](double, In y) { return y[5]; }, -1}},
+                    .invariants = {{"first", [](double, In y) { return y[0]; }},
+                                   {"squares", Expression{"u^2 + v^2"}}},
+                    .probes = {3},
+                    .probe_every = 0.5,
+                    .history = true};
   const Result result = integrate(problem);
   EXPECT_EQ(result.shape.form, StateShape::Form::unknowns);
   EXPECT_EQ(result.shape.size(), 6);
@@ -130,7 +162,7 @@ TEST(Problem, GivesEachWarningOnce) {
       integrate({.model = models::Ode{{"y"}, {"-1"}},
                  .initial = {{"y", 1}},
                  .options = {.time = {.end = 2}},
-                 .output = {.invariants = {{"root", "sqrt(y)"}},
+                 .output = {.invariants = {{"root", Expression{"sqrt(y)"}}},
                             .warn = [&](const std::string& warning) { given.push_back(warning); }}})
           .summary;
   EXPECT_EQ(given, std::vector<std::string>{"The invariant \"root\" became infinite or NaN."});
@@ -159,13 +191,22 @@ TEST(Problem, NamesTheKeyOfBadInput) {
   EXPECT_EQ(with([](Problem& p) { p.initial["u"] = {1, 2}; }), "initial.u");
   for (const Values& bad : {Values(0), Values(4), Values(1.5), Values("u"), Values({1.0, 2.0})})
     EXPECT_EQ(with([&](Problem& p) { p.output.probes = {1, bad}; }), "output.probes[2]");
-  EXPECT_EQ(with([](Problem& p) { p.output.probe_every = 1; }), "output.probe_every");
-  EXPECT_EQ(with([](Problem& p) { p.output.invariants = {{"a", "w"}}; }), "invariants.a");
   EXPECT_EQ(with([](Problem& p) {
-              p.output.invariants = {{"a", "u"}, {"a", "v"}};
+              p.options.time.absolute_tolerance = {1, 1, 1, 1};
+            }),
+            "time.absolute_tolerance");
+  EXPECT_EQ(with([](Problem& p) { p.output.events = {{"e", nullptr}}; }), "events[1].when");
+  EXPECT_EQ(with([](Problem& p) { p.output.events = {{"e", Expression{""}}}; }), "events[1].when");
+  EXPECT_EQ(with([](Problem& p) { p.output.probe_every = 1; }), "output.probe_every");
+  EXPECT_EQ(with([](Problem& p) {
+              p.output.invariants = {{"a", Expression{"w"}}};
             }),
             "invariants.a");
-  EXPECT_EQ(with([](Problem& p) { p.output.events = {{"e", "u"}}; }), "events[1].when");
+  EXPECT_EQ(with([](Problem& p) {
+              p.output.invariants = {{"a", Expression{"u"}}, {"a", Expression{"v"}}};
+            }),
+            "invariants.a");
+  EXPECT_EQ(with([](Problem& p) { p.output.events = {{"e", Expression{"u"}}}; }), "events[1].when");
   EXPECT_EQ(with([](Problem& p) { p.model = models::Ode{{"u", "v"}, {"v", "-u"}}; }), "initial.u");
   EXPECT_EQ(with([](Problem& p) {
               p.model = models::Linear{}, p.initial = {{"y", 1}};

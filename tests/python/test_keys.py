@@ -135,13 +135,13 @@ KEYS = {
     "invariants.mix": Key(
         "ode",
         "w * d + r(t)",
-        'output.invariants = {{"mix", "w * d + r(t)"}}',
+        'output.invariants = {{"mix", Expression{"w * d + r(t)"}}}',
         ("parameters.w", "definitions.d", "records.r"),
     ),
     "events": Key(
         "ode",
         [{"name": "low", "when": "a - 0.8", "direction": -1, "stop": True}],
-        'output.events = {{"low", "a - 0.8", -1, true}}',
+        'output.events = {{"low", Expression{"a - 0.8"}, -1, true}}',
     ),
 }
 USERS_OWN = list(KEYS)[-6:]

@@ -13,8 +13,8 @@ Job pendulum() {
                   .initial = {{"q", 2}, {"p", 0}},
                   .options = {.time = {.end = 20, .tolerance = 1e-10}},
                   .output = {.every = 0.7,
-                             .events = {{"bottom", "q"}},
-                             .invariants = {{"height", "cos(q)"}},
+                             .events = {{"bottom", Expression{"q"}}},
+                             .invariants = {{"height", Expression{"cos(q)"}}},
                              .probes = {"p"},
                              .history = true}});
 }

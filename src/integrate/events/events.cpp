@@ -19,11 +19,6 @@ EventFinder::EventFinder(std::vector<WatchedEvent> events, Integrator& integrato
       starts_(events_.size()) {
   for (size_t i = 0; i < events_.size(); ++i) {
     const WatchedEvent& event = events_[i];
-    if (!event.when || std::abs(event.direction) > 1) {
-      throw OptionError(
-          "events",
-          fmt::format("\"{}\" needs a function and a direction of -1, 0 or 1", event.name));
-    }
     signal_.sample_now(event, starts_[i]);
     // A restored run may have ended at the edge of the function's domain.
     if (std::isnan(starts_[i].value) && integrator.running()) {

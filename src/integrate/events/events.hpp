@@ -20,8 +20,6 @@ class EventFinder {
   // From the integrator's present state. A zero at that very state is no event.
   EventFinder(std::vector<WatchedEvent> events, Integrator& integrator,
               std::int64_t most_evaluations = usual_most_evaluations);
-  EventFinder(const std::vector<Event>& events, Integrator& integrator)
-      : EventFinder(std::vector<WatchedEvent>(events.begin(), events.end()), integrator) {}
   EventFinder(const EventFinder&) = delete;
   EventFinder& operator=(const EventFinder&) = delete;
 

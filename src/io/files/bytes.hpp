@@ -10,7 +10,7 @@
 
 namespace hbvm::io {
 
-// What a parser throws. It knows the line (0 for none); parse_file adds the file's name.
+// What a parser throws. It knows the line (0 for none); in_file() adds the file's name.
 class ContentError : public InputError {
  public:
   ContentError(Index line, const std::string& cause) : InputError(cause), line_(line) {}
@@ -35,15 +35,6 @@ class FileBytes {
   Spool unpacked_;
   std::string_view view_;
 };
-
-template <class Parser>
-auto parse_file(const std::string& path, const Parser& parse) {
-  try {
-    return parse(FileBytes(path).view());
-  } catch (const ContentError& error) {
-    throw error.in_file(path);
-  }
-}
 
 void gunzip(std::string_view compressed, Spool& bytes);
 void inflate_exactly(std::string_view deflated, size_t size, Spool& bytes);

@@ -51,9 +51,11 @@ Value& find_or_add(Value::Members& members, std::string_view key, bool any_case)
 }  // namespace
 
 Document read_document(const std::string& path) {
-  return {.name = path,
-          .folder = std::filesystem::path(path).parent_path(),
-          .root = parse_file(path, parse_toml)};
+  try {
+    return {path, std::filesystem::path(path).parent_path(), parse_toml(FileBytes(path).view())};
+  } catch (const ContentError& error) {
+    throw error.in_file(path);
+  }
 }
 
 Value& value_at(Document& document, std::string_view dotted_key) {

@@ -39,11 +39,11 @@ struct MemberReader {
 
   void operator()(Key::Special) const {}
   void operator()(bool* flag) const { *flag = setting.boolean(); }
-  void operator()(int* number) const { *number = setting.small_integer(); }
+  void operator()(int* number) const { *number = setting.integer(); }
   void operator()(double* number) const { *number = setting.number(); }
   void operator()(std::optional<double>* number) const { *number = setting.number(); }
   void operator()(std::optional<int>* number) const {
-    if (!setting.is_word("auto")) *number = setting.small_integer();
+    if (!setting.is_word("auto")) *number = setting.integer();
   }
   void operator()(std::string* formula) const { *formula = setting.formula_text(); }
   void operator()(std::vector<double>* numbers) const { *numbers = read_numbers(setting); }

@@ -107,7 +107,7 @@ Options read_options(const Setting& root, Facts& facts) {
   read_keys(root["time"], keys_of(options.time), facts);
   const Setting k = read_keys(root["method"], keys_of(options.method), facts)["k"];
   options.method.gauss = k.is_word("s");
-  if (k && !options.method.gauss && !k.is_word("auto")) options.method.k = k.small_integer();
+  if (k && !options.method.gauss && !k.is_word("auto")) options.method.k = k.integer();
   options.solver = read_solver(root["solver"], facts);
   check_options(options);  // before any large file is read
   return options;
@@ -124,16 +124,18 @@ void read_output(const Setting& root, const Layout& layout, ProblemFile& file) {
     if (*file.checkpoint_seconds < 0) seconds.fail("must not be negative");
   }
   for (const Setting& invariant : root["invariants"].members())
-    output.invariants.push_back({invariant.name(), invariant.formula_text()});
+    output.invariants.push_back({invariant.name(), Expression{invariant.formula_text()}});
   for (const Setting& listed :
        root["events"] ? root["events"].one_or_list() : std::vector<Setting>()) {
     Event& event = output.events.emplace_back();
+    Expression when;
     const Setting name = read_keys(listed,
                                    {{"name", Key::Special{}},
-                                    {"when", &event.when.formula, Key::required},
+                                    {"when", &when.text, Key::required},
                                     {"direction", &event.direction},
                                     {"stop", &event.stop}},
                                    file.facts)["name"];
+    event.when = when;
     if (name) event.name = name.text();
   }
 }
@@ -155,7 +157,7 @@ void read_tables(ProblemFile& file, bool has_model) {
   std::visit([&](auto& model) { give_names(scope, model); }, problem.model);
 
   const Layout layout = kind.layout(problem.initial);
-  if (!has_model) problem.initial = read_initial(root["initial"], layout);
+  if (!has_model) problem.initial = read_initial(root["initial"], layout, kind.takes_rate);
   TimeOptions& time = problem.options.time;
   problem.options.initial_rate = read_initial_rate(root["initial"], layout, time.caputo > 1);
   time.absolute_tolerance = read_absolute_tolerance(root["time"]["absolute_tolerance"], layout);

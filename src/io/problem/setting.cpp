@@ -141,17 +141,11 @@ double Setting::number() const {
   return number;
 }
 
-Index Setting::integer() const {
+int Setting::integer() const {
   const double value = number();
-  if (std::abs(value) > 0x1p53) fail(fmt::format("{} is too large", value));
-  if (value != std::floor(value)) fail(fmt::format("expected a whole number, not {}", value));
-  return static_cast<Index>(value);
-}
-
-int Setting::small_integer() const {
-  const Index value = integer();
   if (std::abs(value) > std::numeric_limits<int>::max())
     fail(fmt::format("{} is too large", value));
+  if (value != std::floor(value)) fail(fmt::format("expected a whole number, not {}", value));
   return static_cast<int>(value);
 }
 

@@ -37,8 +37,7 @@ class Setting {
   bool is_word(std::string_view word) const;
   bool boolean() const;
   double number() const;  // finite; it may be written as a formula
-  Index integer() const;
-  int small_integer() const;
+  int integer() const;
   const std::string& text() const;
   std::string formula_text() const;  // a number is written out
   Formula formula(const Names& variables) const;

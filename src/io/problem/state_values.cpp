@@ -65,14 +65,13 @@ std::vector<double> table_from_list(const Setting& setting, std::span<const doub
 
 }  // namespace
 
-Initial read_initial(const Setting& initial, const Layout& layout) {
+Initial read_initial(const Setting& initial, const Layout& layout, bool takes_rate) {
   if (layout.form == Layout::Form::bodies) {
     initial.with_keys({});
     return {};
   }
-  const bool first_order = layout.pairing == Layout::Pairing::none;
   const Setting table =
-      initial.with_keys(first_order ? with(layout.fields, {"rate"}) : layout.fields);
+      initial.with_keys(takes_rate ? with(layout.fields, {"rate"}) : layout.fields);
   Initial values;
   for (const std::string& name : layout.fields) {
     if (layout.form == Layout::Form::variables) {

@@ -6,7 +6,7 @@
 // The keys whose form follows the state's. Each rank gets its own rows.
 namespace hbvm::io {
 
-Initial read_initial(const Setting& initial, const Layout& layout);
+Initial read_initial(const Setting& initial, const Layout& layout, bool takes_rate);
 
 // initial.rate: a table like [initial] itself, or one field for all unknowns.
 std::vector<double> read_initial_rate(const Setting& initial, const Layout& layout, bool needed);

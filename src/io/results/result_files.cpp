@@ -125,8 +125,8 @@ class FolderRun {
     Checkpoint saved = read_checkpoint(folder_.file(files::checkpoint),
                                        Partition::of(run_.job().setup.model->traits().rows));
     require_same_problem(folder_, saved, checkpoint_, run_.job().options.time);
-    saved.description = checkpoint_.description;
-    run_.resume(journals_.emplace(folder_, saved), saved.run);
+    run_.resume(journals_.emplace(folder_, checkpoint_.description, &saved.run.snapshot),
+                saved.run);
     if (ProbeRecorder* probes = run_.recorder().probes();
         probes && !ProbeRecorder::is_in(saved.run.snapshot)) {
       on_first_rank([&] {
@@ -189,7 +189,7 @@ StoredRun open_results(const std::string& folder) {
           "the run in {} stopped before its first checkpoint, so it has no results", folder));
     }
     const Checkpoint checkpoint = read_checkpoint(locked.file(files::checkpoint));
-    Journals journals(locked, checkpoint);
+    Journals journals(locked, checkpoint.description, &checkpoint.run.snapshot);
     write_csv_files(locked, checkpoint, journals, Outlast::power_cut);
     write_drawable_files(locked, checkpoint, journals, Outlast::power_cut);
     seal(locked, checkpoint.summary, journals, Outlast::power_cut);

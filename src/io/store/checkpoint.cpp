@@ -61,11 +61,8 @@ class Writer {
       }
     }
   }
-  void optional(const std::string& name, const std::vector<double>& values) {
-    if (!values.empty()) (*this)(name, values);
-  }
-  void optional(const std::string& name, bool flag) {
-    if (flag) entries.emplace(name, Value{});
+  void flag(const std::string& name, bool set) {
+    if (set) entries.emplace(name, Value{});
   }
 
   std::multimap<std::string, Value> entries;
@@ -110,10 +107,7 @@ class Reader {
           own_part(key, {0, 1, size == rows.total() ? rows : Partition::even(size)});
     }
   }
-  void optional(const std::string& name, std::vector<double>& values) const {
-    if (entries.contains(name)) (*this)(name, values);
-  }
-  void optional(const std::string& name, bool& flag) const { flag = entries.contains(name); }
+  void flag(const std::string& name, bool& set) const { set = entries.contains(name); }
 
   Index length(const std::string& name) const {
     return static_cast<Index>(find(name).size() / sizeof(double));
@@ -166,9 +160,9 @@ void exchange(auto& entry, auto& checkpoint, auto& grid) {
   entry("summary", checkpoint.summary);
   entry("failure", checkpoint.run.failure);
   entry("history", checkpoint.run.history);
-  entry.optional("listed_times", description.listed_times);
-  entry.optional("last_is_stored", checkpoint.run.last_is_stored);
-  entry.optional("probe_outline", checkpoint.run.probe_outline);
+  entry.flag("listed_times", description.listed_times);
+  entry.flag("last_is_stored", checkpoint.run.last_is_stored);
+  entry("probe_outline", checkpoint.run.probe_outline);
   entry.all("columns/", description.tables);
   entry.all("fingerprint/", checkpoint.fingerprint);
   entry(checkpoint.run.snapshot);

@@ -59,6 +59,7 @@ void upgrade_from_format1(CheckpointEntries& entries, std::deque<std::string>& s
   entries.emplace("pairing",
                   name_of(pairing_in_format1(form, entries.lower_bound("fields")->second)));
   entries.emplace("axes", storage.emplace_back(bytes_of<double>(axes)));
+  if (!entries.contains("probe_outline")) entries.emplace("probe_outline", "");
   if (shape[0] == 1) entries.emplace("last_is_stored", "");
 }
 

@@ -84,28 +84,20 @@ void reopen(Journal& journal, const std::string& name, const Folder& folder) {
 
 }  // namespace
 
-Journals::Journals(const Folder& folder, const Description& description, Unopened)
+Journals::Journals(const Folder& folder, const Description& description, const Snapshot* saved)
     : states(folder.file(files::states_journal), record_of(description.layout, state_table)) {
   for (const auto& [name, columns] : description.tables)
     tables.try_emplace(name, folder.file(name + files::journal), RecordShape{std::ssize(columns)});
   if (!description.event_names.empty()) {
     events.emplace(folder.file(files::events_journal), record_of(description.layout, event_table));
   }
-}
-
-Journals::Journals(const Folder& folder, const Description& description)
-    : Journals(folder, description, Unopened{}) {
+  if (saved) {
+    Archive archive(*saved);
+    for (const auto& [name, journal] : all()) journal->exchange(archive, "journal." + name);
+  }
   on_first_rank([&] {
-    for (const auto& [name, journal] : all()) journal->create();
-  });
-}
-
-Journals::Journals(const Folder& folder, const Checkpoint& checkpoint)
-    : Journals(folder, checkpoint.description, Unopened{}) {
-  Archive archive(checkpoint.run.snapshot);
-  for (const auto& [name, journal] : all()) journal->exchange(archive, "journal." + name);
-  on_first_rank([&] {
-    for (const auto& [name, journal] : all()) reopen(*journal, name, folder);
+    for (const auto& [name, journal] : all())
+      saved ? reopen(*journal, name, folder) : journal->create();
   });
 }
 

@@ -12,8 +12,8 @@ namespace hbvm::io {
 // these at the end, and they are made from it again when a run goes on.
 class Journals final : public Store {
  public:
-  Journals(const Folder& folder, const Description& description);  // empty
-  Journals(const Folder& folder, const Checkpoint& checkpoint);    // checked; throws InputError
+  // Empty, or else as a checkpoint's snapshot counts them. Throws InputError if they are damaged.
+  Journals(const Folder& folder, const Description& description, const Snapshot* saved = nullptr);
 
   void save(Snapshot& snapshot, Outlast outlast);
   void remove();
@@ -35,8 +35,6 @@ class Journals final : public Store {
   std::optional<Journal> events;
 
  private:
-  struct Unopened {};
-  Journals(const Folder& folder, const Description& description, Unopened);
   std::vector<std::pair<std::string, Journal*>> all();
 };
 

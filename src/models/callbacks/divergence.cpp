@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "linalg/differences.hpp"
-#include "linalg/reductions.hpp"
+#include "linalg/split_vector.hpp"
 
 namespace hbvm {
 namespace {

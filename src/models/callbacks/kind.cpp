@@ -2,6 +2,7 @@
 
 #include "base/option_error.hpp"
 #include "models/callbacks/callbacks.hpp"
+#include "system/sites.hpp"
 
 namespace hbvm {
 namespace {
@@ -35,7 +36,10 @@ Kind kind_of(SecondOrderSystem& system) {
                                Partition::of(std::ssize(listed(initial, "u"))));
   };
   const auto build = [&](ModelInput& input) {
-    return build_system(std::move(system), listed(input.initial, "u"), listed(input.initial, "v"));
+    const std::vector<double>& u = listed(input.initial, "u");
+    const Sites unknowns = index_sites(Partition::of(std::ssize(u)));
+    return build_system(std::move(system), u,
+                        sample(input.field("v", {"i"}), unknowns, "initial.v"));
   };
   return {.layout = layout, .build = build};
 }

@@ -20,6 +20,7 @@ Kind kind_of(models::Linear& model) {
   return {.name = "linear",
           .equation = "y' = G y",
           .splits = true,
+          .takes_rate = true,
           .keys = {{"matrix", &model.matrix, Key::required}, {"energy", &model.energy}},
           .layout = layout,
           .build = build};

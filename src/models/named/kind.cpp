@@ -83,6 +83,7 @@ Kind kind_of(models::Ode& model) {
   return {
       .name = "ode",
       .equation = "y' = f(t, y)",
+      .takes_rate = true,
       .keys = {{"variables", &model.variables, Key::required}, {"rhs", &model.rhs, Key::required}},
       .layout = [&](const Initial&) { return layout_of(model.variables); },
       .build = build};

@@ -62,7 +62,8 @@ void MatrixFreePencil::apply(int power, ConstColumns in, Columns out) {
 
 SparseMatrix MatrixFreePencil::assemble_jacobian() {
   const Block unit(rows(), 1), column(rows(), 1);
-  const double least_size = size_near_zero(point_norm_, rows());
+  constexpr double share = 1e-2;  // of the root mean square; less would lose the change in rounding
+  const double least_size = share * (point_norm_ / std::sqrt(static_cast<double>(rows())));
   std::vector<Entry> entries;
   for (Index j = 0; j < rows(); ++j) {
     unit[0][j] = 1;

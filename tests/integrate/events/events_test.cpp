@@ -388,8 +388,9 @@ TEST(Events, FailTheRunWhereTheirZerosCannotBeIsolated) {
 }
 
 TEST(Events, AreTheSameAfterARestoreAtAnyStep) {
-  const std::vector<Event> events{{"ends", [](double t, In) { return (t - 0.25) * (t - 0.5); }},
-                                  {"fast", [](double, In y) { return std::sin(40 * y[7]); }}};
+  const std::vector<WatchedEvent> events{
+      {{"ends", [](double t, In) { return (t - 0.25) * (t - 0.5); }}},
+      {{"fast", [](double, In y) { return std::sin(40 * y[7]); }}}};
   const Options options{.time = {.end = 1, .step = 0.125}};
   const hbvm::Setup setup = build_wave(line_wave(16));
   const auto times = [&](bool restoring) {
