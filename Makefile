@@ -63,7 +63,12 @@ sanitized-programs:
 # Left out are long runs, the drawing of reports, and tests of memory, which the sanitizer takes over.
 SANITIZED_TESTS := bad_input cases fixtures input_files kinds records report results survival trajectory
 
-sanitize: export GTEST_FILTER = -Sweeps.*:Energy.IsKeptAtSteps*:Energy.IsKeptForEveryS:LowRankSolvers.Cope*:MatrixFree.*:NewtonKrylov.TakesOver*:EventsInFlight.*/caputo_fixed:EventsInFlight.Are*/caputo
+LONG_TESTS := Sweeps.* Energy.IsKeptAtSteps* Energy.IsKeptForEveryS LowRankSolvers.Cope* \
+              MatrixFree.* NewtonKrylov.TakesOver* Tolerance.HoldsWherever* \
+              Tolerance.IgnoresStiff* EventsInFlight.AreAllFound* EventsInFlight.*/caputo_fixed \
+              EventsInFlight.Are*/caputo EventsInFlight.Count*/caputo
+
+sanitize: export GTEST_FILTER = -$(shell echo "$(LONG_TESTS)" | tr " " :)
 sanitize: export OMP_NUM_THREADS = 1
 sanitize: sanitized-programs
 	ctest --preset sanitizers --parallel $(JOBS)

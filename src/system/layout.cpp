@@ -7,7 +7,7 @@ Layout Layout::of_variables(Names names) {
 }
 
 Layout Layout::of_unknowns(Names fields, Pairing pairing, Partition rows) {
-  return {{Form::unknowns, pairing, std::move(fields), {rows.total()}}, {}, rows};
+  return {{Form::unknowns, pairing, std::move(fields), {rows.total()}}, {}, std::move(rows)};
 }
 
 Layout Layout::of_grid(Names fields, Pairing pairing, Grid grid) {

@@ -27,7 +27,7 @@ std::string suggestion(std::string_view word, const Names& known) {
   return nearest ? fmt::format("did you mean '{}'? ({})", *nearest, all) : all;
 }
 
-struct Description {
+struct InWords {
   std::string operator()(const Value::Members&) const { return "a table"; }
   std::string operator()(const Value::List& list) const {
     return fmt::format("a list of {}", list.size());
@@ -233,7 +233,7 @@ void Setting::fail_as(std::string_view key, std::string_view cause) const {
 
 void Setting::expected(std::string_view what) const {
   if (!value_) fail(fmt::format("this key is missing; expected {}", what));
-  fail(fmt::format("expected {}, not {}", what, std::visit(Description(), value_->data)));
+  fail(fmt::format("expected {}, not {}", what, std::visit(InWords(), value_->data)));
 }
 
 }  // namespace hbvm::io

@@ -79,11 +79,12 @@ class FolderRun {
     if (folder.had_checkpoint()) {
       resume();
     } else {
-      run.start(journals_.emplace(folder, checkpoint_.description));
+      journals_.emplace(folder, checkpoint_.description);
     }
   }
 
   void integrate(std::optional<double> interval, const std::atomic<bool>& interrupted) {
+    if (!folder_.had_checkpoint()) run_.start(*journals_);
     Timer timer(interval.value_or(seconds_between_checkpoints));
     // Clocks and signals differ between ranks, so all follow the one that asks for most.
     enum Wish { go_on, save, stop };
@@ -121,7 +122,6 @@ class FolderRun {
 
  private:
   void resume() {
-    const Stopwatch reading(run_.writing_seconds());
     Checkpoint saved = read_checkpoint(folder_.file(files::checkpoint),
                                        Partition::of(run_.job().setup.model->traits().rows));
     require_same_problem(folder_, saved, checkpoint_, run_.job().options.time);
@@ -164,9 +164,11 @@ Summary run_into(FunctionRef<const Folder&(const Names& notes)> open_folder, Pro
     Job job = prepare(std::move(file.problem));
     job.seconds += file.seconds;
     Driver driver(job);
+    std::optional<Stopwatch> opening(driver.writing_seconds());
     const Folder& folder = open_folder(job.setup.notes);
     try {
       FolderRun run(folder, file.document, driver);
+      opening.reset();
       run.integrate(file.checkpoint_seconds, interrupted);
       return run.finish();
     } catch (const OutputError& error) {

@@ -116,6 +116,7 @@ void Journals::remove() {
 
 std::vector<std::pair<std::string, Journal*>> Journals::all() {
   std::vector<std::pair<std::string, Journal*>> journals;
+  journals.reserve(tables.size() + 2);
   for (auto& [name, journal] : tables) journals.emplace_back(name, &journal);
   if (events) journals.emplace_back("events", &*events);
   journals.emplace_back("states", &states);
