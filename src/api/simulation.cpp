@@ -20,7 +20,7 @@ struct Simulation::Parts {
   MemoryStore store{job};
   Driver run{job};
   double step_start = job.options.time.start;
-  int threads = job.options.threads > 0 ? job.options.threads : available_threads();
+  int threads = run.integrator().summary().threads;
 };
 
 Simulation::Simulation(Problem problem) : parts_(std::make_unique<Parts>(std::move(problem))) {}

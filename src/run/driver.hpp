@@ -42,9 +42,9 @@ class Driver {
   const Job& job() const { return job_; }
   Integrator& integrator() { return integrator_; }
   Recorder& recorder() { return *recorder_; }
-  double& writing_seconds() {
-    return writing_seconds_;
-  }  // for a Stopwatch around the store's files
+
+  // For a Stopwatch around the work on the store's files.
+  double& writing_seconds() { return writing_seconds_; }
 
  private:
   enum class Halt { none, observer, progress, out_of_memory };

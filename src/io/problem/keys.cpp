@@ -9,13 +9,12 @@
 #include "io/files/table.hpp"
 #include "io/files/text.hpp"
 #include "io/problem/array_settings.hpp"
+#include "models/particles/particles.hpp"
 
 namespace hbvm::io {
 namespace {
 
 using models::Body;
-
-constexpr std::array body_members{&Body::x, &Body::y, &Body::z, &Body::vx, &Body::vy, &Body::vz};
 
 std::vector<Body> parse_bodies(std::string_view bytes) {
   const TextTable table(decode_text(bytes));

@@ -191,8 +191,10 @@ std::vector<std::string> all_keys() {
   add("method", keys_of(problem.options.method));
   add("solver", keys_of(problem.options.solver));
   add("output", keys_of(problem.output));
-  for (models::Any& model : one_of_each(problem.model))
-    add(kind_of_any(model).name, kind_of_any(model).keys);
+  for (models::Any& model : one_of_each(problem.model)) {
+    const Kind kind = kind_of_any(model);
+    add(kind.name, kind.keys);
+  }
   return all;
 }
 

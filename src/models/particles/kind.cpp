@@ -12,7 +12,7 @@ ParticlesInput by_fields(const std::vector<models::Body>& bodies) {
     particles.names.push_back(body.name);
     particles.masses.push_back(body.mass);
   }
-  for (const auto field : {&Body::x, &Body::y, &Body::z, &Body::vx, &Body::vy, &Body::vz}) {
+  for (const auto field : body_members) {
     for (const Body& body : bodies) particles.state.push_back(body.*field);
   }
   return particles;

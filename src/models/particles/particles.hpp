@@ -1,8 +1,13 @@
 #pragma once
 
+#include "hbvm/models.hpp"
 #include "system/setup.hpp"
 
 namespace hbvm {
+
+// In the order of body_fields.
+inline constexpr std::array body_members{&models::Body::x,  &models::Body::y,  &models::Body::z,
+                                         &models::Body::vx, &models::Body::vy, &models::Body::vz};
 
 inline const std::vector<std::string> pair_variables{"r", "m1", "m2"};
 
