@@ -26,10 +26,18 @@ struct TimeOptions {
   std::vector<double> breaks;
 };
 
+/// How the linear part of the equations is integrated.
+enum class LinearPart {
+  automatic,  ///< by their cost; `pade` for a fixed step, or if k, s or a solver is named
+  pade,       ///< by plain HBVM(k,s) steps
+  exact  ///< exactly, in a space that is kept across the steps or by a polynomial of the matrix
+};
+
 struct MethodOptions {
   std::optional<int> k;  ///< quadrature nodes, s to 128
   std::optional<int> s;  ///< half the order, 1 to 32
   bool gauss = false;    ///< k = s, whichever s is used
+  LinearPart linear = LinearPart::automatic;
 };
 
 enum class Nonlinear { automatic, fixed_point, simplified_newton, newton_krylov };

@@ -23,10 +23,12 @@ struct Summary {
   struct Method {
     int k = 0;
     int s = 0;
+    LinearPart linear = LinearPart::pade;
   };
   struct Solver {
     Nonlinear nonlinear = Nonlinear::automatic;
     std::optional<MatrixEquation> matrix_equation;  ///< none under fixed-point iteration
+    std::optional<int> basis{};  ///< the size of a space that was kept across steps
   };
   struct Time {
     double reached = 0;

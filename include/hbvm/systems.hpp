@@ -39,6 +39,8 @@ struct FirstOrderSystem {
 
   std::function<double(In y)> energy;  ///< H, to be reported
   std::optional<int> degree;           ///< of H, if it is a polynomial; it gives k
+
+  bool linear = false;  ///< f = G y with a constant G, so that it can be integrated exactly
 };
 
 /// M u'' + C u' + K u = g(t, u) + load(t), with M and K symmetric. The state is u followed by v.
@@ -54,6 +56,8 @@ struct SecondOrderSystem {
 
   std::function<double(In u)> potential;  ///< V, with g = −∇V, to report the energy
   std::optional<int> degree;              ///< of V, if it is a polynomial; it gives k
+
+  bool linear = false;  ///< g is a constant symmetric matrix times u; likewise
 };
 
 /// Bad input throws InputError. A failed integration does not: see Result::summary.

@@ -40,6 +40,7 @@ class Settings(TypedDict, total=False):
     initial_rate: ArrayLike | Mapping[Any, Any] | None
     k: int | Literal["s"] | None
     s: int | None
+    linear: Literal["auto", "pade", "exact"] | None
     every: float | str | None
     times: ArrayLike | None  # store the states at just these
     probes: ArrayLike | None  # unknowns and bodies count from 1, as their columns' names do

@@ -11,6 +11,9 @@ extern "C" {
 void dgemm_(const char*, const char*, const int*, const int*, const int*, const double*,
             const double*, const int*, const double*, const int*, const double*, double*,
             const int*, size_t, size_t);
+void dgesv_(const int*, const int*, double*, const int*, int*, double*, const int*, int*);
+void dsygvd_(const int*, const char*, const char*, const int*, double*, const int*, double*,
+             const int*, double*, double*, const int*, int*, const int*, int*, size_t, size_t);
 void zgetrf_(const int*, const int*, hbvm::Complex*, const int*, int*, int*);
 void zgetrs_(const char*, const int*, const int*, const hbvm::Complex*, const int*, const int*,
              hbvm::Complex*, const int*, int*, size_t);
@@ -44,6 +47,18 @@ void require_finite(const SmallMatrix& matrix) {
   if (!std::isfinite(matrix.norm())) throw SingularMatrix();
 }
 
+SmallMatrix blas_product(const SmallMatrix& a, bool transposed, const SmallMatrix& b) {
+  const int m = transposed ? a.columns() : a.rows(), n = b.columns(), k = b.rows();
+  SmallMatrix c(m, n);
+  if (m == 0 || n == 0 || k == 0) return c;
+  const SerialBlas serial;
+  const double one = 1, zero = 0;
+  const int a_stride = a.rows();
+  dgemm_(transposed ? "T" : "N", "N", &m, &n, &k, &one, a.data(), &a_stride, b.data(), &k, &zero,
+         c.data(), &m, 1, 1);
+  return c;
+}
+
 }  // namespace
 
 SerialBlas::SerialBlas() {
@@ -63,6 +78,39 @@ SerialBlas::~SerialBlas() {
 void multiply_transposed(int m, int n, int k, double alpha, const double* a, int a_stride,
                          const double* b, int b_stride, double beta, double* c, int c_stride) {
   dgemm_("N", "T", &m, &n, &k, &alpha, a, &a_stride, b, &b_stride, &beta, c, &c_stride, 1, 1);
+}
+
+SmallMatrix times(const SmallMatrix& a, const SmallMatrix& b) { return blas_product(a, false, b); }
+
+SmallMatrix transposed_times(const SmallMatrix& a, const SmallMatrix& b) {
+  return blas_product(a, true, b);
+}
+
+SymmetricEigen symmetric_eigen(SmallMatrix a, SmallMatrix b) {
+  const int n = a.rows();
+  if (n == 0) return {};
+  require_finite(a);
+  require_finite(b);
+  const SerialBlas serial;
+  const int kind = 1, work_size = 1 + 70 * n + 2 * n * n, index_size = 3 + 5 * n;
+  std::vector<double> values(n), work(work_size);
+  std::vector<int> indices(index_size);
+  int info = 0;
+  dsygvd_(&kind, "V", "L", &n, a.data(), &n, b.data(), &n, values.data(), work.data(), &work_size,
+          indices.data(), &index_size, &info, 1, 1);
+  if (info != 0) throw SingularMatrix();
+  return {std::move(values), std::move(a)};
+}
+
+SmallMatrix solve_dense(SmallMatrix a, SmallMatrix b) {
+  const int n = a.rows(), columns = b.columns();
+  if (n == 0 || columns == 0) return b;
+  const SerialBlas serial;
+  std::vector<int> pivots(n);
+  int info = 0;
+  dgesv_(&n, &columns, a.data(), &n, pivots.data(), b.data(), &n, &info);
+  if (info != 0) throw SingularMatrix();
+  return b;
 }
 
 DenseLu::DenseLu(SmallComplexMatrix matrix)
@@ -105,7 +153,8 @@ RealSchur real_schur(SmallMatrix matrix) {
   require_finite(matrix);
   const SerialBlas serial;
   const int n = matrix.rows();
-  const int work_size = 8 * n;
+  constexpr int least_blocked_size = 128;  // from here LAPACK is quicker with room for blocks
+  const int work_size = (n < least_blocked_size ? 8 : 128) * n;
   std::vector<double> real(n), imaginary(n), work(work_size);
   SmallMatrix vectors(n, n);
   int sorted = 0;

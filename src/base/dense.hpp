@@ -28,6 +28,18 @@ class SerialBlas {
 void multiply_transposed(int m, int n, int k, double alpha, const double* a, int a_stride,
                          const double* b, int b_stride, double beta, double* c, int c_stride);
 
+// A·B and Aᵀ·B by BLAS, for matrices of more than a few dozen rows.
+SmallMatrix times(const SmallMatrix& a, const SmallMatrix& b);
+SmallMatrix transposed_times(const SmallMatrix& a, const SmallMatrix& b);
+
+// A·vectors = B·vectors·diag(values), with vectorsᵀ·B·vectors = I and rising values. Both matrices
+// are symmetric. Throws SingularMatrix unless B is positive definite.
+struct SymmetricEigen {
+  std::vector<double> values;
+  SmallMatrix vectors;
+};
+SymmetricEigen symmetric_eigen(SmallMatrix a, SmallMatrix b);
+
 // LU with partial pivoting. Throws SingularMatrix.
 class DenseLu {
  public:
@@ -42,6 +54,9 @@ class DenseLu {
 SmallComplexMatrix to_complex(const SmallMatrix& matrix);
 SmallComplexMatrix inverse(const SmallComplexMatrix& matrix);
 SmallMatrix inverse(const SmallMatrix& matrix);
+
+// A⁻¹·B, in real arithmetic. Throws SingularMatrix.
+SmallMatrix solve_dense(SmallMatrix a, SmallMatrix b);
 
 // matrix = vectors · form · vectorsᵀ, with standard 2 × 2 blocks on the diagonal of the form.
 struct RealSchur {

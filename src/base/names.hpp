@@ -11,6 +11,7 @@
 // The words for each choice, in the order of its enumerators.
 namespace hbvm {
 
+constexpr std::array<std::string_view, 3> names_of(LinearPart) { return {"auto", "pade", "exact"}; }
 constexpr std::array<std::string_view, 4> names_of(Nonlinear) {
   return {"auto", "fixed-point", "simplified-newton", "newton-krylov"};
 }

@@ -103,6 +103,16 @@ void Operator::apply(ConstColumns in, Columns out, double keep) const {
   });
 }
 
+void Operator::bound_rows(Columns out) const {
+  const SparseMatrix& a = matrix();
+  for (Index row = 0; row < a.rows(); ++row) {
+    double sum = 0;
+    for (Index p = a.row_starts()[row]; p < a.row_starts()[row + 1]; ++p)
+      sum += std::abs(a.values()[p]);
+    out[0][row] = sum;
+  }
+}
+
 const SparseMatrix& StencilOperator::matrix() const {
   std::call_once(assembled_, [this] { matrix_ = assemble(); });
   return matrix_;

@@ -34,6 +34,9 @@ class Operator {
   // If it is a multiple of the identity.
   virtual std::optional<double> multiple() const { return std::nullopt; }
 
+  // For each row, Σ_j |A_ij| or a little more, as one column.
+  virtual void bound_rows(Columns out) const;
+
   // out = A·in + keep·out. With keep = 0, out is not read.
   void apply(ConstColumns in, Columns out, double keep = 0) const;
 

@@ -44,6 +44,7 @@ class Model {
     bool takes_caputo = false;  // its f is the user's own, and means something under D^α too
     Measure measure = Measure::by_field;
     Callbacks callbacks = Callbacks::none;
+    bool linear_callback = false;  // rest() or coupled_force() is a constant matrix times the state
   };
 
   virtual ~Model() = default;
@@ -69,6 +70,20 @@ class Model {
   Traits traits_;
 };
 
+// load(t) = Σ vectors_l · amplitudes_l(t)
+struct SeparatedLoad {
+  Block vectors;
+  std::vector<Formula> amplitudes;
+};
+
+// The potential Σ weights_l · φ(vectors_lᵀ u + offsets_l). Every rank has all weights and offsets.
+struct Springs {
+  Block vectors;
+  std::vector<double> weights;
+  std::vector<double> offsets;
+  Formula potential;  // φ, of u
+};
+
 // M u'' + C u' + K u = b + g(t, u) + load(t). The energy includes the potentials of b and g.
 class SecondOrderModel : public Model {
  public:
@@ -81,6 +96,15 @@ class SecondOrderModel : public Model {
 
   virtual bool has_load() const { return false; }
   virtual void load(std::span<const double> /*times*/, Columns /*out*/) {}  // a column a time
+
+  virtual std::optional<SeparatedLoad> separated_load() const { return std::nullopt; }
+
+  // If all of g comes from at most so many.
+  virtual std::optional<Springs> springs(int /*most*/) const { return std::nullopt; }
+
+  // Replaces each force f by the displacement N (NᵀKN)⁻¹ Nᵀ f with which the directions N that have
+  // no mass balance it. False, with f unchanged, if there are none or K does not hold them.
+  virtual bool massless_response(Columns /*forces*/) { return false; }
 
   virtual Force force_kind() const { return Force::none; }
 

@@ -107,7 +107,9 @@ Keys keys_of(TimeOptions& time) {
           {"caputo", &time.caputo}};
 }
 
-Keys keys_of(MethodOptions& method) { return {{"k", Key::Special{}}, {"s", &method.s}}; }
+Keys keys_of(MethodOptions& method) {
+  return {{"k", Key::Special{}}, {"s", &method.s}, {"linear", Key::choice(method.linear)}};
+}
 
 Keys keys_of(SolverOptions& solver) {
   return {{"nonlinear", Key::choice(solver.nonlinear)},

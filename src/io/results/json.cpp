@@ -39,11 +39,12 @@ std::string to_json(const Summary& summary) {
   json["warnings"] = summary.warnings;
   json["unknowns"] = summary.unknowns;
   json["caputo"] = or_null(summary.caputo);
-  json["method"] = {{"k", summary.method.k}, {"s", summary.method.s}};
+  json["method"] = {
+      {"k", summary.method.k}, {"s", summary.method.s}, {"linear", name_of(summary.method.linear)}};
   const auto& matrix_equation = summary.solver.matrix_equation;
-  json["solver"] = {
-      {"nonlinear", name_of(summary.solver.nonlinear)},
-      {"matrix_equation", matrix_equation ? Json(name_of(*matrix_equation)) : Json()}};
+  json["solver"] = {{"nonlinear", name_of(summary.solver.nonlinear)},
+                    {"matrix_equation", matrix_equation ? Json(name_of(*matrix_equation)) : Json()},
+                    {"basis", summary.solver.basis ? Json(*summary.solver.basis) : Json()}};
   json["time"] = {{"reached", summary.time.reached},
                   {"steps", summary.time.steps},
                   {"rejected", summary.time.rejected}};
