@@ -15,7 +15,7 @@ from hbvm._result import Result
 from hbvm._run import run
 from hbvm._settings import Settings
 from hbvm._symbolic import names_of
-from hbvm._systems import first_order, second_order
+from hbvm._systems import linear_operator, second_order
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -104,15 +104,7 @@ def linear(
     def quadratic(state: Array) -> float:
         return float(state @ (aslinearoperator(energy) @ state)) / 2
 
-    return first_order(
-        lambda t, states: matrix @ states,
-        y,
-        jacobian=matrix,
-        energy=None if energy is None else quadratic,
-        degree=2,
-        vectorized=True,
-        **settings,
-    )
+    return linear_operator(matrix, y, None if energy is None else quadratic, settings)
 
 
 def _counted_from_one(fixed: ArrayLike, stiffness: Matrix) -> Any:

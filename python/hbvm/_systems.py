@@ -36,6 +36,7 @@ class FirstOrder:
     shifted_solve: Callable[[float, Array, complex, Array], Any] | None = None
     energy: Callable[[Array], float] | None = None
     degree: int | None = None
+    linear: bool = False
 
     def use_jacobian(self, jacobian: Any, t: float) -> None:
         """Takes a matrix or a LinearOperator, or a function of t and y that returns one."""
@@ -65,6 +66,7 @@ class SecondOrder:
     load: Callable[[float], Any] | None
     potential: Callable[[Array], float] | None
     degree: int | None
+    linear: bool = False
 
 
 def first_order(
@@ -103,6 +105,22 @@ def first_order(
             .view(float)
             .ravel()
         )
+    return execute({}, system, {}, settings)
+
+
+def linear_operator(
+    matrix: Any, y: ArrayLike, energy: Callable[[Array], float] | None, settings: Settings
+) -> Result:
+    """Integrates y' = G y, where G is a LinearOperator."""
+    system = FirstOrder(
+        lambda t, states: matrix @ states,
+        as_vector(y, "y"),
+        vectorized=True,
+        energy=energy,
+        degree=2,
+        linear=True,
+    )
+    system.use_jacobian(matrix, 0.0)
     return execute({}, system, {}, settings)
 
 
@@ -174,7 +192,7 @@ def _move_into_force(system: SecondOrder, stiffness: Any) -> None:
 
     system.force = total_force
     if force is None:
-        system.vectorized, system.degree = True, 2
+        system.vectorized, system.degree, system.linear = True, 2, True
     if force is None or potential is not None:
         system.potential = lambda u: u @ (stiffness @ u) / 2 + (potential(u) if potential else 0)
 

@@ -134,7 +134,8 @@ FirstOrderSystem Callbacks::first_order(nb::handle system) {
                           .jacobian = matrix(member("jacobian")),
                           .jacobian_sparsity = to_sparse(member("jacobian_sparsity")),
                           .energy = scalar(member("energy")),
-                          .degree = nb::cast<std::optional<int>>(member("degree"))};
+                          .degree = nb::cast<std::optional<int>>(member("degree")),
+                          .linear = nb::cast<bool>(member("linear"))};
   if (const nb::handle product = member("jacobian_product"); !product.is_none()) {
     result.jacobian_product = [product, this](double t, In y, In direction, Out out) {
       const InPython scope(*this);
@@ -161,7 +162,8 @@ SecondOrderSystem Callbacks::second_order(nb::handle system) {
       .force_stages = stages(member("force"), nb::cast<bool>(member("vectorized")), "force"),
       .force_jacobian = matrix(member("force_jacobian")),
       .potential = scalar(member("potential")),
-      .degree = nb::cast<std::optional<int>>(member("degree"))};
+      .degree = nb::cast<std::optional<int>>(member("degree")),
+      .linear = nb::cast<bool>(member("linear"))};
   if (const nb::handle load = member("load"); !load.is_none()) {
     result.load = [load, this](double t, Out out) {
       const InPython scope(*this);

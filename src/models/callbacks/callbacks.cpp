@@ -62,7 +62,8 @@ Model::Traits traits_of(const FirstOrderSystem& system, double t, In y) {
           .degree = system.degree,
           .takes_caputo = true,
           .measure = Model::Measure::by_cluster,
-          .callbacks = Model::Callbacks::all};
+          .callbacks = Model::Callbacks::all,
+          .linear_callback = system.linear};
 }
 
 bool differs_between(const StageFunction& function, In times, ConstColumns y) {
@@ -195,6 +196,7 @@ class ForcedStructure final : public SecondOrderModel {
     traits_.callbacks = system_.force_stages ? Callbacks::all : Callbacks::load;
     if (!system_.force_stages) return;
     traits_.linear = false;
+    traits_.linear_callback = system_.linear;
     traits_.has_energy = bool{system_.potential};
     traits_.degree = system_.degree ? std::optional(std::max(2, *system_.degree)) : std::nullopt;
   }
@@ -216,6 +218,11 @@ class ForcedStructure final : public SecondOrderModel {
   bool has_load() const override { return bool{system_.load}; }
   void load(std::span<const double> times, Columns out) override {
     for (int l = 0; l < out.count; ++l) system_.load(times[l], zeroed(out[l]));
+  }
+
+  // A linear force belongs to K, but its entries are not known.
+  bool massless_response(Columns forces) override {
+    return !traits_.linear_callback && linear_.massless_response(forces);
   }
 
   Force force_kind() const override { return system_.force_stages ? Force::coupled : Force::none; }

@@ -4,6 +4,7 @@
 #include <numbers>
 
 #include "base/sparse_rows.hpp"
+#include "linalg/threads.hpp"
 
 namespace hbvm {
 namespace {
@@ -168,6 +169,28 @@ SparseMatrix Laplacian::assemble() const {
     }
     for (const auto& [offset, value] : shared.entries)
       add(partition_.first() + row + offset, value);
+  });
+}
+
+// A row is Σ w on the diagonal, and ±w at the far end of each bond. Near a wall some of these meet
+// or drop out, which can only lower the sum of their magnitudes.
+void Laplacian::bound_rows_with(ConstColumns d, Columns out) const {
+  for_each_tile(rows_, [&](Index tile) {
+    double diagonal[tile_rows] = {}, couplings[tile_rows] = {}, constant[tile_rows];
+    if (d.count > 0) std::copy_n(d.tile(tile), tile_rows, diagonal);
+    for (const Bonds& axis : axes_) {
+      const bool varying = axis.varying.columns() > 0;
+      for (int bond = 0; bond < axis.stencil.bonds(); ++bond) {
+        if (!varying) std::fill_n(constant, tile_rows, axis.weights[bond]);
+        const double* weights = varying ? axis.varying.tile(tile, bond) : constant;
+        for (Index r = 0; r < tile_rows; ++r) {
+          diagonal[r] += weights[r];
+          couplings[r] += std::abs(weights[r]);
+        }
+      }
+    }
+    for (Index r = 0, rows = rows_in_tile(rows_, tile); r < rows; ++r)
+      out.tile(tile)[r] = std::abs(diagonal[r]) + couplings[r];
   });
 }
 

@@ -37,6 +37,11 @@ class Laplacian final : public StencilOperator {
   Index first_row() const override { return partition_.first(); }
   void apply_tile(Index tile, ConstColumns in, double* out) const override;
 
+  void bound_rows(Columns out) const override { bound_rows_with({}, out); }
+
+  // The same for A + diag(d), where d is one column, or none for zero.
+  void bound_rows_with(ConstColumns d, Columns out) const;
+
   const Eigenbasis* eigenbasis() const override { return basis_.axes.empty() ? nullptr : &basis_; }
 
   // b, where the energy's gradient is A u − b.

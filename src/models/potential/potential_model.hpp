@@ -35,6 +35,8 @@ class PotentialModel : public SecondOrderModel {
   void set_sampled_potential(const Formula& potential,
                              std::vector<SampledPotential::Sampling> samplings, Sites sites);
 
+  const SampledPotential* sampled_potential() const { return sampled_ ? &*sampled_ : nullptr; }
+
   // The terms of uᵀKu/2 − bᵀu in one tile.
   virtual void add_elastic_energy(Index tile, ConstColumns u, TileEnergy& energy) const = 0;
 

@@ -18,10 +18,15 @@ class SampledPotential {
   SampledPotential(const Formula& potential, std::vector<Sampling> samplings, Sites sites,
                    const Partition& unknowns);
 
+  Index sites() const { return local_.sites(); }
   Energy energy(ConstColumns u) const;
   void check(ConstColumns u) const;
 
   KnownFormulas::Forces known_forces() const;
+
+  // Of the first sampling: this rank's rows of Dᵀ, and the offsets of its sites or none.
+  const SparseMatrix& transposed() const { return maps_[0].transposed.matrix(); }
+  const std::vector<double>& offsets() const { return maps_[0].offset; }
 
   // g = keep·g − ∇V, a column a stage.
   void force(ConstColumns u, Columns g, double keep);

@@ -1,5 +1,7 @@
 #include "models/schrodinger/schrodinger_operator.hpp"
 
+#include <cmath>
+
 #include "base/sparse_rows.hpp"
 #include "models/schrodinger/complex_tiles.hpp"
 
@@ -13,6 +15,12 @@ void SchrodingerOperator::apply_tile(Index tile, ConstColumns in, double* out) c
   }
   if (form_ == Meaning::rate) return turn_back(out, in.count);
   for (Index r = 0; r < in.count * tile_rows; ++r) out[r] *= factor_;
+}
+
+// The rate form only swaps the two rows of a point, whose bounds are the same.
+void SchrodingerOperator::bound_rows(Columns out) const {
+  a_.bound_rows_with(v_, out);
+  for (double& bound : out[0]) bound *= std::abs(factor_);
 }
 
 SparseMatrix SchrodingerOperator::assemble() const {

@@ -14,6 +14,7 @@ class SchrodingerOperator final : public StencilOperator {
       : a_(a), v_(v), form_(form), factor_(factor) {}
 
   void apply_tile(Index tile, ConstColumns in, double* out) const override;
+  void bound_rows(Columns out) const override;
 
   // Lets fast transforms solve with the rate form. V must stay zero.
   void use_transforms() { basis_ = {a_.eigenbasis()->axes, true}; }

@@ -29,6 +29,7 @@ MasslessUnknowns::MasslessUnknowns(StructureModel& model, const Subset& massless
       all_{massless},
       undamped_{by_damping(model, massless, false)},
       damped_{by_damping(model, massless, true)},
+      response_{massless},
       state_(model.traits().rows, 2),
       residual_(model.traits().rows, 1),
       term_(model.traits().rows, 1) {
@@ -70,7 +71,8 @@ void MasslessUnknowns::factor_tangent(Group& group) {
   if (group.solver && model_.traits().linear) return;
   const Subset& rows = group.unknowns;
   SparseMatrix tangent = submatrix(model_.stiffness().matrix(), rows, rows);
-  if (model_.force_kind() != SecondOrderModel::Force::none) {
+  if (model_.force_kind() != SecondOrderModel::Force::none &&
+      (model_.traits().linear || &group != &response_)) {
     model_.potential_stiffness(state_.slice(0, 1), curvature_);
     tangent = combine(1, tangent, 1, submatrix(curvature_, rows, rows));
   }
@@ -211,6 +213,21 @@ ConstColumns MasslessUnknowns::recomputed(double t, std::span<const double> stat
   take(state);
   if (!settle(t)) take(state);
   return state_;
+}
+
+bool MasslessUnknowns::respond(Columns forces) {
+  Group& group = model_.traits().linear && damped_.unknowns.empty() ? undamped_ : response_;
+  if (!group.solver) factor_tangent(group);
+  if (!group.solver->positive_definite()) return false;
+  const Block responses(forces.rows, forces.count);
+  for (int j = 0; j < forces.count; ++j) {
+    copy(forces.slice(j, 1), residual_);
+    const auto response = solve(group);
+    if (!response) return false;
+    group.unknowns.put(*response, responses[j]);
+  }
+  copy(responses, forces);
+  return true;
 }
 
 }  // namespace hbvm

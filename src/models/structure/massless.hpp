@@ -21,6 +21,9 @@ class MasslessUnknowns {
   // worse: they lose order under a load or a potential, and their velocities gather round-off.
   ConstColumns recomputed(double t, std::span<const double> state);
 
+  // SecondOrderModel::massless_response(). A potential counts only if it is quadratic.
+  bool respond(Columns forces);
+
  private:
   // Some unknowns, and the factors of the matrix by which their rows are solved for them.
   struct Group {
@@ -47,7 +50,8 @@ class MasslessUnknowns {
   std::vector<double> numbers_;  // the user's, of each massless unknown
   Group all_;
   Group undamped_;
-  Group damped_;  // its solver is for C, and null unless that determines the velocities
+  Group damped_;    // its solver is for C, and null unless that determines the velocities
+  Group response_;  // all of them again, with the constant part of the tangent
   Block state_;
   Block residual_;
   Block term_;

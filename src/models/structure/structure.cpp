@@ -142,6 +142,7 @@ Setup build_structure(StructureInput structure) {
   auto model = std::make_unique<StructureModel>(std::move(structure), unknowns);
   model->check_potential(std::span(setup.initial).first(unknowns.free.rows.size()));
   std::shared_ptr<MasslessUnknowns> massless = find_massless(*model, unknowns);
+  model->set_massless(massless);
   if (massless) massless->make_consistent(start, setup.initial, setup.notes);
   if (massless || !unknowns.fixed.empty()) {
     setup.places = unknowns.free.rows;

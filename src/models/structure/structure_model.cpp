@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "linalg/block_ops.hpp"
+#include "models/structure/massless.hpp"
 #include "system/checks.hpp"
 
 namespace hbvm {
@@ -53,6 +54,27 @@ Energy potential_of_fixed(const Formula& formula, const StructureInput& structur
   return sum_energy(held.rows(), [&](Index tile, TileEnergy& energy) {
     potential.add_energy(tile, std::array{held.tile(tile)}, energy);
   });
+}
+
+// The columns of a sparse matrix, as dense vectors.
+Block dense_columns(const SparseMatrix& a) {
+  Block dense(a.rows(), static_cast<int>(a.columns()));
+  for (Index row = 0; row < a.rows(); ++row) {
+    for_each_in_row(a, row,
+                    [&](Index j, double value) { dense[static_cast<int>(j)][row] = value; });
+  }
+  return dense;
+}
+
+// The values of a short vector at all members of a subset, whichever rank holds them. Where none
+// are given, each is `otherwise`.
+std::vector<double> whole_values(const Subset& members, const std::vector<double>& values,
+                                 double otherwise) {
+  const std::vector<double> own =
+      values.empty() ? std::vector(members.rows.size(), otherwise) : members.take(values);
+  const Index count = members.part.total();
+  return product(
+      matrix_by_rows(count, count, count, [](Index row, const auto& add) { add(row, 1); }), own);
 }
 
 SparseMatrix whole_damping(StructureInput& structure, const Partition& rows) {
@@ -112,6 +134,8 @@ void StructureModel::set_potential(const StructureInput& structure, const Unknow
   const Formula potential =
       total_rows(std::ssize(weights)) > 0 ? weighted(structure.potential) : structure.potential;
   const SparseMatrix& d = structure.sampling;
+  potential_ = structure.potential;
+  if (!weights.empty()) weights_ = is_absent(d) ? unknowns.free.take(weights) : weights;
   if (is_absent(d)) {
     set_pointwise_potential(potential, weighted_sites(unknowns.free, weights, "unknown"));
     if (!unknowns.fixed.empty())
@@ -137,6 +161,30 @@ void StructureModel::load(std::span<const double> times, Columns out) {
 void StructureModel::load_rate(double t, Columns out) {
   rates_.strided(&t, factors_[0].data(), 1, 1);
   load_vectors_->apply(factors_.slice(0, 1), out);
+}
+
+std::optional<SeparatedLoad> StructureModel::separated_load() const {
+  if (!load_vectors_) return std::nullopt;
+  return SeparatedLoad{dense_columns(load_vectors_->matrix()), loads_.loads};
+}
+
+std::optional<Springs> StructureModel::springs(int most) const {
+  if (force_kind() == Force::none) return std::nullopt;
+  const SampledPotential* sampled = sampled_potential();
+  const Subset acting(sampled != nullptr ? sampled->sites() : traits_.rows,
+                      [&](Index site) { return weights_.empty() || weights_[site] != 0; });
+  if (acting.part.total() > most) return std::nullopt;
+  const SparseMatrix ends =
+      sampled != nullptr ? sampled->transposed() : identity_matrix(partition());
+  return Springs{.vectors = dense_columns(submatrix(ends, Subset::all(traits_.rows), acting)),
+                 .weights = whole_values(acting, weights_, 1),
+                 .offsets = whole_values(
+                     acting, sampled != nullptr ? sampled->offsets() : std::vector<double>(), 0),
+                 .potential = potential_};
+}
+
+bool StructureModel::massless_response(Columns forces) {
+  return massless_ && massless_->respond(forces);
 }
 
 void StructureModel::add_elastic_energy(Index tile, ConstColumns u, TileEnergy& energy) const {

@@ -11,6 +11,8 @@ struct Unknowns {
   std::vector<double> held;  // the u of each fixed one
 };
 
+class MasslessUnknowns;
+
 // The equations of a structure's free unknowns. The input has been checked.
 class StructureModel final : public PotentialModel {
  public:
@@ -24,6 +26,11 @@ class StructureModel final : public PotentialModel {
   bool has_load() const override { return load_vectors_.has_value(); }
   void load(std::span<const double> times, Columns out) override;
   void load_rate(double t, Columns out);
+  std::optional<SeparatedLoad> separated_load() const override;
+  std::optional<Springs> springs(int most) const override;
+
+  void set_massless(std::shared_ptr<MasslessUnknowns> massless) { massless_ = std::move(massless); }
+  bool massless_response(Columns forces) override;
 
  private:
   void add_elastic_energy(Index tile, ConstColumns u, TileEnergy& energy) const override;
@@ -38,7 +45,10 @@ class StructureModel final : public PotentialModel {
   std::optional<SparseOperator> load_vectors_;  // a column a load
   Evaluator amplitudes_;
   Evaluator rates_;
-  Block factors_;  // of the load vectors, a column a time
+  Block factors_;                // of the load vectors, a column a time
+  Formula potential_;            // φ
+  std::vector<double> weights_;  // of this rank's sites of the potential; none if all are 1
+  std::shared_ptr<MasslessUnknowns> massless_;  // null if M is regular
 };
 
 }  // namespace hbvm

@@ -3,6 +3,7 @@
 #include <array>
 
 #include "linalg/threads.hpp"
+#include "models/wave/separation.hpp"
 
 namespace hbvm {
 
@@ -13,7 +14,9 @@ constexpr int max_time_parts = SiteValues::max_arguments;
 }  // namespace
 
 WaveSource::WaveSource(const Formula& formula, const Sites& sites)
-    : time_parts_{Formula::variable("t")},
+    : formula_(formula),
+      sites_(sites),
+      time_parts_{Formula::variable("t")},
       values_(sites, formula.extract({"t"}, "time_part", max_time_parts - 1, time_parts_)),
       of_time_(time_parts_, {"t"}) {
   std::vector<std::string> names{"t"};
@@ -37,5 +40,7 @@ void WaveSource::evaluate(std::span<const double> times, Columns out) const {
     });
   }
 }
+
+std::optional<SeparatedLoad> WaveSource::separated() const { return separate(formula_, sites_); }
 
 }  // namespace hbvm

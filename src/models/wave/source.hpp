@@ -10,8 +10,11 @@ class WaveSource {
   WaveSource(const Formula& formula, const Sites& sites);
 
   void evaluate(std::span<const double> times, Columns out) const;  // a column a time
+  std::optional<SeparatedLoad> separated() const;
 
  private:
+  Formula formula_;
+  Sites sites_;
   std::vector<Formula> time_parts_;  // t is the first
   SiteValues values_;
   Evaluator of_time_;

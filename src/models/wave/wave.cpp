@@ -71,6 +71,9 @@ class WaveModel final : public PotentialModel {
   const Block* constant_force() const override { return wall_force_ ? &*wall_force_ : nullptr; }
   bool has_load() const override { return source_ != nullptr; }
   void load(std::span<const double> times, Columns out) override { source_->evaluate(times, out); }
+  std::optional<SeparatedLoad> separated_load() const override {
+    return source_ ? source_->separated() : std::nullopt;
+  }
 
  private:
   void add_elastic_energy(Index tile, ConstColumns u, TileEnergy& energy) const override {

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "system/sites.hpp"
+
+namespace hbvm {
+
+// A formula of the sites and t as a short sum of (values at the sites) · (a formula of t), if it is
+// written as a polynomial in its parts of t alone.
+std::optional<SeparatedLoad> separate(const Formula& source, const Sites& sites);
+
+}  // namespace hbvm
