@@ -29,12 +29,20 @@ std::string counted(std::int64_t count, std::string_view noun) {
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
 }
 
-std::string method_text(int k, int s, double caputo) {
+std::string method_text(const Summary::Method& method, double caputo) {
+  const auto [k, s, linear] = method;
+  if (linear == LinearPart::exact) return "the linear part exactly";
   if (caputo != 1) return fmt::format("FHBVM({},{}), Caputo order {:g}", k, s, caputo);
   return fmt::format("HBVM({},{}), order {}", k, s, 2 * s);
 }
 
-std::string solver_text(const Summary::Solver& solver) {
+std::string solver_text(const Summary::Solver& solver, LinearPart linear) {
+  if (linear == LinearPart::exact) {
+    const std::string size = solver.basis ? " of " + counted(*solver.basis, "vector") : "";
+    return solver.matrix_equation == MatrixEquation::polynomial_krylov ? "a Chebyshev polynomial"
+           : solver.matrix_equation == MatrixEquation::direct          ? "the whole space" + size
+                                                              : "a kept rational space" + size;
+  }
   if (!solver.matrix_equation) return std::string(name_of(solver.nonlinear));
   return fmt::format("{}, {}", name_of(solver.nonlinear), name_of(*solver.matrix_equation));
 }
@@ -70,8 +78,8 @@ std::string energy_text(const Summary::Energy& energy) {
 std::string describe_plan(const Job& job, const Plan& plan, Facts facts) {
   facts.push_back({"unknowns", std::to_string(sum_over_ranks(job.setup.initial.size()))});
   facts.push_back({"time", time_text(job.options.time)});
-  facts.push_back({"method", method_text(plan.k, plan.s, job.options.time.caputo.value_or(1))});
-  facts.push_back({"solver", solver_text(plan.solver)});
+  facts.push_back({"method", method_text({plan.k, plan.s, plan.linear}, job.options.time.caputo.value_or(1))});
+  facts.push_back({"solver", solver_text(plan.solver, plan.linear)});
   facts.push_back(
       {"memory", "about " + io::format_bytes(plan.bytes) +
                      (ranks().size() > 1 ? " on each of " + counted(ranks().size(), "rank") : "")});
@@ -83,11 +91,11 @@ std::string describe_plan(const Job& job, const Plan& plan, Facts facts) {
 std::string describe_outcome(const Summary& summary, const std::string& folder) {
   Facts facts{
       {"unknowns", std::to_string(summary.unknowns)},
-      {"method", method_text(summary.method.k, summary.method.s, summary.caputo.value_or(1))}};
+      {"method", method_text(summary.method, summary.caputo.value_or(1))}};
   std::string steps = std::to_string(summary.time.steps);
   if (summary.time.rejected > 0) steps += fmt::format(", and {} rejected", summary.time.rejected);
   facts.push_back({"steps", steps});
-  std::string solver = solver_text(summary.solver) + ": ";
+  std::string solver = solver_text(summary.solver, summary.method.linear) + ": ";
   if (summary.iterations.nonlinear.max > 0) {
     solver += fmt::format("{:.1f} iterations a step, ", summary.iterations.nonlinear.mean);
   }

@@ -21,6 +21,7 @@ LAYERS = [
     "models",
     "stages",
     "integrate",
+    "exact",
     "run",
     "api",
     "io",

@@ -7,8 +7,6 @@
 
 #include "api/problem.hpp"
 #include "hbvm/error.hpp"
-#include "integrate/dense_output.hpp"
-#include "linalg/threads.hpp"
 #include "run/memory_store.hpp"
 
 namespace hbvm {
@@ -20,7 +18,6 @@ struct Simulation::Parts {
   MemoryStore store{job};
   Driver run{job};
   double step_start = job.options.time.start;
-  int threads = run.integrator().summary().threads;
 };
 
 Simulation::Simulation(Problem problem) : parts_(std::make_unique<Parts>(std::move(problem))) {}
@@ -50,20 +47,17 @@ std::span<const double> Simulation::state_at(double t) {
 
 StepCurve Simulation::curve() {
   const double start = parts_->step_start, h = time() - start;
-  const ComputeScope scope(parts_->threads);
-  DenseOutput* dense = h == 0 ? nullptr : parts_->run.integrator().dense_output();
-  if (dense == nullptr) return {};
+  Integrator& integrator = parts_->run.integrator();
+  const auto [pieces, degree] = h == 0 ? CurveShape{} : integrator.curve_shape();
+  if (pieces == 0) return {};
   StepCurve curve;
-  for (int j = 0; j <= dense->degree(); ++j)
-    curve.fractions.push_back(std::pow(std::sin(std::numbers::pi / 2 * j / dense->degree()), 2));
-  std::vector<double> state, room;
-  for (int piece = 0; piece < dense->pieces(); ++piece) {
+  for (int j = 0; j <= degree; ++j)
+    curve.fractions.push_back(std::pow(std::sin(std::numbers::pi / 2 * j / degree), 2));
+  std::vector<double> state(integrator.state_size()), room;
+  for (int piece = 0; piece < pieces; ++piece) {
     for (const double fraction : curve.fractions) {
-      const double along = (piece + fraction) / dense->pieces();
-      const ConstColumns columns = dense->at(along);
-      state.clear();
-      for (int j = 0; j < columns.count; ++j)
-        state.insert(state.end(), columns[j].begin(), columns[j].end());
+      const double along = (piece + fraction) / pieces;
+      integrator.curve_at(along, state);
       const std::span<const double> table = parts_->job.setup.table(start + along * h, state, room);
       curve.states.insert(curve.states.end(), table.begin(), table.end());
     }

@@ -6,7 +6,6 @@ namespace hbvm {
 namespace {
 
 constexpr double great_growth = 1e3;      // of the state, while the steps shrank
-constexpr double lost_energy = 1e-10;     // relative; round-off stays below it over 1e9 steps
 constexpr double visible_energy = 1e-12;  // here an iteration that stopped short shows in H
 
 // The rounding of H's terms adds up to about this part of them in a long run.
@@ -94,8 +93,7 @@ std::string Diagnosis::energy_warning(const EnergyLedger& ledger) const {
   } else if (options_.solver.abs_tol || options_.solver.rel_tol) {
     cause = ": see solver.abs_tol and solver.rel_tol";
   }
-  return fmt::format("The energy is not kept to round-off, but to {:.1e} of its size{}.",
-                     ledger.relative_error(), cause);
+  return ledger.loss_warning(cause);
 }
 
 std::string Diagnosis::crawl_warning(const Progress::Crawl& crawl) const {

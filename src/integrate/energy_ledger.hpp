@@ -1,8 +1,13 @@
 #pragma once
 
+#include <fmt/core.h>
+
 #include "stages/stepper.hpp"
 
 namespace hbvm {
+
+// A relative error past this is worth a warning. Round-off stays below it over 1e9 steps.
+constexpr double lost_energy = 1e-10;
 
 // Follows H against its first value plus the work done since.
 class EnergyLedger {
@@ -41,6 +46,11 @@ class EnergyLedger {
     return size > 0 ? largest_error_ / size : 0;
   }
   double error_in_terms() const { return largest_terms_ > 0 ? largest_error_ / largest_terms_ : 0; }
+
+  std::string loss_warning(const std::string& cause) const {
+    return fmt::format("The energy is not kept to round-off, but to {:.1e} of its size{}.",
+                       relative_error(), cause);
+  }
 
   Summary::Energy summary(bool constant) const {
     Summary::Energy result{initial_.value(), value()};

@@ -1,9 +1,12 @@
 #pragma once
 
-#include "integrate/dense_output.hpp"
-#include "integrate/diagnosis.hpp"
-#include "integrate/energy_correction.hpp"
-#include "integrate/step_taker.hpp"
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "base/archive.hpp"
+#include "hbvm/summary.hpp"
 
 namespace hbvm {
 
@@ -27,92 +30,83 @@ struct Plan {
   Summary::Solver solver;
   double bytes = 0;                  // an estimate of the integrator's memory
   std::vector<std::string> reasons;  // a sentence for each choice
+  LinearPart linear = LinearPart::pade;
 };
 
-// The time loop, a step at a time. A state is this rank's rows of y, or of u followed by those of
-// v.
+// A state as columns, and as one array with the fields one after another.
+inline void copy_out(ConstColumns state, std::span<double> out) {
+  for (int j = 0; j < state.count; ++j) std::ranges::copy(state[j], out.data() + j * state.rows);
+}
+inline void copy_in(std::span<const double> values, Columns state) {
+  for (int j = 0; j < state.count; ++j)
+    std::copy_n(values.data() + j * state.rows, state.rows, state[j].data());
+}
+
+// Polynomials of this degree follow the last step on so many equal pieces of it.
+struct CurveShape {
+  int pieces = 0;
+  int degree = 0;
+};
+
+// The time loop, a step at a time, as all that watches a run sees it. A state is this rank's rows
+// of y, or of u followed by those of v.
 class Integrator {
  public:
-  // Throws OptionError for bad options.
-  Integrator(Model& model, std::span<const double> initial, const Options& options);
+  explicit Integrator(const Options& options);  // throws OptionError if they are bad
   Integrator(const Integrator&) = delete;  // its parts refer to each other
+  virtual ~Integrator() = default;
 
   const Plan& plan() const { return plan_; }
+  void add_reason(const std::string& why) { plan_.reasons.insert(plan_.reasons.begin(), why); }
   bool running() const { return message_.empty() && !stopped_ && record_.t != options_.time.end; }
 
   // Takes one accepted step. On failure returns false and keeps the last good state.
-  bool step();
+  virtual bool step() = 0;
 
   const StepRecord& record() const { return record_; }
-  Index state_size() const { return stepper_->state().rows * stepper_->state().count; }
-  void state(std::span<double> out) const;
+  virtual Index state_size() const = 0;
+  virtual void state(std::span<double> out) const = 0;
 
-  // The state at a time within the last step, as accurate as a step and with the energy kept. The
-  // first in a step costs about two steps, and each further one little. It never changes the path
-  // of the run. On failure returns false, and the run has failed.
-  bool state_at(double t, std::span<double> out) { return output_at(t, out, true); }
+  // The state at a time within the last step, as accurate as a step and with the energy kept. It
+  // never changes the path of the run. On failure returns false, and the run has failed.
+  virtual bool state_at(double t, std::span<double> out) = 0;
 
-  // The same without the correction of its energy, for a search that asks at many times.
-  bool dense_at(double t, std::span<double> out) { return output_at(t, out, false); }
+  // The same for a search that asks at many times, or for a look that must leave no trace. Its
+  // energy is not corrected.
+  virtual bool dense_at(double t, std::span<double> out) = 0;
 
-  // What those come from. Null after a failure, and if the stepper's own interpolation serves.
-  DenseOutput* dense_output() { return prepared_dense_output(false); }
+  // Of what dense_at() gives. It has no pieces after a failure, or if that is only interpolate().
+  // Otherwise the second gives the state at a fraction of the step, which is finer than a time.
+  virtual CurveShape curve_shape() = 0;
+  virtual void curve_at(double fraction, std::span<double> out) = 0;
 
   // H at the state that state_at() last gave.
-  std::optional<double> output_energy() const;
+  virtual std::optional<double> output_energy() const = 0;
 
-  // The step's polynomial: cheap, but only of order s + 1.
-  void interpolate(double t, std::span<double> out) const {
-    stepper_->interpolate((t - previous_time_) / record_.h, out);
-  }
+  // The cheapest curve through the step, of order s + 1 or more.
+  virtual void interpolate(double t, std::span<double> out) = 0;
+
+  // Only where the plan's linear part is exact: the entries of the state that were named when the
+  // integrator was made, at a cost that does not grow with the state. They need not be polynomials
+  // over the step. The second gives a typical size of the values in each field.
+  virtual void watched_at(double /*t*/, std::span<double> /*out*/) {}
+  virtual std::vector<double> field_sizes() const { return {}; }
 
   // Ends the run: well, at a time within the last step; or as a failure, where it is.
-  void stop_at(double t);
+  virtual void stop_at(double t) = 0;
   void fail(std::string message) { message_ = std::move(message); }
 
-  // For a driver that has its own idea of the run, of a model that reports no energy. The solvers
-  // and their factors are kept.
-  void follow(const TimeOptions& time);  // from the state as it is, also after a failure
-  void move_to(std::span<const double> state);
-  double next_step() const { return taker_->next_step(); }
-
-  Summary summary() const;
+  virtual Summary summary() const = 0;
 
   Snapshot save() const;
   void restore(const Snapshot& snapshot);  // of the same problem; the end time may be later
 
- private:
-  // The last state that was asked for.
-  struct LastOutput {
-    double t = 0;
-    ConstColumns state;
-    std::optional<double> energy;  // if it is known yet
-  };
+ protected:
+  virtual void exchange(Archive& archive) = 0;
 
-  bool keeps_energy() const {
-    return model_.traits().has_energy && !model_.traits().energy_depends_on_time && !method_.order;
-  }
-  void fill_record(double t, double h);
-  void count_iterations(const SolverStatistics& before);
-  DenseOutput* prepared_dense_output(bool to_be_stored);
-  bool output_at(double t, std::span<double> out, bool to_be_stored);
-  void exchange(Archive& archive);
-
-  Model& model_;
   Options options_;
-  MethodChoice method_;
-  std::unique_ptr<Stepper> stepper_;
-  int threads_;
-  std::optional<StepTaker> taker_;
-  Diagnosis diagnosis_;
-  std::optional<DenseOutput> dense_;
-  EnergyCorrection correction_;
-  EnergyLedger ledger_, ledger_before_step_;
   Plan plan_;
   StepRecord record_;
-  double previous_time_ = 0;
-  LastOutput output_;
-  Block interpolated_;
   bool stopped_ = false;
   std::string message_;  // of a failure
 };

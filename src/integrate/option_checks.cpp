@@ -5,9 +5,16 @@
 #include <algorithm>
 #include <cmath>
 
+#include "linalg/split_vector.hpp"
+#include "linalg/threads.hpp"
+
 namespace hbvm {
 
-void check_initial(std::span<const double> initial, const TimeOptions& time) {
+void check_initial(std::span<const double> initial, Index size, const TimeOptions& time) {
+  if (std::ssize(initial) != size) {
+    throw OptionError("initial",
+                      fmt::format("has {} values, but the system has {}", initial.size(), size));
+  }
   const auto bad =
       std::ranges::find_if_not(initial, [](double value) { return std::isfinite(value); });
   if (bad != initial.end()) {
@@ -19,6 +26,17 @@ void check_initial(std::span<const double> initial, const TimeOptions& time) {
     throw OptionError("time.absolute_tolerance",
                       fmt::format("has {} values for {} unknowns", tolerances, initial.size()));
   }
+}
+
+Energy initial_energy(Model& model, double t, ConstColumns state) {
+  const Energy energy = model.traits().has_energy ? model.energy(t, state) : Energy{};
+  if (!std::isfinite(energy.sum.value()))
+    throw OptionError("initial", "the energy is not finite at the initial state");
+  return energy;
+}
+
+int threads_to_use(int wanted) {
+  return rows_may_be_split() ? 1 : wanted > 0 ? wanted : available_threads();
 }
 
 }  // namespace hbvm

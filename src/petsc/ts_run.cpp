@@ -73,9 +73,9 @@ TsRun::TsRun(TS ts, Options options, std::optional<int> degree)
   ranks_.collectively([&] {
     setup_ =
         build_system(on_own_rows(system_of(ts, degree), ts->vec_sol, ranks_), ts->ptime, state_);
-    check_initial(state_, options.time);
+    check_initial(state_, std::ssize(state_), options.time);
   });
-  integrator_ = std::make_unique<Integrator>(*setup_.model, state_, options);
+  integrator_ = std::make_unique<StepIntegrator>(*setup_.model, state_, options);
 }
 
 TimeOptions TsRun::wanted_time() const {

@@ -2,7 +2,7 @@
 
 #include <petscts.h>
 
-#include "integrate/integrator.hpp"
+#include "integrate/step_integrator.hpp"
 #include "petsc/communicator.hpp"
 #include "system/setup.hpp"
 
@@ -29,7 +29,7 @@ class TsRun {
   double start_;
   Communicator ranks_;
   Setup setup_;
-  std::unique_ptr<Integrator> integrator_;
+  std::unique_ptr<StepIntegrator> integrator_;
   TimeOptions time_;      // what the integrator is following
   double next_step_ = 0;  // what the TS was last told
   std::vector<double> state_;

@@ -18,23 +18,25 @@ bool is_of_slowness(const std::string& warning) { return warning.starts_with("Th
 
 Driver::Driver(const Job& job)
     : job_(job),
-      integrator_(*job.setup.model, job.setup.initial, job.options),
+      choice_{*job.setup.model, job.setup.initial, job.options, watched_entries(job)},
+      integrator_(choice_.plan()),
       invariants_(job.setup, job.options.time.start),
       informs_user_(on_any_rank(job.output.progress || job.output.warn)),
       heartbeat_(seconds_between_heartbeats),
       earlier_{.setup = job.seconds + seconds_since(created_)} {}
 
 void Driver::start(Store& store) {
-  recorder_.emplace(job_, integrator_.plan(), store);
-  if (!job_.events.empty()) finder_.emplace(job_.events, integrator_);
+  choice_.begin(integrator_);
+  recorder_.emplace(job_, integrator_->plan(), store);
+  if (!job_.events.empty()) finder_.emplace(job_.events, *integrator_);
   observe();
 }
 
 void Driver::resume(Store& store, SavedRun& saved) {
-  recorder_.emplace(job_, integrator_.plan(), store);
-  integrator_.restore(saved.snapshot);
-  if (!saved.failure.empty()) integrator_.fail(saved.failure);
-  if (!job_.events.empty()) finder_.emplace(job_.events, integrator_);
+  choice_.resume(integrator_, saved.snapshot);
+  recorder_.emplace(job_, integrator_->plan(), store);
+  if (!saved.failure.empty()) integrator_->fail(saved.failure);
+  if (!job_.events.empty()) finder_.emplace(job_.events, *integrator_);
   Archive archive(std::as_const(saved.snapshot));
   exchange(archive);
   recorder_->restore(saved);
@@ -43,7 +45,7 @@ void Driver::resume(Store& store, SavedRun& saved) {
 bool Driver::step() {
   if (halt_ != Halt::none) return false;
   try {
-    if (!integrator_.step()) return false;
+    if (!integrator_->step()) return false;
     // An event may cut the step short, so they are found before anything sees it.
     if (finder_) find_events();
     observe();
@@ -51,12 +53,12 @@ bool Driver::step() {
     if (ranks().size() > 1) {  // the others cannot be asked to save the last step
       throw RunFailure(fmt::format(
           "out of memory on rank {} at t = {}; --resume goes on from the last checkpoint",
-          ranks().rank(), integrator_.record().t));
+          ranks().rank(), integrator_->record().t));
     }
     halt_ = Halt::out_of_memory;
     return false;
   } catch (...) {  // some of the step's records may be missing, so no step may follow
-    integrator_.fail(fmt::format("an exception ended the run at t = {}", integrator_.record().t));
+    integrator_->fail(fmt::format("an exception ended the run at t = {}", integrator_->record().t));
     throw;
   }
   // Each rank has its own clock and its own signals, so all stop if any is asked to.
@@ -78,8 +80,8 @@ void Driver::find_events() {
 }
 
 void Driver::observe() {
-  recorder_->observe(integrator_, invariants_.enter(integrator_));
-  const double t = integrator_.record().t;
+  recorder_->observe(*integrator_, invariants_.enter(*integrator_));
+  const double t = integrator_->record().t;
   if (job_.output.observer && !job_.output.observer(t, table_at(t))) halt_ = Halt::observer;
 }
 
@@ -87,12 +89,12 @@ void Driver::observe() {
 bool Driver::keep_user_informed() {
   heartbeat_ = Timer(seconds_between_heartbeats);
   if (job_.output.warn && !warned_of_slowness_) {
-    const std::vector<std::string> warnings = integrator_.summary().warnings;
+    const std::vector<std::string> warnings = integrator_->summary().warnings;
     const auto found = std::ranges::find_if(warnings, is_of_slowness);
     warned_of_slowness_ = found != warnings.end();
     if (warned_of_slowness_) job_.output.warn(*found);
   }
-  return !job_.output.progress || job_.output.progress(integrator_.record().t);
+  return !job_.output.progress || job_.output.progress(integrator_->record().t);
 }
 
 void Driver::warn_of(const Summary& summary) const {
@@ -104,17 +106,17 @@ void Driver::warn_of(const Summary& summary) const {
 
 std::span<const double> Driver::table_at(double t) {
   state_.resize(job_.setup.initial.size());
-  if (!integrator_.state_at(t, state_)) return {};
+  if (!integrator_->state_at(t, state_)) return {};
   return job_.setup.table(t, state_, table_);
 }
 
 Summary Driver::summary() const {
-  Summary summary = integrator_.summary();
+  Summary summary = integrator_->summary();
   const double t = summary.time.reached;
   if (halt_ == Halt::out_of_memory) {
     summary.status = Status::failed;
     summary.message = fmt::format("out of memory at t = {}", t);
-  } else if (integrator_.running()) {
+  } else if (integrator_->running()) {
     summary.status = Status::interrupted;
     summary.message = fmt::format(
         "{} at t = {}", halt_ == Halt::observer ? "the observer ended the run" : "interrupted", t);
@@ -144,12 +146,12 @@ Summary::Seconds Driver::seconds() const {
 SavedRun Driver::save(bool with_integrator) {
   SavedRun saved;
   if (with_integrator) {
-    saved.failure = integrator_.summary().message;
-    saved.snapshot = integrator_.save();
+    saved.failure = integrator_->summary().message;
+    saved.snapshot = integrator_->save();
     Archive archive(saved.snapshot);
     exchange(archive);
   }
-  recorder_->save(integrator_, saved);
+  recorder_->save(*integrator_, saved);
   return saved;
 }
 

@@ -5,6 +5,7 @@
 #include <stdexcept>
 #include <vector>
 
+#include "exact/choice.hpp"
 #include "integrate/events/events.hpp"
 #include "run/invariant_log.hpp"
 #include "run/recorder.hpp"
@@ -40,7 +41,7 @@ class Driver {
   void warn_of(const Summary& summary) const;
 
   const Job& job() const { return job_; }
-  Integrator& integrator() { return integrator_; }
+  Integrator& integrator() { return *integrator_; }
   Recorder& recorder() { return *recorder_; }
 
   // For a Stopwatch around the work on the store's files.
@@ -57,7 +58,8 @@ class Driver {
 
   const Job& job_;
   Clock::time_point created_ = Clock::now();
-  Integrator integrator_;
+  IntegratorChoice choice_;
+  std::unique_ptr<Integrator> integrator_;
   InvariantLog invariants_;
   std::optional<EventFinder> finder_;
   std::optional<Recorder> recorder_;

@@ -87,6 +87,7 @@ OrderStudy converge(Job job, int halvings) {
     throw OptionError(
         "time.caputo",
         "a Caputo equation has no order 2s to measure; compare two tolerances instead");
+  job.options.method.linear = LinearPart::pade;  // exact integration has no order to measure
   study.s = Driver(job).integrator().plan().s;
   job.options.method.s = study.s;
   double step = std::min({time.step.value_or(span), time.max_step.value_or(span), span});

@@ -29,7 +29,7 @@ Recorder::Recorder(const Job& job, const Plan& plan, Store& store)
       record_size_(state_table + job.setup.layout.own_size()),
       state_(job.setup.present ? job.setup.initial.size() : 0) {
   if (job.output.history) history_.emplace(job.setup.invariants.size());
-  if (!job.probes.empty()) probes_.emplace(job, plan.s, store);
+  if (!job.probes.empty()) probes_.emplace(job, plan, store);
 }
 
 void Recorder::note_event(size_t event, double t, std::span<const double> table) {
@@ -67,11 +67,12 @@ void Recorder::add_to(Summary& summary) const {
   if (probes_) probes_->add_to(summary);
 }
 
-bool Recorder::load_state(Integrator& integrator, double t) {
+bool Recorder::load_state(Integrator& integrator, double t, bool to_be_stored) {
   record_.resize(record_size_);
   const std::span<double> table = std::span(record_).subspan(state_table);
   const auto& present = job_.setup.present;
-  if (!integrator.state_at(t, present ? state_ : table)) return false;
+  const std::span<double> state = present ? state_ : table;
+  if (!(to_be_stored ? integrator.state_at(t, state) : integrator.dense_at(t, state))) return false;
   if (present) present(t, state_, table);
   const StepRecord& end = integrator.record();
   record_[state_step] = static_cast<double>(step_);
@@ -83,7 +84,7 @@ bool Recorder::load_state(Integrator& integrator, double t) {
 // Returns false if the run has failed at it.
 bool Recorder::store_state(Integrator& integrator, double t) {
   const Stopwatch watch(seconds_);
-  if (!load_state(integrator, t)) return false;
+  if (!load_state(integrator, t, true)) return false;
   store_.add_state(record_);
   last_stored_time_ = t;
   return true;
@@ -96,7 +97,7 @@ void Recorder::exchange(Archive& archive) {
 }
 
 void Recorder::save(Integrator& integrator, SavedRun& saved) {
-  load_state(integrator, integrator.record().t);
+  load_state(integrator, integrator.record().t, false);
   saved.last_is_stored = last_stored_time_ == record_[state_time];
   saved.last = std::exchange(record_, {});
   if (history_) saved.history = history_->values();

@@ -29,7 +29,7 @@ class Recorder {
 
  private:
   void store_chosen_states(Integrator& integrator);
-  bool load_state(Integrator& integrator, double t);
+  bool load_state(Integrator& integrator, double t, bool to_be_stored);
   bool store_state(Integrator& integrator, double t);
   void exchange(Archive& archive);
 

@@ -9,6 +9,9 @@
 // What a Jacobian G tells of how the unknowns depend on each other.
 namespace hbvm {
 
+// Up to this many coupled unknowns are variables. More are far more often a discretised field.
+constexpr Index largest_cluster_of_variables = 64;
+
 SparseMatrix without_zeros(const SmallMatrix& matrix);
 
 // The spectral radius of |G|, which bounds that of G and is the same in any units.

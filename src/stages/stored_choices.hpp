@@ -42,16 +42,25 @@ double stored_number(Value value) {
   }
 }
 
+// False if a snapshot that is read has no word for it.
+template <class Choice>
+bool exchange_by_word(Archive& archive, const std::string& place, Choice& value) {
+  for (size_t i = 0; i < names_of(value).size(); ++i) {
+    const auto candidate = static_cast<Choice>(i);
+    bool chosen = !archive.reading() && candidate == value;
+    if (chosen || archive.reading())
+      archive.numbers(place + "=" + std::string(name_of(candidate)), chosen);
+    if (!chosen) continue;
+    value = candidate;
+    return true;
+  }
+  return false;
+}
+
 template <class Value>
 Value exchange_word(Archive& archive, const std::string& place, Value value, double number) {
   if constexpr (std::is_enum_v<Value>) {
-    for (size_t i = 0; i < names_of(value).size(); ++i) {
-      const auto candidate = static_cast<Value>(i);
-      bool chosen = !archive.reading() && candidate == value;
-      if (chosen || archive.reading())
-        archive.numbers(place + "=" + std::string(name_of(candidate)), chosen);
-      if (chosen) return candidate;
-    }
+    if (exchange_by_word(archive, place, value)) return value;
     const auto table = numbered_in_format_1(value);
     if (number >= 0 && number < table.size()) return table[static_cast<size_t>(number)];
     throw InputError("the saved state has an unknown choice in '" + place + "'");

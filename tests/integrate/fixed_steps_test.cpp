@@ -4,7 +4,7 @@
 #include <cstdlib>
 #include <new>
 
-#include "integrate/integrator.hpp"
+#include "integrate/step_integrator.hpp"
 #include "support/solver_variants.hpp"
 #include "support/systems.hpp"
 #include "support/targets.hpp"
@@ -214,7 +214,7 @@ TEST(FixedSteps, DoNotAllocate) {
   for (const WaveInput& wave :
        {line_wave(5000), line_wave(500, "0", hat, Boundary::periodic), drum, uneven}) {
     const hbvm::Setup setup = build_wave(wave);
-    Integrator integrator(*setup.model, setup.initial,
+    StepIntegrator integrator(*setup.model, setup.initial,
                           fixed(1, 0.02, 8, 4, {.matrix_equation = MatrixEquation::direct}));
     integrator.step();
     const long before = allocations;

@@ -1,7 +1,7 @@
 #include <gtest/gtest.h>
 
 #include "hbvm/error.hpp"
-#include "integrate/integrator.hpp"
+#include "integrate/step_integrator.hpp"
 #include "support/ranges.hpp"
 #include "support/systems.hpp"
 
@@ -187,11 +187,11 @@ TEST(Snapshots, ContinueBitForBitFromAnyStep) {
   for (const Options& options :
        {to_tolerance(1, 1e-6), Options{.time = {.end = 1, .step = 0.15}}}) {
     const hbvm::Setup setup = build_wave(line_wave(64, "300 * (1 - cos(u))", "3 * exp(-20 * x^2)"));
-    Integrator whole(*setup.model, setup.initial, options);
+    StepIntegrator whole(*setup.model, setup.initial, options);
     std::vector<Snapshot> snapshots;
     while (whole.step()) snapshots.push_back(whole.save());
     for (const Snapshot& snapshot : snapshots) {
-      Integrator resumed(*setup.model, setup.initial, options);
+      StepIntegrator resumed(*setup.model, setup.initial, options);
       resumed.restore(snapshot);
       while (resumed.step()) {
       }

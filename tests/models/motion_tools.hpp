@@ -1,6 +1,6 @@
 #pragma once
 
-#include "integrate/integrator.hpp"
+#include "integrate/step_integrator.hpp"
 #include "models/model_tools.hpp"
 
 // For tests of the models under the integrator, against closed forms.
@@ -14,7 +14,7 @@ struct Outcome {
 };
 
 inline Outcome run(const Built& setup, double end, int steps, int k, int s) {
-  Integrator integrator(*setup.model, setup.initial,
+  StepIntegrator integrator(*setup.model, setup.initial,
                         {.time = {.end = end, .step = end / steps}, .method = {k, s}});
   while (integrator.running()) integrator.step();
   Outcome outcome{Vector(setup.layout.rows() * setup.layout.fields.size()), integrator.summary()};

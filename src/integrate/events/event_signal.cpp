@@ -6,6 +6,8 @@
 #include <numeric>
 #include <random>
 
+#include "stages/convergence.hpp"
+
 namespace hbvm {
 namespace {
 

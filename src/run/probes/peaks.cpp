@@ -23,16 +23,22 @@ constexpr double part_of_tolerance = 0.1;
 // jump. The samples themselves are then the better guide.
 constexpr double unresolved = 1e-3;
 
+// A motion that is too fast for a series spreads over all its terms. So many of the last add up to
+// more than its size. A steady ripple would have every part halved, hence the limit.
+constexpr size_t aliased_terms = 8;
+constexpr size_t most_parts_of_a_step = 256;
+
 }  // namespace
 
 // The polynomial has degree s, and the dense output about 2s. The terms beyond show whether a
 // probe is something else, as that of a massless unknown under a load is.
-PeakFinder::PeakFinder(const Job& job, int s)
-    : s_(s),
+PeakFinder::PeakFinder(const Job& job, const Plan& plan)
+    : s_(plan.s),
+      is_exact_(plan.linear == LinearPart::exact),
       accuracy_(is_adaptive(job.options.time) ? part_of_tolerance * tolerance_of(job.options.time)
                                               : 0),
-      rough_(s + 2),
-      fine_(2 * s + 4),
+      rough_(s_ + 2),
+      fine_(2 * s_ + 4),
       values_(job.probes.size()),
       times_(values_.size(), job.options.time.start) {}
 
@@ -52,8 +58,9 @@ void PeakFinder::search(Integrator& integrator, ProbeReader& reader, Outline* ou
   std::span<const double> samples =
       sample(rough_, integrator, reader, ProbeReader::Source::polynomial);
   if (outline) draw(samples, *outline);
-  screen(samples, reader);
+  screen(samples, integrator, reader);
   if (doubtful_.empty()) return;
+  if (is_exact_) return divide(integrator, reader);
   samples = sample(fine_, integrator, reader, ProbeReader::Source::dense);
   if (!samples.empty()) refine(samples);
 }
@@ -85,21 +92,58 @@ void PeakFinder::draw(std::span<const double> samples, Outline& outline) {
   }
 }
 
-void PeakFinder::screen(std::span<const double> samples, const ProbeReader& reader) {
+void PeakFinder::screen(std::span<const double> samples, const Integrator& integrator, const ProbeReader& reader) {
   doubtful_.clear();
-  std::vector<double> field_sizes;
+  field_sizes_.clear();
   for (size_t probe = 0; probe < values_.size(); ++probe) {
     fit(rough_, samples, probe);
     // The constant and the slope say nothing of the error, also where s is 1 or 2.
     const double margin = safety * last_terms(std::max(2, s_ - 1));
     if (!find_candidates(rough_, probe, margin)) continue;
-    // A probe on a nodal line holds only the round-off of its field, which nothing can refine.
-    if (field_sizes.empty()) field_sizes = reader.field_sizes();
-    if (margin <= std::max(accuracy_ * std::abs(values_[probe]), noise * field_sizes[probe])) {
+    if (field_sizes_.empty()) field_sizes_ = reader.field_sizes(integrator);
+    if (is_negligible(margin, probe)) {
       enter_candidates(rough_, probe);
     } else {
       doubtful_.push_back(probe);
     }
+  }
+}
+
+// A probe on a nodal line holds only the round-off of its field, which nothing can refine.
+bool PeakFinder::is_negligible(double margin, size_t probe) const {
+  return margin <= std::max(accuracy_ * std::abs(values_[probe]), noise * field_sizes_[probe]);
+}
+
+// The widest parts come first, so that the records rise early and rule out most of the rest.
+void PeakFinder::divide(Integrator& integrator, ProbeReader& reader) {
+  struct Part {
+    double end, h;
+    std::vector<size_t> probes;
+  };
+  std::vector<Part> parts{{end_, h_, doubtful_}};
+  for (size_t next = 0; next < std::min(parts.size(), most_parts_of_a_step); ++next) {
+    const Part part = std::move(parts[next]);
+    end_ = part.end;
+    h_ = part.h;
+    const std::span<const double> samples =
+        sample(fine_, integrator, reader, ProbeReader::Source::dense);
+    doubtful_.clear();
+    for (const size_t probe : part.probes) {
+      for (size_t i = 0; i < sample_times_.size(); ++i)
+        enter(probe, sample_times_[i], samples[i * values_.size() + probe]);
+      fit(fine_, samples, probe);
+      const double margin = safety * last_terms(series_.size() - aliased_terms);
+      if (is_negligible(margin / aliased_terms, probe)) {
+        if (find_candidates(fine_, probe, 0)) enter_candidates(fine_, probe);
+      } else if (find_candidates(fine_, probe, margin)) {
+        doubtful_.push_back(probe);
+      }
+    }
+    if (doubtful_.empty()) continue;
+    const double middle = time_at(0);
+    enter(middle, reader.at(integrator, middle));
+    parts.push_back({middle, h_ / 2, doubtful_});
+    parts.push_back({end_, h_ / 2, doubtful_});
   }
 }
 

@@ -10,10 +10,11 @@ namespace hbvm {
 //
 // The step's own polynomial is free, and its last terms bound its error. Only where a probe comes
 // that close to a new peak is the dense output asked. It is sampled once for all the probes, so the
-// number of states that a step needs does not grow with theirs.
+// number of states that a step needs does not grow with theirs. A step of an exact run may hold any
+// number of periods of its fastest modes, so there such a place is halved until a series follows it.
 class PeakFinder {
  public:
-  PeakFinder(const Job& job, int s);
+  PeakFinder(const Job& job, const Plan& plan);
 
   // The values of all probes at one time.
   void enter(double t, std::span<const double> values);
@@ -33,7 +34,9 @@ class PeakFinder {
                                  ProbeReader& reader, ProbeReader::Source source);
   void fit(const Chebyshev& basis, std::span<const double> samples, size_t probe);
   void draw(std::span<const double> samples, Outline& outline);
-  void screen(std::span<const double> samples, const ProbeReader& reader);
+  void screen(std::span<const double> samples, const Integrator& integrator, const ProbeReader& reader);
+  bool is_negligible(double margin, size_t probe) const;
+  void divide(Integrator& integrator, ProbeReader& reader);
   void refine(std::span<const double> samples);
   double last_terms(size_t first) const;
   bool find_candidates(const Chebyshev& basis, size_t probe, double margin);
@@ -41,6 +44,7 @@ class PeakFinder {
   void enter(size_t probe, double t, double value);
 
   int s_;
+  bool is_exact_;
   double accuracy_;  // a relative error of a peak that needs no refining
   Chebyshev rough_;
   Chebyshev fine_;
@@ -51,6 +55,7 @@ class PeakFinder {
   double end_ = 0;
   double h_ = 0;
   std::vector<size_t> doubtful_;  // the probes that need the dense output
+  std::vector<double> field_sizes_;  // empty until needed
   std::vector<double> sample_times_;
   std::vector<double> drawn_;
 

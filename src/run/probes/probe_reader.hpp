@@ -5,6 +5,10 @@
 
 namespace hbvm {
 
+// For each probe, its entry in this rank's part of the integrator's state; −1 if it has none, as on
+// another rank or at a fixed unknown.
+std::vector<Index> watched_entries(const Job& job);
+
 // The values of a problem's probes within the last step. All ranks call its methods together, and
 // all get every value.
 class ProbeReader {
@@ -14,7 +18,7 @@ class ProbeReader {
     dense        // as accurate as a step
   };
 
-  explicit ProbeReader(const Job& job);
+  ProbeReader(const Job& job, const Plan& plan);
 
   // A row of values for each time, valid until the next call. Empty if the run has failed at it.
   std::span<const double> at(Integrator& integrator, std::span<const double> times, Source source);
@@ -22,11 +26,15 @@ class ProbeReader {
     return at(integrator, {&t, 1}, Source::dense);
   }
 
-  // For each probe, the largest size in its field at the last time that was read.
-  std::vector<double> field_sizes() const;
+  // For each probe, the largest size in its field at the last time that was read, or a typical one.
+  std::vector<double> field_sizes(const Integrator& integrator) const;
 
  private:
+  bool read_table(Integrator& integrator, double t, Source source, std::span<double> out);
+
   const Job& job_;
+  bool is_exact_;                  // the integrator then gives the watched entries by themselves
+  std::vector<double> constants_;  // and these are added, for the probes that have none
   std::vector<Index> own_places_;  // in this rank's table; −1 if another rank has it
   std::vector<double> state_;
   std::vector<double> room_;

@@ -12,12 +12,12 @@ constexpr Index outline_bins = 1024;
 
 }  // namespace
 
-ProbeRecorder::ProbeRecorder(const Job& job, int s, Store& store)
+ProbeRecorder::ProbeRecorder(const Job& job, const Plan& plan, Store& store)
     : job_(job),
       store_(store),
       outlined_(store.has_report()),
-      reader_(job),
-      peaks_(job, s),
+      reader_(job, plan),
+      peaks_(job, plan),
       outline_(outlined_probes(std::ssize(job.probes)), outline_bins),
       times_(job.probe_times),
       searched_from_(job.options.time.start) {}

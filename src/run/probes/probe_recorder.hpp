@@ -10,7 +10,7 @@ namespace hbvm {
 // first few for the report.
 class ProbeRecorder {
  public:
-  ProbeRecorder(const Job& job, int s, Store& store);
+  ProbeRecorder(const Job& job, const Plan& plan, Store& store);
 
   void observe(Integrator& integrator);
   void add_to(Summary& summary) const;

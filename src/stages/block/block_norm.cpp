@@ -5,9 +5,6 @@
 namespace hbvm {
 namespace {
 
-// Up to this many coupled unknowns are variables. More are far more often a discretised field.
-constexpr Index largest_cluster_of_variables = 64;
-
 // A Jacobian by differences costs an evaluation of f for each row, and a step about a hundred. So
 // the coupling is looked at again only after a step for every so many rows.
 constexpr double rows_per_step_between_couplings = 32;

@@ -1,4 +1,5 @@
 #include "integrate/events/events.hpp"
+#include "integrate/step_integrator.hpp"
 
 #include <gtest/gtest.h>
 
@@ -372,7 +373,7 @@ TEST(Events, LeaveThePathAlone) {
 
 TEST(Events, FailTheRunWhereTheirZerosCannotBeIsolated) {
   const hbvm::Setup setup = build_wave(line_wave(4));
-  Integrator integrator(*setup.model, setup.initial, {.time = {.end = 2, .step = 1}});
+  StepIntegrator integrator(*setup.model, setup.initial, {.time = {.end = 2, .step = 1}});
   const auto endless = [](double t, In) { return std::sin(1 / (0.5 - t)); };
   EventFinder finder({WatchedEvent{{"endless", endless}}}, integrator, 2000);
   ASSERT_TRUE(integrator.step());
@@ -395,7 +396,7 @@ TEST(Events, AreTheSameAfterARestoreAtAnyStep) {
   const hbvm::Setup setup = build_wave(line_wave(16));
   const auto times = [&](bool restoring) {
     Times found;
-    std::optional<Integrator> integrator(std::in_place, *setup.model, setup.initial, options);
+    std::optional<StepIntegrator> integrator(std::in_place, *setup.model, setup.initial, options);
     std::optional<EventFinder> finder(std::in_place, events, *integrator);
     while (integrator->step()) {
       for (const Occurrence& event : finder->after_step()) found.push_back(event.t);

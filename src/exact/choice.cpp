@@ -1,0 +1,81 @@
+#include "exact/choice.hpp"
+
+#include <fmt/core.h>
+
+#include "base/option_error.hpp"
+#include "exact/exact_integrator.hpp"
+#include "exact/unfit.hpp"
+#include "integrate/step_integrator.hpp"
+
+namespace hbvm {
+namespace {
+
+using exact::ExactIntegrator;
+
+bool insists(const Options& options) { return options.method.linear == LinearPart::exact; }
+
+// Whoever names a part of the plain method wants that method.
+bool names_plain_steps(const Options& options) {
+  const SolverOptions& solver = options.solver;
+  const SolverOptions usual;
+  return options.method.linear == LinearPart::pade || !is_adaptive(options.time) ||
+         options.method.k || options.method.s || options.method.gauss ||
+         solver.nonlinear != usual.nonlinear || solver.matrix_equation != usual.matrix_equation ||
+         solver.krylov != usual.krylov || solver.abs_tol || solver.rel_tol ||
+         solver.max_iterations || solver.matrix_equation_tol || solver.inverse_powers ||
+         solver.poles != usual.poles || !solver.pole_list.empty();
+}
+
+std::unique_ptr<Integrator> plain_steps(const IntegratorChoice& choice) {
+  return std::make_unique<StepIntegrator>(choice.model, choice.initial, choice.options);
+}
+
+std::unique_ptr<Integrator> instead(const IntegratorChoice& choice, const std::string& cause) {
+  if (insists(choice.options))
+    throw OptionError("method.linear", fmt::format("cannot be \"exact\" here, since {}", cause));
+  std::unique_ptr<Integrator> integrator = plain_steps(choice);
+  if (choice.model.traits().linear || choice.model.traits().linear_callback)
+    integrator->add_reason(fmt::format("The linear system takes plain steps, since {}.", cause));
+  return integrator;
+}
+
+}  // namespace
+
+std::unique_ptr<Integrator> IntegratorChoice::plan() const {
+  if (!insists(options) && names_plain_steps(options)) return plain_steps(*this);
+  if (is_fractional(options.time)) return instead(*this, "its derivative is of Caputo's kind");
+  try {
+    return std::make_unique<ExactIntegrator>(model, initial, options, watched, insists(options));
+  } catch (const exact::Unfit& cause) {
+    return instead(*this, cause.what());
+  }
+}
+
+void IntegratorChoice::begin(std::unique_ptr<Integrator>& integrator) const {
+  auto* planned = dynamic_cast<ExactIntegrator*>(integrator.get());
+  try {
+    if (planned != nullptr) planned->begin();
+  } catch (const exact::Unfit& cause) {
+    integrator.reset();
+    integrator = instead(*this, cause.what());
+  }
+}
+
+void IntegratorChoice::resume(std::unique_ptr<Integrator>& integrator,
+                              const Snapshot& snapshot) const {
+  const bool was_exact = ExactIntegrator::has_written(snapshot);
+  if (was_exact != (integrator->plan().linear == LinearPart::exact)) {
+    integrator.reset();
+    try {
+      integrator = was_exact
+                       ? std::make_unique<ExactIntegrator>(model, initial, options, watched, true)
+                       : plain_steps(*this);
+    } catch (const exact::Unfit& cause) {
+      throw OptionError("method.linear",
+                        fmt::format("the saved run cannot go on, since {}", cause.what()));
+    }
+  }
+  integrator->restore(snapshot);
+}
+
+}  // namespace hbvm

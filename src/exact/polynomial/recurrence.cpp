@@ -1,0 +1,152 @@
+#include "exact/polynomial/recurrence.hpp"
+
+#include <cmath>
+
+#include "linalg/split_matrix.hpp"
+#include "linalg/threads.hpp"
+
+namespace hbvm::exact {
+namespace {
+
+// A mode exactly at ρ grows linearly in the recurrence. An estimate of ρ comes from below, and is
+// within a few percent after so many products.
+constexpr double bound_margin = 1.001, estimate_margin = 1.06;
+constexpr int power_iterations = 40;
+
+// A slow mode grows in proportion to k. This much more shows a spectrum off the interval.
+constexpr double most_growth_per_term = 100;
+
+bool is_diagonal(const Operator& a) {
+  bool off_diagonal = false;
+  for (Index row = 0; row < a.matrix().rows() && !off_diagonal; ++row) {
+    for_each_in_row(a.matrix(), row, [&](Index column, double value) {
+      off_diagonal = off_diagonal || (value != 0 && column != a.first_row() + row);
+    });
+  }
+  return !on_any_rank(off_diagonal);
+}
+
+}  // namespace
+
+std::unique_ptr<Recurrence> Recurrence::of(LinearSystem& system) {
+  if (!system.is_undamped() || system.springs()) return nullptr;
+  Block inverse_masses;
+  if (const Operator* mass = system.order() == 2 ? system.second_order()->mass() : nullptr) {
+    if (!is_diagonal(*mass)) return nullptr;
+    inverse_masses = Block(system.rows(), 1);
+    mass->bound_rows(inverse_masses);
+    if (range_of_values(inverse_masses[0]).low <= 0) return nullptr;
+    for (double& value : inverse_masses[0]) value = 1 / value;
+  }
+  auto recurrence = std::make_unique<Recurrence>(system, std::move(inverse_masses));
+  return std::isnormal(recurrence->radius()) ? std::move(recurrence) : nullptr;
+}
+
+Recurrence::Recurrence(LinearSystem& system, Block inverse_masses)
+    : system_(system), inverse_masses_(std::move(inverse_masses)) {
+  radius_ =
+      system.has_entries() ? bound_margin * bound_radius() : estimate_margin * estimate_radius();
+  work_ = {};
+}
+
+// By Gershgorin's circles. Where G couples velocities and positions, those of G² are far smaller.
+double Recurrence::bound_radius() {
+  const Columns sums = first(), term = work_.slice(1, 1);
+  for (const Operator* op : system_.terms()) {
+    op->bound_rows(term);
+    add(1, term, 1, sums);
+  }
+  if (inverse_masses_.columns() > 0) scale_rows(inverse_masses_, sums);
+  const double bound = largest_magnitude(sums);
+  if (system_.order() == 2) return std::sqrt(bound);
+  const auto* sparse = dynamic_cast<const SparseOperator*>(system_.terms()[0]);
+  if (sparse == nullptr || system_.terms().size() > 1) return bound;
+  return std::min(bound, std::sqrt(largest_magnitude(product(sparse->matrix(), sums[0], true))));
+}
+
+// By the power method, two products at a time, since G's eigenvalues come in pairs.
+double Recurrence::estimate_radius() {
+  const Columns x = first(), y = work_.slice(1, 1);
+  set_random(x);
+  double growth = norm(x);
+  for (int i = 0; i < power_iterations && growth > 0; i += 2) {
+    set_zero(y);
+    add_product(1 / growth, x, y, 0, {});
+    set_zero(x);
+    add_product(1, y, x, 0, {});
+    growth = norm(x);
+  }
+  return std::pow(growth, 0.5 / system_.order());
+}
+
+// to += factor · (−M⁻¹K or G) · from, and then sum += coefficient · to, in one pass.
+void Recurrence::add_product(double factor, ConstColumns from, Columns to, double coefficient,
+                             Columns sum) {
+  const std::span<const Operator* const> terms = system_.terms();
+  const bool calls_back = !system_.has_entries();
+  if (calls_back) system_.apply_callback(from, work_.slice(2, 1));
+  for (const Operator* term : terms) term->gather(from);
+  if (system_.order() == 2) factor = -factor;
+  for_each_tile(to.rows, [&](Index tile) {
+    alignas(64) double product[tile_rows], other[tile_rows];
+    const Columns total = tile_columns(product, 1);
+    if (calls_back) add_tile(1, tile_of(work_.slice(2, 1), tile), 0, total);
+    for (size_t i = 0; i < terms.size(); ++i) {
+      const bool is_first = i == 0 && !calls_back;
+      terms[i]->apply_tile(tile, from, is_first ? product : other);
+      if (!is_first) add_tile(1, tile_columns(other, 1), 1, total);
+    }
+    if (inverse_masses_.columns() > 0) {
+      const double* weights = inverse_masses_.tile(tile);
+      for (Index r = 0; r < tile_rows; ++r) product[r] *= weights[r];
+    }
+    add_tile(factor, total, 1, tile_of(to, tile));
+    if (sum.count > 0) add_tile(coefficient, tile_of(to, tile), 1, tile_of(sum, tile));
+  });
+}
+
+void Recurrence::start_with_force(ConstColumns force) {
+  copy(force, first());
+  if (inverse_masses_.columns() > 0) scale_rows(inverse_masses_, first());
+}
+
+void Recurrence::start_with_rate(ConstColumns state, ConstColumns force) {
+  start_with_force(force);
+  add_product(1, state.slice(0, 1), first(), 0, {});
+}
+
+bool Recurrence::run(int field, double tau, std::span<const double> coefficients, Columns state,
+                     Observer see) {
+  const std::array w{first(), work_.slice(1, 1)};
+  const int terms = static_cast<int>(coefficients.size());
+  std::array<double, 2> early{norm(w[0])};
+  if (early[0] == 0) return true;
+  // In the second order the two vectors have different units, which ρ turns into each other.
+  const double unit = state.count == 1 ? 1 : field == 0 ? radius_ : 1 / radius_;
+  set_zero(w[1]);
+  add(coefficients[0], w[0], 1, state.slice(field, 1));
+  see(0, field, w[0]);
+  for (int k = 1; k < terms; ++k) {
+    const Columns from = w[(k - 1) % 2], to = w[k % 2];
+    const double factor = k == 1 ? tau / 2 : tau;
+    field = (field + 1) % state.count;
+    const Columns sum = state.slice(field, 1);
+    if (state.count == 1 || field == 1) {
+      add_product(factor, from, to, coefficients[k], sum);
+    } else {
+      for_each_tile(to.rows, [&](Index tile) {
+        add_tile(factor, tile_of(from, tile), 1, tile_of(to, tile));
+        add_tile(coefficients[k], tile_of(to, tile), 1, tile_of(sum, tile));
+      });
+    }
+    if (k == 1) early[1] = norm(to);
+    see(k, field, to);
+  }
+  const std::array late{norm(w[0]), norm(w[1])};
+  // A symmetric K within its bound has no other growth than the solution's own.
+  if (state.count == 2 && system_.has_entries()) return std::isfinite(late[0] + late[1]);
+  return std::max(late[0], late[1] / unit) <=
+         most_growth_per_term * terms * std::max(early[0], early[1] / unit);
+}
+
+}  // namespace hbvm::exact

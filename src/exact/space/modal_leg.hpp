@@ -1,0 +1,62 @@
+#pragma once
+
+#include "exact/modal/modal_motion.hpp"
+#include "exact/space/space.hpp"
+
+namespace hbvm::exact {
+
+// What the legs in a kept space share: the way from its coordinates to the unknowns.
+class SpaceLeg : public Leg {
+ public:
+  SpaceLeg(const Outset& outset, KeptSpace space);
+
+  double end() const override { return end_; }
+  ConstColumns state_at(double t, bool remembered) override;
+  void watched_at(double t, std::span<double> out) override;
+
+ protected:
+  // The coordinates, and in the second order their rates.
+  virtual std::span<const double> outputs_at(double t) = 0;
+
+  Columns vectors() const { return vectors_.slice(0, system_.coordinates.columns()); }
+  void note_sizes(std::span<const double> outputs);
+  void forget_state() { state_time_ = NAN; }
+
+  ModalSystem system_;
+  double end_;
+
+ private:
+  Block vectors_;  // the basis, turned to the system's coordinates
+  std::vector<double> mean_squares_;
+  Block state_;
+  double state_time_ = NAN;
+  SmallMatrix watched_;  // by outputs and entries
+};
+
+// A leg of a linear system in a kept space.
+class ModalLeg final : public SpaceLeg {
+ public:
+  ModalLeg(const Outset& outset, KeptSpace space);
+
+  double advance(double limit) override;
+  Balance balance_at(double t) override;
+
+  // By how much the energy's balance fails over the whole leg, relative to the energy.
+  double imbalance(const Outset& outset) const;
+
+ private:
+  std::span<const double> outputs_at(double t) override;
+  Energy energy_of(std::span<const double> x, Index from, Index to) const;
+  double static_energy(std::span<const double> x) const;
+  void take_measure(const Outset& outset);
+
+  ModalMotion motion_;
+  std::optional<Strides> strides_;
+  double weight_;  // of the small system's energy in H
+  Energy offset_;  // what H has besides
+  std::vector<double> outputs_;
+  bool stepped_ = false;
+  double static_energy_ = 0;  // at the start of the step
+};
+
+}  // namespace hbvm::exact

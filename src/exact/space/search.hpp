@@ -1,0 +1,16 @@
+#pragma once
+
+#include "exact/costs.hpp"
+#include "exact/space/space.hpp"
+
+namespace hbvm::exact {
+
+// Grows a rational space until it meets the tolerance up to the end of the loads. One that is full
+// before that serves for as long as it does meet it. If such restarts cannot be afforded, it serves
+// to the end with the errors that it has.
+//
+// Returns nothing if the whole space or the polynomial has turned out to be the better way.
+// `shift` is 0 or the last leg's, and becomes this leg's. Throws Unfit and SingularMatrix.
+std::optional<KeptSpace> search_space(const Outset& outset, Costs& costs, double& shift);
+
+}  // namespace hbvm::exact

@@ -1,0 +1,51 @@
+#pragma once
+
+#include "exact/space/modal_leg.hpp"
+#include "integrate/step_integrator.hpp"
+#include "system/setup.hpp"
+
+namespace hbvm::exact {
+
+// Plain steps on a projected structure with its nonlinear springs. Every rank takes them alone.
+class SprungMotion {
+ public:
+  SprungMotion(const Outset& outset, const ModalSystem& system, double end);
+
+  double advance();  // throws Unfit, as the next two do
+  void stop_at(double t);
+  std::span<const double> outputs_at(double t);
+  Balance balance_at(double t);
+  double time() const { return steps_->record().t; }
+
+ private:
+  void check() const;
+
+  Ranks alone_;
+  Setup setup_;
+  std::optional<StepIntegrator> steps_;
+  std::vector<double> state_, table_, outputs_;
+  double work_before_ = 0;  // the last step
+  double first_energy_ = 0;
+};
+
+// The loads, followed by the forces of the springs as they act on the motion in this space.
+LoadSeries loads_with_springs(const Outset& outset, const ModalSystem& system);
+
+// A leg of a structure with a few nonlinear springs, in a kept space.
+class SprungLeg final : public SpaceLeg {
+ public:
+  SprungLeg(const Outset& outset, KeptSpace space);
+
+  double advance(double limit) override;
+  Balance balance_at(double t) override;
+  Balance cut_at(double t) override;
+
+ private:
+  std::span<const double> outputs_at(double t) override { return motion_.outputs_at(t); }
+
+  SprungMotion motion_;
+  AccurateSum offset_;  // from the small system's energy to H
+  double sign_;
+};
+
+}  // namespace hbvm::exact

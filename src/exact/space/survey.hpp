@@ -1,0 +1,32 @@
+#pragma once
+
+#include "exact/space/space.hpp"
+
+namespace hbvm::exact {
+
+// The motion of a small system at some times, in the coordinates of its basis: a matrix for each
+// field, with a column for each time.
+struct Survey {
+  std::vector<double> times;
+  std::vector<SmallMatrix> fields;
+};
+
+// Times from the start of a leg to its end. Some crowd towards the start, so that even
+// a short leg has enough of them, and some follow the loads' pieces.
+std::vector<double> survey_times(const LoadSeries& loads, double start, double end);
+
+Survey survey(const ModalSystem& system, const LoadSeries& loads, double start,
+              std::vector<double> times);
+
+// How far the motion in a space lies from that in a larger one, which stands for the error of both.
+struct Comparison {
+  std::vector<FieldErrors> errors;  // at each time, the largest so far
+  double frequency = 0;             // of the larger one's motion
+  double error_frequency = 0;       // of the difference
+};
+
+// `large` is the system of the second survey.
+Comparison compare(const Survey& smaller, const Survey& larger, const ProjectedSystem& large,
+                   const ModalSystem& modes);
+
+}  // namespace hbvm::exact
