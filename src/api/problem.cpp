@@ -52,7 +52,8 @@ Job prepare(Problem problem, Facts* facts) {
   const Kind kind = kind_of_any(problem.model);
   check_initial_names(problem.initial, kind.layout(problem.initial));
   ModelInput input{std::visit([](const auto& model) { return scope_of(model); }, problem.model),
-                   std::move(problem.initial), problem.options.time.start, facts};
+                   std::move(problem.initial), problem.options.time.start, facts,
+                   problem.options.time.end};
   Setup setup = kind.build(input);
   Job job =
       make_job(std::move(setup), std::move(problem.options), std::move(problem.output), input);

@@ -86,7 +86,10 @@ Result integrate(const SecondOrderSystem& system, Vec u, Vec v, const Options& o
                  const Output& output) {
   VectorRun run({u, v});
   return run.run(
-      [&] { return build_system(on_own_rows(system, u, run.ranks()), own_rows(u), own_rows(v)); },
+      [&] {
+        return build_system(on_own_rows(system, u, run.ranks()), own_rows(u), own_rows(v),
+                            {options.time.start, options.time.end});
+      },
       options, output);
 }
 

@@ -25,6 +25,7 @@ struct ModelInput {
   Initial initial;
   double start = 0;        // the time of the initial values
   Facts* facts = nullptr;  // the input as it was understood, if anyone asks
+  double end = 1;          // of the run
 
   void note(std::string label, std::string text) const;
 

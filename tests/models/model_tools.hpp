@@ -149,6 +149,18 @@ inline void expect_exact_derivatives(SecondOrderModel& model) {
   }
 }
 
+// For a grid's operator. Some row has no wall within reach if `tight`.
+inline void expect_row_bounds(const Operator& a, bool tight) {
+  const Block bounds(a.matrix().rows(), 2);
+  a.bound_rows(bounds.slice(0, 1));
+  a.Operator::bound_rows(bounds.slice(1, 1));
+  double least_excess = INFINITY;
+  for (Index i = 0; i < bounds.rows(); ++i)
+    least_excess = std::min(least_excess, 1 - bounds[1][i] / bounds[0][i]);
+  EXPECT_GT(least_excess, -1e-14);
+  EXPECT_LT(least_excess, tight ? 1e-14 : 2);
+}
+
 inline bool has_note(const Built& setup, const std::string& words) {
   return std::any_of(setup.notes.begin(), setup.notes.end(), [&](const std::string& note) {
     return note.find(words) != std::string::npos;

@@ -122,6 +122,30 @@ Entries coupled_masses(double coupling) {
   return entries;
 }
 
+TEST(SplitStructure, BalancesAMassThatIsSingularOffTheAxes) {
+  for (const Entries& damping : {Entries(), Entries{{4, 4, 2}}, ring(9, 5, -1)}) {
+    const auto build = [&] {
+      StructureInput structure = plain(9);
+      structure.mass = square(9, without(coupled_masses(-0.5), {7}));
+      structure.damping = square(9, damping);
+      structure.load = {{share(wiggle(9, 2)), formula("sin(3*t)")}};
+      return build_structure(structure);
+    };
+    expect_same_run(build, steps_of(0.05, 2));
+  }
+}
+
+TEST(SplitStructure, GivesEveryRankAllSprings) {
+  for (const Index samples : {0, 2}) {
+    const auto springs = [&] {
+      const auto setup = build_structure(with_every_key(9, samples, {1, 2, 3, 4, 5}));
+      const Springs all = dynamic_cast<SecondOrderModel&>(*setup.model).springs(4).value();
+      return testing::PrintToString(std::pair(all.weights, all.offsets));
+    };
+    EXPECT_EQ(on_all_ranks(springs), springs());
+  }
+}
+
 TEST(SplitStructure, JudgesMatricesAsOneRankDoes) {
   const Entries k = ring(9, 50, -10), m = coupled_masses(0);
   const auto notes = [](const Builder& build) {

@@ -6,7 +6,8 @@
 #include <cmath>
 
 #include "base/option_error.hpp"
-#include "linalg/split_vector.hpp"
+#include "linalg/block_ops.hpp"
+#include "linalg/split_matrix.hpp"
 #include "method/coefficients.hpp"
 #include "models/callbacks/coloured_jacobian.hpp"
 #include "models/callbacks/divergence.hpp"
@@ -238,11 +239,42 @@ class ForcedStructure final : public SecondOrderModel {
     return &force_stiffness_;
   }
 
+  ForceDerivatives force_derivatives(TimeSpan span) {
+    ForceDerivatives derivatives{.exact = false};
+    derivatives.rate = [this, span](double t, ConstColumns state, const Subset& rows, Columns out) {
+      const auto sample = [&](double time, Columns sum) {
+        sample_forces(time, time - t, state, sum);
+      };
+      sampled_rate(sample, t, span, rows, out);
+    };
+    if (!system_.force_stages || !system_.force_jacobian) return derivatives;
+    derivatives.stiffness = [this](double t, ConstColumns u, SparseMatrix& matrix) {
+      const SparseMatrix jacobian = system_.force_jacobian(t, u[0]);
+      check_jacobian(jacobian, u.rows, "force_jacobian");
+      matrix = combine(-0.5, jacobian, -0.5, transpose(jacobian, Partition::of(u.rows)));
+    };
+    return derivatives;
+  }
+
  private:
+  // g + load at time t, where u has moved on from a state for so long.
+  void sample_forces(double t, double elapsed, ConstColumns state, Columns sum) {
+    const Columns term = term_.reserve(state.rows, 1);
+    if (system_.force_stages) {
+      copy(state.slice(0, 1), term);
+      add(elapsed, state.slice(1, 1), 1, term);
+      coupled_force({&t, 1}, term, sum);
+    }
+    if (!system_.load) return;
+    load({&t, 1}, term);
+    add(1, term, system_.force_stages ? 1 : 0, sum);
+  }
+
   SecondOrderSystem system_;
   std::unique_ptr<Model> owned_;
   SecondOrderModel& linear_;
   SparseMatrix force_stiffness_;
+  Block term_;
 };
 
 void check_degree(std::optional<int> degree) {
@@ -269,7 +301,7 @@ Setup build_system(FirstOrderSystem system, double t, const std::vector<double>&
 }
 
 Setup build_system(SecondOrderSystem system, const std::vector<double>& u,
-                   const std::vector<double>& v) {
+                   const std::vector<double>& v, TimeSpan span) {
   check_degree(system.degree);
   system.force_stages = for_stages(system.force, system.force_stages, "force");
   if (system.potential && !system.force_stages) {
@@ -279,22 +311,17 @@ Setup build_system(SecondOrderSystem system, const std::vector<double>& u,
                            .mass = std::move(system.mass),
                            .damping = std::move(system.damping),
                            .u = u,
-                           .v = v};
+                           .v = v,
+                           .start = span.start};
   if (structure.stiffness.columns() == 0)
     structure.stiffness = SparseMatrix(std::ssize(u), total_rows(std::ssize(u)), {});
-  Setup setup = build_structure(std::move(structure));
-  if (system.force_stages || system.load) {
-    // The constraints of massless unknowns now hold terms that the structure does not know.
-    if (setup.present) {
-      setup.notes = {
-          "The initial u and v of the massless unknowns are used as given; they must balance the "
-          "forces."};
-      setup.present = nullptr;
-      std::ranges::copy(v, std::ranges::copy(u, setup.initial.begin()).out);
-    }
-    setup.model = std::make_unique<ForcedStructure>(std::move(system), std::move(setup.model));
-  }
-  return setup;
+  if (!system.force_stages && !system.load) return build_structure(std::move(structure));
+  return build_structure(std::move(structure), [&](std::unique_ptr<SecondOrderModel>& model) {
+    auto forced = std::make_unique<ForcedStructure>(std::move(system), std::move(model));
+    ForceDerivatives derivatives = forced->force_derivatives(span);
+    model = std::move(forced);
+    return derivatives;
+  });
 }
 
 }  // namespace hbvm

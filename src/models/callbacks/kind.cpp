@@ -39,7 +39,8 @@ Kind kind_of(SecondOrderSystem& system) {
     const std::vector<double>& u = listed(input.initial, "u");
     const Sites unknowns = index_sites(Partition::of(std::ssize(u)));
     return build_system(std::move(system), u,
-                        sample(input.field("v", {"i"}), unknowns, "initial.v"));
+                        sample(input.field("v", {"i"}), unknowns, "initial.v"),
+                        {input.start, input.end});
   };
   return {.layout = layout, .build = build};
 }

@@ -12,7 +12,7 @@
 namespace hbvm {
 namespace {
 
-// An eigenvalue of the scaled matrix this far below zero can come from printing a singular one.
+// An eigenvalue of the scaled matrix this far from zero can come from printing a singular one.
 constexpr double slack = 1e-6;
 
 // The rows and columns with mass, scaled to a unit diagonal.
@@ -56,21 +56,35 @@ bool definite_by_iteration(const SparseMatrix& scaled) {
                                       slack, max_iterations);
 }
 
+bool definite_after_shift(const SparseMatrix& scaled, double shift) {
+  const SparseMatrix identity = identity_matrix(Partition::of(scaled.rows()));
+  return SymmetricSolver(combine(1, scaled, shift, identity)).positive_definite();
+}
+
 }  // namespace
 
-void check_mass(const SparseMatrix& mass, std::vector<std::string>& notes) {
+MassCheck check_mass(const SparseMatrix& mass) {
   const SparseMatrix scaled = scaled_mass(mass);
   if (diagonally_dominant(scaled) || definite_by_iteration(scaled) ||
-      SymmetricSolver(scaled).positive_definite()) {
-    return;
+      definite_after_shift(scaled, -slack)) {
+    return {};
   }
-  const SparseMatrix identity = identity_matrix(Partition::of(scaled.rows()));
-  if (!SymmetricSolver(combine(1, scaled, slack, identity)).positive_definite()) {
+  constexpr double least_shift = 1e-11;  // that a factorization tells from its own round-off
+  if (definite_after_shift(scaled, least_shift)) return {.singular_off_axes = true};
+  if (!definite_after_shift(scaled, slack))
     throw OptionError("model.mass", "is indefinite: some motion has a negative kinetic energy");
+  // Four bisections find the least lift to a factor of 2, so that it is no larger than the
+  // rounding.
+  double too_small = least_shift, enough = slack;
+  for (int bisection = 0; bisection < 4; ++bisection) {
+    const double middle = std::sqrt(too_small * enough);
+    (definite_after_shift(scaled, middle) ? enough : too_small) = middle;
   }
-  notes.emplace_back(
-      "model.mass is singular in a direction that is not a single unknown. The initial values must "
-      "balance the forces in that direction themselves: they were not adjusted for it.");
+  return {.singular_off_axes = true, .lift = enough};
+}
+
+bool is_regular_off_axes(const SparseMatrix& mass) {
+  return SymmetricSolver(scaled_mass(mass)).positive_definite();
 }
 
 }  // namespace hbvm

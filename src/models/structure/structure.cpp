@@ -6,12 +6,13 @@
 
 #include "models/structure/mass_check.hpp"
 #include "models/structure/massless.hpp"
+#include "models/structure/structure_model.hpp"
 #include "system/checks.hpp"
 
 namespace hbvm {
 namespace {
 
-void check_matrices(StructureInput& structure, std::vector<std::string>& notes) {
+MassCheck check_matrices(StructureInput& structure, std::vector<std::string>& notes) {
   check_square(structure.stiffness, "model.stiffness");
   const Index size = structure.stiffness.columns();
   constexpr double bytes_per_unknown = 128;  // the vectors that any run needs
@@ -27,10 +28,10 @@ void check_matrices(StructureInput& structure, std::vector<std::string>& notes) 
     if (std::isfinite(factor)) continue;
     throw OptionError("model.rayleigh", fmt::format("a coefficient is {}", non_finite(factor)));
   }
-  if (is_absent(structure.mass)) return;
+  if (is_absent(structure.mass)) return {};
   check_square(structure.mass, "model.mass", size, "model.stiffness");
   symmetrize(structure.mass, "model.mass", notes);
-  check_mass(structure.mass, notes);
+  return check_mass(structure.mass);
 }
 
 void check_loads(const StructureInput& structure) {
@@ -94,12 +95,40 @@ Unknowns split_unknowns(const std::vector<Index>& fixed, const std::vector<doubl
   return unknowns;
 }
 
-std::shared_ptr<MasslessUnknowns> find_massless(StructureModel& model, const Unknowns& unknowns) {
-  if (model.mass() == nullptr) return nullptr;
-  const SparseMatrix& mass = model.mass()->matrix();
-  const Subset massless(mass.rows(), [&](Index row) { return is_zero_row(mass, row); });
-  if (massless.empty()) return nullptr;
-  return std::make_shared<MasslessUnknowns>(model, massless, unknowns.free);
+void lift_diagonal(SparseMatrix& mass, double share, std::vector<std::string>& notes) {
+  for_each_entry(mass, [&](Index i, Index j, double& value) { value *= i == j ? 1 + share : 1; });
+  notes.push_back(fmt::format(
+      "Rounding has made model.mass slightly indefinite, so its diagonal was raised by {:.0e} of "
+      "itself.",
+      share));
+}
+
+// Finds the directions without mass, if there are any, and gives them their initial values.
+std::shared_ptr<MasslessUnknowns> start_massless(SecondOrderModel& model,
+                                                 const ForceDerivatives& derivatives,
+                                                 const MassCheck& check, const Subset& free,
+                                                 double t, Setup& setup) {
+  const Operator* mass = model.mass();
+  if (mass == nullptr) return nullptr;
+  const auto along = [&](MasslessGroup directions) {
+    return std::make_shared<MasslessUnknowns>(model, derivatives, std::move(directions), free);
+  };
+  if (check.singular_off_axes) {
+    auto massless = along(MasslessGroup(*mass));
+    if (massless->make_consistent(t, setup.initial, setup.notes)) return massless;
+    // A matrix that is only ill conditioned needs no constraints.
+    if (check.lift > 0 || !is_regular_off_axes(mass->matrix())) {
+      massless->accept_as_given(t, setup.initial, setup.notes);
+      return massless;
+    }
+  }
+  Subset zero_rows(model.traits().rows,
+                   [&](Index row) { return is_zero_row(mass->matrix(), row); });
+  if (zero_rows.empty()) return nullptr;
+  auto massless = along(MasslessGroup(std::move(zero_rows)));
+  if (!massless->make_consistent(t, setup.initial, setup.notes))
+    massless->accept_as_given(t, setup.initial, setup.notes);
+  return massless;
 }
 
 // From the integrator's state to the table of all this rank's unknowns.
@@ -121,8 +150,14 @@ struct Presenter {
 }  // namespace
 
 Setup build_structure(StructureInput structure) {
+  return build_structure(std::move(structure), [](std::unique_ptr<SecondOrderModel>& model) {
+    return dynamic_cast<StructureModel&>(*model).force_derivatives();
+  });
+}
+
+Setup build_structure(StructureInput structure, AddForces add_forces) {
   Setup setup;
-  check_matrices(structure, setup.notes);
+  MassCheck mass = check_matrices(structure, setup.notes);
   check_loads(structure);
   check_potential(structure, setup.notes);
 
@@ -138,12 +173,21 @@ Setup build_structure(StructureInput structure) {
     setup.notes.emplace_back("The initial v of the fixed unknowns was set to 0.");
   }
 
+  if (mass.singular_off_axes && !unknowns.fixed.empty()) {
+    // Holding some unknowns can remove the singularity.
+    mass = check_mass(submatrix(structure.mass, unknowns.free, unknowns.free));
+  }
+  if (mass.lift > 0) lift_diagonal(structure.mass, mass.lift, setup.notes);
+
   const double start = structure.start;
-  auto model = std::make_unique<StructureModel>(std::move(structure), unknowns);
-  model->check_potential(std::span(setup.initial).first(unknowns.free.rows.size()));
-  std::shared_ptr<MasslessUnknowns> massless = find_massless(*model, unknowns);
-  model->set_massless(massless);
-  if (massless) massless->make_consistent(start, setup.initial, setup.notes);
+  std::unique_ptr<SecondOrderModel> model =
+      std::make_unique<StructureModel>(std::move(structure), unknowns);
+  auto& bare = dynamic_cast<StructureModel&>(*model);
+  bare.check_potential(std::span(setup.initial).first(unknowns.free.rows.size()));
+  const ForceDerivatives derivatives = add_forces(model);
+  std::shared_ptr<MasslessUnknowns> massless =
+      start_massless(*model, derivatives, mass, unknowns.free, start, setup);
+  bare.set_massless(massless);
   if (massless || !unknowns.fixed.empty()) {
     setup.places = unknowns.free.rows;
     for (const Index i : unknowns.free.rows) setup.places.push_back(std::ssize(u) + i);

@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "models/structure/force_derivatives.hpp"
 #include "system/setup.hpp"
 
 namespace hbvm {
@@ -29,5 +30,10 @@ struct StructureInput {
 };
 
 Setup build_structure(StructureInput structure);
+
+// With further forces: `add_forces` wraps the structure's model in one that has them, and returns
+// the derivatives of all its forces.
+using AddForces = FunctionRef<ForceDerivatives(std::unique_ptr<SecondOrderModel>& model)>;
+Setup build_structure(StructureInput structure, AddForces add_forces);
 
 }  // namespace hbvm

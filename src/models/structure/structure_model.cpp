@@ -158,9 +158,19 @@ void StructureModel::load(std::span<const double> times, Columns out) {
   }
 }
 
-void StructureModel::load_rate(double t, Columns out) {
-  rates_.strided(&t, factors_[0].data(), 1, 1);
-  load_vectors_->apply(factors_.slice(0, 1), out);
+ForceDerivatives StructureModel::force_derivatives() {
+  ForceDerivatives derivatives;
+  derivatives.rate = [this](double t, ConstColumns state, const Subset&, Columns out) {
+    force_derivative({&t, 1}, state.slice(0, 1), state.slice(1, 1), out);
+    if (!has_load()) return;
+    rates_.strided(&t, factors_[0].data(), 1, 1);
+    load_vectors_->apply(factors_.slice(0, 1), out, 1);
+  };
+  if (force_kind() == Force::none) return derivatives;
+  derivatives.stiffness = [this](double, ConstColumns u, SparseMatrix& matrix) {
+    potential_stiffness(u, matrix);
+  };
+  return derivatives;
 }
 
 std::optional<SeparatedLoad> StructureModel::separated_load() const {

@@ -25,7 +25,7 @@ class StructureModel final : public PotentialModel {
 
   bool has_load() const override { return load_vectors_.has_value(); }
   void load(std::span<const double> times, Columns out) override;
-  void load_rate(double t, Columns out);
+  ForceDerivatives force_derivatives();
   std::optional<SeparatedLoad> separated_load() const override;
   std::optional<Springs> springs(int most) const override;
 

@@ -62,7 +62,9 @@ TEST(Schrodinger, RatesEnergyAndJacobianAgree) {
     for (const char* potential : {"0", "sin(x) * rho", "x * rho + rho^2", "rho * log(rho + 1)"}) {
       SCOPED_TRACE(testing::Message() << potential << " on " << grid.points() << " points");
       const Built setup = build_schrodinger({grid, 0.7, parse_formula(potential, {"rho", "x"})});
-      expect_consistent(dynamic_cast<FirstOrderModel&>(*setup.model));
+      auto& model = dynamic_cast<FirstOrderModel&>(*setup.model);
+      expect_consistent(model);
+      expect_row_bounds(*model.linear_part(), grid.axes[0].cells > 9);
     }
   }
 }

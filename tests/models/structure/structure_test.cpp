@@ -1,5 +1,6 @@
 #include "models/structure/structure.hpp"
 
+#include "linalg/block_ops.hpp"
 #include "models/model_tools.hpp"
 
 namespace hbvm {
@@ -171,6 +172,59 @@ TEST(Structure, PresentingLeavesTheIntegratorsTangentAlone) {
   const double before = (*tangent)(1, 1);
   EXPECT_LT(distance(table(setup, 0, {1, 1.1, 3, 4, 50, 2}), Vector{1, 1, 3, 4, 0.75, 2}), 1e-14);
   EXPECT_EQ((*tangent)(1, 1), before);
+}
+
+TEST(Structure, SeparatesItsLoadsAndSprings) {
+  StructureInput structure{.stiffness = tridiagonal(3, 2, -1),
+                           .fixed = {1},
+                           .load = {{{9, 1, 2}, formula("t^2")}},
+                           .potential = formula("u^4"),
+                           .weights = {4, 0, 5},
+                           .u = Vector{2, 0, 0}};
+  const Built pointwise = build_structure(structure);
+  const SeparatedLoad load = second_order(pointwise).separated_load().value();
+  EXPECT_EQ(distance(load.vectors[0], Vector{1, 2}), 0);
+  EXPECT_EQ(load.amplitudes.at(0).text(), formula("t^2").text());
+  Springs springs = second_order(pointwise).springs(1).value();
+  EXPECT_EQ(distance(springs.vectors[0], Vector{0, 1}), 0);
+  EXPECT_EQ(springs.weights, Vector{5});
+  EXPECT_EQ(springs.offsets, Vector{0});
+
+  structure.sampling = dense({{3, -1, 0}, {1, 1, 1}, {0, 6, 7}});
+  const Built sampled = build_structure(structure);
+  EXPECT_FALSE(second_order(sampled).springs(1));
+  springs = second_order(sampled).springs(2).value();
+  EXPECT_EQ(distance(springs.vectors[0], Vector{-1, 0}), 0);
+  EXPECT_EQ(distance(springs.vectors[1], Vector{6, 7}), 0);
+  EXPECT_EQ(springs.weights, (Vector{4, 5}));
+  EXPECT_EQ(springs.offsets, (Vector{6, 0}));
+  EXPECT_EQ(springs.potential.text(), formula("u^4").text());
+}
+
+TEST(Structure, MasslessResponseCountsOnlyAQuadraticPotential) {
+  // With n = (0, 1, 0) or (1, −1, 0), the response is n nᵀf / nᵀKn.
+  const SparseMatrix oblique = dense({{1, 1, 0}, {1, 1, 0}, {0, 0, 2}});
+  for (const bool on_axis : {true, false}) {
+    for (const double damping : {0.0, 0.1}) {
+      for (const int power : {2, 4}) {
+        StructureInput structure = massless_middle();
+        if (!on_axis) structure.mass = oblique;
+        structure.rayleigh = {0, damping};
+        structure.potential = formula("u^" + std::to_string(power));
+        const Built setup = build_structure(structure);
+        const Block force = to_column(Vector{3, 1, 5});
+        ASSERT_TRUE(second_order(setup).massless_response(force));
+        const double x = on_axis ? 1.0 / (power == 2 ? 4 : 2) : 2.0 / (power == 2 ? 10 : 6);
+        EXPECT_LT(distance(force[0], on_axis ? Vector{0, x, 0} : Vector{x, -x, 0}), 1e-14);
+      }
+    }
+  }
+  StructureInput dragged = massless_middle();
+  dragged.stiffness = dragged.mass;
+  dragged.damping = tridiagonal(3, 2, -1);
+  const Block force = to_column(Vector{3, 1, 5});
+  EXPECT_FALSE(second_order(build_structure(dragged)).massless_response(force));
+  EXPECT_EQ(distance(force[0], Vector{3, 1, 5}), 0);
 }
 
 TEST(Structure, AveragesSmallAsymmetryAndAcceptsSingularMass) {

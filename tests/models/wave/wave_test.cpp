@@ -4,6 +4,7 @@
 #include <hwy/targets.h>
 
 #include "base/memory.hpp"
+#include "linalg/block_ops.hpp"
 #include "linalg/threads.hpp"
 #include "models/model_tools.hpp"
 #include "pencil/symmetric_solver.hpp"
@@ -76,6 +77,39 @@ TEST_P(WaveKernels, ProductIsItsExactlySymmetricMatrix) {
       }
     }
   }
+}
+
+TEST(Wave, BoundsItsRowsTightly) {
+  for (const Grid& grid : many_grids()) {
+    const bool wide = std::ranges::all_of(grid.axes, [](const Axis& a) { return a.cells > 9; });
+    for (const std::string& speed : {std::string("1.5"), "2 + sin(3 * " + slope(grid) + ")"}) {
+      SCOPED_TRACE(describe(grid) + ", speed " + speed);
+      const Built setup = build_wave({.grid = grid, .speed = formula(speed)});
+      expect_row_bounds(second_order(setup).stiffness(), wide);
+    }
+  }
+}
+
+TEST(Wave, SeparatesASourceThatIsASumOfProducts) {
+  const auto with_source = [](const char* source) {
+    return build_wave({.grid = {{{0, 1, 70}}}, .source = formula(source)});
+  };
+  const double t = 0.7;
+  for (const char* source : {"x", "sin(t)", "sin(t) * exp(x) * step(t - 0.5)", "(x - t)^3",
+                             "(x + cos(t)) * (t + x^2) / (1 + x)", "where(x < 0.5, t^2, x * t)"}) {
+    SCOPED_TRACE(source);
+    const Built setup = with_source(source);
+    const SeparatedLoad load = second_order(setup).separated_load().value();
+    const Block rest(load.vectors.rows(), 1);
+    second_order(setup).load({&t, 1}, rest);
+    for (int l = 0; l < load.vectors.columns(); ++l) {
+      const double amplitude = load.amplitudes[l].substitute("t", t).constant().value();
+      add(-amplitude, load.vectors.slice(l, 1), 1, rest);
+    }
+    EXPECT_LT(largest(rest[0]), 1e-14);
+  }
+  for (const char* source : {"sin(x - t)", "(x + t)^16"})
+    EXPECT_FALSE(second_order(with_source(source)).separated_load());
 }
 
 TEST_P(WaveKernels, ForceIsTheGradientOfTheEnergy) {
