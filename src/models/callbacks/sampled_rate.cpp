@@ -14,6 +14,7 @@ constexpr double epsilon = std::numeric_limits<double>::epsilon();
 // Nothing tells the function's time scale. So the steps rise, between these shares of the span, and
 // stop once the estimates get worse. Falling steps could be misled by a period or a kink.
 constexpr double shortest = 0x1p-36, longest = 0x1p-6, growth = 4;
+constexpr int levels = 16;    // from the one to the other
 constexpr double worse = 16;  // than the best error, by more than noise explains
 
 // Estimates that never agree to this share of their size are those of a jump.
@@ -60,15 +61,17 @@ void sampled_rate(FunctionRef<void(double t, Columns out)> sample, double t, Tim
   Extrapolation extrapolation;
   std::vector<double> best(here.size()), change(here.size());
   double least_error = INFINITY;
-  double step = std::max(shortest * std::abs(length), growth * epsilon * std::abs(t));
-  for (bool first = true; step > 0 && step <= reach; step *= growth, first = false) {
+  const double least_step = std::max(shortest * std::abs(length), growth * epsilon * std::abs(t));
+  for (int level = 0; least_step > 0 && level < levels; ++level) {
+    const double step = least_step * std::pow(growth, level);
+    if (step > reach) break;
     const double time = t + side * step;
     std::vector<double> quotient = values_at(time);
     if (size == 0 && largest_magnitude(quotient) == 0) break;  // these rows are not loaded
     for (size_t i = 0; i < here.size(); ++i) quotient[i] = (quotient[i] - here[i]) / (time - t);
-    if (!first) change = extrapolation.estimate();
+    if (level > 0) change = extrapolation.estimate();
     extrapolation.add(time - t, std::move(quotient));
-    if (first) continue;
+    if (level == 0) continue;
     const std::vector<double>& estimate = extrapolation.estimate();
     for (size_t i = 0; i < here.size(); ++i) change[i] -= estimate[i];
     const double rounding = epsilon * (size + std::abs(t) * largest_magnitude(estimate));
