@@ -56,6 +56,24 @@ PROBLEMS = {
         rayleigh = [0.001, 0]
         load = [{ vector = [0, 0, 1], amplitude = "sin(t)" }]
     """,
+    "layers": """
+        initial.u = "exp(-30 * (x^2 + y^2))"
+        time.end = 40
+        output = { every = 3.3, probes = [[0.1, 0.2]] }
+        [model]
+        kind = "wave"
+        domain = [[-1, 1], [-1, 1]]
+        cells = [48]
+        speed = "1.5 + tanh(9 * y) / 2"
+        source = "sin(7 * t) * exp(-50 * ((x - 0.3)^2 + y^2))"
+    """,
+    "damped string": """
+        model = { kind = "wave", domain = [[-1, 1]], cells = [1200], damping = 0.01 }
+        initial.u = "exp(-200 * x^2)"
+        time = { end = 5, tolerance = 1e-7 }
+        solver.max_basis = 50
+        output = { every = 0.3, probes = [0.5] }
+    """,
     "orbit": """
         initial = { x = 0.3, y = 0, px = 0, py = 2.38 }
         time = { end = 8000, tolerance = 1e-9 }

@@ -30,9 +30,10 @@ constexpr int most_basis_vectors = 1024;
 
 }  // namespace
 
-Costs::Costs(LinearSystem& system, const Recurrence* recurrence)
+Costs::Costs(LinearSystem& system, const Recurrence* recurrence, std::optional<int> max_basis)
     : system_(system),
       recurrence_(recurrence),
+      max_basis_(max_basis),
       rows_(system.shares().mean()),
       memory_(-max_over_ranks(-usable_memory * available_memory())) {
   double entries = 0;
@@ -69,7 +70,9 @@ bool Costs::can_project() const {
 }
 
 double Costs::whole_space() const {
-  if (!can_project() || system_.springs() || bytes_of_whole_space() > memory_) return INFINITY;
+  if (!can_project() || system_.springs() || bytes_of_whole_space() > memory_ ||
+      (max_basis_ && *max_basis_ < system_.shares().total))
+    return INFINITY;
   const auto size = static_cast<int>(system_.shares().total);
   return small_system(size, 0) + 2 * symmetric_per_cube * std::pow(size, 3);
 }
@@ -101,6 +104,7 @@ double Costs::usual_space(double rival) {
 }
 
 int Costs::most_vectors() {
+  if (max_basis_) return *max_basis_;
   const double room = (memory_ - bytes_of_space(0)) / (bytes_of_space(1) - bytes_of_space(0));
   return static_cast<int>(std::clamp<double>(room, usual_vectors, most_basis_vectors));
 }

@@ -9,8 +9,8 @@ namespace hbvm::exact {
 // that is closed, or does not fit in memory, takes for ever.
 class Costs {
  public:
-  // `recurrence` may be null.
-  Costs(LinearSystem& system, const Recurrence* recurrence);
+  // `recurrence` may be null. `max_basis` is the user's limit on any space.
+  Costs(LinearSystem& system, const Recurrence* recurrence, std::optional<int> max_basis);
 
   double radians(double span) const;  // of the fastest mode, where there is a recurrence
   double polynomial(double span) const;
@@ -41,6 +41,7 @@ class Costs {
 
   LinearSystem& system_;
   const Recurrence* recurrence_;
+  std::optional<int> max_basis_;
   double rows_;
   double product_ = 0;  // with K or G
   double memory_;

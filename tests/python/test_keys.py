@@ -56,6 +56,7 @@ KEYS = {
     "time.breaks": Key("ode", [0.1, 0.7]),
     "time.caputo": Key("ode", 1.5, others=("initial.rate",)),
     "method.k": Key("ode", 20),
+    "method.linear": Key("linear", "exact"),
     "method.s": Key("ode", 2),
     "solver.nonlinear": Key(
         "wave", "newton-krylov", "solver.nonlinear = Nonlinear::newton_krylov", (STEP,)

@@ -6,6 +6,7 @@ import hbvm
 import numpy as np
 import pytest
 import scipy.linalg as la
+from dense_motion import Exact
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
@@ -14,38 +15,6 @@ pytestmark = pytest.mark.filterwarnings("error")
 EXPORTS = Path(__file__).parents[3] / "shared" / "exports"
 STEPS = {"tolerance": {"tolerance": 1e-9}, "fixed": {"step": 1 / 32, "s": 5}}
 DAMPINGS = ["none", "mass", "rayleigh", "gyroscopic", "dashpot", "dashpot on a zero row"]
-
-
-class Exact:
-    """M u'' + C u' + K u = constant + swing sin(w t), as y' = G y with u = U y.
-
-    With orthonormal bases, u = R q + D p + N n: R has mass, D only damping, and N neither. The
-    state y holds q, q', p, 1, sin and cos.
-    """
-
-    def __init__(self, K, M, C, constant, swing, w=2.0):
-        masses, vectors = la.eigh(M)
-        massive = masses > 1e-9 * masses.max()
-        R, Z = vectors[:, massive], vectors[:, ~massive]
-        rates, vectors = la.eigh(Z.T @ (C + C.T) @ Z)
-        damped = rates > 1e-9 * abs(C).max()
-        D, N = Z @ vectors[:, damped], Z @ vectors[:, ~damped]
-        r, d = R.shape[1], D.shape[1]
-        q, rate, p, (one, sin, cos) = np.split(np.eye(2 * r + d + 3), [r, 2 * r, 2 * r + d])
-        load = np.outer(constant, one) + np.outer(swing, sin)
-        U = R @ q + D @ p
-        U += N @ np.linalg.solve(N.T @ K @ N, N.T @ (load - K @ U))
-        force = load - K @ U - C @ R @ rate
-        creep = np.linalg.solve(D.T @ C @ D, D.T @ force)
-        acceleration = la.solve(R.T @ M @ R, R.T @ (force - C @ D @ creep))
-        self.G = np.vstack([rate, acceleration, creep, 0 * one, w * cos, -w * sin])
-        self.U, self.R, self.D = U, R, D
-
-    def states(self, u, v, times):
-        """From the parts of u and v at t = 0 that are free to choose."""
-        y = np.r_[u @ self.R, v @ self.R, u @ self.D, 1, 0, 1]
-        Y = np.array([la.expm(t * self.G) @ y for t in times])
-        return np.hstack([Y @ self.U.T, Y @ (self.U @ self.G).T])
 
 
 def random_structure(seed, damping="none", n=9):

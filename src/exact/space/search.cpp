@@ -21,6 +21,11 @@ constexpr double least_of_typical = 1e-5;  // with less, a free body would swamp
 // The shift moves to the frequency of the error once that is so many times as high or as low.
 constexpr double far_shift = 3;
 constexpr int least_vectors_for_a_shift = 30;
+constexpr double saturated_error = 0.5;  // a larger one has the frequency of the solution itself
+
+// A full space reaches furthest with a shift of about so many radians for each of its vectors, over
+// the length of its leg.
+constexpr double shift_radians_per_vector = 0.5;
 
 // A mode that no space has found yet may resonate with a load. Its error then passes the difference
 // of two spaces by up to the load's variation, of which this much is within the promised factor.
@@ -41,6 +46,8 @@ constexpr double useless_error = 0.03, patience_for_use = 20;
 
 // Legs of so many radians of the motion follow a travelling wave, which no method does for less.
 constexpr double travelling_radians = 2;
+
+constexpr double least_judged_steps = 32;
 
 constexpr int most_spring_trials = 4;
 
@@ -91,11 +98,12 @@ class Search {
  public:
   Search(const Outset& outset, Costs& costs, double shift)
       : outset_(outset),
+        is_restart_(shift != 0),
         costs_(costs),
         tolerance_(tolerance_of(outset.options.time)),
         left_(std::abs(outset.loads.series.end() - outset.t)),
         rival_(std::min(costs.whole_space(), costs.polynomial(left_))),
-        basis_(outset, capacity(), shift),
+        basis_(outset, capacity(), is_restart_ ? shift : first_shift(outset)),
         finding_(costs.factoring()) {}
 
   std::optional<KeptSpace> run() {
@@ -118,8 +126,7 @@ class Search {
   int capacity() const {
     // The first vectors are the state and two for each force, and each may start a chain.
     const int first = 2 * all_forces_count() + 2;
-    const int most = outset_.options.solver.max_basis.value_or(costs_.most_vectors());
-    return std::max(most, (gap_per_chain + 2) * 2 * first);
+    return std::max(costs_.most_vectors(), (gap_per_chain + 2) * 2 * first);
   }
   int all_forces_count() const {
     const std::optional<Springs>& springs = outset_.system.springs();
@@ -156,18 +163,34 @@ class Search {
     for (double last_error = INFINITY;;) {
       Survey now = survey(larger_, loads, outset_.t, times);
       const Comparison comparison = compare(before, now, projected_, larger_);
-      const double error = worse_of(comparison.errors.back());
-      if (getenv("HBVM_TRACE")) fprintf(stderr, "t %g m %d shift %g u %.1e v %.1e margin %.1f freq %.3g err freq %.3g finding %.2f keeping %.2f rival %.2f cond %.1e\n", outset_.t, basis_.size(), basis_.shift(), comparison.errors.back()[0], comparison.errors.back()[1], margin, comparison.frequency, comparison.error_frequency, finding_/1e9, keeping_/1e9, rival_/1e9, larger_.condition);
+      const FieldErrors errors = errors_until(times.size() - 1, times, comparison);
+      const double error = worse_of(errors);
+      if (getenv("HBVM_TRACE")) fprintf(stderr, "t %g m %d shift %g u %.1e v %.1e margin %.1f freq %.3g err freq %.3g finding %.2f keeping %.2f rival %.2f cond %.1e\n", outset_.t, basis_.size(), basis_.shift(), errors[0], errors[1], margin, comparison.frequency, comparison.error_frequency, finding_/1e9, keeping_/1e9, rival_/1e9, larger_.condition);
       if (margin * error <= tolerance_ || (error < rounding_plateau && error > last_error / 2))
         return kept(loads.end());
       if (2 * (finding_ + keeping_) > rival_) return std::nullopt;
       if (is_full()) return when_full(times, comparison, margin);
-      consider_shift(comparison.error_frequency);
+      if (!is_restart_ && error < saturated_error) consider_shift(comparison.error_frequency);
       grow();
       if (basis_.is_invariant()) return kept(loads.end());
       before = std::move(now);
       last_error = error;
     }
+  }
+
+  // Of a leg that ends at this one of the times. What damping has removed before the end of its first
+  // step, as it does the rough start under a sudden load, is no error of any answer.
+  FieldErrors errors_until(size_t last, const std::vector<double>& times,
+                           const Comparison& comparison) const {
+    const double first_step = std::min(longest_stride(outset_.options.time, comparison.frequency),
+                                       std::abs(times[last] - outset_.t) / least_judged_steps);
+    FieldErrors worst{};
+    for (size_t i = 0; i <= last; ++i) {
+      if (std::abs(times[i] - outset_.t) < first_step && is_early(times[i], outset_.t, times.back()))
+        continue;
+      for (const int field : {0, 1}) worst[field] = std::max(worst[field], comparison.errors[i][field]);
+    }
+    return worst;
   }
 
   // New factors must not cost more than the solves with the last ones have.
@@ -184,17 +207,19 @@ class Search {
     size_at_shift_ = basis_.size();
   }
 
-  // A leg may have its share of the tolerance.
+  // The error that earlier legs have left is rough, and a leg that had to follow it would be ever
+  // shorter. So a leg may err by the share of the tolerance that the whole run has earned so far.
   std::optional<KeptSpace> when_full(const std::vector<double>& times, const Comparison& comparison,
-                                     double margin) const {
-    const FieldErrors errors = comparison.errors.back();
+                                     double margin) {
+    const FieldErrors errors = errors_until(times.size() - 1, times, comparison);
     if (worse_of(errors) <= tolerance_) return kept(times.back());
     const TimeOptions& time = outset_.options.time;
     double reach = outset_.t;
     for (size_t i = 0; i < times.size(); ++i) {
-      const double share = (times[i] - outset_.t) / (time.end - time.start);
-      const double allowed = std::max(least_error, tolerance_ * share / std::max(1.0, margin * share));
-      if (worse_of(comparison.errors[i]) <= allowed) reach = times[i];
+      const double span = time.end - time.start, share = (times[i] - time.start) / span;
+      const double resonance = std::max(1.0, margin * (times[i] - outset_.t) / span);
+      const double allowed = std::max(least_error, tolerance_ * std::sqrt(share) / resonance);
+      if (worse_of(errors_until(i, times, comparison)) <= allowed) reach = times[i];
     }
     const double length = std::abs(reach - outset_.t), spent = finding_ + keeping_;
     const double restarts = left_ / length * (spent - costs_.factoring());
@@ -205,13 +230,19 @@ class Search {
                               (errors[0] > useless_error ? patience_for_use : 1);
     if (rival_ < restarts && (rival_ <= affordable || travels || (is_on_a_grid && std::isfinite(rival_))))
       return std::nullopt;
-    if (restarts <= affordable || travels) return kept(reach);
+    if (restarts <= affordable || travels) {
+      const double ideal = shift_radians_per_vector * basis_.size() / (reach - outset_.t);
+      if (std::abs(std::log2(ideal / basis_.shift())) > 1 && 2 * costs_.factoring() < restarts)
+        basis_.move_shift(ideal);
+      return kept(reach);
+    }
     if (outset_.system.order() == 1 && outset_.t == time.start)
       throw Unfit("no space of an affordable size holds the solution");
     return kept(times.back(), errors);
   }
 
   const Outset& outset_;
+  bool is_restart_;
   Costs& costs_;
   double tolerance_;
   double left_;   // of the time
@@ -227,7 +258,7 @@ class Search {
 }  // namespace
 
 std::optional<KeptSpace> search_space(const Outset& outset, Costs& costs, double& shift) {
-  Search search(outset, costs, shift != 0 ? shift : first_shift(outset));
+  Search search(outset, costs, shift);
   std::optional<KeptSpace> space = search.run();
   shift = search.basis().shift();
   if (space) space->basis = search.basis().release();

@@ -30,6 +30,10 @@ std::vector<double> lengths(const SmallMatrix& x, const SmallMatrix& a = {}) {
   return result;
 }
 
+double early_time(int i, double start, double end) {
+  return start + (end - start) * std::exp2(-i / 2.0);
+}
+
 double largest(const std::vector<double>& values) { return std::ranges::max(values); }
 
 double ratio(double error, double size) {
@@ -38,13 +42,18 @@ double ratio(double error, double size) {
 
 }  // namespace
 
+bool is_early(double t, double start, double end) {
+  const double halvings = -std::log2((t - start) / (end - start));
+  return t == early_time(static_cast<int>(std::lround(2 * halvings)), start, end);
+}
+
 std::vector<double> survey_times(const LoadSeries& loads, double start, double end) {
   const double span = end - start;
   std::vector<double> times{end};
   // Unevenly, so that no period of the motion fits between them all.
   const auto offset = [](int i) { return std::fmod((i + 1) * std::numbers::phi, 1.0); };
   for (int i = 0; i < even_times; ++i) times.push_back(start + span * (i + offset(i)) / even_times);
-  for (int i = 1; i <= early_times; ++i) times.push_back(start + span * std::exp2(-i / 2.0));
+  for (int i = 1; i <= early_times; ++i) times.push_back(early_time(i, start, end));
   const size_t first = loads.piece_from(start, end), last = loads.piece_from(end, start);
   const std::span<const LoadSeries::Piece> pieces = loads.pieces().subspan(first, last + 1 - first);
   for (size_t i = 0, count = std::min<size_t>(piece_times, pieces.size()); i < count; ++i) {
@@ -84,14 +93,12 @@ Comparison compare(const Survey& smaller, const Survey& larger, const ProjectedS
   const std::vector<double> u = lengths(larger.fields[0], large.mass);
   const std::vector<double> u_change = lengths(changes[0], large.mass);
   Comparison result;
-  FieldErrors worst{};
   if (large.order == 1) {
     double size = 0;
     for (int i = 0; i < count; ++i) {
       size = std::max(size, plain[i]);
       const double now = large.conserves ? size : std::min(size, memory_factor * plain[i]);
-      worst[0] = std::max({worst[0], ratio(plain_change[i], now), ratio(u_change[i], largest(u))});
-      result.errors.push_back(worst);
+      result.errors.push_back({std::max(ratio(plain_change[i], now), ratio(u_change[i], largest(u)))});
     }
     return result;
   }
@@ -104,10 +111,9 @@ Comparison compare(const Survey& smaller, const Survey& larger, const ProjectedS
       modes.massless < large.size() ? std::sqrt(std::abs(modes.stiffnesses[modes.massless])) : 0;
   const double plain_size = largest(plain), size = largest(u), noise = stirred_part * fastest * size;
   for (int i = 0; i < count; ++i) {
-    worst[0] = std::max({worst[0], ratio(plain_change[i], plain_size), ratio(u_change[i], size)});
-    worst[1] = std::max(
-        {worst[1], ratio(v_change[i] - noise, speed), ratio(strain_change[i] - noise, strain)});
-    result.errors.push_back(worst);
+    result.errors.push_back(
+        {std::max(ratio(plain_change[i], plain_size), ratio(u_change[i], size)),
+         std::max(ratio(v_change[i] - noise, speed), ratio(strain_change[i] - noise, strain))});
   }
   result.frequency = ratio(speed, size);
   result.error_frequency = ratio(largest(v_change), largest(u_change));

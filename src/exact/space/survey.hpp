@@ -15,12 +15,15 @@ struct Survey {
 // a short leg has enough of them, and some follow the loads' pieces.
 std::vector<double> survey_times(const LoadSeries& loads, double start, double end);
 
+// Whether a time is among those that crowd towards the start.
+bool is_early(double t, double start, double end);
+
 Survey survey(const ModalSystem& system, const LoadSeries& loads, double start,
               std::vector<double> times);
 
 // How far the motion in a space lies from that in a larger one, which stands for the error of both.
 struct Comparison {
-  std::vector<FieldErrors> errors;  // at each time, the largest so far
+  std::vector<FieldErrors> errors;  // at each time
   double frequency = 0;             // of the larger one's motion
   double error_frequency = 0;       // of the difference
 };
