@@ -28,47 +28,127 @@ HWY_INLINE V product_error([[maybe_unused]] D d, V a, V b, V product) {
 #endif
 }
 
+// In each lane, a sum and what rounding has taken from it.
+template <class D>
+struct LaneSums {
+  HWY_INLINE void add(hn::Vec<D> term, hn::Vec<D> term_error) {
+    const auto next = sum + term;
+    const auto taken = next - sum;
+    error += ((sum - (next - taken)) + (term - taken)) + term_error;
+    sum = next;
+  }
+  HWY_INLINE void add_product(hn::Vec<D> a, hn::Vec<D> b) {
+    const auto product = a * b;
+    add(product, product_error(D(), a, b, product));
+  }
+
+  hn::Vec<D> sum, error;
+};
+
+// The rows of one tile of a matrix.
+struct TileRows {
+  const Index* starts;
+  const std::int32_t* columns;
+  const double* values;
+  Index count;
+};
+
 // The lanes are columns of `in`, starting at `first`.
 template <int Cap>
-void accurate_product(const SparseMatrix& a, const std::int32_t* columns, Index tile,
-                      ConstColumns in, int first, double* out) {
-  const hn::CappedTag<double, Cap> d;
-  const hn::RebindToSigned<decltype(d)> di;
+void product_across_columns(const TileRows& a, ConstColumns in, int first, double* out) {
+  using D = hn::CappedTag<double, Cap>;
+  const D d;
+  const hn::RebindToSigned<D> di;
   const int lanes = std::min<int>(hn::Lanes(d), in.count - first);
   HWY_ALIGN std::int64_t offsets[Cap];
   for (int l = 0; l < Cap; ++l) offsets[l] = (first + std::min(l, lanes - 1)) * in.stride;
   const auto index = hn::Load(di, offsets);
-  const Index* starts = a.row_starts().data() + tile * tile_rows;
-  const double* values = a.values().data();
-  for (Index r = 0, rows = rows_in_tile(a.rows(), tile); r < rows; ++r) {
-    auto sum = hn::Zero(d), error = hn::Zero(d);
-    for (Index p = starts[r]; p < starts[r + 1]; ++p) {
-      const auto value = hn::Set(d, values[p]);
-      const auto x = Cap == 1 ? hn::Set(d, in.data[offsets[0] + columns[p]])
-                              : hn::GatherIndex(d, in.data + columns[p], index);
-      const auto product = value * x;
-      const auto next = sum + product;
-      const auto taken = next - sum;
-      error += ((sum - (next - taken)) + (product - taken)) + product_error(d, value, x, product);
-      sum = next;
+  for (Index r = 0; r < a.count; ++r) {
+    LaneSums<D> row{hn::Zero(d), hn::Zero(d)};
+    for (Index p = a.starts[r]; p < a.starts[r + 1]; ++p) {
+      row.add_product(hn::Set(d, a.values[p]),
+                      Cap == 1 ? hn::Set(d, in.data[offsets[0] + a.columns[p]])
+                               : hn::GatherIndex(d, in.data + a.columns[p], index));
     }
     HWY_ALIGN double result[Cap];
-    hn::Store(sum + error, d, result);
+    hn::Store(row.sum + row.error, d, result);
     for (int l = 0; l < lanes; ++l) out[(first + l) * tile_rows + r] = result[l];
   }
 }
 
-void sparse_tile_product(const SparseMatrix& a, const std::int32_t* columns, Index tile,
+#if HWY_TARGET != HWY_SCALAR
+// x at the given places. Gather instructions take longer.
+template <class D>
+HWY_INLINE hn::Vec<D> load_at(D d, const double* x, const std::int32_t* places) {
+  constexpr int count = hn::MaxLanes(D());
+  if constexpr (count == 2) {
+    return hn::InterleaveLower(d, hn::Set(d, x[places[0]]), hn::Set(d, x[places[1]]));
+  } else {
+    const hn::Half<D> half;
+    return hn::Combine(d, load_at(half, x, places + count / 2), load_at(half, x, places));
+  }
+}
+
+// The products of `Rows` rows with x, each spread over an equal share of the lanes. Rows are joined
+// in pairs, so that adding up the lanes costs one vector addition a row.
+template <int Rows, class D>
+HWY_INLINE LaneSums<D> row_products(D d, const TileRows& a, Index row, const double* x) {
+  if constexpr (Rows > 1) {
+    const auto low = row_products<Rows / 2>(d, a, row, x);
+    const auto high = row_products<Rows / 2>(d, a, row + Rows / 2, x);
+    LaneSums<D> both{hn::ConcatEven(d, high.sum, low.sum),
+                     hn::ConcatEven(d, high.error, low.error)};
+    both.add(hn::ConcatOdd(d, high.sum, low.sum), hn::ConcatOdd(d, high.error, low.error));
+    return both;
+  } else {
+    constexpr Index lanes = hn::MaxLanes(D());
+    if (row >= a.count) return {hn::Zero(d), hn::Zero(d)};
+    // The last vector ends with the row. Its lanes that are counted elsewhere are cleared.
+    const Index first = a.starts[row], last = a.starts[row + 1] - lanes;
+    const auto others = hn::FirstN(d, last < first ? first - last : (first - last) & (lanes - 1));
+    const auto value = hn::IfThenZeroElse(others, hn::LoadU(d, a.values + last));
+    const auto factor = hn::IfThenZeroElse(others, load_at(d, x, a.columns + last));
+    const auto product = value * factor;
+    LaneSums<D> sums{product, product_error(d, value, factor, product)};
+    for (Index p = first; p < last; p += lanes)
+      sums.add_product(hn::LoadU(d, a.values + p), load_at(d, x, a.columns + p));
+    return sums;
+  }
+}
+
+// The lanes are entries of a row. Up to a vector of the entries before the tile is read.
+void product_along_rows(const TileRows& a, const double* x, double* out) {
+  const hn::ScalableTag<double> d;
+  constexpr int lanes = HWY_LANES(double);
+  for (Index row = 0; row < a.count; row += lanes) {
+    const auto rows = row_products<lanes>(d, a, row, x);
+    hn::StoreU(rows.sum + rows.error, d, out + row);
+  }
+}
+#endif
+
+void sparse_tile_product(const SparseMatrix& matrix, const std::int32_t* columns, Index tile,
                          ConstColumns in, double* out) {
-  constexpr int native = HWY_LANES(double);
-  for (int first = 0; first < in.count; first += native) {
-    const int left = in.count - first;
-    if (left == 1) {
-      accurate_product<1>(a, columns, tile, in, first, out);
-    } else if (left <= 4) {
-      accurate_product<4>(a, columns, tile, in, first, out);
+  constexpr int lanes = HWY_LANES(double);
+  const TileRows a{matrix.row_starts().data() + tile * tile_rows, columns, matrix.values().data(),
+                   rows_in_tile(matrix.rows(), tile)};
+  for (int first = 0; first < in.count; first += lanes) {
+    const int count = std::min(lanes, in.count - first);
+#if HWY_TARGET != HWY_SCALAR
+    // Whichever way takes fewer vector operations.
+    const Index entries = a.starts[a.count] - a.starts[0];
+    if (a.starts[0] >= lanes && count * (entries / lanes + a.count) <= entries) {
+      for (int j = first; j < first + count; ++j)
+        product_along_rows(a, in.data + j * in.stride, out + j * tile_rows);
+      continue;
+    }
+#endif
+    if (count == 1) {
+      product_across_columns<1>(a, in, first, out);
+    } else if (count <= 4) {
+      product_across_columns<4>(a, in, first, out);
     } else {
-      accurate_product<8>(a, columns, tile, in, first, out);
+      product_across_columns<8>(a, in, first, out);
     }
   }
 }

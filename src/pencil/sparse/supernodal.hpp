@@ -5,6 +5,7 @@
 
 #include "linalg/matrix_sum.hpp"
 #include "pencil/pencil.hpp"
+#include "pencil/sparse/panel.hpp"
 
 namespace hbvm {
 
@@ -31,10 +32,7 @@ struct Supernodes {
 };
 
 // L D Lᵀ of a real or complex symmetric matrix, without pivoting. CHOLMOD's own factorization is
-// Hermitian, and a general LU takes twice the memory and time.
-//
-// A node is a dense panel. In a complex one, the imaginary parts of a column follow its real parts,
-// so that real BLAS and SIMD serve both kinds.
+// Hermitian, and a general LU takes twice the memory and time. Each node is a dense Panel.
 class SupernodalLdlt final : public Factorization {
  public:
   SupernodalLdlt(std::shared_ptr<const Supernodes> supernodes, const MatrixSum& sum,
@@ -50,23 +48,20 @@ class SupernodalLdlt final : public Factorization {
  private:
   using Supernode = Supernodes::Supernode;
 
-  double* panel(const Supernode& node) const { return values_.data() + parts_ * node.values_start; }
-  Complex entry(const Supernode& node, int row, int column) const;
-  void assemble(const MatrixSum& sum, const Weights& weights);
-  void factor_columns(const Supernode& node, int first, int end);
-  void watch_growth(const Supernode& node, int column, Complex inverse_pivot);
-  void multiply_update(const Supernode& node, int first, int end, int row, int width, double beta,
-                       double* out, int out_stride);
-  void update_ancestors(const Supernode& node);
+  struct Workspace;
+
+  Panel panel(const Supernode& node) const {
+    return {values_.data() + parts_ * node.values_start, node.height, parts_};
+  }
+  void assemble(const MatrixSum& sum, const Weights& weights, Workspace& work);
+  void factor_node(const Supernode& node, Workspace& work);
+  void factor_columns(const Panel& panel, int first, int end, Workspace& work);
+  void update_ancestors(const Supernode& node, Workspace& work);
 
   std::shared_ptr<const Supernodes> supernodes_;
   int parts_;           // 1 if real, 2 if complex
   ZeroedArray values_;  // L, with the inverse of D on its diagonal
-  std::vector<double> scaled_;
-  std::vector<double> growth_limits_;  // for each row, from its diagonal entry
   bool steady_ = true;
-  std::vector<double> update_;
-  std::vector<int> places_;
   Block permuted_;
   Block front_;
 };
