@@ -48,7 +48,8 @@ def our_solver(
 
 def by_tolerance(name: str, run: Callable[[Settings, float], Outcome], target: float) -> Solver:
     """hbvm as a newcomer runs it: nothing is set but the tolerance."""
-    return Solver(name, run, [Variant({}, "tolerance", round(target**-0.2))], slow=True)
+    variant = Variant({}, "tolerance", round(target**-0.2))
+    return Solver(name, run, [variant], slow=name != "hbvm")  # every ratio needs the row "hbvm"
 
 
 def curve(solver: Solver, settings: Settings, tuned: Outcome) -> list[Outcome]:

@@ -100,12 +100,19 @@ def run_hbvm(
         return HbvmRun(summary, 1024 * int(kilobytes), float(user) + float(system), values)
 
 
+def peer_environment() -> list[str]:
+    """CHOLMOD ignores OMP_NUM_THREADS, and OpenBLAS does not use AVX-512 on newer processors."""
+    wide = "avx512vl" in Path("/proc/cpuinfo").read_text(encoding="utf-8")
+    return ["OMP_THREAD_LIMIT=1", *(["OPENBLAS_CORETYPE=SkylakeX"] if wide else [])]
+
+
 def run_peer(options: Options, name: str, settings: Settings, limit: float) -> tuple[float, Array]:
     """The seconds and the result of a program of bench/peers, stopped after `limit` seconds."""
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "result")
         arguments = [f"{key}={value}" for key, value in {**settings, "out": out}.items()]
-        return float(execute([options.build / "bench" / name, *arguments], limit)), np.fromfile(out)
+        command = ["env", *peer_environment(), options.build / "bench" / name, *arguments]
+        return float(execute(command, limit)), np.fromfile(out)
 
 
 def data_folder(options: Options) -> Path:

@@ -53,6 +53,12 @@ def ratio_row(case: str, against: str, ratio: float, target: float | None = None
     return {"case": case, "against": against, "speed-up": ratio, "target": target, "": verdict}
 
 
+def limit_row(case: str, measure: str, value: float, limit: float) -> Row:
+    """A row of the table "Limits", for a figure of hbvm's that must stay low."""
+    verdict = "met" if value <= limit else "missed"
+    return {"case": case, "measure": measure, "hbvm": value, "at most": limit, "": verdict}
+
+
 def machine() -> Table:
     lines = Path("/proc/cpuinfo").read_text(encoding="utf-8").splitlines()
     facts = {key.strip(): value.strip() for key, _, value in (n.partition(":") for n in lines)}

@@ -10,7 +10,7 @@ from typing import Literal
 
 from bench.programs import ROOT, Options, RunFailed, Settings
 
-LONGEST_RUN = 60.0  # seconds
+LONGEST_RUN = 120.0  # seconds
 HOPELESS = 1.5  # a variant this many times slower than the solver's best is dropped
 
 
@@ -26,13 +26,13 @@ class Variant:
     """Fixed settings, and at most one knob whose effort buys accuracy."""
 
     fixed: Settings
-    knob: Literal["steps", "tolerance"] | None
+    knob: Literal["steps", "modes", "tolerance"] | None
     first_effort: int = 1
     order: int = 5  # the error falls with about this power of the effort
 
     def settings(self, effort: int) -> Settings:
         # With this power, effort is about in proportion to the steps of a fifth-order method.
-        value = effort if self.knob == "steps" else float(f"{effort**-5.0:.2g}")
+        value = float(f"{effort**-5.0:.2g}") if self.knob == "tolerance" else effort
         return {**self.fixed, self.knob: value} if self.knob else self.fixed
 
 
@@ -82,9 +82,10 @@ def best_of_several(solver: Solver, settings: Settings, budget: float) -> Outcom
 
 
 def search(solver: Solver, target: float) -> Settings:
-    best, least_seconds = None, LONGEST_RUN / HOPELESS
+    best, least_seconds = None, math.inf
     for variant in solver.variants:
-        limit = max(HOPELESS * least_seconds, 0.1)  # shorter times are too noisy to judge by
+        # Times below the floor are too noisy to judge by.
+        limit = min(max(HOPELESS * least_seconds, 0.1), LONGEST_RUN)
         settings = least_effort(solver, variant, target, limit)
         if settings is None:
             print(f"{solver.name} {variant.fixed}: failed or too slow", file=sys.stderr)

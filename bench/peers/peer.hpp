@@ -6,6 +6,7 @@
 #include <chrono>
 #include <cstdio>
 #include <ctime>
+#include <filesystem>
 #include <fstream>
 #include <map>
 #include <stdexcept>
@@ -39,6 +40,16 @@ class Settings {
  private:
   std::map<std::string, std::string> values_;
 };
+
+// A file of raw values.
+template <class T>
+std::vector<T> read(const std::string& path) {
+  std::vector<T> values(std::filesystem::file_size(path) / sizeof(T));
+  std::ifstream file(path, std::ios::binary);
+  if (!file.read(reinterpret_cast<char*>(values.data()), std::ssize(values) * sizeof(T)))
+    throw std::runtime_error("cannot read " + path);
+  return values;
+}
 
 inline void flush_subnormals() {
 #if defined(__SSE2__)

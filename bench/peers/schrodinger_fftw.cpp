@@ -8,40 +8,13 @@
 #include <numbers>
 
 #include "peer.hpp"
+#include "splitting.hpp"
 
 namespace {
 
 using Complex = std::complex<double>;
 
 constexpr double length = 80, end = 10;
-
-// The fractions of a step: kicks by the nonlinear part, with linear flows between them.
-struct Splitting {
-  std::vector<double> kicks, flows;
-};
-
-// A symmetric list that sums to 1, from its first entries; the middle occurs once or twice.
-std::vector<double> mirrored(const std::vector<double>& first, int middles) {
-  double middle = 1;
-  for (const double fraction : first) middle -= 2 * fraction;
-  std::vector<double> all = first;
-  all.insert(all.end(), middles, middle / middles);
-  all.insert(all.end(), first.rbegin(), first.rend());
-  return all;
-}
-
-Splitting splitting(const std::string& method) {
-  const double jump = 1 / (2 - std::cbrt(2.0));
-  if (method == "yoshida") return {mirrored({jump / 2}, 2), mirrored({jump}, 1)};
-  // Blanes and Moan's two methods of six stages: the general one, and the one for Nyström form.
-  if (method == "s6")
-    return {mirrored({0.0792036964311957, 0.353172906049774, -0.0420650803577195}, 1),
-            mirrored({0.209515106613362, -0.143851773179818}, 2)};
-  if (method == "srkn6b")
-    return {mirrored({0.0829844064174052, 0.396309801498368, -0.0390563049223486}, 1),
-            mirrored({0.245298957184271, 0.604872665711080}, 2)};
-  throw std::invalid_argument("unknown method " + method);
-}
 
 // ψ ← exp(iτ|ψ|²) ψ. These Taylor sums are exact to round-off for angles under 0.05.
 void kick(Complex* psi, int n, double tau) {
@@ -71,7 +44,7 @@ struct Transforms {
 std::vector<double> solve(const Transforms& transforms, const bench::Settings& settings) {
   const int n = transforms.n, steps = settings.integer("steps");
   const double dx = length / n, h = end / steps;
-  const auto [kicks, flows] = splitting(settings.text("method"));
+  const auto [kicks, flows] = bench::splitting(settings.text("method"));
   auto* psi = reinterpret_cast<Complex*>(transforms.psi);
   auto* modes = reinterpret_cast<Complex*>(transforms.modes);
   std::vector<std::vector<Complex>> phases((flows.size() + 1) / 2);
