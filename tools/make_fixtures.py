@@ -62,6 +62,21 @@ momentum = "x * py - y * px"
 name = "crossing"
 when = "y"
 """,
+    "building": """\
+[model]
+kind = "structure"
+stiffness = [[2, -1, 0], [-1, 2, -1], [0, -1, 1]]
+rayleigh = [0.05, 0.01]
+load = [{ vector = [0, 0, 1], amplitude = "sin(2 * t)" }]
+
+[time]
+end = 8
+tolerance = 1e-10
+
+[output]
+every = 1.5
+probes = [3]
+""",
     "caputo": """\
 [model]
 kind = "ode"

@@ -70,13 +70,17 @@ class Result:
     def _facts(self) -> list[tuple[str, str]]:
         summary = self.summary
         time, method, energy = summary["time"], summary["method"], summary["energy"] or {}
+        plain = f"{'F' if summary.get('caputo') else ''}HBVM({method['k']},{method['s']})"
+        solver = summary["solver"]
+        basis = solver.get("basis") and f"{solver['basis']} vectors"
+        solver_words = [solver["nonlinear"], solver["matrix_equation"], basis]
         shown = ", ".join(self.fields[:8]) + (", ..." if len(self.fields) > 8 else "")
         facts = [
             ("status", ": ".join(filter(None, (summary["status"], summary["message"])))),
             ("states", f"{len(self.t)} of {shown} ({summary['unknowns']} unknowns)"),
             ("time", f"reached {time['reached']:g} in {time['steps']} steps"),
-            ("method", f"{'F' if summary.get('caputo') else ''}HBVM({method['k']},{method['s']})"),
-            ("solver", ", ".join(filter(None, summary["solver"].values()))),
+            ("method", "the linear part exactly" if method.get("linear") == "exact" else plain),
+            ("solver", ", ".join(filter(None, solver_words))),
         ]
         if energy:
             error = energy["max_abs_error"]

@@ -75,11 +75,6 @@ SerialBlas::~SerialBlas() {
   if (--blas.guards == 0 && blas.outer != 1) blas.set(blas.outer);
 }
 
-void multiply_transposed(int m, int n, int k, double alpha, const double* a, int a_stride,
-                         const double* b, int b_stride, double beta, double* c, int c_stride) {
-  dgemm_("N", "T", &m, &n, &k, &alpha, a, &a_stride, b, &b_stride, &beta, c, &c_stride, 1, 1);
-}
-
 SmallMatrix times(const SmallMatrix& a, const SmallMatrix& b) { return blas_product(a, false, b); }
 
 SmallMatrix transposed_times(const SmallMatrix& a, const SmallMatrix& b) {

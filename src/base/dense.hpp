@@ -24,10 +24,6 @@ class SerialBlas {
   SerialBlas& operator=(const SerialBlas&) = delete;
 };
 
-// C = alpha·A·Bᵀ + beta·C, by columns, with A m × k and B n × k.
-void multiply_transposed(int m, int n, int k, double alpha, const double* a, int a_stride,
-                         const double* b, int b_stride, double beta, double* c, int c_stride);
-
 // A·B and Aᵀ·B by BLAS, for matrices of more than a few dozen rows.
 SmallMatrix times(const SmallMatrix& a, const SmallMatrix& b);
 SmallMatrix transposed_times(const SmallMatrix& a, const SmallMatrix& b);

@@ -5,16 +5,14 @@
 #include "base/dense.hpp"
 #include "exact/polynomial/polynomial_leg.hpp"
 #include "exact/space/search.hpp"
-#include "exact/space/sprung_leg.hpp"
+#include "exact/space/stepped_leg.hpp"
 #include "exact/unfit.hpp"
 #include "integrate/option_checks.hpp"
 
 namespace hbvm::exact {
 namespace {
 
-// Modes that are nearly parallel lose about this many roundings for each unit of their condition.
-constexpr double roundings_per_condition = 4;
-constexpr double harmless_loss = 1e-11;  // whatever the tolerance
+constexpr double harmless_loss = 1e-11;  // by rounding, whatever the tolerance
 
 // A curve of this degree follows so many radians to round-off. A step's motion may have parts that
 // are this many times as fast as most of it.
@@ -101,25 +99,22 @@ void ExactIntegrator::make_leg() try {
   throw Unfit("its matrices are too singular to be taken apart into modes");
 }
 
+// Where rounding would spoil the modes, plain steps are taken: in a rational space if they can be,
+// or else on the whole system if the run has not begun.
 std::unique_ptr<Leg> ExactIntegrator::leg_in(const Outset& outset, KeptSpace space) {
   largest_basis_ = std::max(largest_basis_, space.basis->size());
-  FieldErrors errors = space.errors;
-  std::unique_ptr<Leg> leg;
-  if (system_.springs()) {
-    leg = std::make_unique<SprungLeg>(outset, std::move(space));
-  } else {
-    double loss = roundings_per_condition * round_off * space.system.condition;
-    auto modal = std::make_unique<ModalLeg>(outset, std::move(space));
-    if (!system_.rayleigh()) loss = std::max(loss, modal->imbalance(outset));
-    leg = std::move(modal);
-    if (!(loss <= std::max(tolerance_of(options_.time), harmless_loss))) {
-      if (!insists_ && leg_start_ == options_.time.start)
-        throw Unfit("rounding errors in its modes would pass the tolerance");
-      for (double& error : errors) error = std::max(error, loss);
-    }
+  const double loss = system_.springs() ? 0 : rounding_loss(outset, space.system, space.end);
+  const bool is_spoilt = !(loss <= std::clamp(tolerance_of(options_.time), harmless_loss, lost_energy));
+  const bool can_step = (route_ == Route::rational_space || insists_) && SteppedLeg::serves(system_);
+  if (is_spoilt && !can_step && !(loss <= tolerance_of(options_.time) && !system_.conserves())) {
+    if (!insists_ && leg_start_ == options_.time.start)
+      throw Unfit("rounding errors in its modes would pass the tolerance");
+    for (double& error : space.errors) error = std::max(error, loss);
   }
-  for (const int field : {0, 1}) errors_[field] = std::max(errors_[field], errors[field]);
-  return leg;
+  for (const int field : {0, 1}) errors_[field] = std::max(errors_[field], space.errors[field]);
+  if (system_.springs() || (is_spoilt && can_step))
+    return std::make_unique<SteppedLeg>(outset, std::move(space));
+  return std::make_unique<ModalLeg>(outset, std::move(space));
 }
 
 bool ExactIntegrator::step() {

@@ -95,7 +95,7 @@ void LinearSystem::fit_rayleigh() {
   const Block block(rows(), 7);
   const Columns x = block.slice(0, 1), mk = block.slice(1, 2), c = block.slice(3, 1);
   const Columns weights = block.slice(4, 1), rest = block.slice(5, 1);
-  set_random(x);
+  std::ranges::copy(random_vector(rows()), x[0].begin());  // none of its entries is small
   const Operator* mass = second_order_->mass();
   mass != nullptr ? mass->apply(x, mk.slice(0, 1)) : copy(x, mk.slice(0, 1));
   for (const Operator* term : terms_) term->apply(x, mk.slice(1, 1), 1);

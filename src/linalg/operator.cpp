@@ -193,6 +193,18 @@ void Operator::bound_rows(Columns out) const {
   }
 }
 
+Index Operator::reach() const {
+  const SparseMatrix& a = matrix();
+  Index reach = 0;
+  for (Index row = 0; row < a.rows(); ++row) {
+    for (Index p = a.row_starts()[row]; p < a.row_starts()[row + 1]; ++p) {
+      const Index distance = std::abs(a.column_indices()[p] - row);
+      reach = std::max(reach, std::min(distance, a.rows() - distance));
+    }
+  }
+  return reach;
+}
+
 const SparseMatrix& StencilOperator::matrix() const {
   std::call_once(assembled_, [this] { matrix_ = assemble(); });
   return matrix_;

@@ -37,6 +37,9 @@ class Operator {
   // For each row, Σ_j |A_ij| or a little more, as one column.
   virtual void bound_rows(Columns out) const;
 
+  // In one process: how far apart a row and a column of an entry can be, the shorter way round.
+  virtual Index reach() const;
+
   // out = A·in + keep·out. With keep = 0, out is not read.
   void apply(ConstColumns in, Columns out, double keep = 0) const;
 

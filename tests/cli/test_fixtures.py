@@ -24,7 +24,7 @@ def finished(request, hbvm):
 @pytest.mark.parametrize("number", [1, 2])
 def test_each_format_is_kept(number):
     kept = [run for run in RUNS if run.parent.name == f"format{number}"]
-    assert [(run / "checkpoint.bin").read_bytes()[16] for run in kept] == [number] * 6
+    assert [(run / "checkpoint.bin").read_bytes()[16] for run in kept] == [number] * 8
 
 
 def test_stored_run_opens(hbvm, finished):

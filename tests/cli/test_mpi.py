@@ -152,6 +152,32 @@ def test_agrees_with_one_process(hbvm, mpi, name, ranks):
     assert summary["energy"]["max_rel_error"] <= 1e-12
 
 
+EXACT = "time={end=1, tolerance=1e-9}", "method={linear='exact'}"
+LOADED = *RUNS["records"], "model.fixed=[1]", "model.rayleigh=[0.1, 0.01]", "output.probes=[1, 30]"
+LINEAR_RUNS = {
+    "direct": LOADED,
+    "rational-krylov": (*LOADED, "solver.max_basis=35"),
+    "polynomial-krylov": (
+        "cube.toml",
+        "model.potential=u^2",
+        "model.source=x * sin(5 * t)",
+        "output.probes=[[0.5, 0, 0]]",
+    ),
+}
+
+
+@pytest.mark.parametrize("way", LINEAR_RUNS)
+def test_linear_runs_agree_with_one_process(hbvm, mpi, way):
+    serial, expected = hbvm.run(*LINEAR_RUNS[way], *EXACT), hbvm.state("u", "v")
+    mpi.ranks = 3
+    summary = mpi.run(*LINEAR_RUNS[way], *EXACT)
+    assert summary["solver"]["matrix_equation"] == way
+    np.testing.assert_allclose(mpi.state("u", "v"), expected, rtol=0, atol=1e-9)
+    assert summary["energy"]["max_rel_error"] <= 1e-12
+    for name, peak in serial["peaks"].items():
+        assert summary["peaks"][name]["value"] == pytest.approx(peak["value"], abs=1e-9)
+
+
 def test_caputo_equation(hbvm, mpi):
     run = *RUNS["linear"], "time={caputo=0.7, end=1, step=0.25}", "method.s=6"
     assert_same_state_on_three_ranks(hbvm, mpi, run, atol=1e-10)

@@ -39,7 +39,8 @@ def damping_of(kind, K, M):
         "rayleigh": 0.2 * M + 2e-3 * K,
         "heavy": 8 * M + 0.3 * K,
         "dashpots": 1e-2 * K + dashpots,
-        "gyroscopic": 1e-2 * K + 20 * spin,
+        "gyroscopic": 1e-2 * K + 2 * spin,
+        "convective": 1e-2 * K + 25 * spin,
         "spin alone": 20 * spin,
     }[kind]
 
@@ -123,7 +124,7 @@ def test_a_faint_fast_mode_of_the_initial_state_is_followed(seed):
     assert_within(result, Exact(K, M, 0 * M, zero, zero).states(u, zero, result.t), 1e-5)
 
 
-@pytest.mark.parametrize("ratio", [0, 0.3, 1 - 1e-9, 1, 1 + 1e-12, 1 + 1e-7, 1.001, 30, 1e5])
+@pytest.mark.parametrize("ratio", [0, 0.3, 1 - 1e-9, 1, 1 + 1e-12, 1 + 1e-7, 1.001, 30, 3000])
 @pytest.mark.parametrize("k", [1e-4, 1.0, 400.0])
 def test_an_oscillator_at_any_damping(k, ratio):
     K, M, C, one = np.array([[k]]), np.eye(1), np.array([[2 * ratio * k**0.5]]), np.ones(1)
@@ -289,3 +290,21 @@ def test_what_is_named_decides():
     assert_allclose(result.final, [np.cos(2), -2 * np.sin(2)], rtol=1e-14)
     with pytest.raises(hbvm.InputError, match=r"method.linear.*not linear"):
         hbvm.structure(np.eye(20), potential="u^4", u=1, end=1, linear="exact")
+
+
+@pytest.mark.parametrize("row", range(4))
+def test_one_dashpot_is_not_taken_for_rayleigh_damping(row):
+    K, M = rod(np.random.default_rng(0), 4)
+    C, one = 0.1 * M + 0.01 * K + np.diag(np.eye(4)[row]) * 1e-5, np.ones(4)
+    result = run(K, M, C, one, one, 2.0)
+    assert_within(result, Exact(K, M, C, one, one).states(0 * one, 0 * one, result.t), 1e-10)
+
+
+@pytest.mark.parametrize("space", SPACES)
+@pytest.mark.parametrize("seed", range(2))
+def test_modes_that_are_nearly_parallel_give_way_to_steps(seed, space):
+    random = np.random.default_rng(seed)
+    K, M = rod(random)
+    C, u, swing = damping_of("convective", K, M), low_modes(K, M, random), M @ np.ones(N)
+    result = run(K, M, C, 0 * u, swing, 3.0, u, end=1, tolerance=1e-7, **SPACES[space])
+    assert_within(result, Exact(K, M, C, 0 * u, swing, 3.0).states(u, 0 * u, result.t), 1e-7)

@@ -31,9 +31,9 @@ PolynomialLeg::PolynomialLeg(const Outset& outset, Recurrence& recurrence, bool 
   }
   for (end_ = planned_end();; end_ = outset.t + (end_ - outset.t) / shortening) {
     Expansion expansion(recurrence_.radius(), end_ - outset.t);
-    std::vector moments(loads(), SmallMatrix(expansion.terms(), watched() + loads() - 1));
-    if (propagate(expansion, outset.t, outset.state, end_, end_state_, &moments)) {
-      read_outputs(expansion, moments);
+    std::vector watches(loads(), watch_of(expansion.terms()));
+    if (propagate(expansion, outset.t, outset.state, end_, end_state_, &watches)) {
+      read_outputs(expansion, watches);
       break;
     }
     if (!std::isfinite(norm(end_state_)) && recurrence_.radius() * std::abs(end_ - outset.t) < 1)
@@ -69,14 +69,12 @@ double PolynomialLeg::planned_end() {
 
 // The change of the state is its response to its own first rate, held constant, and to each load.
 bool PolynomialLeg::propagate(Expansion& expansion, double from, ConstColumns start, double to,
-                              Columns end, std::vector<SmallMatrix>* moments) {
+                              Columns end, std::vector<Watch>* watches) {
   const Block& vectors = outset_.loads.vectors;
   const int last_field = start.count - 1;
   const auto run = [&](int field, int load, const std::vector<double>& coefficients) {
     return recurrence_.run(field, expansion.tau(), coefficients, end,
-                           [&](int k, int its_field, ConstColumns w) {
-                             if (moments) note_moments(k, its_field, w, (*moments)[load]);
-                           });
+                           watches != nullptr ? &(*watches)[load] : nullptr);
   };
   copy(start, end);
   recurrence_.start_with_rate(start, vectors.slice(0, 1));
@@ -96,31 +94,28 @@ bool PolynomialLeg::propagate(Expansion& expansion, double from, ConstColumns st
   return true;
 }
 
-void PolynomialLeg::note_moments(int k, int field, ConstColumns w, SmallMatrix& moments) const {
-  for (int i = 0; i < watched(); ++i) {
-    const Index entry = outset_.watched[i];
-    if (entry >= 0 && entry / w.rows == field) moments(k, i) += w[0][entry % w.rows];
-  }
-  if (field == 0 || loads() == 1) return;
-  const SmallMatrix products = inner_products(outset_.loads.vectors.slice(1, loads() - 1), w);
-  for (int l = 0; l < products.rows(); ++l) moments(k, watched() + l) += products(l, 0);
+Watch PolynomialLeg::watch_of(int terms) const {
+  return {outset_.watched, outset_.loads.vectors.slice(1, loads() - 1),
+          SmallMatrix(terms, watched() + loads() - 1)};
 }
 
-void PolynomialLeg::read_outputs(Expansion& expansion, const std::vector<SmallMatrix>& moments) {
-  const int count = moments[0].columns(), terms = expansion.terms();
+void PolynomialLeg::read_outputs(Expansion& expansion, std::vector<Watch>& watches) {
+  const int count = watched() + loads() - 1, terms = expansion.terms();
+  for (Watch& watch : watches) watch.sum_over_ranks();
   if (count > 0) modes_ = expansion.node_modes(0, loads());
   modes_.shapes =
       matrix_by_rows(count, Index{terms} * loads(), 0, [&](Index output, const auto& add) {
         for (int load = 0; load < loads(); ++load) {
           const std::vector<double> shape = expansion.shape_of(
-              {&moments[load](0, static_cast<int>(output)), static_cast<size_t>(terms)});
+              {&watches[load].readings(0, static_cast<int>(output)), static_cast<size_t>(terms)});
           for (int i = 0; i < terms; ++i) add(Index{load} * terms + i, shape[i]);
         }
       });
-  SmallMatrix at_start(1, count);
+  Watch at_start = watch_of(1);
   for (int field = 0; field < outset_.state.count; ++field)
-    note_moments(0, field, outset_.state.slice(field, 1), at_start);
-  modes_.direct = at_start.transposed();
+    at_start.read(0, field, outset_.state.slice(field, 1));
+  at_start.sum_over_ranks();
+  modes_.direct = at_start.readings.transposed();
   modes_.forces = SmallMatrix(count, loads());
   for (int load = 1; load < loads(); ++load) modes_.forces(watched() + load - 1, load) = 1;
   outputs_.resize(count);

@@ -25,9 +25,9 @@ class PolynomialLeg final : public Leg {
  private:
   double planned_end();
   bool propagate(Expansion& expansion, double from, ConstColumns start, double to, Columns end,
-                 std::vector<SmallMatrix>* moments);
-  void note_moments(int k, int field, ConstColumns w, SmallMatrix& moments) const;
-  void read_outputs(Expansion& expansion, const std::vector<SmallMatrix>& moments);
+                 std::vector<Watch>* watches);
+  Watch watch_of(int terms) const;
+  void read_outputs(Expansion& expansion, std::vector<Watch>& watches);
   void take_measure();
   int loads() const { return outset_.loads.series.loads(); }
   int watched() const { return static_cast<int>(outset_.watched.size()); }

@@ -26,6 +26,13 @@ bool is_diagonal(const Operator& a) {
   return !on_any_rank(off_diagonal);
 }
 
+std::optional<Index> reach_of(const LinearSystem& system) {
+  if (!system.has_entries() || system.shares().processes > 1) return std::nullopt;
+  Index reach = 0;
+  for (const Operator* term : system.terms()) reach = std::max(reach, term->reach());
+  return reach;
+}
+
 }  // namespace
 
 std::unique_ptr<Recurrence> Recurrence::of(LinearSystem& system) {
@@ -43,7 +50,7 @@ std::unique_ptr<Recurrence> Recurrence::of(LinearSystem& system) {
 }
 
 Recurrence::Recurrence(LinearSystem& system, Block inverse_masses)
-    : system_(system), inverse_masses_(std::move(inverse_masses)) {
+    : system_(system), inverse_masses_(std::move(inverse_masses)), runner_(system.rows(), reach_of(system)) {
   radius_ =
       system.has_entries() ? bound_margin * bound_radius() : estimate_margin * estimate_radius();
   work_ = {};
@@ -67,42 +74,32 @@ double Recurrence::bound_radius() {
 // By the power method, two products at a time, since G's eigenvalues come in pairs.
 double Recurrence::estimate_radius() {
   const Columns x = first(), y = work_.slice(1, 1);
-  set_random(x);
+  std::ranges::copy(random_vector(x.rows), x[0].begin());
   double growth = norm(x);
   for (int i = 0; i < power_iterations && growth > 0; i += 2) {
     set_zero(y);
-    add_product(1 / growth, x, y, 0, {});
+    take_alone(product_stage(1 / growth, x, y), nullptr);
     set_zero(x);
-    add_product(1, y, x, 0, {});
+    take_alone(product_stage(1, y, x), nullptr);
     growth = norm(x);
   }
   return std::pow(growth, 0.5 / system_.order());
 }
 
-// to += factor · (−M⁻¹K or G) · from, and then sum += coefficient · to, in one pass.
-void Recurrence::add_product(double factor, ConstColumns from, Columns to, double coefficient,
-                             Columns sum) {
-  const std::span<const Operator* const> terms = system_.terms();
-  const bool calls_back = !system_.has_entries();
-  if (calls_back) system_.apply_callback(from, work_.slice(2, 1));
-  for (const Operator* term : terms) term->gather(from);
-  if (system_.order() == 2) factor = -factor;
-  for_each_tile(to.rows, [&](Index tile) {
-    alignas(64) double product[tile_rows], other[tile_rows];
-    const Columns total = tile_columns(product, 1);
-    if (calls_back) add_tile(1, tile_of(work_.slice(2, 1), tile), 0, total);
-    for (size_t i = 0; i < terms.size(); ++i) {
-      const bool is_first = i == 0 && !calls_back;
-      terms[i]->apply_tile(tile, from, is_first ? product : other);
-      if (!is_first) add_tile(1, tile_columns(other, 1), 1, total);
-    }
-    if (inverse_masses_.columns() > 0) {
-      const double* weights = inverse_masses_.tile(tile);
-      for (Index r = 0; r < tile_rows; ++r) product[r] *= weights[r];
-    }
-    add_tile(factor, total, 1, tile_of(to, tile));
-    if (sum.count > 0) add_tile(coefficient, tile_of(to, tile), 1, tile_of(sum, tile));
-  });
+Stage Recurrence::product_stage(double factor, ConstColumns from, Columns to) const {
+  return {.from = from,
+          .to = to,
+          .factor = system_.order() == 2 ? -factor : factor,
+          .terms = system_.terms(),
+          .given = work_.slice(2, system_.has_entries() ? 0 : 1),
+          .weights = inverse_masses_};
+}
+
+// With a callback or a halo, a stage needs all of the one before it.
+void Recurrence::take_alone(const Stage& stage, Watch* watch) {
+  if (stage.given.count > 0) system_.apply_callback(stage.from, work_.slice(2, 1));
+  for (const Operator* term : stage.terms) term->gather(stage.from);
+  runner_.run({&stage, 1}, watch);
 }
 
 void Recurrence::start_with_force(ConstColumns force) {
@@ -112,11 +109,12 @@ void Recurrence::start_with_force(ConstColumns force) {
 
 void Recurrence::start_with_rate(ConstColumns state, ConstColumns force) {
   start_with_force(force);
-  add_product(1, state.slice(0, 1), first(), 0, {});
+  const Columns rate = first();
+  take_alone(product_stage(1, state.slice(0, 1), rate), nullptr);
 }
 
 bool Recurrence::run(int field, double tau, std::span<const double> coefficients, Columns state,
-                     Observer see) {
+                     Watch* watch) {
   const std::array w{first(), work_.slice(1, 1)};
   const int terms = static_cast<int>(coefficients.size());
   std::array<double, 2> early{norm(w[0])};
@@ -125,22 +123,23 @@ bool Recurrence::run(int field, double tau, std::span<const double> coefficients
   const double unit = state.count == 1 ? 1 : field == 0 ? radius_ : 1 / radius_;
   set_zero(w[1]);
   add(coefficients[0], w[0], 1, state.slice(field, 1));
-  see(0, field, w[0]);
+  if (watch != nullptr) watch->read(0, field, w[0]);
+  std::vector<Stage> stages;
   for (int k = 1; k < terms; ++k) {
     const Columns from = w[(k - 1) % 2], to = w[k % 2];
     const double factor = k == 1 ? tau / 2 : tau;
     field = (field + 1) % state.count;
-    const Columns sum = state.slice(field, 1);
-    if (state.count == 1 || field == 1) {
-      add_product(factor, from, to, coefficients[k], sum);
-    } else {
-      for_each_tile(to.rows, [&](Index tile) {
-        add_tile(factor, tile_of(from, tile), 1, tile_of(to, tile));
-        add_tile(coefficients[k], tile_of(to, tile), 1, tile_of(sum, tile));
-      });
-    }
+    const bool has_product = state.count == 1 || field == 1;
+    Stage& stage = stages.emplace_back(has_product ? product_stage(factor, from, to)
+                                                   : Stage{from, to, factor});
+    stage.coefficient = coefficients[k];
+    stage.sum = state.slice(field, 1);
+    stage.k = k;
+    stage.field = field;
+    if (k > 1 && k + 1 < terms && std::ssize(stages) < runner_.depth()) continue;
+    stages.size() == 1 ? take_alone(stage, watch) : runner_.run(stages, watch);
+    stages.clear();
     if (k == 1) early[1] = norm(to);
-    see(k, field, to);
   }
   const std::array late{norm(w[0]), norm(w[1])};
   // A symmetric K within its bound has no other growth than the solution's own.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "exact/linear_system.hpp"
+#include "exact/polynomial/stages.hpp"
 
 namespace hbvm::exact {
 
@@ -27,19 +28,21 @@ class Recurrence {
   void start_with_rate(ConstColumns state, ConstColumns force);
   void start_with_force(ConstColumns force);  // M⁻¹ force
 
-  // Adds Σ coefficients_k w_k to the state, and shows each w_k with its field to `see`. Returns
-  // false if the w_k grew so much that the sum has lost accuracy.
-  using Observer = FunctionRef<void(int k, int field, ConstColumns w)>;
-  bool run(int field, double tau, std::span<const double> coefficients, Columns state, Observer see);
+  // Adds Σ coefficients_k w_k to the state, and the readings of each w_k to the watch, which may be
+  // null. Returns false if the w_k grew so much that the sum has lost accuracy.
+  bool run(int field, double tau, std::span<const double> coefficients, Columns state,
+           Watch* watch);
 
  private:
-  void add_product(double factor, ConstColumns from, Columns to, double coefficient, Columns sum);
+  Stage product_stage(double factor, ConstColumns from, Columns to) const;
+  void take_alone(const Stage& stage, Watch* watch);
   double bound_radius();
   double estimate_radius();
 
   LinearSystem& system_;
   Block inverse_masses_;  // without columns for the identity
   Block work_;
+  StageRunner runner_;
   double radius_ = 0;
 };
 

@@ -20,6 +20,25 @@ void turn(Columns vectors, const SmallMatrix& coordinates) {
   });
 }
 
+// Modes that are nearly parallel lose up to this many roundings for each unit of their condition.
+constexpr double roundings_per_condition = 1;
+
+// Of the outputs from one to another, with the potential of the constant force.
+Energy energy_of(const ModalSystem& system, std::span<const double> x, Index from, Index to) {
+  Energy energy;
+  const auto add = [&](double term) {
+    energy.sum += term;
+    energy.terms += std::abs(term);
+  };
+  for (Index i = from; i < std::min(to, system.modes.energy.rows()); ++i) {
+    double image = 0;
+    for_each_in_row(system.modes.energy, i, [&](Index j, double value) { image += value * x[j]; });
+    add(x[i] * image / 2);
+    if (i < system.forces.rows()) add(-system.forces(static_cast<int>(i), 0) * x[i]);
+  }
+  return energy;
+}
+
 }  // namespace
 
 SpaceLeg::SpaceLeg(const Outset& outset, KeptSpace space)
@@ -78,7 +97,7 @@ ModalLeg::ModalLeg(const Outset& outset, KeptSpace space)
     s->apply(vectors(), images);
     system_.modes.energy = without_zeros(inner_products(vectors(), images));
   }
-  const Energy own = energy_of(outputs_, 0, std::ssize(outputs_));
+  const Energy own = weight_ * energy_of(system_, outputs_, 0, std::ssize(outputs_));
   offset_ = {outset.energy.sum};
   offset_.sum += -own.sum.value();
   offset_.terms = std::abs(offset_.sum.value());
@@ -116,26 +135,10 @@ std::span<const double> ModalLeg::outputs_at(double t) {
   return outputs_;
 }
 
-// Of these outputs, with the potential of the constant force.
-Energy ModalLeg::energy_of(std::span<const double> x, Index from, Index to) const {
-  Energy energy;
-  const auto add = [&](double term) {
-    energy.sum += term;
-    energy.terms += std::abs(term);
-  };
-  for (Index i = from; i < std::min(to, system_.modes.energy.rows()); ++i) {
-    double image = 0;
-    for_each_in_row(system_.modes.energy, i, [&](Index j, double value) { image += value * x[j]; });
-    add(x[i] * image / 2);
-    if (i < system_.forces.rows()) add(-system_.forces(static_cast<int>(i), 0) * x[i]);
-  }
-  return weight_ * energy;
-}
-
 // A static coordinate is a spring without mass, so the work on it is what it stores, also where a
 // load jumps.
 double ModalLeg::static_energy(std::span<const double> x) const {
-  return energy_of(x, 0, system_.statics).sum.value();
+  return weight_ * energy_of(system_, x, 0, system_.statics).sum.value();
 }
 
 double ModalLeg::advance(double limit) {
@@ -149,26 +152,28 @@ double ModalLeg::advance(double limit) {
 
 Balance ModalLeg::balance_at(double t) {
   const std::span<const double> x = outputs_at(t);
-  Balance balance{energy_of(x, 0, std::ssize(x)),
+  Balance balance{weight_ * energy_of(system_, x, 0, std::ssize(x)),
                   weight_ * motion_.work_until(t) + (static_energy(x) - static_energy_)};
   balance.energy += offset_;
   return balance;
 }
 
-double ModalLeg::imbalance(const Outset& outset) const {
-  ModalMotion motion(system_.modes, outset.loads.series, outset.t, end_);
-  std::vector<double> x = system_.start;
-  const Energy first = energy_of(x, system_.statics, std::ssize(x));
+double rounding_loss(const Outset& outset, const ModalSystem& system, double end) {
+  const double foreseen = roundings_per_condition * round_off * system.condition;
+  if (outset.system.rayleigh()) return foreseen;
+  ModalMotion motion(system.modes, outset.loads.series, outset.t, end);
+  std::vector<double> x = system.start;
+  const Energy first = energy_of(system, x, system.statics, std::ssize(x));
   double expected = first.sum.value(), size = first.terms, worst = 0;
-  for (const double t : survey_times(outset.loads.series, outset.t, end_)) {
+  for (const double t : survey_times(outset.loads.series, outset.t, end)) {
     motion.advance(t);
     motion.outputs_at(t, x);
-    const Energy energy = energy_of(x, system_.statics, std::ssize(x));
-    expected += weight_ * motion.work_until(t);
+    const Energy energy = energy_of(system, x, system.statics, std::ssize(x));
+    expected += motion.work_until(t);
     size = std::max(size, energy.terms);
     worst = std::max(worst, std::abs(energy.sum.value() - expected));
   }
-  return worst > 0 ? worst / size : 0;
+  return worst > 0 ? std::max(foreseen, worst / size) : foreseen;
 }
 
 }  // namespace hbvm::exact

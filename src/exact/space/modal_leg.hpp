@@ -33,6 +33,10 @@ class SpaceLeg : public Leg {
   SmallMatrix watched_;  // by outputs and entries
 };
 
+// The relative error that rounding puts into these modes on the way to `end`, going by their
+// condition and by the balance of their energy.
+double rounding_loss(const Outset& outset, const ModalSystem& system, double end);
+
 // A leg of a linear system in a kept space.
 class ModalLeg final : public SpaceLeg {
  public:
@@ -41,12 +45,8 @@ class ModalLeg final : public SpaceLeg {
   double advance(double limit) override;
   Balance balance_at(double t) override;
 
-  // By how much the energy's balance fails over the whole leg, relative to the energy.
-  double imbalance(const Outset& outset) const;
-
  private:
   std::span<const double> outputs_at(double t) override;
-  Energy energy_of(std::span<const double> x, Index from, Index to) const;
   double static_energy(std::span<const double> x) const;
   void take_measure(const Outset& outset);
 

@@ -17,7 +17,8 @@ class RationalBasis {
   int size() const { return basis_->size(); }
   int chains() const { return chains_; }  // the vectors that it gains at a time
   bool is_invariant() const { return pending_.empty(); }
-  bool is_full() const { return size() + 2 * chains_ > basis_->capacity(); }
+  int room() const { return basis_->capacity() - size(); }
+  bool is_full() const { return room() < chains_; }
 
   ProjectedSystem projected();
   std::unique_ptr<Subspace> release() { return std::move(basis_); }

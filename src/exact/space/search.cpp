@@ -2,7 +2,7 @@
 
 #include <cstdio>
 #include "exact/space/rational_basis.hpp"
-#include "exact/space/sprung_leg.hpp"
+#include "exact/space/stepped_leg.hpp"
 #include "exact/space/survey.hpp"
 #include "exact/unfit.hpp"
 
@@ -140,7 +140,9 @@ class Search {
 
   void grow() {
     const int before = basis_.size();
-    basis_.grow_to(before + std::max({least_gap, gap_per_chain * basis_.chains(), before / gap_divisor}));
+    const int gap = std::max({least_gap, gap_per_chain * basis_.chains(), before / gap_divisor});
+    // A last gap that was narrower would show too little of the error.
+    basis_.grow_to(before + (basis_.room() < 2 * gap ? 2 : 1) * gap);
     const int size = basis_.size();
     finding_ += (size - before) * costs_.solving();
     keeping_ += (size - before) * costs_.orthogonalising(size) +

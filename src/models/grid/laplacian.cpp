@@ -130,7 +130,7 @@ Laplacian::Laplacian(const Grid& grid, double coefficient, int components)
       basis_.axes.push_back(axis_spectrum(grid.axes[a], axis));
   }
   // The rows that the first axis reaches cover those of the other axes.
-  reach_neighbours(partition_, axes_[0].stencil.reach() * axes_[0].stencil.stride(),
+  reach_neighbours(partition_, reach(),
                    grid.axes[0].boundary == Boundary::periodic);
 }
 

@@ -42,6 +42,7 @@ class Laplacian final : public StencilOperator {
   // The same for A + diag(d), where d is one column, or none for zero.
   void bound_rows_with(ConstColumns d, Columns out) const;
 
+  Index reach() const override { return axes_[0].stencil.reach() * axes_[0].stencil.stride(); }
   const Eigenbasis* eigenbasis() const override { return basis_.axes.empty() ? nullptr : &basis_; }
 
   // b, where the energy's gradient is A u − b.

@@ -20,10 +20,15 @@ constexpr Index lanes = hn::MaxLanes(Tag());
 template <int Reach, bool Varying, bool Interior>
 class Differences {
  public:
-  HWY_INLINE Differences(const Laplacian::Bonds& axis, const Neighbour* neighbours)
-      : varying_(axis.varying) {
+  HWY_INLINE Differences(const Laplacian::Bonds& axis, const Neighbour* neighbours, Index row) {
     for (int bond = 0; bond < 2 * Reach; ++bond) {
       offsets_[bond] = neighbours[bond].offset;
+      // A bond backwards is the neighbour's bond forwards, and reading it there halves the traffic.
+      const bool is_shared = Interior && bond % 2 == 0 && row + offsets_[bond] >= 0;
+      if (Varying) {
+        varying_[bond] =
+            is_shared ? axis.varying[bond + 1].data() + offsets_[bond] : axis.varying[bond].data();
+      }
       if (!Interior) signs_[bond] = hn::Set(Tag(), neighbours[bond].sign);
       if (!Varying) weights_[bond] = hn::Set(Tag(), axis.weights[bond]);
     }
@@ -31,7 +36,7 @@ class Differences {
 
   HWY_INLINE void move_to(Index row) {
     for (int bond = 0; Varying && bond < 2 * Reach; ++bond) {
-      weights_[bond] = hn::Load(Tag(), varying_[bond].data() + row);
+      weights_[bond] = hn::LoadU(Tag(), varying_[bond] + row);
     }
   }
 
@@ -59,7 +64,7 @@ class Differences {
   Vector weights_[2 * Reach];
   Vector signs_[2 * Reach];
   Index offsets_[2 * Reach];
-  ConstColumns varying_;
+  const double* varying_[2 * Reach];
 };
 
 // A tile that lies wholly in the interior of an axis.
@@ -104,11 +109,11 @@ void product(std::span<const Laplacian::Bonds> axes, Index first, Index end, Con
       const Stencil::RowRun run = axis.stencil.run(row, end);
       if (!run.interior || run.end - row < tile_rows) {
         if (!started) std::fill_n(out, in.count * tile_rows, 0.0);
-        part_of_tile(Edge(axis, run.neighbours), first, row - first, run.end - first, in, out);
+        part_of_tile(Edge(axis, run.neighbours, row), first, row - first, run.end - first, in, out);
       } else if (started) {
-        whole_tile<true>(Inside(axis, run.neighbours), first, in, out);
+        whole_tile<true>(Inside(axis, run.neighbours, row), first, in, out);
       } else {
-        whole_tile<false>(Inside(axis, run.neighbours), first, in, out);
+        whole_tile<false>(Inside(axis, run.neighbours, row), first, in, out);
       }
       row = run.end;
     }

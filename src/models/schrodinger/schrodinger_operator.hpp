@@ -15,6 +15,7 @@ class SchrodingerOperator final : public StencilOperator {
 
   void apply_tile(Index tile, ConstColumns in, double* out) const override;
   void bound_rows(Columns out) const override;
+  Index reach() const override { return a_.reach() + 1; }
 
   // Lets fast transforms solve with the rate form. V must stay zero.
   void use_transforms() { basis_ = {a_.eigenbasis()->axes, true}; }

@@ -27,9 +27,15 @@ function showSummary(summary) {
     element("div", "", element("dt", "", label), element("dd", "value", value), element("dd", "detail", detail)));
   add("Unknowns", count(summary.unknowns), summary.ranks > 1 ? `${summary.ranks} ranks`
     : `${summary.threads} thread${summary.threads === 1 ? "" : "s"}`);
-  add("Method", `${summary.caputo ? "F" : ""}HBVM(${method.k},${method.s})`,
-    summary.caputo ? `Caputo order ${number(summary.caputo, 6)}` : `order ${2 * method.s}`);
-  add("Solver", solver.nonlinear, solver.matrix_equation ?? "");
+  if (method.linear === "exact") {
+    add("Method", "exact", "for the linear part");
+    add("Solver", solver.basis == null ? "polynomial" : "kept space",
+      solver.basis == null ? "with no basis" : `of ${count(solver.basis)} vectors`);
+  } else {
+    add("Method", `${summary.caputo ? "F" : ""}HBVM(${method.k},${method.s})`,
+      summary.caputo ? `Caputo order ${number(summary.caputo, 6)}` : `order ${2 * method.s}`);
+    add("Solver", solver.nonlinear, solver.matrix_equation ?? "");
+  }
   add("Steps", count(time.steps), `to t = ${number(time.reached, 6)}, ${count(time.rejected)} rejected`);
   if (Number.isFinite(energy?.max_abs_error)) {
     const relative = energy.max_rel_error !== null;

@@ -1,10 +1,11 @@
-#include "exact/space/sprung_leg.hpp"
+#include "exact/space/stepped_leg.hpp"
 
 #include "base/option_error.hpp"
 #include "stages/coupling.hpp"
 #include "exact/unfit.hpp"
 #include "formula/evaluator.hpp"
 #include "models/structure/structure.hpp"
+#include "system/tile_energy.hpp"
 
 namespace hbvm::exact {
 namespace {
@@ -13,7 +14,8 @@ namespace {
 // springs come from it.
 StructureInput projected_structure(const Outset& outset, const ModalSystem& system,
                                    const std::vector<Formula>& amplitudes) {
-  const Springs& springs = *outset.system.springs();
+  const Springs none{};
+  const Springs& springs = outset.system.springs() ? *outset.system.springs() : none;
   const int size = system.coordinates.columns(), loads = outset.loads.vectors.columns();
   const int count = springs.vectors.columns();
   SmallMatrix stiffness(size + 1, size + 1), sampling(count, size + 1);
@@ -38,7 +40,7 @@ StructureInput projected_structure(const Outset& outset, const ModalSystem& syst
                            .damping = damping.norm() > 0 ? without_zeros(damping) : SparseMatrix(),
                            .fixed = {size + 1},
                            .potential = springs.potential,
-                           .sampling = without_zeros(sampling),
+                           .sampling = count > 0 ? without_zeros(sampling) : SparseMatrix(),
                            .weights = springs.weights,
                            .u = std::move(u),
                            .v = std::move(v),
@@ -52,7 +54,7 @@ StructureInput projected_structure(const Outset& outset, const ModalSystem& syst
 
 }  // namespace
 
-SprungMotion::SprungMotion(const Outset& outset, const ModalSystem& system, double end) {
+SteppedMotion::SteppedMotion(const Outset& outset, const ModalSystem& system, double end) {
   const std::optional<SeparatedLoad> load = outset.system.second_order()->separated_load();
   const RankScope scope(alone_);
   Options options = outset.options;
@@ -72,13 +74,13 @@ SprungMotion::SprungMotion(const Outset& outset, const ModalSystem& system, doub
   first_energy_ = steps_->record().energy.value_or(0);
 }
 
-void SprungMotion::check() const {
+void SteppedMotion::check() const {
   if (steps_->running()) return;
   if (const Summary summary = steps_->summary(); summary.status == Status::failed)
     throw Unfit(summary.message);
 }
 
-double SprungMotion::advance() {
+double SteppedMotion::advance() {
   const RankScope scope(alone_);
   work_before_ += balance_at(time()).work;
   steps_->step();
@@ -86,13 +88,13 @@ double SprungMotion::advance() {
   return time();
 }
 
-void SprungMotion::stop_at(double t) {
+void SteppedMotion::stop_at(double t) {
   const RankScope scope(alone_);
   steps_->stop_at(t);
   check();
 }
 
-std::span<const double> SprungMotion::outputs_at(double t) {
+std::span<const double> SteppedMotion::outputs_at(double t) {
   const RankScope scope(alone_);
   if (!steps_->dense_at(t, state_)) check();
   const std::span<const double> table = setup_.table(t, state_, table_);
@@ -103,7 +105,7 @@ std::span<const double> SprungMotion::outputs_at(double t) {
 }
 
 // Within a step only the energy is known.
-Balance SprungMotion::balance_at(double t) {
+Balance SteppedMotion::balance_at(double t) {
   const RankScope scope(alone_);
   const StepRecord& record = steps_->record();
   double energy = record.energy.value_or(0);
@@ -118,7 +120,7 @@ LoadSeries loads_with_springs(const Outset& outset, const ModalSystem& system) {
   const int loads = given.loads(), count = springs.vectors.columns();
   const Evaluator slope({springs.potential.derivative("u")}, {"u"});
   const Coefficients& rule = coefficients(load_terms, load_terms);
-  SprungMotion motion(outset, system, given.end());
+  SteppedMotion motion(outset, system, given.end());
   LoadSeries series(outset.t);
   SmallMatrix values(load_terms, loads + count);
   std::vector<Series<double>> fits;
@@ -144,15 +146,21 @@ LoadSeries loads_with_springs(const Outset& outset, const ModalSystem& system) {
   return series;
 }
 
-SprungLeg::SprungLeg(const Outset& outset, KeptSpace space)
+bool SteppedLeg::serves(const LinearSystem& system) {
+  const SecondOrderModel* model = system.second_order();
+  return model != nullptr && (!model->has_load() || model->separated_load());
+}
+
+SteppedLeg::SteppedLeg(const Outset& outset, KeptSpace space)
     : SpaceLeg(outset, std::move(space)),
       motion_(outset, system_, end_),
       offset_(outset.energy.sum),
+      weight_(outset.system.model().traits().energy_weight),
       sign_(std::copysign(1.0, end_ - outset.t)) {
-  offset_ += -motion_.balance_at(outset.t).energy.sum.value();
+  offset_ += -weight_ * motion_.balance_at(outset.t).energy.sum.value();
 }
 
-double SprungLeg::advance(double limit) {
+double SteppedLeg::advance(double limit) {
   if (sign_ * (motion_.advance() - limit) > 0) {
     motion_.stop_at(limit);
     end_ = limit;
@@ -161,13 +169,14 @@ double SprungLeg::advance(double limit) {
   return motion_.time();
 }
 
-Balance SprungLeg::balance_at(double t) {
+Balance SteppedLeg::balance_at(double t) {
   Balance balance = motion_.balance_at(t);
+  balance = {weight_ * balance.energy, weight_ * balance.work};
   balance.energy.sum += offset_;
   return balance;
 }
 
-Balance SprungLeg::cut_at(double t) {
+Balance SteppedLeg::cut_at(double t) {
   motion_.stop_at(t);
   forget_state();
   return balance_at(t);

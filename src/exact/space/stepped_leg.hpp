@@ -6,10 +6,10 @@
 
 namespace hbvm::exact {
 
-// Plain steps on a projected structure with its nonlinear springs. Every rank takes them alone.
-class SprungMotion {
+// Plain steps on a projected structure with any nonlinear springs. Every rank takes them alone.
+class SteppedMotion {
  public:
-  SprungMotion(const Outset& outset, const ModalSystem& system, double end);
+  SteppedMotion(const Outset& outset, const ModalSystem& system, double end);
 
   double advance();  // throws Unfit, as the next two do
   void stop_at(double t);
@@ -31,10 +31,11 @@ class SprungMotion {
 // The loads, followed by the forces of the springs as they act on the motion in this space.
 LoadSeries loads_with_springs(const Outset& outset, const ModalSystem& system);
 
-// A leg of a structure with a few nonlinear springs, in a kept space.
-class SprungLeg final : public SpaceLeg {
+// A leg of plain steps in a kept space: for nonlinear springs, or modes that are nearly parallel.
+class SteppedLeg final : public SpaceLeg {
  public:
-  SprungLeg(const Outset& outset, KeptSpace space);
+  static bool serves(const LinearSystem& system);
+  SteppedLeg(const Outset& outset, KeptSpace space);
 
   double advance(double limit) override;
   Balance balance_at(double t) override;
@@ -43,8 +44,9 @@ class SprungLeg final : public SpaceLeg {
  private:
   std::span<const double> outputs_at(double t) override { return motion_.outputs_at(t); }
 
-  SprungMotion motion_;
+  SteppedMotion motion_;
   AccurateSum offset_;  // from the small system's energy to H
+  double weight_;
   double sign_;
 };
 
