@@ -28,6 +28,11 @@ class Operator {
   // Called from several threads at once.
   virtual void apply_tile(Index tile, ConstColumns in, double* out) const = 0;
 
+  // The same for consecutive tiles of one column, which may be quicker.
+  virtual void apply_tiles(Index first, Index end, ConstColumns in, double* out) const {
+    for (Index tile = first; tile < end; ++tile) apply_tile(tile, in, out + (tile - first) * tile_rows);
+  }
+
   // If fast transforms diagonalise it.
   virtual const Eigenbasis* eigenbasis() const { return nullptr; }
 

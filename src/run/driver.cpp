@@ -28,7 +28,7 @@ Driver::Driver(const Job& job)
 void Driver::start(Store& store) {
   choice_.begin(integrator_);
   recorder_.emplace(job_, integrator_->plan(), store);
-  if (!job_.events.empty()) finder_.emplace(job_.events, *integrator_);
+  prepare_watching();
   observe();
 }
 
@@ -36,10 +36,27 @@ void Driver::resume(Store& store, SavedRun& saved) {
   choice_.resume(integrator_, saved.snapshot);
   recorder_.emplace(job_, integrator_->plan(), store);
   if (!saved.failure.empty()) integrator_->fail(saved.failure);
-  if (!job_.events.empty()) finder_.emplace(job_.events, *integrator_);
+  prepare_watching();
   Archive archive(std::as_const(saved.snapshot));
   exchange(archive);
   recorder_->restore(saved);
+}
+
+void Driver::prepare_watching() {
+  if (job_.events.empty() && job_.setup.invariants.empty()) return;
+  if (integrator_->plan().linear == LinearPart::exact) watched_.emplace(job_);
+  std::vector<WatchedEvent> events = job_.events;
+  for (WatchedEvent& event : events) {
+    if (!watched_ || !event.of_values) continue;
+    event.read = [this](double t, std::vector<double>& out) {
+      const std::span<const double> values = watched_->at(*integrator_, t);
+      out.assign(values.begin(), values.end());
+    };
+    event.when = [this, of_values = event.of_values](double t, std::span<const double> values) {
+      return of_values(t, watched_->places(), values);
+    };
+  }
+  if (!events.empty()) finder_.emplace(std::move(events), *integrator_);
 }
 
 bool Driver::step() {
@@ -80,7 +97,7 @@ void Driver::find_events() {
 }
 
 void Driver::observe() {
-  recorder_->observe(*integrator_, invariants_.enter(*integrator_));
+  recorder_->observe(*integrator_, invariants_.enter(*integrator_, watched_ ? &*watched_ : nullptr));
   const double t = integrator_->record().t;
   if (job_.output.observer && !job_.output.observer(t, table_at(t))) halt_ = Halt::observer;
 }

@@ -50,6 +50,7 @@ class Driver {
  private:
   enum class Halt { none, observer, progress, out_of_memory };
 
+  void prepare_watching();
   void find_events();
   void observe();
   bool keep_user_informed();
@@ -61,6 +62,7 @@ class Driver {
   IntegratorChoice choice_;
   std::unique_ptr<Integrator> integrator_;
   InvariantLog invariants_;
+  std::optional<WatchedValues> watched_;  // only of an exact integrator
   std::optional<EventFinder> finder_;
   std::optional<Recorder> recorder_;
   std::int64_t occurrences_ = 0;

@@ -14,10 +14,16 @@ InvariantLog::InvariantLog(const Setup& setup, double start)
   }
 }
 
-std::span<const double> InvariantLog::enter(const Integrator& integrator) {
+std::span<const double> InvariantLog::enter(Integrator& integrator, WatchedValues* watched) {
   if (drifts_.empty()) return {};
-  integrator.state(state_);
-  const std::span<const double> values = invariants_(integrator.record().t, state_);
+  const double t = integrator.record().t;
+  std::span<const double> values;
+  if (watched != nullptr && invariants_.numbered_places() != nullptr) {
+    values = invariants_.from_values(t, watched->places(), watched->at(integrator, t));
+  } else {
+    integrator.state(state_);
+    values = invariants_(t, state_);
+  }
   for (size_t i = 0; i < values.size(); ++i) {
     Summary::Drift& drift = drifts_[i];
     drift.final = values[i];

@@ -2,6 +2,7 @@
 
 #include "integrate/integrator.hpp"
 #include "run/observables.hpp"
+#include "run/watched_values.hpp"
 
 namespace hbvm {
 
@@ -10,8 +11,8 @@ class InvariantLog {
  public:
   InvariantLog(const Setup& setup, double start);
 
-  // Their values at the integrator's present state.
-  std::span<const double> enter(const Integrator& integrator);
+  // Their values at the integrator's present state. `watched` is null unless that is an exact one.
+  std::span<const double> enter(Integrator& integrator, WatchedValues* watched);
 
   const std::vector<Summary::Drift>& drifts() const { return drifts_; }
 

@@ -25,6 +25,7 @@ struct Job {
   std::vector<Probe> probes;
   std::optional<OutputTimes> state_times;  // without any, StateChoice picks the states to store
   std::optional<OutputTimes> probe_times;  // without any, the probes are read at each step
+  std::vector<Index> numbered_places;      // in the table, for formulas that need no others
   double seconds = 0;                      // that it took to get ready
 };
 

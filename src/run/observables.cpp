@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <charconv>
 
 namespace hbvm {
 namespace {
@@ -42,6 +43,16 @@ std::vector<std::string> StateNames::scalars() const {
   return names;
 }
 
+void StateNames::admit(const Layout& layout, const std::string& name) {
+  for (Index field = 0; layout.form == Layout::Form::unknowns && field < std::ssize(layout.fields); ++field) {
+    if (!name.starts_with(layout.fields[field])) continue;
+    Index number = 0;
+    std::from_chars(name.data() + layout.fields[field].size(), name.data() + name.size(), number);
+    if (number >= 1 && number <= layout.rows() && name == layout.entry_name(field, number - 1))
+      entries[name] = field * layout.rows() + number - 1;
+  }
+}
+
 Observables::Observables(const Setup& setup, const std::vector<Observable>& formulas)
     : rows_(setup.layout.partition.count()),
       volume_(setup.layout.form == Layout::Form::grid ? setup.layout.grid.cell_volume() : 1),
@@ -53,7 +64,7 @@ Observables::Observables(const Setup& setup, const std::vector<Observable>& form
 
   // Where two have one name, the first entered counts.
   using From = Input::From;
-  const StateNames names(setup.layout);
+  StateNames names(setup.layout);
   std::map<std::string, Input> known{{"t", {From::time}}};
   for (const auto& [name, place] : names.entries) known.insert({name, {From::entry, place}});
   for (Index c = 0, sites = std::ssize(sites_.variables); c < std::ssize(names.columns); ++c) {
@@ -64,9 +75,17 @@ Observables::Observables(const Setup& setup, const std::vector<Observable>& form
     Compiled compiled{.variables = formula.variables(), .function = function};
     const std::vector<std::string>& used = compiled.variables;
     for (const std::string& variable : used) {
+      if (!known.contains(variable)) {
+        names.admit(setup.layout, variable);
+        known.insert({variable, {From::numbered, std::ssize(numbered_)}});
+        numbered_.push_back(names.entries.at(variable));
+        own_numbered_.push_back(setup.layout.own_place(numbered_.back()));
+      }
       const Input input = compiled.inputs.emplace_back(known.at(variable));
       compiled.summed |= input.from == From::field || input.from == From::site;
+      needs_table_ |= input.from == From::entry;
     }
+    needs_table_ |= compiled.summed || function;
     compiled.evaluator = Evaluator({formula}, used);
     scratch_.reserve(chunk, 2 + static_cast<int>(used.size()));
     known.insert({name, {From::earlier, std::ssize(formulas_)}});
@@ -86,6 +105,7 @@ void Observables::evaluate_at_rows(const Compiled& formula, double t, const doub
     } else {
       std::ranges::fill(values, from == Input::From::time    ? t
                                 : from == Input::From::entry ? table[index]
+                                : from == Input::From::numbered ? numbered_values_[index]
                                                              : values_[index]);
     }
   }
@@ -96,6 +116,21 @@ std::span<const double> Observables::operator()(double t, std::span<const double
   if (formulas_.empty()) return {};
   if (present_) present_(t, state, table_);
   const std::span<const double> table = present_ ? table_ : state;
+  numbered_values_.clear();
+  for (const Index place : own_numbered_) numbered_values_.push_back(place < 0 ? -0.0 : table[place]);
+  if (!numbered_.empty()) ranks().sum(numbered_values_);
+  return evaluate(t, table);
+}
+
+std::span<const double> Observables::from_values(double t, std::span<const Index> places,
+                                                 std::span<const double> values) {
+  numbered_values_.clear();
+  for (const Index place : numbered_)
+    numbered_values_.push_back(values[std::ranges::find(places, place) - places.begin()]);
+  return evaluate(t, {});
+}
+
+std::span<const double> Observables::evaluate(double t, std::span<const double> table) {
   for (size_t f = 0; f < formulas_.size(); ++f) {
     const Compiled& formula = formulas_[f];
     if (formula.function) {

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "base/option_error.hpp"
+#include "formula/lexer.hpp"
 #include "integrate/events/event_bounds.hpp"
 #include "run/history.hpp"
 #include "run/observables.hpp"
@@ -47,11 +48,18 @@ Formula with_narrow_invariants(const Setup& setup, const StateNames& names, Form
   return written_out(std::move(formula));
 }
 
-WatchedEvent watch(const Setup& setup, const StateNames& names, const Formula& when) {
+WatchedEvent watch(Job& job, const StateNames& names, const Formula& when) {
+  const Setup& setup = job.setup;
   const Formula formula = with_narrow_invariants(setup, names, when);
   const std::shared_ptr<Observables> values = compile(setup, formula);
   WatchedEvent event;
   event.when = [values](double t, std::span<const double> y) { return (*values)(t, y).back(); };
+  if (const std::vector<Index>* places = values->numbered_places()) {
+    job.numbered_places.insert(job.numbered_places.end(), places->begin(), places->end());
+    event.of_values = [values](double t, std::span<const Index> at, std::span<const double> given) {
+      return values->from_values(t, at, given).back();
+    };
+  }
   if (const Names arguments = values->last_variables();
       EventBounds::are_needed(formula, arguments)) {
     const auto is_entry = [&](const std::string& name) { return names.entries.contains(name); };
@@ -82,8 +90,14 @@ class WatchList {
   WatchList(Job& job, const ModelInput& input)
       : job_(job),
         input_(input),
-        names_(job.setup.layout),
-        known_(with(names_.scalars(), names_.columns)) {
+        names_(job.setup.layout) {
+    for (const auto& [name, text] : input.scope.definitions) admit_names(text);
+    const auto admit = [&](const StateFunction& quantity) {
+      if (const auto* expression = quantity.target<Expression>()) admit_names(expression->text);
+    };
+    for (const Invariant& invariant : job.output.invariants) admit(invariant.value);
+    for (const Event& event : job.output.events) admit(event.when);
+    known_ = with(names_.scalars(), names_.columns);
     for (const Observable& own : job.setup.invariants) offer(own.name);
   }
 
@@ -123,6 +137,19 @@ class WatchList {
   }
 
  private:
+  // A name that the user has given to something else keeps that meaning.
+  void admit_names(std::string_view text) {
+    for (Token token = read_token(text, 0); token.kind != Token::Category::end && !token.text.empty();
+         token = read_token(text, token.offset + token.text.size())) {
+      const std::string name(token.text);
+      const Scope& scope = input_.scope;
+      if (!scope.parameters.contains(name) && !scope.definitions.contains(name) &&
+          !scope.records.contains(name) &&
+          std::ranges::count(job_.output.invariants, name, &Invariant::name) == 0)
+        names_.admit(job_.setup.layout, name);
+    }
+  }
+
   WatchedEvent of_function(const Event& wanted) const {
     WatchedEvent event{wanted};
     if (!job_.setup.present) return event;
@@ -139,13 +166,17 @@ class WatchList {
     const Formula when = parse(wanted.when.target<Expression>()->text, key);
     for (const std::string& column : names_.columns) {
       if (!when.depends_on(column)) continue;
-      const bool bodies = job_.setup.layout.form == Layout::Form::bodies;
+      const Layout& layout = job_.setup.layout;
+      const std::string single = layout.form == Layout::Form::bodies ? "one body's, such as x1, or "
+                                 : layout.form == Layout::Form::unknowns
+                                     ? fmt::format("one unknown's, such as {}, or ", layout.entry_name(0, 0))
+                                     : "";
       throw OptionError(
           key, fmt::format("{} has many values; use {}the name of an invariant, which sums them",
-                           column, bodies ? "one body's, such as x1, or " : ""));
+                           column, single));
     }
     if (when.constant()) throw OptionError(key, "this is a constant, so it never crosses zero");
-    WatchedEvent event = watch(job_.setup, names_, when);
+    WatchedEvent event = watch(job_, names_, when);
     event.name = wanted.name.empty() ? when.text() : wanted.name;
     constexpr std::array ways{"falls through", "crosses", "rises through"};
     input_.note("event",
@@ -187,6 +218,9 @@ void add_watched(Job& job, const ModelInput& input) {
   WatchList list(job, input);
   for (const Invariant& invariant : job.output.invariants) list.add(invariant);
   for (const Event& event : job.output.events) list.add(event);
+  const Observables invariants(job.setup, job.setup.invariants);
+  if (const std::vector<Index>* places = invariants.numbered_places())
+    job.numbered_places.insert(job.numbered_places.end(), places->begin(), places->end());
 }
 
 }  // namespace hbvm

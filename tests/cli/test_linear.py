@@ -96,7 +96,7 @@ def test_a_finished_run_is_carried_on(hbvm, way):
 @pytest.mark.parametrize("name", ["bcsstk01", "bcsstk04", "bcsstk11"])
 def test_public_matrices_under_a_sudden_load(hbvm, shared, name):
     """The first two have massless unknowns, and the last is too large for the whole space."""
-    paths = [next((shared / "matrices").glob(f"{n}.*")) for n in (name, name.replace("k", "m"))]
+    paths = [shared / "matrices" / f"{n}.mtx" for n in (name, name.replace("k", "m"))]
     K, M = (sparse.csr_array(scipy.io.mmread(path)).toarray() for path in paths)
     load = M @ np.random.default_rng(0).normal(size=len(K))
     np.save(hbvm.folder / "load.npy", load)

@@ -154,6 +154,7 @@ def test_agrees_with_one_process(hbvm, mpi, name, ranks):
 
 EXACT = "time={end=1, tolerance=1e-9}", "method={linear='exact'}"
 LOADED = *RUNS["records"], "model.fixed=[1]", "model.rayleigh=[0.1, 0.01]", "output.probes=[1, 30]"
+LOADED += "invariants.drift=u30 - u2", "events=[{when='drift + v20 / 9'}]"
 LINEAR_RUNS = {
     "direct": LOADED,
     "rational-krylov": (*LOADED, "solver.max_basis=35"),
@@ -172,6 +173,7 @@ def test_linear_runs_agree_with_one_process(hbvm, mpi, way):
     mpi.ranks = 3
     summary = mpi.run(*LINEAR_RUNS[way], *EXACT)
     assert summary["solver"]["matrix_equation"] == way
+    assert summary["events"] == serial["events"]
     np.testing.assert_allclose(mpi.state("u", "v"), expected, rtol=0, atol=1e-9)
     assert summary["energy"]["max_rel_error"] <= 1e-12
     for name, peak in serial["peaks"].items():

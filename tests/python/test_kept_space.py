@@ -308,3 +308,22 @@ def test_modes_that_are_nearly_parallel_give_way_to_steps(seed, space):
     C, u, swing = damping_of("convective", K, M), low_modes(K, M, random), M @ np.ones(N)
     result = run(K, M, C, 0 * u, swing, 3.0, u, end=1, tolerance=1e-7, **SPACES[space])
     assert_within(result, Exact(K, M, C, 0 * u, swing, 3.0).states(u, 0 * u, result.t), 1e-7)
+
+
+@pytest.mark.parametrize("settings", [*SPACES.values(), {"linear": "pade", "tolerance": 1e-11}])
+def test_events_and_invariants_name_single_unknowns(settings):
+    K, M = rod(np.random.default_rng(3))
+    squares, modes = la.eigh(K[1:, 1:], M[1:, 1:])
+    u, w = np.r_[0, modes[:, 2]], squares[2] ** 0.5
+    result = hbvm.structure(
+        K, mass=M, fixed=[0], u=u, end=2, parameters={"u7": 0.5},
+        invariants={"drift": "u50 - u20 + u1", "other": "u7 * drift"},
+        events=[hbvm.Event("drift", name="level"), hbvm.Event(f"v{N}", name="turn")], **settings,
+    )
+    drift = (u[49] - u[19]) * np.cos(w * result.history["t"])
+    assert_allclose([result.history["drift"], 2 * result.history["other"]], [drift, drift], atol=1e-8)
+    quarters = np.arange(1, int(4 * w / np.pi) + 1) * np.pi / 2 / w
+    assert_allclose(result.events["level"].t, quarters[::2], rtol=1e-8)
+    assert_allclose(result.events["turn"].t, quarters[1::2], rtol=1e-8)
+    with pytest.raises(hbvm.InputError, match=f"u{N + 1}"):
+        hbvm.structure(K, end=1, invariants={"beyond": f"u{N + 1}"})

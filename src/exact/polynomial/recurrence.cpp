@@ -122,7 +122,7 @@ bool Recurrence::run(int field, double tau, std::span<const double> coefficients
   // In the second order the two vectors have different units, which ρ turns into each other.
   const double unit = state.count == 1 ? 1 : field == 0 ? radius_ : 1 / radius_;
   set_zero(w[1]);
-  add(coefficients[0], w[0], 1, state.slice(field, 1));
+  if (terms <= 2) add(coefficients[0], w[0], 1, state.slice(field, 1));
   if (watch != nullptr) watch->read(0, field, w[0]);
   std::vector<Stage> stages;
   for (int k = 1; k < terms; ++k) {
@@ -132,8 +132,10 @@ bool Recurrence::run(int field, double tau, std::span<const double> coefficients
     const bool has_product = state.count == 1 || field == 1;
     Stage& stage = stages.emplace_back(has_product ? product_stage(factor, from, to)
                                                    : Stage{from, to, factor});
-    stage.coefficient = coefficients[k];
-    stage.sum = state.slice(field, 1);
+    // A stage has w_(k−2) at hand too, so only every other one in a field need touch the sum.
+    const bool takes_both = k / 2 % 2 == 1;
+    stage.coefficients = {takes_both ? coefficients[k - 2] : 0, coefficients[k]};
+    stage.sum = state.slice(field, takes_both || k + 2 >= terms ? 1 : 0);
     stage.k = k;
     stage.field = field;
     if (k > 1 && k + 1 < terms && std::ssize(stages) < runner_.depth()) continue;

@@ -13,29 +13,33 @@
 HWY_BEFORE_NAMESPACE();
 namespace hbvm::HWY_NAMESPACE {
 
+constexpr Index batch_tiles = 16;  // whose products stay in the first-level cache
+
 template <bool Weighs, bool Sums>
 void take_tiles(const exact::Stage& stage, Index first, Index end) {
   const hn::ScalableTag<double> d;
-  const auto factor = hn::Set(d, stage.factor), coefficient = hn::Set(d, stage.coefficient);
-  const ConstColumns from = stage.from;
-  for (Index tile = first; tile < end; ++tile) {
-    alignas(64) double product[tile_rows], other[tile_rows];
+  const auto factor = hn::Set(d, stage.factor);
+  const auto of_old = hn::Set(d, stage.coefficients[0]), of_new = hn::Set(d, stage.coefficients[1]);
+  for (Index tile = first; tile < end; tile += batch_tiles) {
+    const Index last = std::min(end, tile + batch_tiles), rows = (last - tile) * tile_rows;
+    alignas(64) double product[batch_tiles * tile_rows], other[batch_tiles * tile_rows];
     const double* change = stage.given.count > 0 ? stage.given.tile(tile) : nullptr;
     for (const Operator* term : stage.terms) {
-      term->apply_tile(tile, from, change == nullptr ? product : other);
-      for (Index r = 0; change != nullptr && r < tile_rows; r += HWY_LANES(double))
+      term->apply_tiles(tile, last, stage.from, change == nullptr ? product : other);
+      for (Index r = 0; change != nullptr && r < rows; r += HWY_LANES(double))
         hn::Store(hn::Load(d, change + r) + hn::Load(d, other + r), d, product + r);
       change = product;
     }
-    if (change == nullptr) change = from.tile(tile);
+    if (change == nullptr) change = stage.from.tile(tile);
     double* to = stage.to.tile(tile);
     double* sum = Sums ? stage.sum.tile(tile) : nullptr;
     const double* weights = Weighs ? stage.weights.tile(tile) : nullptr;
-    HBVM_UNROLLED for (Index r = 0; r < tile_rows; r += HWY_LANES(double)) {
+#pragma GCC unroll 4
+    for (Index r = 0; r < rows; r += HWY_LANES(double)) {
       const auto own = Weighs ? factor * hn::Load(d, weights + r) : factor;
-      const auto next = hn::MulAdd(own, hn::Load(d, change + r), hn::Load(d, to + r));
+      const auto old = hn::Load(d, to + r), next = hn::MulAdd(own, hn::Load(d, change + r), old);
       hn::Store(next, d, to + r);
-      if (Sums) hn::Store(hn::MulAdd(coefficient, next, hn::Load(d, sum + r)), d, sum + r);
+      if (Sums) hn::Store(hn::MulAdd(of_new, next, of_old * old) + hn::Load(d, sum + r), d, sum + r);
     }
   }
 }

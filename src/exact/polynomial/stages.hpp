@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <optional>
 #include <span>
 
@@ -20,8 +21,9 @@ struct Watch {
   void sum_over_ranks();  // the products
 };
 
-// to += factor · weights · (given + Σ terms · from), and then sum += coefficient · to. With neither
-// terms nor a given product, it adds factor · from. What has no columns is left out.
+// to += factor · weights · (given + Σ terms · from), and sum gains `to` as it was and as it
+// becomes, times the coefficients. With neither terms nor a given product, `to` gains factor · from.
+// What has no columns is left out.
 struct Stage {
   ConstColumns from;
   Columns to;
@@ -29,7 +31,7 @@ struct Stage {
   std::span<const Operator* const> terms;
   ConstColumns given;
   ConstColumns weights;
-  double coefficient = 0;
+  std::array<double, 2> coefficients{};
   Columns sum;
   int k = 0;
   int field = 0;

@@ -27,9 +27,14 @@ constexpr std::array error_fractions{0.13, 0.58};
 
 }  // namespace
 
+void EventSignal::read_now(const WatchedEvent& event, std::vector<double>& out) {
+  if (event.read) return event.read(integrator_.record().t, out);
+  out.resize(integrator_.state_size());
+  integrator_.state(out);
+}
+
 void EventSignal::sample_now(const WatchedEvent& event, EventSample& out) {
-  state_.resize(integrator_.state_size());
-  integrator_.state(state_);
+  read_now(event, state_);
   out.t = integrator_.record().t;
   out.value = evaluate(event, out.t);
   if (event.bounds) event.last_arguments(out.arguments);
@@ -94,6 +99,10 @@ void EventSignal::measure_errors() {
 
 bool EventSignal::load(Source source, double t) {
   if (broken_) return false;
+  if (event_->read) {
+    event_->read(t, state_);
+    return true;
+  }
   if (source == Source::polynomial) {
     integrator_.interpolate(t, state_);
     return true;
@@ -114,10 +123,7 @@ double EventSignal::disturbed_value(double t, int trial, double share_of_error) 
   const double shift = std::copysign(trial * resolution_, std::midpoint(earliest, latest) - t);
   const double moved = std::clamp(t + shift, earliest, latest);
   if (!load(Source::dense, moved)) return NAN;
-  if (end_state_.empty()) {
-    end_state_.resize(state_.size());
-    integrator_.state(end_state_);
-  }
+  if (end_state_.empty()) read_now(*event_, end_state_);
   // A value within a step is rounded at the size of its change over the step, even where it is
   // small itself. The signs vary, or a difference of two values would not feel the disturbance.
   std::minstd_rand signs(std::abs(trial));

@@ -19,6 +19,13 @@ struct WatchedEvent : Event {
   // their arguments had in the last call of `when`.
   std::shared_ptr<EventBounds> bounds = nullptr;
   std::function<void(std::vector<double>& out)> last_arguments = nullptr;
+
+  // For a formula that needs few places of the table: the same from the values at those.
+  std::function<double(double t, std::span<const Index> places, std::span<const double> values)>
+      of_values = nullptr;
+
+  // If there is one, `when` takes what this reads at a time, in place of the state.
+  std::function<void(double t, std::vector<double>& out)> read = nullptr;
 };
 
 struct EventSample {
@@ -65,6 +72,7 @@ class EventSignal {
   bool broken() const { return broken_; }
 
  private:
+  void read_now(const WatchedEvent& event, std::vector<double>& out);
   bool load(Source source, double t);
   double evaluate(const WatchedEvent& event, double t);
   void measure_errors();

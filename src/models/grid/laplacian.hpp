@@ -36,6 +36,7 @@ class Laplacian final : public StencilOperator {
 
   Index first_row() const override { return partition_.first(); }
   void apply_tile(Index tile, ConstColumns in, double* out) const override;
+  void apply_tiles(Index first, Index end, ConstColumns in, double* out) const override;
 
   void bound_rows(Columns out) const override { bound_rows_with({}, out); }
 

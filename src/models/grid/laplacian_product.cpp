@@ -1,4 +1,6 @@
 // The Laplacian's product, as differences of differences: Σ w (u − neighbour).
+#include <utility>
+
 #include "base/simd.hpp"
 #include "models/grid/laplacian.hpp"
 
@@ -120,6 +122,56 @@ void product(std::span<const Laplacian::Bonds> axes, Index first, Index end, Con
   }
 }
 
+// Sets the rows begin … end − 1 of one column, or adds to them. `out` starts at the row `first`.
+template <bool Add, class Differences>
+HWY_INLINE void part_of_column(Differences differences, Index first, Index begin, Index end, const double* u,
+                               double* HWY_RESTRICT out) {
+  const Tag d;
+  const auto add_masked = [&](Index r) HWY_ATTR {
+    differences.move_to(r);
+    const Vector term = hn::IfThenElseZero(lanes_between(d, begin - r, end - r), differences(u + r));
+    hn::Store(Add || r < begin ? hn::Load(d, out + (r - first)) + term : term, d, out + (r - first));
+  };
+  Index r = begin & -lanes;
+  if (r < begin) add_masked(std::exchange(r, r + lanes));
+#pragma GCC unroll 2
+  for (; r + lanes <= end; r += lanes) {
+    differences.move_to(r);
+    const Vector term = differences(u + r);
+    hn::Store(Add ? hn::Load(d, out + (r - first)) + term : term, d, out + (r - first));
+  }
+  if (r < end) add_masked(r);
+}
+
+// Over many tiles, a run's set-up is paid once for a whole line or more.
+template <int Reach, bool Varying>
+void long_product(std::span<const Laplacian::Bonds> axes, Index first, Index end, const double* u,
+                  double* out) {
+  using Inside = Differences<Reach, Varying, true>;
+  using Edge = Differences<Reach, Varying, false>;
+  const auto along = [&]<bool Add>(const Laplacian::Bonds& axis) HWY_ATTR {
+    for (Index row = first; row < end;) {
+      const Stencil::RowRun run = axis.stencil.run(row, end);
+      if (run.interior) {
+        part_of_column<Add>(Inside(axis, run.neighbours, row), first, row, run.end, u, out);
+      } else {
+        part_of_column<Add>(Edge(axis, run.neighbours, row), first, row, run.end, u, out);
+      }
+      row = run.end;
+    }
+  };
+  along.template operator()<false>(axes[0]);
+  for (const Laplacian::Bonds& axis : axes.subspan(1)) along.template operator()<true>(axis);
+}
+
+void long_laplacian_product(std::span<const Laplacian::Bonds> axes, Index first, Index end,
+                            const double* u, double* out) {
+  static constexpr decltype(&long_product<1, false>) kernels[2][max_reach] = {
+      {long_product<1, false>, long_product<2, false>, long_product<3, false>, long_product<4, false>},
+      {long_product<1, true>, long_product<2, true>, long_product<3, true>, long_product<4, true>}};
+  kernels[axes[0].varying.columns() > 0][axes[0].stencil.reach() - 1](axes, first, end, u, out);
+}
+
 void laplacian_product(std::span<const Laplacian::Bonds> axes, Index first, Index end,
                        const ConstColumns& in, double* out) {
   static constexpr decltype(&product<1, false>) kernels[2][max_reach] = {
@@ -134,11 +186,18 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace hbvm {
 HWY_EXPORT(laplacian_product);
+HWY_EXPORT(long_laplacian_product);
 
 void Laplacian::apply_tile(Index tile, ConstColumns in, double* out) const {
   const Index first = tile * tile_rows;
   HWY_DYNAMIC_DISPATCH(laplacian_product)
   (axes_, first, first + rows_in_tile(rows_, tile), with_halo(in), out);
+}
+
+void Laplacian::apply_tiles(Index first, Index end, ConstColumns in, double* out) const {
+  const Index last_row = std::min(rows_, end * tile_rows);
+  HWY_DYNAMIC_DISPATCH(long_laplacian_product)(axes_, first * tile_rows, last_row, with_halo(in).data, out);
+  std::fill(out + (last_row - first * tile_rows), out + (end - first) * tile_rows, 0.0);
 }
 
 }  // namespace hbvm

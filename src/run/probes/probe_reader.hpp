@@ -1,13 +1,9 @@
 #pragma once
 
 #include "integrate/integrator.hpp"
-#include "run/job.hpp"
+#include "run/watched_values.hpp"
 
 namespace hbvm {
-
-// For each probe, its entry in this rank's part of the integrator's state; −1 if it has none, as on
-// another rank or at a fixed unknown.
-std::vector<Index> watched_entries(const Job& job);
 
 // The values of a problem's probes within the last step. All ranks call its methods together, and
 // all get every value.
@@ -33,8 +29,7 @@ class ProbeReader {
   bool read_table(Integrator& integrator, double t, Source source, std::span<double> out);
 
   const Job& job_;
-  bool is_exact_;                  // the integrator then gives the watched entries by themselves
-  std::vector<double> constants_;  // and these are added, for the probes that have none
+  std::optional<WatchedValues> watched_;  // of an exact integrator, which needs no whole state
   std::vector<Index> own_places_;  // in this rank's table; −1 if another rank has it
   std::vector<double> state_;
   std::vector<double> room_;
