@@ -14,6 +14,9 @@ namespace {
 
 constexpr double harmless_loss = 1e-11;  // by rounding, whatever the tolerance
 
+// A value is a sum over modes and terms. The error of a load's series swings too fast to move much.
+constexpr double roundings_of_a_sum = 8, felt_load_error = 1e-3;
+
 // A curve of this degree follows so many radians to round-off. A step's motion may have parts that
 // are this many times as fast as most of it.
 constexpr int curve_degree = 24;
@@ -221,7 +224,12 @@ void ExactIntegrator::watched_at(double t, std::span<double> out) try {
   fail(cause.what());
 }
 
-std::vector<double> ExactIntegrator::field_sizes() const { return leg_->sizes(); }
+std::vector<double> ExactIntegrator::field_noise() const {
+  std::vector<double> noise = leg_->sizes();
+  const double of_loads = loads_->series.loads() > 1 ? felt_load_error * load_accuracy(options_.time) : 0;
+  for (double& size : noise) size *= std::max(roundings_of_a_sum * round_off, of_loads);
+  return noise;
+}
 
 Summary ExactIntegrator::summary() const {
   constexpr std::array equations{MatrixEquation::direct, MatrixEquation::rational_krylov,

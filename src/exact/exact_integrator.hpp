@@ -31,7 +31,7 @@ class ExactIntegrator final : public Integrator {
   std::optional<double> output_energy() const override;
   void interpolate(double t, std::span<double> out) override { dense_at(t, out); }
   void watched_at(double t, std::span<double> out) override;
-  std::vector<double> field_sizes() const override;
+  std::vector<double> field_noise() const override;
   void stop_at(double t) override;
   Summary summary() const override;
 

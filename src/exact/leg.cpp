@@ -32,7 +32,8 @@ Strides::Strides(const Outset& outset, double end, double longest)
 void Strides::head_on() {
   const std::span<const LoadSeries::Piece> pieces = loads_.pieces();
   size_t piece = loads_.piece_from(t_, end_);
-  while (is_fixed_ && !pieces[piece].ends_on_break && piece + 1 < pieces.size()) ++piece;
+  const LoadSeries::Cut least = is_fixed_ ? LoadSeries::Cut::break_point : LoadSeries::Cut::shape;
+  while (pieces[piece].cut < least && piece + 1 < pieces.size()) ++piece;
   stop_ = (end_ - pieces[piece].to) * (end_ - t_) > 0 ? pieces[piece].to : end_;
   control_->head_for(stop_);
 }

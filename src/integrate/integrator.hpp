@@ -88,9 +88,9 @@ class Integrator {
 
   // Only where the plan's linear part is exact: the entries of the state that were named when the
   // integrator was made, at a cost that does not grow with the state. They need not be polynomials
-  // over the step. The second gives a typical size of the values in each field.
+  // over the step. The second gives, for each field, an error that even its smallest values may have.
   virtual void watched_at(double /*t*/, std::span<double> /*out*/) {}
-  virtual std::vector<double> field_sizes() const { return {}; }
+  virtual std::vector<double> field_noise() const { return {}; }
 
   // Ends the run: well, at a time within the last step; or as a failure, where it is.
   virtual void stop_at(double t) = 0;

@@ -18,7 +18,7 @@ class VectorRun {
     Setup setup;
     ranks_.collectively([&] {
       setup = build();
-      check_initial(setup.initial, options.time);
+      check_initial(setup.initial, std::ssize(setup.initial), options.time);
     });
     Result result = run_in_memory(make_job(std::move(setup), options, agreed(output)));
     show(result.final);

@@ -52,6 +52,7 @@ void Driver::prepare_watching() {
       const std::span<const double> values = watched_->at(*integrator_, t);
       out.assign(values.begin(), values.end());
     };
+    event.noise_of_read = [this] { return watched_->noise(*integrator_); };
     event.when = [this, of_values = event.of_values](double t, std::span<const double> values) {
       return of_values(t, watched_->places(), values);
     };
@@ -119,6 +120,12 @@ void Driver::warn_of(const Summary& summary) const {
     if (job_.output.warn && !(warned_of_slowness_ && is_of_slowness(warning)))
       job_.output.warn(warning);
   }
+}
+
+void Driver::release() {
+  finder_.reset();
+  recorder_.reset();
+  integrator_.reset();
 }
 
 std::span<const double> Driver::table_at(double t) {

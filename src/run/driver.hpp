@@ -40,6 +40,9 @@ class Driver {
   // At the end: passes on those of the summary's warnings that Output::warn has not had.
   void warn_of(const Summary& summary) const;
 
+  // Frees the integrator. Only warn_of() may follow.
+  void release();
+
   const Job& job() const { return job_; }
   Integrator& integrator() { return *integrator_; }
   Recorder& recorder() { return *recorder_; }

@@ -25,7 +25,7 @@ std::vector<Index> watched_entries(const Job& job) {
 }
 
 WatchedValues::WatchedValues(const Job& job)
-    : places_(watched_places(job)), constants_(places_.size()), values_(places_.size()) {
+    : rows_(job.setup.layout.rows()), places_(watched_places(job)), constants_(places_.size()), values_(places_.size()) {
   if (places_.empty()) return;
   std::vector<double> room;
   const std::span<const double> table =
@@ -41,6 +41,16 @@ std::span<const double> WatchedValues::own_at(Integrator& integrator, double t) 
   integrator.watched_at(t, values_);
   for (size_t i = 0; i < values_.size(); ++i) values_[i] += constants_[i];
   return values_;
+}
+
+// The fields of a complex state are one to the integrator.
+std::vector<double> WatchedValues::noise(const Integrator& integrator) const {
+  const std::vector<double> of_fields = integrator.field_noise();
+  std::vector<double> noise;
+  noise.reserve(places_.size());
+  for (const Index place : places_)
+    noise.push_back(of_fields[std::min(place / rows_, std::ssize(of_fields) - 1)]);
+  return noise;
 }
 
 std::span<const double> WatchedValues::at(Integrator& integrator, double t) {

@@ -21,7 +21,10 @@ class WatchedValues {
   // Those that this rank has, and zeros for the others.
   std::span<const double> own_at(Integrator& integrator, double t);
 
+  std::vector<double> noise(const Integrator& integrator) const;  // see Integrator::field_noise()
+
  private:
+  Index rows_;
   std::vector<Index> places_;
   std::vector<double> constants_;  // of the fixed unknowns
   std::vector<double> values_;

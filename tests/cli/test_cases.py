@@ -13,14 +13,19 @@ from conftest import ROOT
 RIGHT = re.compile(r"# right: (\S+) (\S+) ?(\d*) (=|<=) (\S+)(?: ± (\S+))?")
 
 
-@pytest.mark.parametrize(
-    "case", sorted(ROOT.glob("tests/cases/*.toml")), ids=lambda path: path.stem
-)
-def test_case(hbvm, request, case):
+CASES = sorted(ROOT.glob("tests/cases/*.toml"))
+# What tests the step control on a linear structure must hold for plain steps too.
+RUNS = [(case, "auto") for case in CASES] + [
+    (case, "pade") for case in CASES if "control" in case.stem and "structure" in case.read_text("utf-8")
+]
+
+
+@pytest.mark.parametrize(("case", "linear"), RUNS, ids=lambda value: getattr(value, "stem", value))
+def test_case(hbvm, request, case, linear):
     text = case.read_text("utf-8")
     if "shared/" in text:
         request.getfixturevalue("shared")
-    summary = hbvm.run(case)
+    summary = hbvm.run(case, f"method.linear={linear}")
     claims = RIGHT.findall(text)
     assert len(claims) == text.count("# right:") > 0
     for file, key, row, sign, right, within in claims:

@@ -36,6 +36,21 @@ Result as_callback(const Load& load, double start, const Options& options, size_
   return integrate(system, y, options);
 }
 
+template <LinearPart Linear>
+Result as_structure(const Load& load, double start, const Options& options) {
+  return run_setup(build_structure({.stiffness = {1, 1, {{0, 0, omega * omega}}},
+                                    .load = {{{1}, parse_formula(load.formula, {"t"})}},
+                                    .u = Formula(start)}),
+                   {options.time, {.linear = Linear}, {}, options.threads}, {});
+}
+
+template <LinearPart Linear>
+Result as_load_callback(const Load& load, double start, const Options& options) {
+  const SecondOrderSystem system{.stiffness = {1, 1, {{0, 0, omega * omega}}},
+                                 .load = [&](double t, Out f) { f[0] = load.function(t); }};
+  return integrate(system, {start}, {0}, {options.time, {.linear = Linear}, {}, options.threads});
+}
+
 const Way ways[] = {
     {"small_formula", true, as_ode},
     {"small_hamiltonian", true,
@@ -48,25 +63,16 @@ const Way ways[] = {
      [](const Load& load, double start, const Options& options) {
        return as_callback(load, start, options, 2);
      }},
-    {"block_structure", true,
-     [](const Load& load, double start, const Options& options) {
-       return run_setup(build_structure({.stiffness = {1, 1, {{0, 0, omega * omega}}},
-                                         .load = {{{1}, parse_formula(load.formula, {"t"})}},
-                                         .u = Formula(start)}),
-                        options, {});
-     }},
+    {"block_structure", true, as_structure<LinearPart::pade>},
+    {"exact_structure", true, as_structure<LinearPart::exact>},
     {"block_named_solver", true,
      [](const Load& load, double start, const Options& options) {
        Options named = options;
        named.solver.nonlinear = Nonlinear::newton_krylov;
        return as_ode(load, start, named);
      }},
-    {"block_load_callback", false,
-     [](const Load& load, double start, const Options& options) {
-       const SecondOrderSystem system{.stiffness = {1, 1, {{0, 0, omega * omega}}},
-                                      .load = [&](double t, Out f) { f[0] = load.function(t); }};
-       return integrate(system, {start}, {0}, options);
-     }},
+    {"block_load_callback", false, as_load_callback<LinearPart::pade>},
+    {"exact_load_callback", false, as_load_callback<LinearPart::exact>},
     {"block_callback", false,
      [](const Load& load, double start, const Options& options) {
        return as_callback(load, start, options, 65);

@@ -98,7 +98,7 @@ def test_duffings_oscillator_follows_cn(form, vectorized):
     )
     assert_allclose(result["u"][:, 1], scipy.special.ellipj(2**0.5 * result.t, 0.25)[1], atol=1e-9)
     assert_allclose(result.energy, 1.5, rtol=3e-15)
-    assert result.summary["method"] == {"k": 10, "s": 5}
+    assert result.summary["method"] == {"k": 10, "s": 5, "linear": "pade"}
 
 
 @pytest.mark.parametrize("copies", [1, 40])

@@ -145,19 +145,20 @@ def test_a_full_space_restarts():
 
 
 def test_a_space_that_cannot_be_afforded_warns_with_its_errors():
+    # A hinged beam, whose modes are sines. A sudden load rings all of them.
     n = 200
-    # The square of a rod's K has the spectrum of a beam, and a step load rings all of it.
-    K, M = rod(np.random.default_rng(0), n)
-    K = K @ np.diag(1 / M.sum(axis=1)) @ K
-    K, point, zero = (K + K.T) / 2, np.eye(n)[n // 2], np.zeros(n)
+    second = 2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)
+    K, M, point = 2.0**30 * second @ second, np.eye(n) - second / 8, np.eye(n)[n // 3]
     with pytest.warns(hbvm.AccuracyWarning, match="errors are .* in u and .* in v") as caught:
-        result = run(K, M, 0 * M, point, zero, 1.0, end=300, solver={"max_basis": 24})
+        result = run(K, M, 0 * M, point, 0 * point, 1.0, end=300, solver={"max_basis": 24})
     words = str(caught[0].message).split()
     told = [float(words[words.index(field) - 2]) for field in ("u", "v.")]
-    squares, modes = la.eigh(M, K)
-    angles = np.outer(result.t, squares**-0.5)
-    weights = modes.T @ point
-    exact = [(1 - np.cos(angles)) * weights @ modes.T, np.sin(angles) * weights / squares**0.5 @ modes.T]
+    angles = np.pi * np.arange(1, n + 1) / (n + 1)
+    modes = np.sin(np.outer(np.arange(1, n + 1), angles)) * (2 / (n + 1)) ** 0.5
+    bends = 4 * np.sin(angles / 2) ** 2
+    w, sags = 2.0**15 * bends / np.sqrt(1 - bends / 8), modes.T @ point / (2.0**30 * bends**2)
+    phases = np.outer(result.t, w)
+    exact = [(1 - np.cos(phases)) * sags @ modes.T, np.sin(phases) * sags * w @ modes.T]
     for estimate, field, expected in zip(told, "uv", exact, strict=True):
         error = la.norm(result[field] - expected, axis=1).max() / la.norm(expected, axis=1).max()
         assert estimate / 10 < error < 10 * estimate

@@ -56,7 +56,7 @@ KEYS = {
     "time.breaks": Key("ode", [0.1, 0.7]),
     "time.caputo": Key("ode", 1.5, others=("initial.rate",)),
     "method.k": Key("ode", 20),
-    "method.linear": Key("linear", "exact"),
+    "method.linear": Key("linear", "exact", cpp="method.linear = LinearPart::exact"),
     "method.s": Key("ode", 2),
     "solver.nonlinear": Key(
         "wave", "newton-krylov", "solver.nonlinear = Nonlinear::newton_krylov", (STEP,)
@@ -165,7 +165,7 @@ def tables(kind, keys):
 def fingerprint(result):
     """The numbers by which two runs are told apart, in the order that the C++ program prints."""
     summary = result.summary
-    numbers = [summary["time"]["reached"], summary["time"]["steps"], *summary["method"].values()]
+    numbers = [summary["time"]["reached"], summary["time"]["steps"], summary["method"]["k"], summary["method"]["s"]]
     numbers += [summary["iterations"][name]["mean"] for name in SOLVERS]
     numbers += [summary["energy"]["final"] if summary["energy"] else 0, summary["events"] or 0]
     numbers += [len(result.t), len(result.history["t"]), len(result.probes.get("t", ()))]

@@ -16,10 +16,10 @@ Series<double> series_through(const Coefficients& rule, const double* values) {
   return series;
 }
 
-void LoadSeries::append(double to, bool ends_on_break, int terms,
+void LoadSeries::append(double to, Cut cut, int terms,
                         std::span<const Series<double>> amplitudes) {
   const int loads = 1 + static_cast<int>(amplitudes.size());
-  pieces_.push_back({end(), to, ends_on_break, terms, loads, coefficients_.size()});
+  pieces_.push_back({end(), to, cut, terms, loads, coefficients_.size()});
   for (const Series<double>& series : amplitudes)
     coefficients_.insert(coefficients_.end(), series.begin(), series.begin() + terms);
   loads_ = std::max(loads_, loads);

@@ -18,10 +18,13 @@ Series<double> series_through(const Coefficients& rule, const double* values);
 // backwards. Amplitude 0 is the constant 1.
 class LoadSeries {
  public:
+  // Why a piece ends: only to sample a callback, for the load's own shape, or at a break point.
+  enum class Cut { sampling, shape, break_point };
+
   struct Piece {
     double from = 0;
     double to = 0;
-    bool ends_on_break = false;
+    Cut cut = Cut::shape;
     int terms = 1;
     int loads = 1;  // later ones are zero here
     size_t first = 0;
@@ -37,7 +40,7 @@ class LoadSeries {
   explicit LoadSeries(double start) : start_(start) {}
 
   // `amplitudes` leaves out the constant.
-  void append(double to, bool ends_on_break, int terms, std::span<const Series<double>> amplitudes);
+  void append(double to, Cut cut, int terms, std::span<const Series<double>> amplitudes);
 
   double start() const { return start_; }
   double end() const { return pieces_.empty() ? start_ : pieces_.back().to; }

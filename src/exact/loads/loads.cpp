@@ -32,6 +32,8 @@ constexpr double hopeless_pieces = 1e8, hopeless_sampled_pieces = 1e6;
 // by `pole_growth` over pieces shorter than the second has a pole.
 constexpr double shortest_piece = 1e-18, brief_piece = 1e-9, pole_growth = 1e3;
 
+using Cut = LoadSeries::Cut;
+
 // The amplitudes at some times, a row for each time.
 class Amplitudes {
  public:
@@ -107,8 +109,7 @@ class Follower {
   Follower(const LinearSystem& system, const TimeOptions& time)
       : time_(time),
         span_(std::abs(time.end - time.start)),
-        accuracy_(std::clamp(part_of_tolerance * tolerance_of(time), tightest_accuracy,
-                             loosest_accuracy)),
+        accuracy_(load_accuracy(time)),
         is_blind_(system.model().traits().callbacks != Model::Callbacks::none &&
                   system.second_order() != nullptr && system.second_order()->has_load()),
         features_(system.model().formulas(), under_a_tolerance(time), false),
@@ -124,7 +125,7 @@ class Follower {
                                                   : t + left / std::ceil(std::abs(left / h));
         if (const std::optional<double> peak = features_.hidden_peak(t, to - t))
           to = t + *peak * (to - t);
-        h = (to - t) * try_piece(t, to, stretch.is_break && to == stretch.end);
+        h = (to - t) * try_piece(t, to, to == stretch.end ? stretch.cut : Cut::shape);
       }
     }
     return std::move(series_);
@@ -135,7 +136,7 @@ class Follower {
  private:
   struct Stretch {
     double end;
-    bool is_break;
+    Cut cut;
   };
   static constexpr int samples = load_nodes + 2;  // the last two are at the edges
 
@@ -154,12 +155,12 @@ class Follower {
       const double left = features_.next_stop() - t;
       const double parts = std::max(1.0, std::ceil(std::abs(left) / longest - edge_gap));
       double to = parts == 1 ? features_.next_stop() : t + left / parts;
-      if (const std::optional<double> peak = features_.hidden_peak(t, to - t))
-        to = t + *peak * (to - t);
+      const std::optional<double> peak = features_.hidden_peak(t, to - t);
+      if (peak) to = t + *peak * (to - t);
       const std::array<double, samples> times = sample_times(t, to);
       const SmallMatrix values = amplitudes_.at(std::span(times).last(is_blind_ ? 1 : samples));
       for (int load = 0; load < values.columns(); ++load) note_size(tops_, values, load);
-      stretches.push_back({to, features_.reach(to)});
+      stretches.push_back({to, features_.reach(to) ? Cut::break_point : peak ? Cut::shape : Cut::sampling});
       t = to;
     }
     return stretches;
@@ -188,7 +189,7 @@ class Follower {
   }
 
   // Appends the piece if its series are good enough. Returns the factor for the next length.
-  double try_piece(double t, double to, bool ends_on_break) {
+  double try_piece(double t, double to, Cut cut) {
     const double length = std::abs(to - t);
     const std::array<double, samples> times = sample_times(t, to);
     const SmallMatrix values = amplitudes_.at(times);
@@ -222,7 +223,7 @@ class Follower {
     if (ratio > 1 && length > std::max(shortest_piece * span_, 4 * time_margin(t))) return 0.5;
     sizes_ = std::move(sizes);
     watch_for_trouble(t, length);
-    series_.append(to, ends_on_break, terms, fits);
+    series_.append(to, cut, terms, fits);
     // The error goes as the length to the power of the terms.
     constexpr double safety = 0.9, most_growth = 4;
     return std::clamp(safety * std::pow(ratio, -1.0 / load_terms), 1.0, most_growth);
@@ -255,6 +256,10 @@ class Follower {
 };
 
 }  // namespace
+
+double load_accuracy(const TimeOptions& time) {
+  return std::clamp(part_of_tolerance * tolerance_of(time), tightest_accuracy, loosest_accuracy);
+}
 
 Loads follow_loads(const LinearSystem& system, const TimeOptions& time) {
   Follower follower(system, time);

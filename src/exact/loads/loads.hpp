@@ -12,6 +12,8 @@ struct Loads {
   LoadSeries series;
 };
 
+double load_accuracy(const TimeOptions& time);  // relative
+
 // From time.start to time.end, or as far as bounded memory allows. A load that is no sum of
 // formulas times vectors is sampled, and its vectors are found on the way. Throws Unfit.
 Loads follow_loads(const LinearSystem& system, const TimeOptions& time);

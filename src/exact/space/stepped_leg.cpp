@@ -141,7 +141,7 @@ LoadSeries loads_with_springs(const Outset& outset, const ModalSystem& system) {
     fits.clear();
     for (int load = 1; load < loads + count; ++load)
       fits.push_back(series_through(rule, &values(0, load)));
-    series.append(motion.time(), false, load_terms, fits);
+    series.append(motion.time(), LoadSeries::Cut::shape, load_terms, fits);
   }
   return series;
 }

@@ -123,14 +123,18 @@ double EventSignal::disturbed_value(double t, int trial, double share_of_error) 
   const double shift = std::copysign(trial * resolution_, std::midpoint(earliest, latest) - t);
   const double moved = std::clamp(t + shift, earliest, latest);
   if (!load(Source::dense, moved)) return NAN;
-  if (end_state_.empty()) read_now(*event_, end_state_);
+  if (end_state_.empty()) {
+    read_now(*event_, end_state_);
+    noise_ = event_->read ? event_->noise_of_read() : integrator_.field_noise();
+  }
   // A value within a step is rounded at the size of its change over the step, even where it is
   // small itself. The signs vary, or a difference of two values would not feel the disturbance.
   std::minstd_rand signs(std::abs(trial));
   signs.discard(2);  // the first numbers from a small seed are small
   for (size_t i = 0; i < state_.size(); ++i) {
     const double size = std::abs(state_[i]) + std::abs(end_state_[i] - state_[i]);
-    const double change = round_off * size + (share_of_error > 0 ? share_of_error * errors_[i] : 0);
+    const double noise = noise_.empty() ? 0 : noise_[i * noise_.size() / state_.size()];
+    const double change = round_off * size + noise + (share_of_error > 0 ? share_of_error * errors_[i] : 0);
     state_[i] += (signs() > std::minstd_rand::max() / 2) == (trial > 0) ? change : -change;
   }
   return evaluate(*event_, moved);

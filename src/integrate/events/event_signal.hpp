@@ -26,6 +26,7 @@ struct WatchedEvent : Event {
 
   // If there is one, `when` takes what this reads at a time, in place of the state.
   std::function<void(double t, std::vector<double>& out)> read = nullptr;
+  std::function<std::vector<double>()> noise_of_read = nullptr;  // for each value
 };
 
 struct EventSample {
@@ -87,6 +88,7 @@ class EventSignal {
   bool broken_ = false;
   std::vector<double> state_;
   std::vector<double> end_state_;  // these two are empty until this step needs them
+  std::vector<double> noise_;      // of equal parts of the state; it comes with end_state_
   std::vector<double> errors_;     // of the step's polynomial, for each entry of the state
 };
 

@@ -102,9 +102,11 @@ class FolderRun {
     }
   }
 
-  Summary finish() {
+  // `release` frees the run's memory, which the files and the report then reuse.
+  Summary finish(FunctionRef<void()> release) {
     const Clock::time_point started = Clock::now();
     Summary summary = fill_checkpoint();
+    release();
     // Digits cost about as much as all the other files, so they get a thread if there is one.
     const auto policy =
         summary.threads > 1 ? std::launch::async | std::launch::deferred : std::launch::deferred;
@@ -170,7 +172,10 @@ Summary run_into(FunctionRef<const Folder&(const Names& notes)> open_folder, Pro
       FolderRun run(folder, file.document, driver);
       opening.reset();
       run.integrate(file.checkpoint_seconds, interrupted);
-      return run.finish();
+      return run.finish([&] {
+        driver.release();
+        job.setup = {};
+      });
     } catch (const OutputError& error) {
       if (!folder.has(files::checkpoint)) throw;
       throw OutputError(fmt::format("{}\nThe last checkpoint is intact: --resume goes on from it.",

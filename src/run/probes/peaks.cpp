@@ -94,13 +94,13 @@ void PeakFinder::draw(std::span<const double> samples, Outline& outline) {
 
 void PeakFinder::screen(std::span<const double> samples, const Integrator& integrator, const ProbeReader& reader) {
   doubtful_.clear();
-  field_sizes_.clear();
+  field_noise_.clear();
   for (size_t probe = 0; probe < values_.size(); ++probe) {
     fit(rough_, samples, probe);
     // The constant and the slope say nothing of the error, also where s is 1 or 2.
     const double margin = safety * last_terms(std::max(2, s_ - 1));
     if (!find_candidates(rough_, probe, margin)) continue;
-    if (field_sizes_.empty()) field_sizes_ = reader.field_sizes(integrator);
+    if (field_noise_.empty()) field_noise_ = reader.field_noise(integrator);
     if (is_negligible(margin, probe)) {
       enter_candidates(rough_, probe);
     } else {
@@ -111,7 +111,7 @@ void PeakFinder::screen(std::span<const double> samples, const Integrator& integ
 
 // A probe on a nodal line holds only the round-off of its field, which nothing can refine.
 bool PeakFinder::is_negligible(double margin, size_t probe) const {
-  return margin <= std::max(accuracy_ * std::abs(values_[probe]), noise * field_sizes_[probe]);
+  return margin <= std::max(accuracy_ * std::abs(values_[probe]), noise / round_off * field_noise_[probe]);
 }
 
 // The widest parts come first, so that the records rise early and rule out most of the rest.

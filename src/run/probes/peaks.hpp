@@ -55,7 +55,7 @@ class PeakFinder {
   double end_ = 0;
   double h_ = 0;
   std::vector<size_t> doubtful_;  // the probes that need the dense output
-  std::vector<double> field_sizes_;  // empty until needed
+  std::vector<double> field_noise_;  // empty until needed
   std::vector<double> sample_times_;
   std::vector<double> drawn_;
 

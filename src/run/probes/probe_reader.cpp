@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "stages/convergence.hpp"
+
 namespace hbvm {
 
 ProbeReader::ProbeReader(const Job& job, const Plan& plan) : job_(job) {
@@ -47,7 +49,12 @@ std::span<const double> ProbeReader::at(Integrator& integrator, std::span<const 
   return values_;
 }
 
-std::vector<double> ProbeReader::field_sizes(const Integrator& integrator) const {
+std::vector<double> ProbeReader::field_noise(const Integrator& integrator) const {
+  if (watched_) {
+    std::vector<double> noise = watched_->noise(integrator);
+    noise.resize(own_places_.size());
+    return noise;
+  }
   const Layout& layout = job_.setup.layout;
   const size_t rows = table_.size() / layout.fields.size();
   std::vector<double> of_fields(layout.fields.size());
@@ -56,14 +63,9 @@ std::vector<double> ProbeReader::field_sizes(const Integrator& integrator) const
       of_fields[field] = std::max(of_fields[field], std::abs(value));
   }
   ranks().max(of_fields);
-  if (watched_) {
-    const std::vector<double> own = integrator.field_sizes();
-    for (size_t field = 0; field < of_fields.size(); ++field)
-      of_fields[field] = own[std::min(field, own.size() - 1)];
-  }
   std::vector<double> sizes;
   sizes.reserve(own_places_.size());
-  for (const Probe& probe : job_.probes) sizes.push_back(of_fields[probe.place / layout.rows()]);
+  for (const Probe& probe : job_.probes) sizes.push_back(round_off * of_fields[probe.place / layout.rows()]);
   return sizes;
 }
 

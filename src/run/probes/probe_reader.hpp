@@ -22,8 +22,8 @@ class ProbeReader {
     return at(integrator, {&t, 1}, Source::dense);
   }
 
-  // For each probe, the largest size in its field at the last time that was read, or a typical one.
-  std::vector<double> field_sizes(const Integrator& integrator) const;
+  // For each probe, the rounding error of the larger values in its field, at the last time that was read.
+  std::vector<double> field_noise(const Integrator& integrator) const;
 
  private:
   bool read_table(Integrator& integrator, double t, Source source, std::span<double> out);

@@ -344,9 +344,12 @@ TEST(Events, AreNotMadeUpWhereAMotionStartsFlat) {
     }};
     for (int digits = 4; digits <= 12; ++digits) {
       SCOPED_TRACE(testing::Message() << "n = " << n << ", " << digits << " digits");
-      const Options options{.time = {.end = 5, .tolerance = std::pow(10, -digits)}};
+      Options options{.time = {.end = 5, .tolerance = std::pow(10, -digits)}};
       expect_times(integrate(small, {0, 0}, options, output), {}, 0);
-      expect_times(integrate(block, {0}, {0}, options, output), {}, 0);
+      for (const LinearPart linear : {LinearPart::pade, LinearPart::exact}) {
+        options.method.linear = linear;
+        expect_times(integrate(block, {0}, {0}, options, output), {}, 0);
+      }
     }
   }
 }
