@@ -78,7 +78,8 @@ std::string energy_text(const Summary::Energy& energy) {
 std::string describe_plan(const Job& job, const Plan& plan, Facts facts) {
   facts.push_back({"unknowns", std::to_string(sum_over_ranks(job.setup.initial.size()))});
   facts.push_back({"time", time_text(job.options.time)});
-  facts.push_back({"method", method_text({plan.k, plan.s, plan.linear}, job.options.time.caputo.value_or(1))});
+  facts.push_back(
+      {"method", method_text({plan.k, plan.s, plan.linear}, job.options.time.caputo.value_or(1))});
   facts.push_back({"solver", solver_text(plan.solver, plan.linear)});
   facts.push_back(
       {"memory", "about " + io::format_bytes(plan.bytes) +
@@ -89,9 +90,8 @@ std::string describe_plan(const Job& job, const Plan& plan, Facts facts) {
 }
 
 std::string describe_outcome(const Summary& summary, const std::string& folder) {
-  Facts facts{
-      {"unknowns", std::to_string(summary.unknowns)},
-      {"method", method_text(summary.method, summary.caputo.value_or(1))}};
+  Facts facts{{"unknowns", std::to_string(summary.unknowns)},
+              {"method", method_text(summary.method, summary.caputo.value_or(1))}};
   std::string steps = std::to_string(summary.time.steps);
   if (summary.time.rejected > 0) steps += fmt::format(", and {} rejected", summary.time.rejected);
   facts.push_back({"steps", steps});

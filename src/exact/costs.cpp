@@ -53,7 +53,7 @@ double Costs::radians(double span) const { return recurrence_->radius() * std::a
 // A second-order system takes half as many products for each of its two fields.
 double Costs::polynomial(double span) const {
   if (recurrence_ == nullptr) return INFINITY;
-  return radians(span) *        (product_ + per_recurrence_row * rows_ + per_recurrence_term);
+  return radians(span) * (product_ + per_recurrence_row * rows_ + per_recurrence_term);
 }
 
 double Costs::small_system(int size, size_t pieces) const {

@@ -20,7 +20,7 @@ class Costs {
   // itself where any space would cost more than its `rival`.
   double usual_space(double rival);
   double factoring();
-  double solving();                       // for one vector, with its products
+  double solving();                        // for one vector, with its products
   double orthogonalising(int size) const;  // likewise, against so many
   int most_vectors();
 

@@ -89,7 +89,8 @@ void ExactIntegrator::make_leg() try {
       leg_ = leg_in(outset, std::move(*space));
       return;
     }
-    route_ = costs_.whole_space() < costs_.polynomial(left) ? Route::whole_space : Route::polynomial;
+    route_ =
+        costs_.whole_space() < costs_.polynomial(left) ? Route::whole_space : Route::polynomial;
   }
   if (route_ == Route::whole_space) {
     leg_ = leg_in(outset, whole_space(outset));
@@ -107,8 +108,10 @@ void ExactIntegrator::make_leg() try {
 std::unique_ptr<Leg> ExactIntegrator::leg_in(const Outset& outset, KeptSpace space) {
   largest_basis_ = std::max(largest_basis_, space.basis->size());
   const double loss = system_.springs() ? 0 : rounding_loss(outset, space.system, space.end);
-  const bool is_spoilt = !(loss <= std::clamp(tolerance_of(options_.time), harmless_loss, lost_energy));
-  const bool can_step = (route_ == Route::rational_space || insists_) && SteppedLeg::serves(system_);
+  const bool is_spoilt =
+      !(loss <= std::clamp(tolerance_of(options_.time), harmless_loss, lost_energy));
+  const bool can_step =
+      (route_ == Route::rational_space || insists_) && SteppedLeg::serves(system_);
   if (is_spoilt && !can_step && !(loss <= tolerance_of(options_.time) && !system_.conserves())) {
     if (!insists_ && leg_start_ == options_.time.start)
       throw Unfit("rounding errors in its modes would pass the tolerance");
@@ -226,7 +229,8 @@ void ExactIntegrator::watched_at(double t, std::span<double> out) try {
 
 std::vector<double> ExactIntegrator::field_noise() const {
   std::vector<double> noise = leg_->sizes();
-  const double of_loads = loads_->series.loads() > 1 ? felt_load_error * load_accuracy(options_.time) : 0;
+  const double of_loads =
+      loads_->series.loads() > 1 ? felt_load_error * load_accuracy(options_.time) : 0;
   for (double& size : noise) size *= std::max(roundings_of_a_sum * round_off, of_loads);
   return noise;
 }
@@ -278,7 +282,8 @@ void ExactIntegrator::exchange(Archive& archive) {
   ledger_.exchange(archive);
   if (!archive.reading()) {
     const ConstColumns state = goes_on ? start_ : columns_at(record_.t, false);
-    archive.columns("state", {const_cast<double*>(state.data), state.rows, state.count, state.stride});
+    archive.columns("state",
+                    {const_cast<double*>(state.data), state.rows, state.count, state.stride});
     if (goes_on) leg_->exchange(archive);
     return;
   }
@@ -308,7 +313,8 @@ void ExactIntegrator::exchange(Archive& archive) {
     leg_->exchange(archive);
     energy_ = leg_->balance_at(record_.t).energy;
   } catch (const Unfit& cause) {
-    throw OptionError("method.linear", fmt::format("the saved run cannot go on, since {}", cause.what()));
+    throw OptionError("method.linear",
+                      fmt::format("the saved run cannot go on, since {}", cause.what()));
   }
 }
 

@@ -31,7 +31,8 @@ class Leg {
 
   virtual double end() const = 0;
 
-  // Takes a step, to `limit` at most, and returns where it ends. The leg may end there too. Throws Unfit.
+  // Takes a step, to `limit` at most, and returns where it ends. The leg may end there too. Throws
+  // Unfit.
   virtual double advance(double limit) = 0;
 
   // These serve any time in the last step. A state lasts until the next is asked for; one that is

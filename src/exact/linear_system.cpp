@@ -114,7 +114,8 @@ void LinearSystem::fit_rayleigh() {
     SmallMatrix factors(count, 1);
     copy(c, rest);
     try {
-      for (int pass = 0; pass < 3; ++pass) {  // the normal equations lose digits, so they are refined
+      for (int pass = 0; pass < 3;
+           ++pass) {  // the normal equations lose digits, so they are refined
         factors = factors + solve_dense(inner_products(used, used), inner_products(used, rest));
         copy(c, rest);
         multiply(used, -1 * factors, 1, rest);

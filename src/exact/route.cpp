@@ -39,19 +39,21 @@ RouteChoice cheapest(LinearSystem& system, Costs& costs, double span) {
                         system.shares().total)};
   }
   if (polynomial <= space) {
-    return {Route::polynomial, costs.bytes_of_polynomial(),
-            fmt::format("The system is linear, and the run spans {:.3g} radians of its fastest mode. "
-                        "A polynomial of about that degree is exact, and needs no factorization.",
-                        costs.radians(span))};
+    return {
+        Route::polynomial, costs.bytes_of_polynomial(),
+        fmt::format("The system is linear, and the run spans {:.3g} radians of its fastest mode. "
+                    "A polynomial of about that degree is exact, and needs no factorization.",
+                    costs.radians(span))};
   }
-  return {Route::rational_space, costs.bytes_of_space(),
-          fmt::format("The system is linear{}. One real factorization gives a rational Krylov space "
-                      "for the whole run, which grows until it meets the tolerance{}.",
-                      system.springs() ? " but for a few springs" : "",
-                      std::isinf(polynomial)
-                          ? ""
-                          : fmt::format("; a polynomial would cost about {:.2g} times as much",
-                                        polynomial / space))};
+  return {
+      Route::rational_space, costs.bytes_of_space(),
+      fmt::format("The system is linear{}. One real factorization gives a rational Krylov space "
+                  "for the whole run, which grows until it meets the tolerance{}.",
+                  system.springs() ? " but for a few springs" : "",
+                  std::isinf(polynomial)
+                      ? ""
+                      : fmt::format("; a polynomial would cost about {:.2g} times as much",
+                                    polynomial / space))};
 }
 
 }  // namespace

@@ -53,7 +53,7 @@ struct CurveShape {
 class Integrator {
  public:
   explicit Integrator(const Options& options);  // throws OptionError if they are bad
-  Integrator(const Integrator&) = delete;  // its parts refer to each other
+  Integrator(const Integrator&) = delete;       // its parts refer to each other
   virtual ~Integrator() = default;
 
   const Plan& plan() const { return plan_; }
@@ -88,7 +88,8 @@ class Integrator {
 
   // Only where the plan's linear part is exact: the entries of the state that were named when the
   // integrator was made, at a cost that does not grow with the state. They need not be polynomials
-  // over the step. The second gives, for each field, an error that even its smallest values may have.
+  // over the step. The second gives, for each field, an error that even its smallest values may
+  // have.
   virtual void watched_at(double /*t*/, std::span<double> /*out*/) {}
   virtual std::vector<double> field_noise() const { return {}; }
 

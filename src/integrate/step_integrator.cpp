@@ -14,7 +14,8 @@ bool has_hidden_invariant(const Model::Traits& traits, const Options& options) {
 
 }  // namespace
 
-StepIntegrator::StepIntegrator(Model& model, std::span<const double> initial, const Options& options)
+StepIntegrator::StepIntegrator(Model& model, std::span<const double> initial,
+                               const Options& options)
     : Integrator(options),
       model_(model),
       method_(choose_method(model, options)),

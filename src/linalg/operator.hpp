@@ -30,7 +30,8 @@ class Operator {
 
   // The same for consecutive tiles of one column, which may be quicker.
   virtual void apply_tiles(Index first, Index end, ConstColumns in, double* out) const {
-    for (Index tile = first; tile < end; ++tile) apply_tile(tile, in, out + (tile - first) * tile_rows);
+    for (Index tile = first; tile < end; ++tile)
+      apply_tile(tile, in, out + (tile - first) * tile_rows);
   }
 
   // If fast transforms diagonalise it.

@@ -98,7 +98,8 @@ void Driver::find_events() {
 }
 
 void Driver::observe() {
-  recorder_->observe(*integrator_, invariants_.enter(*integrator_, watched_ ? &*watched_ : nullptr));
+  recorder_->observe(*integrator_,
+                     invariants_.enter(*integrator_, watched_ ? &*watched_ : nullptr));
   const double t = integrator_->record().t;
   if (job_.output.observer && !job_.output.observer(t, table_at(t))) halt_ = Halt::observer;
 }

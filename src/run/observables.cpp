@@ -44,7 +44,8 @@ std::vector<std::string> StateNames::scalars() const {
 }
 
 void StateNames::admit(const Layout& layout, const std::string& name) {
-  for (Index field = 0; layout.form == Layout::Form::unknowns && field < std::ssize(layout.fields); ++field) {
+  for (Index field = 0; layout.form == Layout::Form::unknowns && field < std::ssize(layout.fields);
+       ++field) {
     if (!name.starts_with(layout.fields[field])) continue;
     Index number = 0;
     std::from_chars(name.data() + layout.fields[field].size(), name.data() + name.size(), number);
@@ -103,10 +104,10 @@ void Observables::evaluate_at_rows(const Compiled& formula, double t, const doub
     } else if (from == Input::From::field) {
       std::copy_n(table + index * rows_ + first, count, values.begin());
     } else {
-      std::ranges::fill(values, from == Input::From::time    ? t
-                                : from == Input::From::entry ? table[index]
+      std::ranges::fill(values, from == Input::From::time       ? t
+                                : from == Input::From::entry    ? table[index]
                                 : from == Input::From::numbered ? numbered_values_[index]
-                                                             : values_[index]);
+                                                                : values_[index]);
     }
   }
   formula.evaluator.strided(scratch_[1].data(), scratch_[0].data(), scratch_.view().stride, count);
@@ -117,7 +118,8 @@ std::span<const double> Observables::operator()(double t, std::span<const double
   if (present_) present_(t, state, table_);
   const std::span<const double> table = present_ ? table_ : state;
   numbered_values_.clear();
-  for (const Index place : own_numbered_) numbered_values_.push_back(place < 0 ? -0.0 : table[place]);
+  for (const Index place : own_numbered_)
+    numbered_values_.push_back(place < 0 ? -0.0 : table[place]);
   if (!numbered_.empty()) ranks().sum(numbered_values_);
   return evaluate(t, table);
 }

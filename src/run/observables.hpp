@@ -30,8 +30,8 @@ class Observables {
   // Of the integrator's state, on all ranks together. The values last until the next call.
   std::span<const double> operator()(double t, std::span<const double> state);
 
-  // If the formulas need nothing of the state but some numbered unknowns: their places in the table.
-  // They can then be evaluated from the values at any list of places that has these.
+  // If the formulas need nothing of the state but some numbered unknowns: their places in the
+  // table. They can then be evaluated from the values at any list of places that has these.
   const std::vector<Index>* numbered_places() const { return needs_table_ ? nullptr : &numbered_; }
   std::span<const double> from_values(double t, std::span<const Index> places,
                                       std::span<const double> values);

@@ -88,9 +88,7 @@ const Expression* expression_in(const StateFunction& quantity, const std::string
 class WatchList {
  public:
   WatchList(Job& job, const ModelInput& input)
-      : job_(job),
-        input_(input),
-        names_(job.setup.layout) {
+      : job_(job), input_(input), names_(job.setup.layout) {
     for (const auto& [name, text] : input.scope.definitions) admit_names(text);
     const auto admit = [&](const StateFunction& quantity) {
       if (const auto* expression = quantity.target<Expression>()) admit_names(expression->text);
@@ -139,7 +137,8 @@ class WatchList {
  private:
   // A name that the user has given to something else keeps that meaning.
   void admit_names(std::string_view text) {
-    for (Token token = read_token(text, 0); token.kind != Token::Category::end && !token.text.empty();
+    for (Token token = read_token(text, 0);
+         token.kind != Token::Category::end && !token.text.empty();
          token = read_token(text, token.offset + token.text.size())) {
       const std::string name(token.text);
       const Scope& scope = input_.scope;
@@ -167,10 +166,11 @@ class WatchList {
     for (const std::string& column : names_.columns) {
       if (!when.depends_on(column)) continue;
       const Layout& layout = job_.setup.layout;
-      const std::string single = layout.form == Layout::Form::bodies ? "one body's, such as x1, or "
-                                 : layout.form == Layout::Form::unknowns
-                                     ? fmt::format("one unknown's, such as {}, or ", layout.entry_name(0, 0))
-                                     : "";
+      const std::string single =
+          layout.form == Layout::Form::bodies ? "one body's, such as x1, or "
+          : layout.form == Layout::Form::unknowns
+              ? fmt::format("one unknown's, such as {}, or ", layout.entry_name(0, 0))
+              : "";
       throw OptionError(
           key, fmt::format("{} has many values; use {}the name of an invariant, which sums them",
                            column, single));

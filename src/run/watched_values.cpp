@@ -25,7 +25,10 @@ std::vector<Index> watched_entries(const Job& job) {
 }
 
 WatchedValues::WatchedValues(const Job& job)
-    : rows_(job.setup.layout.rows()), places_(watched_places(job)), constants_(places_.size()), values_(places_.size()) {
+    : rows_(job.setup.layout.rows()),
+      places_(watched_places(job)),
+      constants_(places_.size()),
+      values_(places_.size()) {
   if (places_.empty()) return;
   std::vector<double> room;
   const std::span<const double> table =

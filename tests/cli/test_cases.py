@@ -16,7 +16,9 @@ RIGHT = re.compile(r"# right: (\S+) (\S+) ?(\d*) (=|<=) (\S+)(?: ± (\S+))?")
 CASES = sorted(ROOT.glob("tests/cases/*.toml"))
 # What tests the step control on a linear structure must hold for plain steps too.
 RUNS = [(case, "auto") for case in CASES] + [
-    (case, "pade") for case in CASES if "control" in case.stem and "structure" in case.read_text("utf-8")
+    (case, "pade")
+    for case in CASES
+    if "control" in case.stem and "structure" in case.read_text("utf-8")
 ]
 
 

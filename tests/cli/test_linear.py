@@ -64,9 +64,17 @@ def test_check_says_why_a_linear_system_takes_plain_steps(hbvm):
 def test_any_number_of_threads_gives_the_same_bits(hbvm, way):
     files = []
     for threads in (1, 3):
-        hbvm("run", "layers.toml", f"--out={threads}", f"--threads={threads}", *words_of(WAYS[way][0]))
+        hbvm(
+            "run",
+            "layers.toml",
+            f"--out={threads}",
+            f"--threads={threads}",
+            *words_of(WAYS[way][0]),
+        )
         folder = hbvm.folder / str(threads)
-        files.append([(folder / f"{name}.csv").read_bytes() for name in ("final", "probes", "history")])
+        files.append(
+            [(folder / f"{name}.csv").read_bytes() for name in ("final", "probes", "history")]
+        )
     assert files[0] == files[1]
 
 
@@ -84,11 +92,15 @@ def test_the_polynomial_in_chunks_agrees_with_plain_steps(hbvm):
 def test_a_finished_run_is_carried_on(hbvm, way):
     words = words_of(WAYS[way][0])
     hbvm("run", "layers.toml", "--out=out", *words, "--set=time.end=0.12")
-    summary = json.loads(hbvm("run", "layers.toml", "--out=out", "--resume", "--json", *words).stdout)
+    summary = json.loads(
+        hbvm("run", "layers.toml", "--out=out", "--resume", "--json", *words).stdout
+    )
     state = hbvm.state("u", "v")
     whole = hbvm.run("layers.toml", *WAYS[way][0])
     accuracy = 1e-3 if way == "rational-krylov" else 1e-10
-    np.testing.assert_allclose(state, hbvm.state("u", "v"), rtol=0, atol=accuracy * abs(state).max())
+    np.testing.assert_allclose(
+        state, hbvm.state("u", "v"), rtol=0, atol=accuracy * abs(state).max()
+    )
     assert summary["method"] == whole["method"]
     assert summary["energy"]["max_rel_error"] < 1e-12
 
@@ -105,9 +117,15 @@ def test_public_matrices_under_a_sudden_load(hbvm, shared, name):
     w, modes = inverse_squares[massive] ** -0.5, modes[:, massive]
     b, end = 0.04 / w.min(), 10 / w.min()
     summary = hbvm.run(
-        "structure.toml", f"model.stiffness={paths[0]}", f"model.mass={paths[1]}", "initial.u=0",
-        f"model.rayleigh=[0, {b}]", "model.load=[{vector='load.npy'}]", f"time.end={end}",
-        "time.tolerance=1e-7", "method.s=auto",
+        "structure.toml",
+        f"model.stiffness={paths[0]}",
+        f"model.mass={paths[1]}",
+        "initial.u=0",
+        f"model.rayleigh=[0, {b}]",
+        "model.load=[{vector='load.npy'}]",
+        f"time.end={end}",
+        "time.tolerance=1e-7",
+        "method.s=auto",
     )
     fast = -b * w**2 / 2 - np.emath.sqrt(b**2 * w**4 / 4 - w**2)
     slow = w**2 / fast

@@ -215,7 +215,7 @@ TEST(FixedSteps, DoNotAllocate) {
        {line_wave(5000), line_wave(500, "0", hat, Boundary::periodic), drum, uneven}) {
     const hbvm::Setup setup = build_wave(wave);
     StepIntegrator integrator(*setup.model, setup.initial,
-                          fixed(1, 0.02, 8, 4, {.matrix_equation = MatrixEquation::direct}));
+                              fixed(1, 0.02, 8, 4, {.matrix_equation = MatrixEquation::direct}));
     integrator.step();
     const long before = allocations;
     for (int step = 0; step < 5; ++step) EXPECT_TRUE(integrator.step());

@@ -15,7 +15,7 @@ struct Outcome {
 
 inline Outcome run(const Built& setup, double end, int steps, int k, int s) {
   StepIntegrator integrator(*setup.model, setup.initial,
-                        {.time = {.end = end, .step = end / steps}, .method = {k, s}});
+                            {.time = {.end = end, .step = end / steps}, .method = {k, s}});
   while (integrator.running()) integrator.step();
   Outcome outcome{Vector(setup.layout.rows() * setup.layout.fields.size()), integrator.summary()};
   EXPECT_EQ(outcome.summary.status, Status::ok) << outcome.summary.message;

@@ -75,7 +75,9 @@ def run(K, M, C, constant, swing, w, u=0, v=0, end=3, **settings):
 
 @pytest.mark.parametrize("space", SPACES)
 @pytest.mark.parametrize("body", ["held", "free", "massless"])
-@pytest.mark.parametrize("damping", ["none", "mass", "rayleigh", "heavy", "dashpots", "gyroscopic", "spin alone"])
+@pytest.mark.parametrize(
+    "damping", ["none", "mass", "rayleigh", "heavy", "dashpots", "gyroscopic", "spin alone"]
+)
 def test_the_error_is_within_the_tolerance(damping, body, space):
     random = np.random.default_rng(sum(map(ord, damping + body)))
     K, M = rod(random, free=body == "free", massless=body == "massless")
@@ -88,10 +90,19 @@ def test_the_error_is_within_the_tolerance(damping, body, space):
     expected = None
     # Spin alone leaves rough motion, which only the whole space has to many digits.
     for tolerance in (1e-3,) if (damping, space) == ("spin alone", "rational") else (1e-4, 1e-8):
-        result = run(K, M, C, constant, swing, w, u, v, tolerance=tolerance, every=None, **SPACES[space])
+        result = run(
+            K, M, C, constant, swing, w, u, v, tolerance=tolerance, every=None, **SPACES[space]
+        )
         if expected is None:
-            first = hbvm.structure(K, mass=M, damping=C, u=u, v=v, end=0,
-                                   load=[(constant, "1"), (swing, f"sin({w!r} * t)")]).final
+            first = hbvm.structure(
+                K,
+                mass=M,
+                damping=C,
+                u=u,
+                v=v,
+                end=0,
+                load=[(constant, "1"), (swing, f"sin({w!r} * t)")],
+            ).final
             expected = Exact(K, M, C, constant, swing, w).states(first[:N], first[N:], result.t)
         assert result.summary["method"]["linear"] == "exact"
         assert result.summary["solver"]["basis"] <= (N if space == "whole" else N - 1)
@@ -174,10 +185,14 @@ def test_probes_and_peaks_follow_the_modes_between_the_steps(seed, space):
     weights = np.r_[1, 1e-3 * random.normal(size=3)]
     row = int(random.integers(N))
     u = modes[:, chosen] @ weights
-    result = hbvm.structure(K, mass=M, u=u, end=5, probes=[row + 1], tolerance=1e-9, **SPACES[space])
+    result = hbvm.structure(
+        K, mass=M, u=u, end=5, probes=[row + 1], tolerance=1e-9, **SPACES[space]
+    )
     w, shares = np.sqrt(squares[chosen]), modes[row, chosen] * weights
-    curves = {"u": lambda t: np.cos(np.outer(t, w)) @ shares,
-              "v": lambda t: -np.sin(np.outer(t, w)) @ (w * shares)}
+    curves = {
+        "u": lambda t: np.cos(np.outer(t, w)) @ shares,
+        "v": lambda t: -np.sin(np.outer(t, w)) @ (w * shares),
+    }
     for field, curve in curves.items():
         name = f"{field}{row + 1}"
         assert_allclose(result.probes[name], curve(result.probes["t"]), rtol=0, atol=1e-8)
@@ -192,9 +207,13 @@ def test_an_event_stops_the_run_with_the_energy_in_balance(space):
     squares, modes = la.eigh(K, M)
     w, c = squares[1] ** 0.5, 0.4
     crossing = hbvm.Event(lambda t, y: y[N - 1], name="tip", stop=True)
-    result = hbvm.structure(K, mass=M, rayleigh=[c, 0], u=modes[:, 1], end=9, events=[crossing], **SPACES[space])
+    result = hbvm.structure(
+        K, mass=M, rayleigh=[c, 0], u=modes[:, 1], end=9, events=[crossing], **SPACES[space]
+    )
     turn = np.sqrt(w**2 - c**2 / 4)
-    assert result.summary["time"]["reached"] == pytest.approx((np.pi - np.arctan(2 * turn / c)) / turn, rel=1e-9)
+    assert result.summary["time"]["reached"] == pytest.approx(
+        (np.pi - np.arctan(2 * turn / c)) / turn, rel=1e-9
+    )
     assert result.summary["energy"]["max_rel_error"] < 1e-12
 
 
@@ -213,10 +232,15 @@ def test_a_load_callback_gives_what_its_formula_does(kind, space):
     common = {"mass": M, "damping": C, "end": 3, "every": 0.5, "tolerance": 1e-7}
     records = {"r": {"t": t, "values": values}}
     load = [(first, "sin(3 * t)"), (second, formula)]
-    plain = hbvm.structure(K, load=load, records=records, **common | {"tolerance": 1e-9, "linear": "pade"})
+    plain = hbvm.structure(
+        K, load=load, records=records, **common | {"tolerance": 1e-9, "linear": "pade"}
+    )
     by_formula = hbvm.structure(K, load=load, records=records, **common, **SPACES[space])
     by_callback = hbvm.second_order(
-        stiffness=K, load=lambda x: first * np.sin(3 * x) + second * function(x), **common, **SPACES[space]
+        stiffness=K,
+        load=lambda x: first * np.sin(3 * x) + second * function(x),
+        **common,
+        **SPACES[space],
     )
     for result in (by_formula, by_callback):
         assert result.summary["method"]["linear"] == "exact"
@@ -263,8 +287,18 @@ def test_a_few_springs_in_the_space(seed, potential):
     C, f = 0.1 * M + 0.01 * K, M @ np.ones(n)
     D = np.array([np.eye(n)[-1], np.eye(n)[40] - np.eye(n)[20]])
     result = hbvm.structure(
-        K, mass=M, damping=C, load=[(f, "sin(2 * t)")], potential=potential, sampling=D,
-        weights=[1, 0.5], end=4, every=0.5, tolerance=1e-6, linear="exact", probes=[n],
+        K,
+        mass=M,
+        damping=C,
+        load=[(f, "sin(2 * t)")],
+        potential=potential,
+        sampling=D,
+        weights=[1, 0.5],
+        end=4,
+        every=0.5,
+        tolerance=1e-6,
+        linear="exact",
+        probes=[n],
     )
     assert result.summary["solver"]["basis"] < n
     assert result.summary["energy"]["max_rel_error"] < 1e-11
@@ -273,9 +307,16 @@ def test_a_few_springs_in_the_space(seed, potential):
     G = np.block([[0 * K, np.eye(n)], [-inverse @ K, -inverse @ C]])
 
     def rate(t, y):
-        return G @ y + np.r_[np.zeros(n), inverse @ (f * np.sin(2 * t) - D.T @ ([1, 0.5] * slope(D @ y[:n])))]
+        return (
+            G @ y
+            + np.r_[
+                np.zeros(n), inverse @ (f * np.sin(2 * t) - D.T @ ([1, 0.5] * slope(D @ y[:n])))
+            ]
+        )
 
-    expected = solve_ivp(rate, (0, 4), np.zeros(2 * n), "LSODA", result.t, rtol=1e-10, atol=1e-12, jac=lambda t, y: G)
+    expected = solve_ivp(
+        rate, (0, 4), np.zeros(2 * n), "LSODA", result.t, rtol=1e-10, atol=1e-12, jac=lambda t, y: G
+    )
     assert_within(result, expected.y.T, 1e-6)
 
 
@@ -317,12 +358,20 @@ def test_events_and_invariants_name_single_unknowns(settings):
     squares, modes = la.eigh(K[1:, 1:], M[1:, 1:])
     u, w = np.r_[0, modes[:, 2]], squares[2] ** 0.5
     result = hbvm.structure(
-        K, mass=M, fixed=[0], u=u, end=2, parameters={"u7": 0.5},
+        K,
+        mass=M,
+        fixed=[0],
+        u=u,
+        end=2,
+        parameters={"u7": 0.5},
         invariants={"drift": "u50 - u20 + u1", "other": "u7 * drift"},
-        events=[hbvm.Event("drift", name="level"), hbvm.Event(f"v{N}", name="turn")], **settings,
+        events=[hbvm.Event("drift", name="level"), hbvm.Event(f"v{N}", name="turn")],
+        **settings,
     )
     drift = (u[49] - u[19]) * np.cos(w * result.history["t"])
-    assert_allclose([result.history["drift"], 2 * result.history["other"]], [drift, drift], atol=1e-8)
+    assert_allclose(
+        [result.history["drift"], 2 * result.history["other"]], [drift, drift], atol=1e-8
+    )
     quarters = np.arange(1, int(4 * w / np.pi) + 1) * np.pi / 2 / w
     assert_allclose(result.events["level"].t, quarters[::2], rtol=1e-8)
     assert_allclose(result.events["turn"].t, quarters[1::2], rtol=1e-8)

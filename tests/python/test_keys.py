@@ -165,7 +165,12 @@ def tables(kind, keys):
 def fingerprint(result):
     """The numbers by which two runs are told apart, in the order that the C++ program prints."""
     summary = result.summary
-    numbers = [summary["time"]["reached"], summary["time"]["steps"], summary["method"]["k"], summary["method"]["s"]]
+    numbers = [
+        summary["time"]["reached"],
+        summary["time"]["steps"],
+        summary["method"]["k"],
+        summary["method"]["s"],
+    ]
     numbers += [summary["iterations"][name]["mean"] for name in SOLVERS]
     numbers += [summary["energy"]["final"] if summary["energy"] else 0, summary["events"] or 0]
     numbers += [len(result.t), len(result.history["t"]), len(result.probes.get("t", ()))]

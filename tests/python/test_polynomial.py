@@ -27,12 +27,16 @@ def wave(model, initial, **settings):
 @pytest.mark.parametrize("axes", [2, 3])
 def test_a_standing_wave_has_the_frequency_of_the_grid(axes, end):
     cells = {2: 40, 3: 12}[axes]
-    shape = " * ".join(f"sin({m} * pi * {x})" for m, x in zip((3, 1, 2), "xyz"[:axes], strict=False))
+    shape = " * ".join(
+        f"sin({m} * pi * {x})" for m, x in zip((3, 1, 2), "xyz"[:axes], strict=False)
+    )
     model = {"domain": [[0, 1]] * axes, "cells": [cells], "potential": "2 * u^2"}
     result = wave(model, {"u": shape, "v": f"2 * {shape}"}, end=end, every=abs(end) / 3)
     assert_is_polynomial(result)
     w = np.sqrt(4 + sum((2 * cells * np.sin(m * np.pi / 2 / cells)) ** 2 for m in (3, 1, 2)[:axes]))
-    expected = np.multiply.outer(np.cos(w * result.t) + 2 / w * np.sin(w * result.t), result["u"][0])
+    expected = np.multiply.outer(
+        np.cos(w * result.t) + 2 / w * np.sin(w * result.t), result["u"][0]
+    )
     assert_allclose(result["u"], expected, rtol=0, atol=1e-12)
     assert result.summary["energy"]["max_rel_error"] < 1e-13
 
@@ -72,19 +76,33 @@ def test_a_chain_with_uneven_masses_and_rough_data(as_operator, seed):
     u, v, constant, swing = random.normal(size=(4, n))
     result = hbvm.second_order(
         stiffness=aslinearoperator(K) if as_operator else K,
-        mass=M, load=lambda t: constant + swing * np.sin(2 * t), u=u, v=v, end=4, every=1,
+        mass=M,
+        load=lambda t: constant + swing * np.sin(2 * t),
+        u=u,
+        v=v,
+        end=4,
+        every=1,
         solver={"max_basis": 20},
     )
     assert_is_polynomial(result)
-    expected = Exact(K.toarray(), M.toarray(), np.zeros((n, n)), constant, swing).states(u, v, result.t)
+    expected = Exact(K.toarray(), M.toarray(), np.zeros((n, n)), constant, swing).states(
+        u, v, result.t
+    )
     assert_allclose(result.y, expected, rtol=0, atol=1e-9)
     assert result.summary["energy"]["max_rel_error"] < 1e-12
 
 
 def test_a_wave_packet_in_a_trap():
     n = 600
-    model = {"kind": "schrodinger", "domain": [[-12, 12]], "cells": [n], "potential": "x^2 / 2 * rho"}
-    result = hbvm.run({"model": model, "initial": {"re": "exp(-(x - 2)^2 / 2)"}}, end=1, every=0.5, probes=[1.0])
+    model = {
+        "kind": "schrodinger",
+        "domain": [[-12, 12]],
+        "cells": [n],
+        "potential": "x^2 / 2 * rho",
+    }
+    result = hbvm.run(
+        {"model": model, "initial": {"re": "exp(-(x - 2)^2 / 2)"}}, end=1, every=0.5, probes=[1.0]
+    )
     assert_is_polynomial(result)
     x, dx = result.coordinates[0], 24 / n
     energies, states = la.eigh_tridiagonal(1 / dx**2 + x**2 / 2, np.full(n - 2, -0.5 / dx**2))
@@ -92,14 +110,16 @@ def test_a_wave_packet_in_a_trap():
     assert_allclose(result["re"] + 1j * result["im"], expected, rtol=0, atol=1e-11)
     assert result.summary["invariants"]["norm"]["max_abs_drift"] < 1e-13
     assert result.summary["energy"]["max_rel_error"] < 1e-13
-    assert result.probes["re(1)"][-1] == pytest.approx(expected[-1, np.argmin(abs(x - 1))].real, abs=1e-11)
+    assert result.probes["re(1)"][-1] == pytest.approx(
+        expected[-1, np.argmin(abs(x - 1))].real, abs=1e-11
+    )
 
 
 @pytest.mark.parametrize(("decay", "linear"), [(0, "exact"), (1e-3, "exact"), (3, "pade")])
 def test_an_operator_takes_plain_steps_if_its_spectrum_is_off_the_axis(decay, linear):
     n = 200
     G = 10 * sparse.diags([-1.0 + decay, -2.0 * decay, 1.0 + decay], [-1, 0, 1], (n, n)).tocsr()
-    y = np.exp(-np.linspace(-6, 6, n) ** 2)
+    y = np.exp(-(np.linspace(-6, 6, n) ** 2))
     result = hbvm.linear(aslinearoperator(G), y, end=5)
     assert result.summary["method"]["linear"] == linear
     assert_allclose(result.final, expm_multiply(5 * G, y), rtol=0, atol=1e-7)

@@ -16,8 +16,7 @@ Series<double> series_through(const Coefficients& rule, const double* values) {
   return series;
 }
 
-void LoadSeries::append(double to, Cut cut, int terms,
-                        std::span<const Series<double>> amplitudes) {
+void LoadSeries::append(double to, Cut cut, int terms, std::span<const Series<double>> amplitudes) {
   const int loads = 1 + static_cast<int>(amplitudes.size());
   pieces_.push_back({end(), to, cut, terms, loads, coefficients_.size()});
   for (const Series<double>& series : amplitudes)

@@ -121,8 +121,8 @@ class Follower {
       for (double h = stretch.end - series_.end(); series_.end() != stretch.end;) {
         if (series_.pieces().size() == most_pieces) return std::move(series_);
         const double t = series_.end(), left = stretch.end - t;
-        double to = std::abs(h) >= std::abs(left) ? stretch.end
-                                                  : t + left / std::ceil(std::abs(left / h));
+        double to =
+            std::abs(h) >= std::abs(left) ? stretch.end : t + left / std::ceil(std::abs(left / h));
         if (const std::optional<double> peak = features_.hidden_peak(t, to - t))
           to = t + *peak * (to - t);
         h = (to - t) * try_piece(t, to, to == stretch.end ? stretch.cut : Cut::shape);
@@ -160,7 +160,9 @@ class Follower {
       const std::array<double, samples> times = sample_times(t, to);
       const SmallMatrix values = amplitudes_.at(std::span(times).last(is_blind_ ? 1 : samples));
       for (int load = 0; load < values.columns(); ++load) note_size(tops_, values, load);
-      stretches.push_back({to, features_.reach(to) ? Cut::break_point : peak ? Cut::shape : Cut::sampling});
+      stretches.push_back({to, features_.reach(to) ? Cut::break_point
+                               : peak              ? Cut::shape
+                                                   : Cut::sampling});
       t = to;
     }
     return stretches;
@@ -204,11 +206,13 @@ class Follower {
       const auto [low, high] = std::ranges::minmax(own);
       const double size = note_size(sizes, values, load), top = size_in(tops_, load);
       const double noise =
-          tightest_accuracy * (std::max(size, top) +
-                               std::max(std::abs(t), std::abs(to)) / length * (high - low) / 4);
-      // A callback's unknown kinks would each take dozens of pieces, though a brief error does less.
+          tightest_accuracy *
+          (std::max(size, top) + std::max(std::abs(t), std::abs(to)) / length * (high - low) / 4);
+      // A callback's unknown kinks would each take dozens of pieces, though a brief error does
+      // less.
       const double brevity = is_blind_ ? std::max(1.0, span_ / (most_pieces * length)) : 1;
-      const double allowed = std::max(accuracy_ * brevity * std::max(size, faint_part * top), noise);
+      const double allowed =
+          std::max(accuracy_ * brevity * std::max(size, faint_part * top), noise);
       double error = 0;
       for (int n = load_terms; n < load_nodes; ++n) error = std::max(error, std::abs(fit[n]));
       for (int edge = load_nodes; edge < samples; ++edge) {

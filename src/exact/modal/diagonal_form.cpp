@@ -35,8 +35,8 @@ std::vector<double> balance(SmallMatrix& a) {
   return scales;
 }
 
-// A mode's columns among the real eigenvectors: one, or x and y. With A (x + iy) = (α + iβ)(x + iy),
-// the state x·Re z + y·Im z has z' = (α − iβ) z.
+// A mode's columns among the real eigenvectors: one, or x and y. With A (x + iy) = (α + iβ)(x +
+// iy), the state x·Re z + y·Im z has z' = (α − iβ) z.
 struct ModeColumns {
   int first = 0;
   int width = 1;

@@ -38,7 +38,8 @@ int terms_of_exponential(double size) {
 }
 
 // y' = z y + p from y(0). As ∫ L_n = (L_(n+1) − L_(n−1))/(2(2n + 1)), the coefficients obey
-// y_n = α_n (z y + p)_(n−1) − β_n (z y + p)_(n+1). From the last term down, y_n = r_n y_(n−1) + g_n.
+// y_n = α_n (z y + p)_(n−1) − β_n (z y + p)_(n+1). From the last term down, y_n = r_n y_(n−1) +
+// g_n.
 void solve_slow(Complex z, Complex start, const Series<Complex>& p, int terms, Series<Complex>& y) {
   static constexpr auto halves = [] {
     std::array<double, most_series_terms + 1> values{};
@@ -78,7 +79,8 @@ void add_product(const SmallMatrix& matrix, std::span<const Series<double>> seri
                  std::span<Series<double>> out) {
   for (int column = 0; column < matrix.columns(); ++column) {
     for (int row = 0; row < matrix.rows(); ++row) {
-      if (matrix(row, column) != 0) add_series(matrix(row, column), series[column], terms, out[row]);
+      if (matrix(row, column) != 0)
+        add_series(matrix(row, column), series[column], terms, out[row]);
     }
   }
 }
@@ -194,7 +196,8 @@ void ModalPiece::prepare_work() {
     });
   }
   // ∫ g exp(z x) = G exp(z x), where G' = −z G + g.
-  for (const int j : fast_) solve_fast(-h_ * modes_.rates[j], primitives_[j], terms_, primitives_[j]);
+  for (const int j : fast_)
+    solve_fast(-h_ * modes_.rates[j], primitives_[j], terms_, primitives_[j]);
   products_ = {};
   knows_work_ = true;
 }

@@ -103,7 +103,8 @@ void uncouple(ModalSystem& system, double span) {
 // Damping couples the normal modes. The state s then holds x of the damped massless ones, and for
 // each of the others ω x and x', so that without damping its matrix is skew.
 void couple(ModalSystem& system, double span, bool is_gyroscopic) {
-  const int size = system.coordinates.columns(), first = system.statics, loads = system.forces.columns();
+  const int size = system.coordinates.columns(), first = system.statics,
+            loads = system.forces.columns();
   const int damped = system.massless - first, moving = size - first, n = 2 * moving - damped;
   const auto place = [&](int j) { return j < damped ? j : 2 * j - damped; };
 
@@ -129,8 +130,8 @@ void couple(ModalSystem& system, double span, bool is_gyroscopic) {
   }
   const SmallMatrix c = system.damping.part(first, first, moving, moving);
   v.set_part(0, 0,
-             solve_dense(c.part(0, 0, damped, damped),
-                         force.part(0, 0, damped, n + loads) - times(c.part(0, 0, damped, moving), v)));
+             solve_dense(c.part(0, 0, damped, damped), force.part(0, 0, damped, n + loads) -
+                                                           times(c.part(0, 0, damped, moving), v)));
   force = force - times(c, v);
   SmallMatrix rates(n, n + loads);
   for (int j = 0; j < moving; ++j) {
@@ -138,7 +139,8 @@ void couple(ModalSystem& system, double span, bool is_gyroscopic) {
     if (j >= damped) rates.set_part(place(j) + 1, 0, force.part(j, 0, 1, n + loads));
   }
 
-  DiagonalForm form = diagonal_form(rates.part(0, 0, n, n), rates.part(0, n, n, loads), start, is_skew);
+  DiagonalForm form =
+      diagonal_form(rates.part(0, 0, n, n), rates.part(0, n, n, loads), start, is_skew);
   SmallMatrix shapes(2 * size, form.shapes.columns());
   shapes.set_part(first, 0, times(x, form.shapes));
   shapes.set_part(size + first, 0, times(v.part(0, 0, moving, n), form.shapes));
@@ -160,11 +162,13 @@ bool take_damping(const ProjectedSystem& given, ModalSystem& system) {
       symmetric_eigen(symmetric_part(transposed_times(light, times(given.damping, light))),
                       SmallMatrix::identity(massless));
   y.set_part(0, 0, times(light, settling.vectors));
-  while (system.statics < massless && settling.values[system.statics] * given.shift < briefest_settling)
+  while (system.statics < massless &&
+         settling.values[system.statics] * given.shift < briefest_settling)
     ++system.statics;
   SmallMatrix& c = system.damping = transposed_times(y, times(given.damping, y));
   // A gyroscopic or a negative term can reach a direction that has no damping of its own.
-  const double reach = c.part(0, 0, system.statics, size).norm() + c.part(0, 0, size, system.statics).norm();
+  const double reach =
+      c.part(0, 0, system.statics, size).norm() + c.part(0, 0, size, system.statics).norm();
   if (reach * reach > briefest_settling / given.shift * size * c.norm()) throw SingularMatrix();
   const bool is_skew = symmetric_part(given.damping).norm() <= skew_rounding * given.damping.norm();
   if (is_skew) c = c - symmetric_part(c);

@@ -58,7 +58,8 @@ template <class Visit>
 void Expansion::for_each_weight(int k, const Visit& visit) {
   const int period = 4 * terms();
   for (int i = static_cast<int>(cosines_.size()); i < period; ++i)
-    cosines_.push_back(static_cast<double>(std::cos(2 * std::numbers::pi_v<long double> * i / period)));
+    cosines_.push_back(
+        static_cast<double>(std::cos(2 * std::numbers::pi_v<long double> * i / period)));
   const double factor = (k == 0 ? 2.0 : k % 4 < 2 ? 4.0 : -4.0) / terms();
   for (int place = k % 2, turn = k; place < terms(); place += 2) {
     visit(place, factor * cosines_[turn]);

@@ -64,7 +64,8 @@ double PolynomialLeg::planned_end() {
     length = left / std::max(1.0, std::ceil(left / length - edge_gap));
   }
   if (outset_.system.order() == 1) return Strides(outset_, last, length).next(last);
-  return length >= (1 - edge_gap) * left ? last : outset_.t + std::copysign(length, last - outset_.t);
+  return length >= (1 - edge_gap) * left ? last
+                                         : outset_.t + std::copysign(length, last - outset_.t);
 }
 
 // The change of the state is its response to its own first rate, held constant, and to each load.

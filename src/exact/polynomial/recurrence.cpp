@@ -50,7 +50,9 @@ std::unique_ptr<Recurrence> Recurrence::of(LinearSystem& system) {
 }
 
 Recurrence::Recurrence(LinearSystem& system, Block inverse_masses)
-    : system_(system), inverse_masses_(std::move(inverse_masses)), runner_(system.rows(), reach_of(system)) {
+    : system_(system),
+      inverse_masses_(std::move(inverse_masses)),
+      runner_(system.rows(), reach_of(system)) {
   radius_ =
       system.has_entries() ? bound_margin * bound_radius() : estimate_margin * estimate_radius();
   work_ = {};

@@ -39,7 +39,8 @@ void take_tiles(const exact::Stage& stage, Index first, Index end) {
       const auto own = Weighs ? factor * hn::Load(d, weights + r) : factor;
       const auto old = hn::Load(d, to + r), next = hn::MulAdd(own, hn::Load(d, change + r), old);
       hn::Store(next, d, to + r);
-      if (Sums) hn::Store(hn::MulAdd(of_new, next, of_old * old) + hn::Load(d, sum + r), d, sum + r);
+      if (Sums)
+        hn::Store(hn::MulAdd(of_new, next, of_old * old) + hn::Load(d, sum + r), d, sum + r);
     }
   }
 }
@@ -95,7 +96,8 @@ void Watch::read(int k, int field, ConstColumns w) {
 
 void Watch::sum_over_ranks() {
   const auto rows = static_cast<size_t>(readings.rows());
-  if (vectors.count > 0) ranks().sum({readings.data() + rows * entries.size(), rows * vectors.count});
+  if (vectors.count > 0)
+    ranks().sum({readings.data() + rows * entries.size(), rows * vectors.count});
 }
 
 StageRunner::StageRunner(Index rows, std::optional<Index> reach)

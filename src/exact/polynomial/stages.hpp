@@ -22,8 +22,8 @@ struct Watch {
 };
 
 // to += factor · weights · (given + Σ terms · from), and sum gains `to` as it was and as it
-// becomes, times the coefficients. With neither terms nor a given product, `to` gains factor · from.
-// What has no columns is left out.
+// becomes, times the coefficients. With neither terms nor a given product, `to` gains factor ·
+// from. What has no columns is left out.
 struct Stage {
   ConstColumns from;
   Columns to;
@@ -40,9 +40,9 @@ struct Stage {
 // Takes several stages at a time, each of which reads what the one before has written.
 //
 // One stage over all rows would be held up by memory. So the rows are cut into chunks that fit the
-// cache, and a chunk takes all the stages, each on fewer rows than the last by the operator's reach.
-// The wedges that this leaves between the chunks follow. No result depends on the cutting, apart
-// from the order of the watch's sums, and that depends on the sizes alone.
+// cache, and a chunk takes all the stages, each on fewer rows than the last by the operator's
+// reach. The wedges that this leaves between the chunks follow. No result depends on the cutting,
+// apart from the order of the watch's sums, and that depends on the sizes alone.
 class StageRunner {
  public:
   // Without a reach, the depth is 1.

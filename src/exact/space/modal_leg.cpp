@@ -1,9 +1,9 @@
 #include "exact/space/modal_leg.hpp"
 
 #include "base/sparse_rows.hpp"
-#include "stages/coupling.hpp"
 #include "exact/space/survey.hpp"
 #include "exact/unfit.hpp"
+#include "stages/coupling.hpp"
 #include "system/tile_energy.hpp"
 
 namespace hbvm::exact {
@@ -51,7 +51,8 @@ SpaceLeg::SpaceLeg(const Outset& outset, KeptSpace space)
   turn(vectors(), system_.coordinates);
   for (int j = 0; j < size; ++j) {
     const ConstColumns vector = vectors().slice(j, 1);
-    mean_squares_.push_back(dot(vector, vector) / static_cast<double>(outset.system.shares().total));
+    mean_squares_.push_back(dot(vector, vector) /
+                            static_cast<double>(outset.system.shares().total));
   }
   sizes_.assign(outset.state.count, 0);
   for (int i = 0; i < watched_.columns(); ++i) {
@@ -142,7 +143,8 @@ double ModalLeg::static_energy(std::span<const double> x) const {
 }
 
 double ModalLeg::advance(double limit) {
-  if (system_.statics > 0) static_energy_ = static_energy(stepped_ ? outputs_at(motion_.time()) : system_.start);
+  if (system_.statics > 0)
+    static_energy_ = static_energy(stepped_ ? outputs_at(motion_.time()) : system_.start);
   stepped_ = true;
   motion_.advance(strides_->next(limit));
   const auto is_finite = [](double x) { return std::isfinite(x); };

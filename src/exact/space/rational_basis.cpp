@@ -103,8 +103,8 @@ void RationalBasis::add_pair(SmallMatrix pair) {
 }
 
 // With any other damping it is Arnoldi's for the first-order form, whose pairs (u, v) are kept as
-// coordinates in the basis (Su, Zhang and Bai's two-level orthogonal Arnoldi). With z the shift, the
-// next pair is (x, z x − u), where (K + zC + z²M) x = M (v + z u) + C u.
+// coordinates in the basis (Su, Zhang and Bai's two-level orthogonal Arnoldi). With z the shift,
+// the next pair is (x, z x − u), where (K + zC + z²M) x = M (v + z u) + C u.
 void RationalBasis::continue_pairs() {
   LinearSystem& system = outset_.system;
   const int count = static_cast<int>(pending_.size());

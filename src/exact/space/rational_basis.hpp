@@ -9,7 +9,8 @@ class RationalBasis {
  public:
   // Both throw SingularMatrix.
   RationalBasis(const Outset& outset, int capacity, double shift);
-  void grow_to(int size);  // or a little further; a space that the system never leaves stays smaller
+  void grow_to(
+      int size);  // or a little further; a space that the system never leaves stays smaller
 
   void move_shift(double shift) { shift_ = shift; }
   double shift() const { return shift_; }

@@ -116,7 +116,8 @@ class Search {
       const int tried = basis_.size();
       const LoadSeries loads = loads_with_springs(outset_, larger_);
       std::optional<KeptSpace> space = converge(loads);
-      if (!space || basis_.size() == tried || trial == most_spring_trials || is_full()) return space;
+      if (!space || basis_.size() == tried || trial == most_spring_trials || is_full())
+        return space;
     }
   }
 
@@ -134,8 +135,9 @@ class Search {
   }
 
   bool is_full() const {
-    return basis_.is_full() || (!outset_.options.solver.max_basis && basis_.size() >= least_full_size &&
-                                keeping_ > std::max(upkeep, finding_));
+    return basis_.is_full() ||
+           (!outset_.options.solver.max_basis && basis_.size() >= least_full_size &&
+            keeping_ > std::max(upkeep, finding_));
   }
 
   void grow() {
@@ -167,7 +169,13 @@ class Search {
       const Comparison comparison = compare(before, now, projected_, larger_);
       const FieldErrors errors = errors_until(times.size() - 1, times, comparison);
       const double error = worse_of(errors);
-      if (getenv("HBVM_TRACE")) fprintf(stderr, "t %g m %d shift %g u %.1e v %.1e margin %.1f freq %.3g err freq %.3g finding %.2f keeping %.2f rival %.2f cond %.1e\n", outset_.t, basis_.size(), basis_.shift(), errors[0], errors[1], margin, comparison.frequency, comparison.error_frequency, finding_/1e9, keeping_/1e9, rival_/1e9, larger_.condition);
+      if (getenv("HBVM_TRACE"))
+        fprintf(stderr,
+                "t %g m %d shift %g u %.1e v %.1e margin %.1f freq %.3g err freq %.3g finding %.2f "
+                "keeping %.2f rival %.2f cond %.1e\n",
+                outset_.t, basis_.size(), basis_.shift(), errors[0], errors[1], margin,
+                comparison.frequency, comparison.error_frequency, finding_ / 1e9, keeping_ / 1e9,
+                rival_ / 1e9, larger_.condition);
       if (margin * error <= tolerance_ || (error < rounding_plateau && error > last_error / 2))
         return kept(loads.end());
       if (2 * (finding_ + keeping_) > rival_) return std::nullopt;
@@ -180,17 +188,19 @@ class Search {
     }
   }
 
-  // Of a leg that ends at this one of the times. What damping has removed before the end of its first
-  // step, as it does the rough start under a sudden load, is no error of any answer.
+  // Of a leg that ends at this one of the times. What damping has removed before the end of its
+  // first step, as it does the rough start under a sudden load, is no error of any answer.
   FieldErrors errors_until(size_t last, const std::vector<double>& times,
                            const Comparison& comparison) const {
     const double first_step = std::min(longest_stride(outset_.options.time, comparison.frequency),
                                        std::abs(times[last] - outset_.t) / least_judged_steps);
     FieldErrors worst{};
     for (size_t i = 0; i <= last; ++i) {
-      if (std::abs(times[i] - outset_.t) < first_step && is_early(times[i], outset_.t, times.back()))
+      if (std::abs(times[i] - outset_.t) < first_step &&
+          is_early(times[i], outset_.t, times.back()))
         continue;
-      for (const int field : {0, 1}) worst[field] = std::max(worst[field], comparison.errors[i][field]);
+      for (const int field : {0, 1})
+        worst[field] = std::max(worst[field], comparison.errors[i][field]);
     }
     return worst;
   }
@@ -225,12 +235,14 @@ class Search {
     }
     const double length = std::abs(reach - outset_.t), spent = finding_ + keeping_;
     const double restarts = left_ / length * (spent - costs_.factoring());
-    const bool is_on_a_grid = dynamic_cast<const StencilOperator*>(outset_.system.terms()[0]) != nullptr;
+    const bool is_on_a_grid =
+        dynamic_cast<const StencilOperator*>(outset_.system.terms()[0]) != nullptr;
     const bool travels = length * comparison.frequency >= travelling_radians ||
                          (outset_.system.order() == 1 && outset_.system.conserves() && length > 0);
     const double affordable = std::max(patience, patience_in_searches * spent) *
                               (errors[0] > useless_error ? patience_for_use : 1);
-    if (rival_ < restarts && (rival_ <= affordable || travels || (is_on_a_grid && std::isfinite(rival_))))
+    if (rival_ < restarts &&
+        (rival_ <= affordable || travels || (is_on_a_grid && std::isfinite(rival_))))
       return std::nullopt;
     if (restarts <= affordable || travels) {
       const double ideal = shift_radians_per_vector * basis_.size() / (reach - outset_.t);

@@ -10,7 +10,8 @@ namespace hbvm::exact {
 // to the end with the errors that it has.
 //
 // Returns nothing if the whole space or the polynomial has turned out to be the better way.
-// `shift` is 0 or what the last leg left, and becomes that for the next. Throws Unfit and SingularMatrix.
+// `shift` is 0 or what the last leg left, and becomes that for the next. Throws Unfit and
+// SingularMatrix.
 std::optional<KeptSpace> search_space(const Outset& outset, Costs& costs, double& shift);
 
 }  // namespace hbvm::exact

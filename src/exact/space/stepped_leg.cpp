@@ -1,10 +1,10 @@
 #include "exact/space/stepped_leg.hpp"
 
 #include "base/option_error.hpp"
-#include "stages/coupling.hpp"
 #include "exact/unfit.hpp"
 #include "formula/evaluator.hpp"
 #include "models/structure/structure.hpp"
+#include "stages/coupling.hpp"
 #include "system/tile_energy.hpp"
 
 namespace hbvm::exact {
@@ -60,7 +60,8 @@ SteppedMotion::SteppedMotion(const Outset& outset, const ModalSystem& system, do
   Options options = outset.options;
   options.time.start = outset.t;
   options.time.end = end;
-  options.time.tolerance = is_adaptive(options.time) ? std::optional(tolerance_of(options.time)) : std::nullopt;
+  options.time.tolerance =
+      is_adaptive(options.time) ? std::optional(tolerance_of(options.time)) : std::nullopt;
   options.time.absolute_tolerance.clear();
   options.threads = 1;
   try {

@@ -98,7 +98,8 @@ Comparison compare(const Survey& smaller, const Survey& larger, const ProjectedS
     for (int i = 0; i < count; ++i) {
       size = std::max(size, plain[i]);
       const double now = large.conserves ? size : std::min(size, memory_factor * plain[i]);
-      result.errors.push_back({std::max(ratio(plain_change[i], now), ratio(u_change[i], largest(u)))});
+      result.errors.push_back(
+          {std::max(ratio(plain_change[i], now), ratio(u_change[i], largest(u)))});
     }
     return result;
   }
@@ -109,7 +110,8 @@ Comparison compare(const Survey& smaller, const Survey& larger, const ProjectedS
   const double strain = std::max(speed, largest(lengths(larger.fields[0], large.stiffness)));
   const double fastest =
       modes.massless < large.size() ? std::sqrt(std::abs(modes.stiffnesses[modes.massless])) : 0;
-  const double plain_size = largest(plain), size = largest(u), noise = stirred_part * fastest * size;
+  const double plain_size = largest(plain), size = largest(u),
+               noise = stirred_part * fastest * size;
   for (int i = 0; i < count; ++i) {
     result.errors.push_back(
         {std::max(ratio(plain_change[i], plain_size), ratio(u_change[i], size)),

@@ -134,7 +134,8 @@ double EventSignal::disturbed_value(double t, int trial, double share_of_error) 
   for (size_t i = 0; i < state_.size(); ++i) {
     const double size = std::abs(state_[i]) + std::abs(end_state_[i] - state_[i]);
     const double noise = noise_.empty() ? 0 : noise_[i * noise_.size() / state_.size()];
-    const double change = round_off * size + noise + (share_of_error > 0 ? share_of_error * errors_[i] : 0);
+    const double change =
+        round_off * size + noise + (share_of_error > 0 ? share_of_error * errors_[i] : 0);
     state_[i] += (signs() > std::minstd_rand::max() / 2) == (trial > 0) ? change : -change;
   }
   return evaluate(*event_, moved);

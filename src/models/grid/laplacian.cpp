@@ -130,8 +130,7 @@ Laplacian::Laplacian(const Grid& grid, double coefficient, int components)
       basis_.axes.push_back(axis_spectrum(grid.axes[a], axis));
   }
   // The rows that the first axis reaches cover those of the other axes.
-  reach_neighbours(partition_, reach(),
-                   grid.axes[0].boundary == Boundary::periodic);
+  reach_neighbours(partition_, reach(), grid.axes[0].boundary == Boundary::periodic);
 }
 
 Laplacian::Laplacian(const Grid& grid, std::vector<Block> coefficients) : Laplacian(grid, 1.0) {

@@ -124,13 +124,15 @@ void product(std::span<const Laplacian::Bonds> axes, Index first, Index end, Con
 
 // Sets the rows begin … end − 1 of one column, or adds to them. `out` starts at the row `first`.
 template <bool Add, class Differences>
-HWY_INLINE void part_of_column(Differences differences, Index first, Index begin, Index end, const double* u,
-                               double* HWY_RESTRICT out) {
+HWY_INLINE void part_of_column(Differences differences, Index first, Index begin, Index end,
+                               const double* u, double* HWY_RESTRICT out) {
   const Tag d;
   const auto add_masked = [&](Index r) HWY_ATTR {
     differences.move_to(r);
-    const Vector term = hn::IfThenElseZero(lanes_between(d, begin - r, end - r), differences(u + r));
-    hn::Store(Add || r < begin ? hn::Load(d, out + (r - first)) + term : term, d, out + (r - first));
+    const Vector term =
+        hn::IfThenElseZero(lanes_between(d, begin - r, end - r), differences(u + r));
+    hn::Store(Add || r < begin ? hn::Load(d, out + (r - first)) + term : term, d,
+              out + (r - first));
   };
   Index r = begin & -lanes;
   if (r < begin) add_masked(std::exchange(r, r + lanes));
@@ -167,7 +169,8 @@ void long_product(std::span<const Laplacian::Bonds> axes, Index first, Index end
 void long_laplacian_product(std::span<const Laplacian::Bonds> axes, Index first, Index end,
                             const double* u, double* out) {
   static constexpr decltype(&long_product<1, false>) kernels[2][max_reach] = {
-      {long_product<1, false>, long_product<2, false>, long_product<3, false>, long_product<4, false>},
+      {long_product<1, false>, long_product<2, false>, long_product<3, false>,
+       long_product<4, false>},
       {long_product<1, true>, long_product<2, true>, long_product<3, true>, long_product<4, true>}};
   kernels[axes[0].varying.columns() > 0][axes[0].stencil.reach() - 1](axes, first, end, u, out);
 }
@@ -196,7 +199,8 @@ void Laplacian::apply_tile(Index tile, ConstColumns in, double* out) const {
 
 void Laplacian::apply_tiles(Index first, Index end, ConstColumns in, double* out) const {
   const Index last_row = std::min(rows_, end * tile_rows);
-  HWY_DYNAMIC_DISPATCH(long_laplacian_product)(axes_, first * tile_rows, last_row, with_halo(in).data, out);
+  HWY_DYNAMIC_DISPATCH(long_laplacian_product)
+  (axes_, first * tile_rows, last_row, with_halo(in).data, out);
   std::fill(out + (last_row - first * tile_rows), out + (end - first) * tile_rows, 0.0);
 }
 

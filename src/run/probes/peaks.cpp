@@ -92,7 +92,8 @@ void PeakFinder::draw(std::span<const double> samples, Outline& outline) {
   }
 }
 
-void PeakFinder::screen(std::span<const double> samples, const Integrator& integrator, const ProbeReader& reader) {
+void PeakFinder::screen(std::span<const double> samples, const Integrator& integrator,
+                        const ProbeReader& reader) {
   doubtful_.clear();
   field_noise_.clear();
   for (size_t probe = 0; probe < values_.size(); ++probe) {
@@ -111,7 +112,8 @@ void PeakFinder::screen(std::span<const double> samples, const Integrator& integ
 
 // A probe on a nodal line holds only the round-off of its field, which nothing can refine.
 bool PeakFinder::is_negligible(double margin, size_t probe) const {
-  return margin <= std::max(accuracy_ * std::abs(values_[probe]), noise / round_off * field_noise_[probe]);
+  return margin <=
+         std::max(accuracy_ * std::abs(values_[probe]), noise / round_off * field_noise_[probe]);
 }
 
 // The widest parts come first, so that the records rise early and rule out most of the rest.

@@ -11,7 +11,8 @@ namespace hbvm {
 // The step's own polynomial is free, and its last terms bound its error. Only where a probe comes
 // that close to a new peak is the dense output asked. It is sampled once for all the probes, so the
 // number of states that a step needs does not grow with theirs. A step of an exact run may hold any
-// number of periods of its fastest modes, so there such a place is halved until a series follows it.
+// number of periods of its fastest modes, so there such a place is halved until a series follows
+// it.
 class PeakFinder {
  public:
   PeakFinder(const Job& job, const Plan& plan);
@@ -34,7 +35,8 @@ class PeakFinder {
                                  ProbeReader& reader, ProbeReader::Source source);
   void fit(const Chebyshev& basis, std::span<const double> samples, size_t probe);
   void draw(std::span<const double> samples, Outline& outline);
-  void screen(std::span<const double> samples, const Integrator& integrator, const ProbeReader& reader);
+  void screen(std::span<const double> samples, const Integrator& integrator,
+              const ProbeReader& reader);
   bool is_negligible(double margin, size_t probe) const;
   void divide(Integrator& integrator, ProbeReader& reader);
   void refine(std::span<const double> samples);
@@ -54,7 +56,7 @@ class PeakFinder {
   // Of the step that is being searched.
   double end_ = 0;
   double h_ = 0;
-  std::vector<size_t> doubtful_;  // the probes that need the dense output
+  std::vector<size_t> doubtful_;     // the probes that need the dense output
   std::vector<double> field_noise_;  // empty until needed
   std::vector<double> sample_times_;
   std::vector<double> drawn_;

@@ -65,7 +65,8 @@ std::vector<double> ProbeReader::field_noise(const Integrator& integrator) const
   ranks().max(of_fields);
   std::vector<double> sizes;
   sizes.reserve(own_places_.size());
-  for (const Probe& probe : job_.probes) sizes.push_back(round_off * of_fields[probe.place / layout.rows()]);
+  for (const Probe& probe : job_.probes)
+    sizes.push_back(round_off * of_fields[probe.place / layout.rows()]);
   return sizes;
 }
 

@@ -22,7 +22,8 @@ class ProbeReader {
     return at(integrator, {&t, 1}, Source::dense);
   }
 
-  // For each probe, the rounding error of the larger values in its field, at the last time that was read.
+  // For each probe, the rounding error of the larger values in its field, at the last time that was
+  // read.
   std::vector<double> field_noise(const Integrator& integrator) const;
 
  private:
@@ -30,7 +31,7 @@ class ProbeReader {
 
   const Job& job_;
   std::optional<WatchedValues> watched_;  // of an exact integrator, which needs no whole state
-  std::vector<Index> own_places_;  // in this rank's table; −1 if another rank has it
+  std::vector<Index> own_places_;         // in this rank's table; −1 if another rank has it
   std::vector<double> state_;
   std::vector<double> room_;
   std::span<const double> table_;  // the last that was read
