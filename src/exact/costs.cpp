@@ -22,6 +22,10 @@ constexpr double least_space_per_row = 3000, least_sparse_space_per_row = 10000;
 
 constexpr int usual_vectors = 60;
 
+// Plain steps of order 16 have four complex shifts, which bands and transforms solve side by side.
+constexpr double radians_per_step = 8, least_plain_steps = 8;
+constexpr double factorings_of_steps = 16, solves_per_step = 9, sparse_solves_per_step = 22;
+
 // For each radian of the fastest mode, plain steps with a mass matrix take about so many products.
 constexpr double products_per_resolved_radian = 200;
 
@@ -107,6 +111,14 @@ int Costs::most_vectors() {
   if (max_basis_) return *max_basis_;
   const double room = (memory_ - bytes_of_space(0)) / (bytes_of_space(1) - bytes_of_space(0));
   return static_cast<int>(std::clamp<double>(room, usual_vectors, most_basis_vectors));
+}
+
+double Costs::plain_steps(double radians, double kinks) {
+  const bool is_sparse = factor_cost().kind != FactorCost::Kind::band &&
+                         factor_cost().kind != FactorCost::Kind::transform;
+  const double steps = least_plain_steps + kinks + radians / radians_per_step;
+  return factorings_of_steps * factoring() +
+         steps * (is_sparse ? sparse_solves_per_step : solves_per_step) * solving();
 }
 
 double Costs::resolving_steps(double span) {

@@ -27,6 +27,9 @@ class Costs {
   // Of taking apart a small system, and of following it through some pieces of the loads.
   double small_system(int size, size_t pieces) const;
 
+  // Of plain steps that follow so many radians of the motion, and end on so many kinks.
+  double plain_steps(double radians, double kinks);
+
   // Of plain steps that resolve every mode, and need no factorization.
   double resolving_steps(double span);
 

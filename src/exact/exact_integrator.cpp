@@ -80,10 +80,11 @@ void ExactIntegrator::leave_leg() {
 void ExactIntegrator::make_leg() try {
   if (!loads_) loads_ = follow_loads(system_, load_times_);
   const Outset outset{system_, *loads_, options_, watched_, leg_start_, start_, start_energy_};
+  const bool may_give_up = !insists_ && leg_start_ == options_.time.start;
   const double left = loads_->series.end() - leg_start_;
   if (route_ == Route::rational_space) {
     next_shift_ = shift_;
-    std::optional<KeptSpace> space = search_space(outset, costs_, next_shift_);
+    std::optional<KeptSpace> space = search_space(outset, costs_, next_shift_, may_give_up);
     if (!space || space->end == load_times_.end) system_.release_factors();
     if (space) {
       leg_ = leg_in(outset, std::move(*space));
@@ -96,8 +97,7 @@ void ExactIntegrator::make_leg() try {
     leg_ = leg_in(outset, whole_space(outset));
   } else {
     // A spectrum off the axis makes a polynomial slow, so plain steps are better while they can.
-    const bool may_shorten = insists_ || leg_start_ != options_.time.start;
-    leg_ = std::make_unique<PolynomialLeg>(outset, *recurrence_, may_shorten);
+    leg_ = std::make_unique<PolynomialLeg>(outset, *recurrence_, !may_give_up);
   }
 } catch (const SingularMatrix&) {
   throw Unfit("its matrices are too singular to be taken apart into modes");

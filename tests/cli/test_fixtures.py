@@ -68,3 +68,11 @@ def test_peaks_of_a_checkpoint_without_any_start_from_its_rows(hbvm):
             row = max(rows, key=lambda row, name=name: abs(float(row[name])))
             assert peak == {"value": float(row[name]), "t": float(row["t"])}
         assert "Up to t = 1, the peaks" in summary["notes"][0]
+
+
+@pytest.mark.parametrize(("number", "linear"), [(1, "pade"), (2, "exact")])
+def test_a_linear_run_goes_on_by_the_method_that_began_it(hbvm, number, linear):
+    fixtures = ROOT / f"tests/fixtures/format{number}"
+    shutil.copytree(fixtures / "building", hbvm.folder / "out")
+    run = "run", fixtures / "building.toml", "--out=out", "--resume", "--json", "--set=time.end=9"
+    assert json.loads(hbvm(*run).stdout)["method"]["linear"] == linear

@@ -125,3 +125,11 @@ def test_an_operator_takes_plain_steps_if_its_spectrum_is_off_the_axis(decay, li
     assert_allclose(result.final, expm_multiply(5 * G, y), rtol=0, atol=1e-7)
     insisted = hbvm.linear(aslinearoperator(G), y, end=5, linear="exact")
     assert_allclose(insisted.final, expm_multiply(5 * G, y), rtol=0, atol=1e-9)
+
+
+def test_a_damped_pulse_that_travels_far_takes_plain_steps():
+    model = {"domain": [[-1, 1]], "cells": [2048], "damping": 0.1}
+    initial = {"u": "exp(-1000 * x^2)"}
+    result = wave(model, initial, end=1)
+    assert result.summary["method"]["linear"] == "pade"
+    assert np.array_equal(result.final, wave(model, initial, end=1, linear="pade").final)

@@ -49,6 +49,8 @@ constexpr double travelling_radians = 2;
 
 constexpr double least_judged_steps = 32;
 
+constexpr double worth_of_exactness = 2;  // in the cost of plain steps, whose errors add up
+
 constexpr int most_spring_trials = 4;
 
 double worse_of(const FieldErrors& errors) { return std::max(errors[0], errors[1]); }
@@ -96,9 +98,10 @@ double resonance_margin(const LoadSeries& loads, const LinearSystem& system) {
 
 class Search {
  public:
-  Search(const Outset& outset, Costs& costs, double shift)
+  Search(const Outset& outset, Costs& costs, double shift, bool may_give_up)
       : outset_(outset),
         is_restart_(shift != 0),
+        may_give_up_(may_give_up && !outset.system.springs() && !outset.options.solver.max_basis),
         costs_(costs),
         tolerance_(tolerance_of(outset.options.time)),
         left_(std::abs(outset.loads.series.end() - outset.t)),
@@ -178,7 +181,9 @@ class Search {
                 rival_ / 1e9, larger_.condition);
       if (margin * error <= tolerance_ || (error < rounding_plateau && error > last_error / 2))
         return kept(loads.end());
-      if (2 * (finding_ + keeping_) > rival_) return std::nullopt;
+      weigh_plain_steps(loads, now);
+      // Whichever way would have been best, this loses no more than half of its cost.
+      if (2 * (finding_ + keeping_) > std::min(rival_, plain_)) return give_way();
       if (is_full()) return when_full(times, comparison, margin);
       if (!is_restart_ && error < saturated_error) consider_shift(comparison.error_frequency);
       grow();
@@ -186,6 +191,17 @@ class Search {
       before = std::move(now);
       last_error = error;
     }
+  }
+
+  void weigh_plain_steps(const LoadSeries& loads, const Survey& motion) {
+    if (!may_give_up_) return;
+    const auto kinks = std::ranges::count(loads.pieces(), LoadSeries::Cut::break_point, &LoadSeries::Piece::cut);
+    plain_ = costs_.plain_steps(left_ * motion.highest_frequency(tolerance_), static_cast<double>(kinks));
+  }
+
+  std::optional<KeptSpace> give_way() const {
+    if (rival_ > worth_of_exactness * plain_) throw Unfit("its wave travels too far for any small space");
+    return std::nullopt;
   }
 
   // Of a leg that ends at this one of the times. What damping has removed before the end of its
@@ -241,6 +257,7 @@ class Search {
                          (outset_.system.order() == 1 && outset_.system.conserves() && length > 0);
     const double affordable = std::max(patience, patience_in_searches * spent) *
                               (errors[0] > useless_error ? patience_for_use : 1);
+    if (plain_ < restarts && (plain_ <= affordable || travels)) return give_way();
     if (rival_ < restarts &&
         (rival_ <= affordable || travels || (is_on_a_grid && std::isfinite(rival_))))
       return std::nullopt;
@@ -257,10 +274,12 @@ class Search {
 
   const Outset& outset_;
   bool is_restart_;
+  bool may_give_up_;
   Costs& costs_;
   double tolerance_;
   double left_;   // of the time
   double rival_;  // what the better of the other ways would cost
+  double plain_ = INFINITY;  // and plain steps
   RationalBasis basis_;
   ProjectedSystem projected_;
   ModalSystem smaller_, larger_;
@@ -271,8 +290,8 @@ class Search {
 
 }  // namespace
 
-std::optional<KeptSpace> search_space(const Outset& outset, Costs& costs, double& shift) {
-  Search search(outset, costs, shift);
+std::optional<KeptSpace> search_space(const Outset& outset, Costs& costs, double& shift, bool may_give_up) {
+  Search search(outset, costs, shift, may_give_up);
   std::optional<KeptSpace> space = search.run();
   shift = search.basis().shift();
   if (space) space->basis = search.basis().release();

@@ -125,8 +125,8 @@ LoadSeries loads_with_springs(const Outset& outset, const ModalSystem& system) {
   LoadSeries series(outset.t);
   SmallMatrix values(load_terms, loads + count);
   std::vector<Series<double>> fits;
-  for (double t = outset.t; t != given.end(); t = motion.time()) {
-    const double h = motion.advance() - t;
+  while (motion.time() != given.end()) {
+    const double t = motion.time(), h = motion.advance() - t;
     for (int i = 0; i < load_terms; ++i) {
       const double at = t + rule.c[i] * h;
       for (int load = 1; load < loads; ++load) values(i, load) = given.value(load, at);

@@ -76,9 +76,27 @@ Survey survey(const ModalSystem& system, const LoadSeries& loads, double start,
     motion.outputs_at(times[i], {&values(0, i), system.start.size()});
   }
   Survey result{std::move(times)};
+  for (int j = system.massless; j < std::ssize(system.stiffnesses); ++j) {
+    double speed = 0;
+    for (int i = 0; i < count; ++i) speed = std::max(speed, std::abs(values(size + j, i)));
+    result.tones.push_back({std::sqrt(std::abs(system.stiffnesses[j])), speed});
+  }
+  for (size_t j = 0; outputs == size && j < system.modes.rates.size(); ++j)
+    result.tones.push_back({std::abs(system.modes.rates[j]), std::abs(system.modes.start[j])});
+  std::ranges::sort(result.tones, std::greater());
   for (int first = 0; first < outputs; first += size)
     result.fields.push_back(hbvm::times(system.coordinates, values.part(first, 0, size, count)));
   return result;
+}
+
+double Survey::highest_frequency(double part) const {
+  double whole = 0, above = 0;
+  for (const auto& [frequency, size] : tones) whole += size * size;
+  for (const auto& [frequency, size] : tones) {
+    above += size * size;
+    if (!(above <= part * part * whole)) return frequency;
+  }
+  return 0;
 }
 
 // u is measured with and without the masses, since a light unknown is as much of an answer. A fast
@@ -87,6 +105,7 @@ Comparison compare(const Survey& smaller, const Survey& larger, const ProjectedS
                    const ModalSystem& modes) {
   const int count = static_cast<int>(larger.times.size());
   std::vector<SmallMatrix> changes;
+  changes.reserve(larger.fields.size());
   for (size_t field = 0; field < larger.fields.size(); ++field)
     changes.push_back(larger.fields[field] - smaller.fields[field].part(0, 0, large.size(), count));
   const std::vector<double> plain = lengths(larger.fields[0]), plain_change = lengths(changes[0]);

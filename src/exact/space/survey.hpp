@@ -9,6 +9,11 @@ namespace hbvm::exact {
 struct Survey {
   std::vector<double> times;
   std::vector<SmallMatrix> fields;
+  std::vector<std::array<double, 2>> tones;  // each mode's frequency, and the most that it moves
+
+  // Above it lies no more than this part of the motion. A small space lumps the tail of the true
+  // spectrum into its highest modes, so it already tells rough data from smooth.
+  double highest_frequency(double part) const;
 };
 
 // Times from the start of a leg to its end. Some crowd towards the start, so that even
