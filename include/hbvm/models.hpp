@@ -2,10 +2,12 @@
 
 #include <array>
 #include <map>
+#include <optional>
 #include <string>
 #include <variant>
 #include <vector>
 
+#include "hbvm/mesh.hpp"
 #include "hbvm/systems.hpp"
 
 // Systems given by formulas. The members are the keys of a problem file, and docs/models.md has the
@@ -73,11 +75,14 @@ struct Particles {
 /// A formula of x, y and z, or a value for each grid point, with the last axis running fastest.
 using Field = std::variant<std::string, std::vector<double>>;
 
-/// u_tt + d u_t = div(c² grad u) − ∂V/∂u + source. The state is u followed by v.
+/// ρ u_tt + d u_t = div(ρ c² grad u) − ∂V/∂u + source. The state is u followed by v.
 struct Wave {
   std::vector<std::array<double, 2>> domain;
-  std::vector<int> cells;       ///< one number, or one for each axis
-  Names boundary{"dirichlet"};  ///< or "periodic" or "neumann"; likewise
+  std::vector<int> cells;  ///< one number, or one for each axis
+
+  /// Or "periodic", "neumann" or "absorbing"; likewise. An axis may have a wall of its own at each
+  /// end, as in "dirichlet, absorbing".
+  Names boundary{"dirichlet"};
   int accuracy = 2;
   std::string speed = "1";
   std::string potential = "0";
@@ -87,6 +92,10 @@ struct Wave {
   Parameters parameters{};
   Definitions definitions{};
   Records records{};
+  std::string density = "1";
+
+  /// In place of the formulas: a value for each grid point, in the order of a Field.
+  std::vector<double> speed_values{}, density_values{};
 };
 
 /// i ψ_t = −a Δψ + (∂W/∂ρ) ψ, on a grid like Wave's. The state is re followed by im.
@@ -104,7 +113,14 @@ struct Schrodinger {
 
 struct Load {
   std::vector<double> vector;
-  std::string amplitude = "1";  ///< of t
+  std::string amplitude = "1";      ///< of t
+  std::optional<Values> unknown{};  ///< in place of `vector`, a unit load at this number or label
+};
+
+/// Adds the load −M r a(t). Then u is relative to the ground.
+struct Ground {
+  Values direction;          ///< r, or the number of a labelled direction
+  std::string acceleration;  ///< a, of t
 };
 
 /// M u'' + C u' + K u + ∇V(u) = load(t), with V = Σ w_i φ((D u)_i). The state is u followed by v.
@@ -121,6 +137,10 @@ struct Structure {
   Parameters parameters{};
   Definitions definitions{};
   Records records{};
+  std::vector<Ground> ground{};
+  double modal_damping = 0;     ///< adds this damping ratio to every mode
+  std::vector<Label> labels{};  ///< of the rows; may be empty
+  Mesh mesh{};
 };
 
 /// y' = G y, with H = yᵀSy/2 if S is given.

@@ -38,6 +38,9 @@ struct MethodOptions {
   std::optional<int> s;  ///< half the order, 1 to 32
   bool gauss = false;    ///< k = s, whichever s is used
   LinearPart linear = LinearPart::automatic;
+
+  /// From 0 to 1: what a step leaves of an infinitely stiff mode. Only 1 keeps the energy.
+  double spectral_radius = 1;
 };
 
 enum class Nonlinear { automatic, fixed_point, simplified_newton, newton_krylov };

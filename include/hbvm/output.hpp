@@ -55,6 +55,10 @@ struct Output {
 
   /// Gets each warning once: at once if it says that the run is slow, and otherwise at the end.
   std::function<void(const std::string& warning)> warn{};
+
+  /// What the probes of a structure record, of "u", "v", "a", "a_total" and "reaction". Empty: u
+  /// and v.
+  std::vector<std::string> quantities{};
 };
 
 /// Named columns of numbers, as in one of the command's CSV files.

@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 
+#include "hbvm/mesh.hpp"
 #include "hbvm/sparse_matrix.hpp"
 
 namespace hbvm {
@@ -29,6 +30,7 @@ struct StateShape {
 
   std::vector<std::string> bodies;
   std::vector<double> masses;
+  std::vector<Label> labels{};  ///< of a structure's rows, if it has any
 
   Index rows() const {
     Index count = 1;

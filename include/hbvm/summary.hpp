@@ -42,6 +42,8 @@ struct Summary {
     std::optional<double> max_abs_error;
     /// Over the largest |H|. None if that is at the round-off of H's terms.
     std::optional<double> max_rel_error;
+    /// What method.spectral_radius has taken out, if that is below 1.
+    std::optional<double> removed{};
   };
   struct Iterations {
     IterationCount nonlinear;        ///< per step

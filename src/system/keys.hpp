@@ -9,6 +9,7 @@
 
 #include "base/names.hpp"
 #include "hbvm/models.hpp"
+#include "system/grid.hpp"
 
 namespace hbvm {
 
@@ -24,12 +25,30 @@ struct Key {
     std::function<void(const std::vector<size_t>& chosen)> take;
     bool many = false;
   };
+  struct Walls {  // for each axis a word, or a pair that becomes "first, second"
+    std::vector<std::string_view> words;
+    models::Names* walls;
+  };
+  struct OnGrid {  // a formula, or a value for each point of a grid whose keys come before
+    std::string* formula;
+    std::vector<double>* values;
+    std::function<Grid()> grid;
+  };
+  struct Labelled {  // a matrix whose file may say what its rows are
+    SparseMatrix* matrix;
+    std::vector<Label>* labels;
+  };
+  struct Unknowns {  // numbers, or labels among those of a matrix whose key comes before
+    std::vector<Index>* numbers;
+    const std::vector<Label>* labels;
+  };
   using Member =
-      std::variant<Special, OwnRows, Words, bool*, int*, double*, std::optional<int>*,
-                   std::optional<double>*, std::string*, std::array<double, 2>*, std::vector<int>*,
-                   std::vector<Index>*, std::vector<double>*, std::vector<std::array<double, 2>>*,
-                   models::Names*, std::vector<models::Names>*, SparseMatrix*,
-                   std::vector<models::Load>*, std::vector<models::Body>*>;
+      std::variant<Special, OwnRows, Words, Walls, OnGrid, Labelled, Unknowns, bool*, int*, double*,
+                   std::optional<int>*, std::optional<double>*, std::string*,
+                   std::array<double, 2>*, std::vector<int>*, std::vector<double>*,
+                   std::vector<std::array<double, 2>>*, models::Names*, std::vector<models::Names>*,
+                   SparseMatrix*, std::vector<Label>*, Mesh*, std::vector<models::Load>*,
+                   std::vector<models::Ground>*, std::vector<models::Body>*>;
   enum Need { optional, required };
 
   template <class Choice>

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -21,6 +22,7 @@ struct Layout : StateShape {
 
   Grid grid;  // without axes in the other forms
   Partition partition;
+  std::shared_ptr<const Mesh> mesh;  // of a structure; may be null
 
   Index own_size() const { return partition.count() * std::ssize(fields); }
 

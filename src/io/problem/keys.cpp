@@ -2,13 +2,13 @@
 
 #include <fmt/core.h>
 
-#include <cmath>
-
 #include "io/files/bytes.hpp"
 #include "io/files/csv_text.hpp"
 #include "io/files/table.hpp"
 #include "io/files/text.hpp"
 #include "io/problem/array_settings.hpp"
+#include "io/problem/label_settings.hpp"
+#include "io/problem/mesh_setting.hpp"
 #include "models/particles/particles.hpp"
 
 namespace hbvm::io {
@@ -60,6 +60,26 @@ struct MemberReader {
     key.take(chosen);
   }
 
+  void operator()(const Key::Walls& key) const {
+    key.walls->clear();
+    for (const Setting& axis : setting.one_or_list()) {
+      Names ends;
+      for (const Setting& end : axis.get_if<Value::List>() ? axis.list(2) : std::vector{axis})
+        ends.emplace_back(key.words[end.choice(key.words)]);
+      key.walls->push_back(join(ends, ", "));
+    }
+  }
+
+  void operator()(const Key::OnGrid& key) const {
+    Values field = read_field(setting, key.grid());
+    if (auto* values = std::get_if<std::vector<double>>(&field.data)) {
+      *key.values = std::move(*values);
+      note("a value for each point", setting.path());
+    } else {
+      *key.formula = std::get<std::string>(field.data);
+    }
+  }
+
   // A single entry may stand for a list of one.
   template <class Item>
   void operator()(std::vector<Item>* items) const {
@@ -73,18 +93,31 @@ struct MemberReader {
 
   void operator()(SparseMatrix* matrix) const {
     *matrix = read_matrix(setting);
-    note(fmt::format("{} x {}, {} entries", sum_over_ranks(matrix->rows()), matrix->columns(),
-                     sum_over_ranks(matrix->values().size())),
-         setting.path());
+    note(*matrix);
   }
 
-  void operator()(std::vector<Index>* unknowns) const {
-    const bool single = setting.get_if<std::int64_t>();
-    for (const double value : single ? std::vector{setting.number()} : read_whole_vector(setting)) {
-      if (value != std::floor(value) || std::abs(value) > 0x1p53)
-        setting.fail(fmt::format("{} is not the number of an unknown", value));
-      unknowns->push_back(static_cast<Index>(value));
-    }
+  void operator()(const Key::Labelled& key) const {
+    *key.matrix = read_labelled_matrix(setting, *key.labels);
+    note(*key.matrix);
+  }
+
+  void operator()(std::vector<Label>* labels) const { *labels = read_labels(setting); }
+  void operator()(const Key::Unknowns& key) const {
+    *key.numbers = read_unknowns(setting, *key.labels);
+  }
+
+  void operator()(Mesh* mesh) const {
+    *mesh = read_mesh(setting);
+    note(fmt::format("{} points", mesh->points.size()), setting.path());
+  }
+
+  void operator()(models::Ground* ground) const {
+    const Setting direction = read_keys(
+        setting,
+        {{"direction", Key::Special{}}, {"acceleration", &ground->acceleration, Key::required}},
+        facts)["direction"];
+    ground->direction = direction.get_if<std::int64_t>() ? Values(direction.number())
+                                                         : Values(read_vector(direction));
   }
 
   void operator()(models::Load* load) const {
@@ -111,6 +144,12 @@ struct MemberReader {
       setting.fail(fmt::format("{}expected a CSV file, or a list of bodies",
                                setting ? "" : "this key is missing; "));
     *bodies = placed_at(setting, [&] { return parse_bodies(FileBytes(path).view()); });
+  }
+
+  void note(const SparseMatrix& matrix) const {
+    note(fmt::format("{} x {}, {} entries", sum_over_ranks(matrix.rows()), matrix.columns(),
+                     sum_over_ranks(matrix.values().size())),
+         setting.path());
   }
 
   void note(const std::string& text, const std::string& path) const {

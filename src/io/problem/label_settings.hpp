@@ -1,0 +1,17 @@
+#pragma once
+
+#include "hbvm/mesh.hpp"
+#include "io/problem/setting.hpp"
+
+// Settings of a structure whose rows may have labels. Every rank has all the labels.
+namespace hbvm::io {
+
+// The first matrix whose file has labels fills `labels`, and later ones are matched with them.
+SparseMatrix read_labelled_matrix(const Setting& setting, std::vector<Label>& labels);
+
+std::vector<Label> read_labels(const Setting& setting);
+
+// Their numbers, from 1.
+std::vector<Index> read_unknowns(const Setting& setting, const std::vector<Label>& labels);
+
+}  // namespace hbvm::io

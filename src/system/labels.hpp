@@ -1,0 +1,29 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "hbvm/mesh.hpp"
+#include "hbvm/values.hpp"
+
+namespace hbvm {
+
+std::optional<Label> parse_label(std::string_view text);
+std::string label_text(const Label& label);
+
+// Finds rows from the numbers or labels by which users name them.
+class RowFinder {
+ public:
+  RowFinder(Index rows, const std::vector<Label>& labels);
+
+  // From 0. Throws OptionError with the key.
+  Index row_of(const Values& unknown, const std::string& key) const;
+
+ private:
+  Index rows_;
+  std::map<std::pair<Index, int>, Index> labelled_;
+};
+
+}  // namespace hbvm
