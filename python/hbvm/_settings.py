@@ -41,10 +41,12 @@ class Settings(TypedDict, total=False):
     k: int | Literal["s"] | None
     s: int | None
     linear: Literal["auto", "pade", "exact"] | None
+    spectral_radius: float | None
     every: float | str | None
     times: ArrayLike | None  # store the states at just these
     probes: ArrayLike | None  # unknowns and bodies count from 1, as their columns' names do
     probe_every: float | str | None
+    quantities: Sequence[str] | None
     checkpoint_seconds: float | None
     records: Mapping[str, Mapping[str, Any]]
     solver: Mapping[str, Any]

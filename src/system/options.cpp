@@ -108,7 +108,10 @@ Keys keys_of(TimeOptions& time) {
 }
 
 Keys keys_of(MethodOptions& method) {
-  return {{"k", Key::Special{}}, {"s", &method.s}, {"linear", Key::choice(method.linear)}};
+  return {{"k", Key::Special{}},
+          {"s", &method.s},
+          {"linear", Key::choice(method.linear)},
+          {"spectral_radius", &method.spectral_radius}};
 }
 
 Keys keys_of(SolverOptions& solver) {
@@ -128,11 +131,9 @@ Keys keys_of(SolverOptions& solver) {
 }
 
 Keys keys_of(Output& output) {
-  return {{"every", &output.every},
-          {"times", &output.times},
-          {"probes", Key::Special{}},
-          {"probe_every", &output.probe_every},
-          {"checkpoint_seconds", Key::Special{}}};
+  return {{"every", &output.every},           {"times", &output.times},
+          {"probes", Key::Special{}},         {"probe_every", &output.probe_every},
+          {"quantities", &output.quantities}, {"checkpoint_seconds", Key::Special{}}};
 }
 
 void check_options(const Options& options) {

@@ -17,18 +17,21 @@ Setup build(models::Structure& model, ModelInput& input) {
     const std::string key = fmt::format("load[{}].amplitude", loads.size() + 1);
     loads.push_back({std::move(load.vector), input.formula(key, load.amplitude, {"t"})});
   }
-  return build_structure({.stiffness = std::move(model.stiffness),
-                          .mass = std::move(model.mass),
-                          .damping = std::move(model.damping),
-                          .rayleigh = model.rayleigh,
-                          .fixed = std::move(model.fixed),
-                          .load = std::move(loads),
-                          .potential = input.formula("potential", model.potential, {"u"}),
-                          .sampling = std::move(model.sampling),
-                          .weights = std::move(model.weights),
-                          .u = input.field("u", {"i"}),
-                          .v = input.field("v", {"i"}),
-                          .start = input.start});
+  Setup setup = build_structure({.stiffness = std::move(model.stiffness),
+                                 .mass = std::move(model.mass),
+                                 .damping = std::move(model.damping),
+                                 .rayleigh = model.rayleigh,
+                                 .fixed = std::move(model.fixed),
+                                 .load = std::move(loads),
+                                 .potential = input.formula("potential", model.potential, {"u"}),
+                                 .sampling = std::move(model.sampling),
+                                 .weights = std::move(model.weights),
+                                 .u = input.field("u", {"i"}),
+                                 .v = input.field("v", {"i"}),
+                                 .start = input.start});
+  setup.layout.labels = std::move(model.labels);
+  if (!model.mesh.points.empty()) setup.layout.mesh = std::make_shared<Mesh>(std::move(model.mesh));
+  return setup;
 }
 
 }  // namespace
@@ -36,13 +39,16 @@ Setup build(models::Structure& model, ModelInput& input) {
 template <>
 Kind kind_of(models::Structure& model) {
   const auto layout = [&](const Initial&) {
-    return Layout::of_unknowns({"u", "v"}, Layout::Pairing::motion,
-                               Partition::of(model.stiffness.rows()));
+    Layout rows = Layout::of_unknowns({"u", "v"}, Layout::Pairing::motion,
+                                      Partition::of(model.stiffness.rows()));
+    rows.labels = model.labels;
+    return rows;
   };
   return {.name = "structure",
           .equation = "M u'' + C u' + K u + grad V(u) = load(t)",
           .splits = true,
-          .keys = {{"stiffness", Key::Labelled{&model.stiffness, &model.labels}, Key::required},
+          .keys = {{"labels", &model.labels},
+                   {"stiffness", Key::Labelled{&model.stiffness, &model.labels}, Key::required},
                    {"mass", Key::Labelled{&model.mass, &model.labels}},
                    {"damping", Key::Labelled{&model.damping, &model.labels}},
                    {"rayleigh", &model.rayleigh},
@@ -50,7 +56,10 @@ Kind kind_of(models::Structure& model) {
                    {"load", &model.load},
                    {"potential", &model.potential},
                    {"sampling", &model.sampling},
-                   {"weights", Key::OwnRows{&model.weights}}},
+                   {"weights", Key::OwnRows{&model.weights}},
+                   {"ground", &model.ground},
+                   {"modal_damping", &model.modal_damping},
+                   {"mesh", &model.mesh}},
           .layout = layout,
           .build = [&](ModelInput& input) { return build(model, input); }};
 }
