@@ -93,6 +93,9 @@ StructureModel::StructureModel(StructureInput structure, const Unknowns& unknown
   if (largest_magnitude(unknowns.held) > 0) set_held_values(structure.stiffness, unknowns);
   if (!structure.load.empty()) set_loads(structure.load, unknowns);
   if (structure.potential.constant() != 0.0) set_potential(structure, unknowns);
+  rayleigh_ = structure.rayleigh;
+  if (rayleigh_ != std::array<double, 2>{} && !is_absent(structure.damping))
+    other_damping_.emplace(free_part(structure.damping, unknowns), partition());
   if (SparseMatrix damping = whole_damping(structure, unknowns.free.whole); !is_absent(damping)) {
     damping_.emplace(free_part(std::move(damping), unknowns), partition());
   }

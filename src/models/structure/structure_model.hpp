@@ -23,6 +23,12 @@ class StructureModel final : public PotentialModel {
   const Operator& stiffness() const override { return *stiffness_; }
   const Block* constant_force() const override { return held_force_ ? &*held_force_ : nullptr; }
 
+  // damping() is aM + bK + the rest, which may be null. On a fine mesh its entries round aM away.
+  const std::array<double, 2>& rayleigh() const { return rayleigh_; }
+  const Operator* damping_but_rayleigh() const {
+    return other_damping_ ? &*other_damping_ : nullptr;
+  }
+
   bool has_load() const override { return load_vectors_.has_value(); }
   void load(std::span<const double> times, Columns out) override;
   ForceDerivatives force_derivatives();
@@ -40,6 +46,8 @@ class StructureModel final : public PotentialModel {
 
   std::optional<SparseOperator> mass_;
   std::optional<SparseOperator> damping_;
+  std::array<double, 2> rayleigh_{};
+  std::optional<SparseOperator> other_damping_;  // only beside Rayleigh's
   std::optional<SparseOperator> stiffness_;
   std::optional<Block> held_force_;
   std::optional<SparseOperator> load_vectors_;  // a column a load
