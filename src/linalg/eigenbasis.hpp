@@ -9,8 +9,10 @@ namespace hbvm {
 // An operator A on a grid that fast transforms diagonalise. Its eigenvalues are sums over the axes,
 // of which the last runs fastest.
 struct Eigenbasis {
-  // How a line continues past its ends: with a zero and then oddly, evenly, or periodically.
-  enum class Transform { sine, cosine, fourier };
+  // How a line continues past its ends: with a zero and then oddly, evenly, or periodically. The
+  // last two continue it in one way at its low end and in the other at its high end, with no zero.
+  // So it changes sign over a period, and its frequencies are 1/2, 3/2 and so on.
+  enum class Transform { sine, cosine, fourier, odd_even, even_odd };
 
   // One axis.
   struct Factor {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <optional>
 #include <string_view>
 #include <vector>
 
@@ -8,15 +9,26 @@
 
 namespace hbvm {
 
-enum class Boundary { dirichlet, periodic, neumann };
-inline constexpr std::array<std::string_view, 3> boundary_names{"dirichlet", "periodic", "neumann"};
+enum class Boundary { dirichlet, periodic, neumann, absorbing };
+inline constexpr std::array<std::string_view, 4> boundary_names{"dirichlet", "periodic", "neumann",
+                                                                "absorbing"};
 
 struct Axis {
   double low = 0;
   double high = 1;
   Index cells = 1;
-  Boundary boundary = Boundary::dirichlet;
 
+  // This places the points: on the cells' inner faces, on their low faces, or at their centres.
+  // It is also the wall at both ends, unless `walls` names others. Those go with the centres.
+  Boundary boundary = Boundary::dirichlet;
+  std::optional<std::array<Boundary, 2>> walls{};
+
+  static Axis between(double low, double high, Index cells, Boundary first, Boundary second) {
+    if (first == second && first != Boundary::absorbing) return {low, high, cells, first};
+    return {low, high, cells, Boundary::neumann, std::array{first, second}};
+  }
+
+  Boundary wall(int end) const { return walls ? (*walls)[end] : boundary; }  // 0 is the low end
   double spacing() const { return (high - low) / static_cast<double>(cells); }
   Index points() const { return boundary == Boundary::dirichlet ? cells - 1 : cells; }
   double coordinate(Index point) const {

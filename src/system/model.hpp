@@ -44,6 +44,7 @@ class Model {
     bool takes_caputo = false;  // its f is the user's own, and means something under D^α too
     Measure measure = Measure::by_field;
     Callbacks callbacks = Callbacks::none;
+    bool has_moving_walls = false;  // so wall_energy() is not zero
     bool linear_callback = false;  // rest() or coupled_force() is a constant matrix times the state
   };
 
@@ -52,6 +53,10 @@ class Model {
 
   // The state has one column y, or the two columns u and v.
   virtual Energy energy(double /*t*/, ConstColumns /*state*/) { return {}; }
+
+  // Walls that move act as a load, whose work balances energy() with the walls at rest. This is
+  // what their true places add to it. Users see the sum, and its change is part of the walls' work.
+  virtual double wall_energy(double /*t*/, ConstColumns /*state*/) { return 0; }
 
   virtual KnownFormulas formulas() const { return {}; }
 
