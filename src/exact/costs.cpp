@@ -136,9 +136,9 @@ double Costs::bytes_of_whole_space() const {
 
 double Costs::bytes_of_space() { return bytes_of_space(usual_vectors); }
 
-// Without symmetry, the products with the basis are kept too.
+// One product with the basis is kept beside it, and without symmetry all are.
 double Costs::bytes_of_space(int size) {
-  const int copies = system_.rayleigh() && system_.order() == 2 ? 1 : 4;
+  const int copies = system_.rayleigh() && system_.order() == 2 ? 2 : 5;
   return 8 * (factor_cost().entries + rows_ * (copies * size + 4 * system_.order()));
 }
 

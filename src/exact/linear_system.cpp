@@ -6,6 +6,7 @@
 
 #include "base/dense.hpp"
 #include "exact/unfit.hpp"
+#include "models/structure/structure_model.hpp"
 #include "stages/convergence.hpp"
 
 namespace hbvm::exact {
@@ -16,6 +17,7 @@ constexpr int most_springs = 16;
 
 // Forming aM + bK, and printing it with all its digits, changes a row by less than this.
 constexpr double rayleigh_rounding = 64 * round_off;
+constexpr double better_fit = 0.5;  // what a further term must leave of the misfit
 
 }  // namespace
 
@@ -52,7 +54,22 @@ void LinearSystem::take_second_order(double t) {
   } else if (model.force_kind() != SecondOrderModel::Force::none) {
     take_matrix(model.force_stiffness(t, Block(rows(), 1)));
   }
-  if (model.damping() != nullptr) fit_rayleigh();
+  if (model.damping() != nullptr) take_damping();
+}
+
+// Rayleigh's coefficients as they were given are better than any that the entries of C tell.
+void LinearSystem::take_damping() {
+  const auto* structure = dynamic_cast<const StructureModel*>(&model_);
+  if (structure == nullptr || structure->rayleigh() == std::array<double, 2>{}) {
+    damping_terms_ = {{1, 1, second_order_->damping()}};
+    return fit_rayleigh();
+  }
+  const auto [a, b] = structure->rayleigh();
+  const Operator* rest = structure->damping_but_rayleigh();
+  rayleigh_ = structure->rayleigh();
+  if (rest != nullptr || (b != 0 && terms_.size() > 1)) rayleigh_.reset();
+  damping_terms_ = {{1, a, structure->mass()}, {1, b, &structure->stiffness()}};
+  if (rest != nullptr) damping_terms_.push_back({1, 1, rest});
 }
 
 void LinearSystem::take_first_order(double t) {
@@ -109,6 +126,8 @@ void LinearSystem::fit_rayleigh() {
     return;
   }
   scale_rows(weights, block.slice(1, 3));
+  // On a fine mesh aM is near the rounding of bK, so both terms are taken if they fit much better.
+  double least_rest = INFINITY;
   for (const auto& [first, count] : {std::pair{0, 1}, {1, 1}, {0, 2}}) {
     const ConstColumns used = mk.slice(first, count);
     SmallMatrix factors(count, 1);
@@ -124,25 +143,30 @@ void LinearSystem::fit_rayleigh() {
       continue;
     }
     if (!std::isfinite(factors.norm()) || largest_magnitude(rest) > rayleigh_rounding) continue;
+    if (!(norm(rest) < better_fit * least_rest)) continue;
+    least_rest = norm(rest);
     rayleigh_ = {0, 0};
     for (int i = 0; i < count; ++i) (*rayleigh_)[first + i] = factors(i, 0);
-    return;
   }
 }
 
 OperatorPencil& LinearSystem::pencil() {
   if (pencil_) return *pencil_;
   std::vector<PencilTerm> terms{{0, 1, order() == 2 ? second_order_->mass() : nullptr}};
-  if (!rayleigh_) terms.push_back({1, 1, second_order_->damping()});
+  if (!rayleigh_) terms.insert(terms.end(), damping_terms_.begin(), damping_terms_.end());
   for (const Operator* term : terms_) terms.push_back({order(), order() == 2 ? 1.0 : -1.0, term});
   pencil_ = make_pencil(rows(), order(), std::move(terms));
   return *pencil_;
 }
 
+Weights LinearSystem::weights_at(double shift) const {
+  return order() == 2 ? Weights{shift * shift, shift, 1} : Weights{shift, 1, 0};
+}
+
 Factorization& LinearSystem::factors(double shift) {
   if (factors_ && shift == shift_) return *factors_;
   factors_.reset();
-  const Weights weights = order() == 2 ? Weights{shift * shift, shift, 1} : Weights{shift, 1, 0};
+  const Weights weights = weights_at(shift);
   factors_ = std::move(pencil().factor({&weights, 1})[0]);
   shift_ = shift;
   return *factors_;

@@ -41,7 +41,9 @@ class LinearSystem {
   // (M, C, K), without a C that rayleigh() gives; or (I, −G).
   OperatorPencil& pencil();
 
-  // Of K + shift · C + shift² · M, or of shift − G. The last are kept. Throws SingularMatrix.
+  // Of K + shift · C + shift² · M, or of shift − G. The last factors are kept. Throws
+  // SingularMatrix.
+  Weights weights_at(double shift) const;
   Factorization& factors(double shift);
   void release_factors() { factors_.reset(); }
   std::int64_t factorizations() const { return pencil_ ? pencil_->factorizations() : 0; }
@@ -53,6 +55,7 @@ class LinearSystem {
   void take_second_order(double t);
   void take_first_order(double t);
   void take_matrix(const SparseMatrix* matrix);
+  void take_damping();
   void fit_rayleigh();
 
   Model& model_;
@@ -64,6 +67,7 @@ class LinearSystem {
   std::optional<SparseOperator> jacobian_;  // of a linear force or rate
   bool needs_callback_ = false;
   std::optional<std::array<double, 2>> rayleigh_;
+  std::vector<PencilTerm> damping_terms_;  // whose sum is C
   std::optional<Springs> springs_;
   std::unique_ptr<OperatorPencil> pencil_;
   std::unique_ptr<Factorization> factors_;

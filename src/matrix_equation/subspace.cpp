@@ -84,8 +84,8 @@ int Subspace::append(Columns candidates) {
   // length in a pass is left with errors along the basis, which the next pass removes.
   int passes = 0;
   for (bool settled = false; !settled && candidates.count > 0; ++passes) {
-    const SmallMatrix overlap = inner_products(vectors(), candidates);
-    if (size_ > 0) multiply(vectors(), -1 * overlap, 1, candidates);
+    const SmallMatrix along = overlap(candidates);
+    if (size_ > 0) multiply(vectors(), -1 * along, 1, candidates);
     const SmallMatrix gram = inner_products(candidates, candidates);
     settled = passes == 3 ||
               (passes > 0 &&

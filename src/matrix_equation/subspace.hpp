@@ -27,6 +27,9 @@ class Subspace {
   // Takes any independent vectors as they are, in place of all others. No append() may follow.
   void assign(ConstColumns vectors);
 
+  // The coordinates of the part of x that lies in the space.
+  virtual SmallMatrix overlap(ConstColumns x) const { return inner_products(vectors(), x); }
+
   Block release() && { return std::move(vectors_); }  // of which size() columns are in use
 
  protected:
@@ -34,6 +37,8 @@ class Subspace {
 
   // Sees A_p times the new vectors, which start at `first`.
   virtual void note_images(int /*power*/, int /*first*/, ConstColumns /*images*/) {}
+
+  SmallMatrix& projected_matrix(int power) { return projected_[power]; }
 
   Block scratch_;
 

@@ -1,5 +1,7 @@
 """Linear problems in a kept space, against dense solutions. The error may be 10 tolerances."""
 
+import warnings
+
 import hbvm
 import numpy as np
 import pytest
@@ -89,6 +91,8 @@ def test_the_error_is_within_the_tolerance(damping, body, space):
     w = float(random.uniform(2, 9))
     expected = None
     # Spin alone leaves rough motion, which only the whole space has to many digits.
+    if (damping, body, space) == ("spin alone", "massless", "rational"):
+        warnings.filterwarnings("ignore", "No affordable space")  # the error is still checked
     for tolerance in (1e-3,) if (damping, space) == ("spin alone", "rational") else (1e-4, 1e-8):
         result = run(
             K, M, C, constant, swing, w, u, v, tolerance=tolerance, every=None, **SPACES[space]

@@ -15,9 +15,10 @@ constexpr double least_mass = 1e-13;
 constexpr int most_shifts = 12;
 constexpr double shift_growth = 10;
 
-// The square of a larger correction would pass round-off. Its two modes have nearly one frequency,
-// so that their mixing is harmless.
-constexpr double largest_correction = 1e-8;
+// Two modes that need a larger correction than the first have nearly one frequency, so their mixing
+// is harmless. The square of the second is round-off.
+constexpr double largest_correction = 1e-3, last_correction = 1e-8;
+constexpr int most_corrections = 3;
 
 SmallMatrix congruent(const SmallMatrix& matrix, const SmallMatrix& vectors) {
   return transposed_times(vectors, times(matrix, vectors));
@@ -25,8 +26,7 @@ SmallMatrix congruent(const SmallMatrix& matrix, const SmallMatrix& vectors) {
 
 // LAPACK's errors are of the size of the largest eigenvalue. One step of perturbation theory makes
 // those of each pair of modes as small as the pair's own terms.
-SmallMatrix polished(const SmallMatrix& vectors, const SmallMatrix& m, const SmallMatrix& k,
-                     double square) {
+SmallMatrix correction(const SmallMatrix& m, const SmallMatrix& k, double square) {
   SmallMatrix change(m.rows(), m.rows());
   for (int j = 0; j < m.rows(); ++j) {
     for (int i = 0; i < j; ++i) {
@@ -37,7 +37,7 @@ SmallMatrix polished(const SmallMatrix& vectors, const SmallMatrix& m, const Sma
       change(i, j) = change(j, i) = -(k(i, j) + square * m(i, j)) / 2;
     }
   }
-  return vectors + times(vectors, change);
+  return change;
 }
 
 }  // namespace
@@ -57,8 +57,15 @@ NormalModes normal_modes(const SmallMatrix& mass, const SmallMatrix& stiffness, 
       if (attempt == most_shifts) throw;
     }
   }
-  const SmallMatrix m = congruent(mass, eigen.vectors), k = congruent(stiffness, eigen.vectors);
-  NormalModes modes{polished(eigen.vectors, m, k, shift * shift), std::vector(size, 1.0)};
+  NormalModes modes{std::move(eigen.vectors), std::vector(size, 1.0)};
+  SmallMatrix m, k;
+  for (int pass = 0; pass < most_corrections; ++pass) {
+    m = congruent(mass, modes.vectors);
+    k = congruent(stiffness, modes.vectors);
+    const SmallMatrix change = correction(m, k, shift * shift);
+    modes.vectors = modes.vectors + times(modes.vectors, change);
+    if (change.norm() < last_correction) break;
+  }
   while (modes.massless < size && eigen.values[modes.massless] <= least_mass * eigen.values.back())
     ++modes.massless;
   for (int j = 0; j < size; ++j) {

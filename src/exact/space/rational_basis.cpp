@@ -1,15 +1,26 @@
 #include "exact/space/rational_basis.hpp"
 
 #include "base/dense.hpp"
+#include "exact/space/energy_subspace.hpp"
 
 namespace hbvm::exact {
 namespace {
 
 constexpr double deflated_pair = 1e-13;  // what is left of a pair that the others already hold
 
-void solve(Factorization& factors, Columns x) {
-  factors.solve(x);
-  if (!std::isfinite(norm(x))) throw SingularMatrix();
+// A space from inexact solves converges to the modes of another matrix, and no comparison of two
+// such spaces shows it. So solves are refined to this part of the tolerance, or until it is
+// rounding that stops them. Factors that gain too little in a pass are of no use.
+constexpr double part_of_tolerance = 0.3, solve_rounding = 1e-12, least_gain = 0.5;
+constexpr int most_refinements = 20;
+
+// Of a typical unknown's frequency: the least shift at which the modes of a small system are found.
+// With less, a free body would make all other modes look massless.
+constexpr double least_modal_shift = 1e-4;
+
+std::unique_ptr<Subspace> subspace_for(LinearSystem& system, int capacity, double shift) {
+  if (system.order() == 1) return make_subspace(system, capacity);
+  return std::make_unique<EnergySubspace>(system.pencil(), capacity, shift);
 }
 
 // Moves the columns that are not zero to the front, and returns them.
@@ -25,7 +36,7 @@ Columns without_zeros(Columns x) {
 
 RationalBasis::RationalBasis(const Outset& outset, int capacity, double shift)
     : outset_(outset),
-      basis_(make_subspace(outset.system, capacity)),
+      basis_(subspace_for(outset.system, capacity, shift)),
       shift_(shift),
       forces_(all_forces(outset)),
       pair_scale_(shift) {
@@ -37,16 +48,16 @@ RationalBasis::RationalBasis(const Outset& outset, int capacity, double shift)
   Block massless(system.rows(), responses.count);
   copy(responses, massless);
   if (responses.count == 0 || !system.second_order()->massless_response(massless)) massless = {};
-  if (responses.count > 0) solve(system.factors(shift), responses);
+  if (responses.count > 0) solve(responses);
 
   // A rough state comes last, so that the smooth responses are not mixed with it.
   start_chains(responses);
   start_chains(outset.state);
   append(massless);
-  state_ = inner_products(basis_->vectors(), outset.state);
+  state_ = coordinates_of(outset.state);
   if (needs_pairs()) {
     pending_.clear();
-    const SmallMatrix of_responses = inner_products(basis_->vectors(), responses);
+    const SmallMatrix of_responses = coordinates_of(responses);
     for (int l = 0; l < responses.count; ++l) {
       SmallMatrix pair = of_responses.part(0, l, size(), 2);
       pair.set_part(0, 1, of_responses.part(0, l, size(), 1));
@@ -59,11 +70,51 @@ RationalBasis::RationalBasis(const Outset& outset, int capacity, double shift)
   chains_ = static_cast<int>(pending_.size());
 }
 
+void RationalBasis::solve(Columns x) {
+  LinearSystem& system = outset_.system;
+  Factorization& factors = system.factors(shift_);
+  const Columns right = refining_.reserve(x.rows, 3 * x.count).slice(0, x.count);
+  const Columns change = refining_.slice(x.count, x.count),
+                image = refining_.slice(2 * x.count, x.count);
+  if (refines_) copy(x, right);
+  factors.solve(x);
+  if (!std::isfinite(norm(x))) throw SingularMatrix();
+  const double wanted =
+      std::max(part_of_tolerance * tolerance_of(outset_.options.time), solve_rounding);
+  double last = 1;
+  for (int pass = 0; refines_ && pass < most_refinements; ++pass) {
+    copy(right, change);
+    for (int power = 0; power <= system.order(); ++power) {
+      system.pencil().apply(power, x, image);
+      add(-system.weights_at(shift_)[power].real(), image, 1, change);
+    }
+    factors.solve(change);
+    add(1, change, 1, x);
+    double error = 0;
+    for (int j = 0; j < x.count; ++j)
+      error = std::max(error, norm(change.slice(j, 1)) / norm(x.slice(j, 1)));
+    if (pass == 0 && error <= wanted) refines_ = false;
+    if (error * std::min(1.0, error / last) <= wanted) return;
+    if (!(error < least_gain * last)) throw SingularMatrix();
+    last = error;
+  }
+}
+
+// Of vectors that lie in the space. The second pass recovers a part with little energy.
+SmallMatrix RationalBasis::coordinates_of(ConstColumns x) {
+  const SmallMatrix first = basis_->overlap(x);
+  const Columns rest = candidates_.reserve(x.rows, x.count);
+  copy(x, rest);
+  if (size() > 0) multiply(basis_->vectors(), -1 * first, 1, rest);
+  return first + basis_->overlap(rest);
+}
+
 void RationalBasis::append(ConstColumns vectors) {
-  if (vectors.count == 0) return;
-  const Columns candidates = candidates_.reserve(vectors.rows, vectors.count);
-  copy(vectors, candidates);
-  basis_->append(candidates);
+  for (int j = 0; j < vectors.count; ++j) {
+    const Columns candidate = candidates_.reserve(vectors.rows, 1);
+    copy(vectors.slice(j, 1), candidate);
+    basis_->append(candidate);
+  }
 }
 
 void RationalBasis::start_chains(ConstColumns vectors) {
@@ -79,7 +130,7 @@ void RationalBasis::continue_chains() {
   const Columns next = scratch_.reserve(system.rows(), count);
   for (int j = 0; j < count; ++j)
     system.pencil().apply(0, basis_->vectors().slice(pending_[j], 1), next.slice(j, 1));
-  solve(system.factors(shift_), next);
+  solve(next);
   pending_.clear();
   start_chains(next);
 }
@@ -121,9 +172,9 @@ void RationalBasis::continue_pairs() {
   system.pencil().apply(0, lifted.slice(count, count), next);
   system.pencil().apply(1, lifted.slice(0, count), lifted.slice(count, count));
   add(1, lifted.slice(count, count), 1, next);
-  solve(system.factors(shift_), next);
+  solve(next);
   append(next);
-  const SmallMatrix coordinates = inner_products(basis_->vectors(), next);
+  const SmallMatrix coordinates = coordinates_of(next);
   pending_.clear();
   for (int j = 0; j < count; ++j) {
     const SmallMatrix x = coordinates.part(0, j, size(), 1);
@@ -141,14 +192,20 @@ void RationalBasis::grow_to(int wanted) {
 ProjectedSystem RationalBasis::projected() {
   const int known = projected_forces_.rows();
   projected_forces_ = projected_forces_.part(0, 0, size(), forces_.columns());
+  gram_ = gram_.part(0, 0, size(), size());
   if (known < size()) {
+    const SmallMatrix products =
+        inner_products(basis_->vectors(), basis_->vectors().slice(known, size() - known));
+    gram_.set_part(0, known, products);
+    gram_.set_part(known, 0, products.transposed());
     projected_forces_.set_part(
         known, 0, inner_products(basis_->vectors().slice(known, size() - known), forces_));
   }
   ProjectedSystem small = projected_system(outset_, *basis_);
   small.forces = projected_forces_;
   small.state = state_.part(0, 0, size(), state_.columns());
-  small.shift = std::abs(shift_);
+  small.gram = gram_;
+  small.shift = std::max(std::abs(shift_), least_modal_shift * outset_.system.typical_frequency());
   return small;
 }
 

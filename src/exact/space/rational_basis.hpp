@@ -12,7 +12,10 @@ class RationalBasis {
   void grow_to(
       int size);  // or a little further; a space that the system never leaves stays smaller
 
-  void move_shift(double shift) { shift_ = shift; }
+  void move_shift(double shift) {
+    shift_ = shift;
+    refines_ = true;
+  }
   double shift() const { return shift_; }
 
   int size() const { return basis_->size(); }
@@ -26,6 +29,8 @@ class RationalBasis {
 
  private:
   bool needs_pairs() const { return !outset_.system.rayleigh(); }
+  void solve(Columns x);
+  SmallMatrix coordinates_of(ConstColumns x);
   void append(ConstColumns vectors);
   void start_chains(ConstColumns vectors);
   void continue_chains();
@@ -35,11 +40,13 @@ class RationalBasis {
   const Outset& outset_;
   std::unique_ptr<Subspace> basis_;
   double shift_;
+  bool refines_ = true;  // until a solve has proved good enough by itself
   int chains_ = 0;
   Block forces_;
   SmallMatrix projected_forces_;
   SmallMatrix state_;
-  Block scratch_, candidates_;
+  SmallMatrix gram_;
+  Block scratch_, candidates_, refining_;
 
   // Where the chains go on: vectors of the basis; or pairs, by their places among all so far.
   std::vector<int> pending_;

@@ -1,6 +1,5 @@
 #include "exact/space/search.hpp"
 
-#include <cstdio>
 #include "exact/space/rational_basis.hpp"
 #include "exact/space/stepped_leg.hpp"
 #include "exact/space/survey.hpp"
@@ -16,7 +15,10 @@ constexpr int least_gap = 5, gap_per_chain = 2, gap_divisor = 6;
 // The first shift. A short run is served best by about `radians_of_shift` over its span, and a long
 // one by a frequency within these multiples of what drives it.
 constexpr double radians_of_shift = 40, least_of_drive = 0.5, most_of_drive = 5;
-constexpr double least_of_typical = 1e-5;  // with less, a free body would swamp all other modes
+
+// Whatever drives it, a run's slow modes must show in the first vectors: a brief blow leaves
+// nothing else. But a free body needs some shift that the rounding of K does not swallow.
+constexpr double most_radians_of_shift = 400, least_of_typical = 1e-7;
 
 // The shift moves to the frequency of the error once that is so many times as high or as low.
 constexpr double far_shift = 3;
@@ -80,7 +82,9 @@ double first_shift(const Outset& outset) {
   const double shift = drive > 0 ? std::clamp(radians_of_shift / std::abs(span),
                                               least_of_drive * drive, most_of_drive * drive)
                                  : radians_of_shift / std::abs(span);
-  return std::copysign(std::max(shift, least_of_typical * outset.system.typical_frequency()), span);
+  return std::copysign(std::max(std::min(shift, most_radians_of_shift / std::abs(span)),
+                                least_of_typical * outset.system.typical_frequency()),
+                       span);
 }
 
 // By how much a resonance could magnify an error that is seen, beyond what is harmless.
@@ -172,13 +176,6 @@ class Search {
       const Comparison comparison = compare(before, now, projected_, larger_);
       const FieldErrors errors = errors_until(times.size() - 1, times, comparison);
       const double error = worse_of(errors);
-      if (getenv("HBVM_TRACE"))
-        fprintf(stderr,
-                "t %g m %d shift %g u %.1e v %.1e margin %.1f freq %.3g err freq %.3g finding %.2f "
-                "keeping %.2f rival %.2f cond %.1e\n",
-                outset_.t, basis_.size(), basis_.shift(), errors[0], errors[1], margin,
-                comparison.frequency, comparison.error_frequency, finding_ / 1e9, keeping_ / 1e9,
-                rival_ / 1e9, larger_.condition);
       if (margin * error <= tolerance_ || (error < rounding_plateau && error > last_error / 2))
         return kept(loads.end());
       weigh_plain_steps(loads, now);
@@ -195,12 +192,15 @@ class Search {
 
   void weigh_plain_steps(const LoadSeries& loads, const Survey& motion) {
     if (!may_give_up_) return;
-    const auto kinks = std::ranges::count(loads.pieces(), LoadSeries::Cut::break_point, &LoadSeries::Piece::cut);
-    plain_ = costs_.plain_steps(left_ * motion.highest_frequency(tolerance_), static_cast<double>(kinks));
+    const auto kinks =
+        std::ranges::count(loads.pieces(), LoadSeries::Cut::break_point, &LoadSeries::Piece::cut);
+    plain_ = costs_.plain_steps(left_ * motion.highest_frequency(tolerance_),
+                                static_cast<double>(kinks));
   }
 
   std::optional<KeptSpace> give_way() const {
-    if (rival_ > worth_of_exactness * plain_) throw Unfit("its wave travels too far for any small space");
+    if (rival_ > worth_of_exactness * plain_)
+      throw Unfit("its wave travels too far for any small space");
     return std::nullopt;
   }
 
@@ -277,8 +277,8 @@ class Search {
   bool may_give_up_;
   Costs& costs_;
   double tolerance_;
-  double left_;   // of the time
-  double rival_;  // what the better of the other ways would cost
+  double left_;              // of the time
+  double rival_;             // what the better of the other ways would cost
   double plain_ = INFINITY;  // and plain steps
   RationalBasis basis_;
   ProjectedSystem projected_;
@@ -290,7 +290,8 @@ class Search {
 
 }  // namespace
 
-std::optional<KeptSpace> search_space(const Outset& outset, Costs& costs, double& shift, bool may_give_up) {
+std::optional<KeptSpace> search_space(const Outset& outset, Costs& costs, double& shift,
+                                      bool may_give_up) {
   Search search(outset, costs, shift, may_give_up);
   std::optional<KeptSpace> space = search.run();
   shift = search.basis().shift();

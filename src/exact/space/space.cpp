@@ -8,7 +8,7 @@ namespace {
 
 // The errors of the lowest modes grow with the shift, and those of the highest with its inverse.
 // This part of a typical unknown's frequency lies between the two in most meshes.
-constexpr double whole_shift_part = 1e-2;
+constexpr double whole_shift_part = 1e-3;
 
 // Every rank has the whole matrix, and takes its own rows.
 Block own_rows_of(const SmallMatrix& matrix, Index rows) {

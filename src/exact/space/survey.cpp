@@ -18,9 +18,9 @@ constexpr double memory_factor = 10;
 // The rounding of a state sets the fastest mode moving with this part of u.
 constexpr double stirred_part = 16 * round_off;
 
-// √(xᵀ A x) for each column x; an empty A is the identity.
-std::vector<double> lengths(const SmallMatrix& x, const SmallMatrix& a = {}) {
-  const SmallMatrix images = a.rows() > 0 ? times(a, x) : x;
+// √(xᵀ A x) for each column x.
+std::vector<double> lengths(const SmallMatrix& x, const SmallMatrix& a) {
+  const SmallMatrix images = times(a, x);
   std::vector<double> result(x.columns());
   for (int j = 0; j < x.columns(); ++j) {
     double square = 0;
@@ -99,8 +99,9 @@ double Survey::highest_frequency(double part) const {
   return 0;
 }
 
-// u is measured with and without the masses, since a light unknown is as much of an answer. A fast
-// mode that neither space has yet shows in the strain energy first, so that counts towards v.
+// u and v are measured with and without the masses, since a light unknown is as much of an answer.
+// A fast mode that neither space has yet shows in the strain energy first, so that counts towards
+// v.
 Comparison compare(const Survey& smaller, const Survey& larger, const ProjectedSystem& large,
                    const ModalSystem& modes) {
   const int count = static_cast<int>(larger.times.size());
@@ -108,7 +109,8 @@ Comparison compare(const Survey& smaller, const Survey& larger, const ProjectedS
   changes.reserve(larger.fields.size());
   for (size_t field = 0; field < larger.fields.size(); ++field)
     changes.push_back(larger.fields[field] - smaller.fields[field].part(0, 0, large.size(), count));
-  const std::vector<double> plain = lengths(larger.fields[0]), plain_change = lengths(changes[0]);
+  const std::vector<double> plain = lengths(larger.fields[0], large.gram),
+                            plain_change = lengths(changes[0], large.gram);
   const std::vector<double> u = lengths(larger.fields[0], large.mass);
   const std::vector<double> u_change = lengths(changes[0], large.mass);
   Comparison result;
@@ -129,12 +131,16 @@ Comparison compare(const Survey& smaller, const Survey& larger, const ProjectedS
   const double strain = std::max(speed, largest(lengths(larger.fields[0], large.stiffness)));
   const double fastest =
       modes.massless < large.size() ? std::sqrt(std::abs(modes.stiffnesses[modes.massless])) : 0;
-  const double plain_size = largest(plain), size = largest(u),
-               noise = stirred_part * fastest * size;
+  const double plain_size = largest(plain), size = largest(u);
+  const double noise = stirred_part * fastest * size,
+               plain_noise = stirred_part * fastest * plain_size;
+  const std::vector<double> plain_v_change = lengths(changes[1], large.gram);
+  const double plain_speed = largest(lengths(larger.fields[1], large.gram));
   for (int i = 0; i < count; ++i) {
-    result.errors.push_back(
-        {std::max(ratio(plain_change[i], plain_size), ratio(u_change[i], size)),
-         std::max(ratio(v_change[i] - noise, speed), ratio(strain_change[i] - noise, strain))});
+    result.errors.push_back({std::max(ratio(plain_change[i], plain_size), ratio(u_change[i], size)),
+                             std::max({ratio(v_change[i] - noise, speed),
+                                       ratio(plain_v_change[i] - plain_noise, plain_speed),
+                                       ratio(strain_change[i] - noise, strain)})});
   }
   result.frequency = ratio(speed, size);
   result.error_frequency = ratio(largest(v_change), largest(u_change));
