@@ -23,6 +23,23 @@ std::string label_text(const Label& label) {
   return fmt::format("{}.{}", label.node, label.direction);
 }
 
+void check_labels(const std::vector<Label>& labels, Index rows) {
+  if (labels.empty()) return;
+  if (std::ssize(labels) != rows) {
+    throw OptionError("model.labels",
+                      fmt::format("there are {} labels for {} unknowns", labels.size(), rows));
+  }
+  std::map<std::pair<Index, int>, Index> seen;
+  for (Index row = 0; row < rows; ++row) {
+    const auto [first, is_new] =
+        seen.emplace(std::pair{labels[row].node, labels[row].direction}, row);
+    if (is_new) continue;
+    throw OptionError("model.labels",
+                      fmt::format("rows {} and {} are both \"{}\"", first->second + 1, row + 1,
+                                  label_text(labels[row])));
+  }
+}
+
 RowFinder::RowFinder(Index rows, const std::vector<Label>& labels) : rows_(rows) {
   for (Index row = 0; row < std::ssize(labels); ++row)
     labelled_.emplace(std::pair{labels[row].node, labels[row].direction}, row);
@@ -31,6 +48,8 @@ RowFinder::RowFinder(Index rows, const std::vector<Label>& labels) : rows_(rows)
 Index RowFinder::row_of(const Values& unknown, const std::string& key) const {
   const auto* text = std::get_if<std::string>(&unknown.data);
   if (const std::optional<Label> label = text ? parse_label(*text) : std::nullopt) {
+    // Any number may stand in quotes, as "3.0" does.
+    if (labelled_.empty() && label->direction == 0) return row_of(label->node, key);
     if (labelled_.empty())
       throw OptionError(key, fmt::format("\"{}\" is a label, but the matrices have none", *text));
     if (const auto found = labelled_.find({label->node, label->direction});

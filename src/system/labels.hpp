@@ -13,6 +13,9 @@ namespace hbvm {
 std::optional<Label> parse_label(std::string_view text);
 std::string label_text(const Label& label);
 
+// There are none, or one for each row, and no two alike. Throws OptionError.
+void check_labels(const std::vector<Label>& labels, Index rows);
+
 // Finds rows from the numbers or labels by which users name them.
 class RowFinder {
  public:

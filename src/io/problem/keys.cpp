@@ -9,6 +9,7 @@
 #include "io/problem/array_settings.hpp"
 #include "io/problem/label_settings.hpp"
 #include "io/problem/mesh_setting.hpp"
+#include "io/problem/state_values.hpp"
 #include "models/particles/particles.hpp"
 
 namespace hbvm::io {
@@ -116,16 +117,25 @@ struct MemberReader {
         setting,
         {{"direction", Key::Special{}}, {"acceleration", &ground->acceleration, Key::required}},
         facts)["direction"];
-    ground->direction = direction.get_if<std::int64_t>() ? Values(direction.number())
-                                                         : Values(read_vector(direction));
+    if (!direction) direction.fail("this key is missing; expected a vector, or a number such as 1");
+    const bool is_number = direction.get_if<std::int64_t>() || direction.get_if<double>();
+    ground->direction = is_number ? Values(direction.number()) : Values(read_vector(direction));
   }
 
   void operator()(models::Load* load) const {
     const Setting table = read_keys(
         setting,
-        {{"vector", Key::OwnRows{&load->vector}, Key::required}, {"amplitude", &load->amplitude}},
+        {{"vector", Key::Special{}}, {"unknown", Key::Special{}}, {"amplitude", &load->amplitude}},
         facts);
-    note("a vector", table["vector"].path());
+    const Setting vector = table["vector"], unknown = table["unknown"];
+    if (vector && unknown) unknown.fail("a load has either a vector or an unknown, not both");
+    if (unknown) {
+      load->unknown = read_unknown(unknown);
+      return;
+    }
+    if (!vector) vector.fail("this key is missing; a load needs a vector, or else an unknown");
+    load->vector = read_vector(vector);
+    note("a vector", vector.path());
   }
 
   // A table with the keys of the file's columns. A coordinate or velocity left out is 0.

@@ -6,6 +6,7 @@
 
 #include "io/files/text.hpp"
 #include "io/problem/array_settings.hpp"
+#include "system/labels.hpp"
 #include "system/sites.hpp"
 
 namespace hbvm::io {
@@ -115,6 +116,11 @@ std::vector<double> read_absolute_tolerance(const Setting& setting, const Layout
   return values.empty() ? std::vector{0.0} : values;
 }
 
+Values read_unknown(const Setting& setting) {
+  const auto* text = setting.get_if<std::string>();
+  return text && parse_label(*text) ? Values(*text) : Values(setting.number());
+}
+
 std::vector<Values> read_probes(const Setting& probes, const Layout& layout) {
   if (!probes) return {};
   std::vector<Setting> list = probes.one_or_list();
@@ -129,6 +135,8 @@ std::vector<Values> read_probes(const Setting& probes, const Layout& layout) {
       values.emplace_back(probe.text());
     } else if (probe.get_if<Value::List>()) {
       values.emplace_back(read_whole_vector(probe));
+    } else if (layout.form == Layout::Form::unknowns) {
+      values.push_back(read_unknown(probe));
     } else {
       values.emplace_back(probe.number());
     }

@@ -16,4 +16,7 @@ std::vector<double> read_absolute_tolerance(const Setting& setting, const Layout
 
 std::vector<Values> read_probes(const Setting& probes, const Layout& layout);
 
+// A label such as "112.3" stays text, and all else is a number.
+Values read_unknown(const Setting& setting);
+
 }  // namespace hbvm::io

@@ -2,7 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "models/structure/structure.hpp"
+#include "models/structure/given_loads.hpp"
+#include "system/labels.hpp"
 
 namespace hbvm {
 namespace {
@@ -10,13 +11,15 @@ namespace {
 Setup build(models::Structure& model, ModelInput& input) {
   const auto [a, b] = model.rayleigh;
   if (a != 0 || b != 0) input.note("rayleigh", fmt::format("{:g} M + {:g} K", a, b));
+  if (model.modal_damping != 0) {
+    input.note("modal_damping",
+               fmt::format("{:g}% of critical in every mode", 100 * model.modal_damping));
+  }
   if (!model.fixed.empty())
     input.note("fixed", fmt::format("{} of the unknowns", model.fixed.size()));
-  std::vector<StructureInput::Load> loads;
-  for (models::Load& load : model.load) {
-    const std::string key = fmt::format("load[{}].amplitude", loads.size() + 1);
-    loads.push_back({std::move(load.vector), input.formula(key, load.amplitude, {"t"})});
-  }
+  std::vector<std::string> notes;
+  std::vector<StructureInput::Load> loads = take_loads(model, input);
+  std::vector<StructureInput::Ground> ground = take_ground(model, input, notes);
   Setup setup = build_structure({.stiffness = std::move(model.stiffness),
                                  .mass = std::move(model.mass),
                                  .damping = std::move(model.damping),
@@ -28,7 +31,10 @@ Setup build(models::Structure& model, ModelInput& input) {
                                  .weights = std::move(model.weights),
                                  .u = input.field("u", {"i"}),
                                  .v = input.field("v", {"i"}),
-                                 .start = input.start});
+                                 .start = input.start,
+                                 .ground = std::move(ground),
+                                 .modal_damping = model.modal_damping});
+  setup.notes.insert(setup.notes.end(), notes.begin(), notes.end());
   setup.layout.labels = std::move(model.labels);
   if (!model.mesh.points.empty()) setup.layout.mesh = std::make_shared<Mesh>(std::move(model.mesh));
   return setup;
@@ -41,6 +47,7 @@ Kind kind_of(models::Structure& model) {
   const auto layout = [&](const Initial&) {
     Layout rows = Layout::of_unknowns({"u", "v"}, Layout::Pairing::motion,
                                       Partition::of(model.stiffness.rows()));
+    check_labels(model.labels, rows.rows());
     rows.labels = model.labels;
     return rows;
   };

@@ -8,9 +8,11 @@
 
 namespace hbvm {
 
-MasslessUnknowns::MasslessUnknowns(SecondOrderModel& model, ForceDerivatives derivatives,
-                                   MasslessGroup all, const Subset& free)
+MasslessUnknowns::MasslessUnknowns(SecondOrderModel& model, const Operator* damping,
+                                   ForceDerivatives derivatives, MasslessGroup all,
+                                   const Subset& free)
     : model_(model),
+      damping_(damping),
       derivatives_(std::move(derivatives)),
       all_(std::move(all)),
       state_(model.traits().rows, 2),
@@ -44,7 +46,7 @@ void MasslessUnknowns::set_residual(double t, bool with_damping) {
     add(1, term_, 1, residual_);
   }
   subtract_product(model_.stiffness(), 0);
-  if (with_damping && model_.damping() != nullptr) subtract_product(*model_.damping(), 1);
+  if (with_damping && damping_ != nullptr) subtract_product(*damping_, 1);
 }
 
 // residual_ = r' but for the damping, at least in the group's rows.

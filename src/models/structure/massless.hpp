@@ -13,8 +13,9 @@ namespace hbvm {
 class MasslessUnknowns {
  public:
   // The model's unknowns are the `free` ones among the user's, by whose numbers messages go.
-  MasslessUnknowns(SecondOrderModel& model, ForceDerivatives derivatives, MasslessGroup all,
-                   const Subset& free);
+  // `damping` may be null, and may leave out modal damping, which acts on mass alone.
+  MasslessUnknowns(SecondOrderModel& model, const Operator* damping, ForceDerivatives derivatives,
+                   MasslessGroup all, const Subset& free);
 
   // Replaces their values in a state, u followed by v. False if it finds no consistent ones.
   bool make_consistent(double t, std::span<double> state, std::vector<std::string>& notes);
@@ -62,6 +63,7 @@ class MasslessUnknowns {
   [[noreturn]] void refuse(double t);
 
   SecondOrderModel& model_;
+  const Operator* damping_;
   ForceDerivatives derivatives_;
   std::vector<double> numbers_;  // the user's, of each unknown with a zero row
   Group all_;

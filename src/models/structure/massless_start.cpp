@@ -12,12 +12,12 @@ namespace hbvm {
 
 void MasslessUnknowns::split_by_damping(double t) {
   if (!all_.oblique()) {
-    split_ = split_on_axes(all_.unknowns(), model_.damping());
+    split_ = split_on_axes(all_.unknowns(), damping_);
     return;
   }
   const SparseMatrix stiffness = tangent(all_, t);
   all_.factor(stiffness);
-  if (all_.factored()) split_ = split_off_axes(all_, *model_.mass(), model_.damping(), stiffness);
+  if (all_.factored()) split_ = split_off_axes(all_, *model_.mass(), damping_, stiffness);
 }
 
 // Whether the given values balance the damped directions, once settle() has been applied to them.
@@ -133,7 +133,7 @@ void MasslessUnknowns::require_balance(double t, std::span<const double> state) 
                          "directions mass",
                          what));
   };
-  if (const Operator* c = model_.damping()) {
+  if (const Operator* c = damping_) {
     // The forces on a damped direction hold its velocity, and their rate is no constraint.
     const std::vector<double> drag = product(c->matrix(), random);
     if (massless.size_of_part(drag) > leak * massless.size_of_whole(drag))

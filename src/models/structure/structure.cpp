@@ -12,6 +12,13 @@
 namespace hbvm {
 namespace {
 
+SparseMatrix diagonal_from(const SparseMatrix& column) {
+  const Partition rows = Partition::of(column.rows());
+  return matrix_by_rows(rows.count(), rows.total(), 0, [&](Index row, const auto& add) {
+    for_each_in_row(column, row, [&](Index, double value) { add(rows.first() + row, value); });
+  });
+}
+
 MassCheck check_matrices(StructureInput& structure, std::vector<std::string>& notes) {
   check_square(structure.stiffness, "model.stiffness");
   const Index size = structure.stiffness.columns();
@@ -28,23 +35,63 @@ MassCheck check_matrices(StructureInput& structure, std::vector<std::string>& no
     if (std::isfinite(factor)) continue;
     throw OptionError("model.rayleigh", fmt::format("a coefficient is {}", non_finite(factor)));
   }
+  if (const double ratio = structure.modal_damping; !(ratio >= 0 && std::isfinite(ratio))) {
+    throw OptionError("model.modal_damping",
+                      fmt::format("must be zero or positive, but is {}", ratio));
+  } else if (ratio >= 1) {
+    notes.push_back(fmt::format(
+        "model.modal_damping is {} times the critical damping, so no mode swings; {}% would be {}.",
+        ratio, ratio, ratio / 100));
+  }
   if (is_absent(structure.mass)) return {};
+  if (structure.mass.columns() == 1) {
+    if (const Index count = total_rows(structure.mass.rows()); count != size) {
+      throw OptionError("model.mass",
+                        fmt::format("has {} lumped masses for {} unknowns", count, size));
+    }
+    structure.mass = diagonal_from(structure.mass);
+  }
   check_square(structure.mass, "model.mass", size, "model.stiffness");
   symmetrize(structure.mass, "model.mass", notes);
   return check_mass(structure.mass);
 }
 
+void check_at_start(const Formula& formula, double start, const char* key,
+                    const std::string& name) {
+  double value = 0;
+  Evaluator({formula}, {"t"}).strided(&start, &value, 1, 1);
+  if (!std::isfinite(value))
+    throw OptionError(key, fmt::format("{} is {} at t = {}", name, non_finite(value), start));
+}
+
 void check_loads(const StructureInput& structure) {
+  const Index rows = structure.stiffness.rows();
   for (size_t l = 0; l < structure.load.size(); ++l) {
     const StructureInput::Load& load = structure.load[l];
-    check_vector(load.vector, structure.stiffness.rows(), "model.load",
-                 fmt::format("the vector of load {}", l + 1), "unknowns");
-    double amplitude = 0;
-    Evaluator({load.amplitude}, {"t"}).strided(&structure.start, &amplitude, 1, 1);
-    if (!std::isfinite(amplitude)) {
-      throw OptionError("model.load", fmt::format("the amplitude of load {} is {} at t = {}", l + 1,
-                                                  non_finite(amplitude), structure.start));
-    }
+    check_vector(load.vector, rows, "model.load", fmt::format("the vector of load {}", l + 1),
+                 "unknowns");
+    check_at_start(load.amplitude, structure.start, "model.load",
+                   fmt::format("the amplitude of load {}", l + 1));
+  }
+  for (size_t g = 0; g < structure.ground.size(); ++g) {
+    const StructureInput::Ground& ground = structure.ground[g];
+    check_vector(ground.direction, rows, fmt::format("model.ground[{}].direction", g + 1),
+                 "the vector", "unknowns");
+    check_at_start(ground.acceleration, structure.start, "model.ground",
+                   fmt::format("the acceleration of ground motion {}", g + 1));
+  }
+}
+
+// The product takes in M's fixed columns: a support that moves drags the mass beside it along.
+void add_ground_loads(StructureInput& structure, std::vector<std::string>& notes) {
+  for (size_t g = 0; g < structure.ground.size(); ++g) {
+    const auto& [direction, acceleration] = structure.ground[g];
+    std::vector<double> inertia =
+        is_absent(structure.mass) ? direction : product(structure.mass, direction);
+    if (largest_magnitude(inertia) == 0)
+      notes.push_back(fmt::format("Ground motion {} moves no mass, so it loads nothing.", g + 1));
+    for (double& value : inertia) value = -value;
+    structure.load.push_back({std::move(inertia), acceleration});
   }
 }
 
@@ -104,14 +151,15 @@ void lift_diagonal(SparseMatrix& mass, double share, std::vector<std::string>& n
 }
 
 // Finds the directions without mass, if there are any, and gives them their initial values.
-std::shared_ptr<MasslessUnknowns> start_massless(SecondOrderModel& model,
+std::shared_ptr<MasslessUnknowns> start_massless(SecondOrderModel& model, const Operator* damping,
                                                  const ForceDerivatives& derivatives,
                                                  const MassCheck& check, const Subset& free,
                                                  double t, Setup& setup) {
   const Operator* mass = model.mass();
   if (mass == nullptr) return nullptr;
   const auto along = [&](MasslessGroup directions) {
-    return std::make_shared<MasslessUnknowns>(model, derivatives, std::move(directions), free);
+    return std::make_shared<MasslessUnknowns>(model, damping, derivatives, std::move(directions),
+                                              free);
   };
   if (check.singular_off_axes) {
     auto massless = along(MasslessGroup(*mass));
@@ -178,6 +226,7 @@ Setup build_structure(StructureInput structure, AddForces add_forces) {
     mass = check_mass(submatrix(structure.mass, unknowns.free, unknowns.free));
   }
   if (mass.lift > 0) lift_diagonal(structure.mass, mass.lift, setup.notes);
+  add_ground_loads(structure, setup.notes);
 
   const double start = structure.start;
   std::unique_ptr<SecondOrderModel> model =
@@ -185,8 +234,8 @@ Setup build_structure(StructureInput structure, AddForces add_forces) {
   auto& bare = dynamic_cast<StructureModel&>(*model);
   bare.check_potential(std::span(setup.initial).first(unknowns.free.rows.size()));
   const ForceDerivatives derivatives = add_forces(model);
-  std::shared_ptr<MasslessUnknowns> massless =
-      start_massless(*model, derivatives, mass, unknowns.free, start, setup);
+  std::shared_ptr<MasslessUnknowns> massless = start_massless(
+      *model, bare.damping_but_modal(), derivatives, mass, unknowns.free, start, setup);
   bare.set_massless(massless);
   if (massless || !unknowns.fixed.empty()) {
     setup.places = unknowns.free.rows;

@@ -14,9 +14,13 @@ struct StructureInput {
     std::vector<double> vector;
     Formula amplitude = 1;  // of t
   };
+  struct Ground {                   // adds the load −M r a(t)
+    std::vector<double> direction;  // r, also at the fixed unknowns
+    Formula acceleration;           // a, of t
+  };
 
   SparseMatrix stiffness;
-  SparseMatrix mass;
+  SparseMatrix mass;  // or its diagonal, as one column
   SparseMatrix damping;
   std::array<double, 2> rayleigh{};  // adds aM + bK to C
   std::vector<Index> fixed;          // counted from 1
@@ -27,6 +31,8 @@ struct StructureInput {
   InitialField u;
   InitialField v;
   double start = 0;  // the time of u and v, at which massless unknowns balance the load
+  std::vector<Ground> ground;
+  double modal_damping = 0;  // adds this damping ratio to every mode of the free unknowns
 };
 
 Setup build_structure(StructureInput structure);

@@ -4,6 +4,7 @@
 
 #include "linalg/block_ops.hpp"
 #include "models/structure/massless.hpp"
+#include "models/structure/modal_damping.hpp"
 #include "system/checks.hpp"
 
 namespace hbvm {
@@ -94,6 +95,7 @@ StructureModel::StructureModel(StructureInput structure, const Unknowns& unknown
   if (!structure.load.empty()) set_loads(structure.load, unknowns);
   if (structure.potential.constant() != 0.0) set_potential(structure, unknowns);
   rayleigh_ = structure.rayleigh;
+  modal_damping_ = structure.modal_damping;
   if (rayleigh_ != std::array<double, 2>{} && !is_absent(structure.damping))
     other_damping_.emplace(free_part(structure.damping, unknowns), partition());
   if (SparseMatrix damping = whole_damping(structure, unknowns.free.whole); !is_absent(damping)) {
@@ -102,6 +104,25 @@ StructureModel::StructureModel(StructureInput structure, const Unknowns& unknown
   if (!is_absent(structure.mass))
     mass_.emplace(free_part(std::move(structure.mass), unknowns), partition());
   stiffness_.emplace(free_part(std::move(structure.stiffness), unknowns), partition());
+}
+
+const Operator* StructureModel::damping() const {
+  if (modal_damping_ == 0 || damping_lacks_modal()) return damping_but_modal();
+  if (!damping_with_modal_) {
+    SparseMatrix sum = modal_damping_matrix(stiffness(), mass(), modal_damping_);
+    if (damping_) sum = combine(1, damping_->matrix(), 1, sum);
+    damping_with_modal_.emplace(std::move(sum), partition());
+  }
+  return &*damping_with_modal_;
+}
+
+const Operator* StructureModel::damping_but_rayleigh() const {
+  if (rayleigh_ == std::array<double, 2>{}) return damping_but_modal();
+  return other_damping_ ? &*other_damping_ : nullptr;
+}
+
+bool StructureModel::damping_lacks_modal() const {
+  return modal_damping_ != 0 && partition().total() > most_modally_damped_unknowns;
 }
 
 void StructureModel::set_held_values(const SparseMatrix& stiffness, const Unknowns& unknowns) {

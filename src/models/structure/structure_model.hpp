@@ -19,15 +19,20 @@ class StructureModel final : public PotentialModel {
   StructureModel(StructureInput structure, const Unknowns& unknowns);
 
   const Operator* mass() const override { return mass_ ? &*mass_ : nullptr; }
-  const Operator* damping() const override { return damping_ ? &*damping_ : nullptr; }
+  const Operator* damping() const override;
   const Operator& stiffness() const override { return *stiffness_; }
   const Block* constant_force() const override { return held_force_ ? &*held_force_ : nullptr; }
 
-  // damping() is aM + bK + the rest, which may be null. On a fine mesh its entries round aM away.
+  // C is aM + bK, plus the user's own matrix, plus the modal damping. On a fine mesh the entries of
+  // that sum round aM away, so its parts are kept too. Either operator may be null.
   const std::array<double, 2>& rayleigh() const { return rayleigh_; }
-  const Operator* damping_but_rayleigh() const {
-    return other_damping_ ? &*other_damping_ : nullptr;
-  }
+  const Operator* damping_but_rayleigh() const;  // the user's own matrix alone
+  const Operator* damping_but_modal() const { return damping_ ? &*damping_ : nullptr; }
+
+  // The ratio ζ in M Φ 2ζω Φᵀ M, for the modes of (K, M). That matrix is dense, so damping() finds
+  // all modes when it is first called, and leaves them out if the structure is too large.
+  double modal_damping() const { return modal_damping_; }
+  bool damping_lacks_modal() const;
 
   bool has_load() const override { return load_vectors_.has_value(); }
   void load(std::span<const double> times, Columns out) override;
@@ -48,6 +53,8 @@ class StructureModel final : public PotentialModel {
   std::optional<SparseOperator> damping_;
   std::array<double, 2> rayleigh_{};
   std::optional<SparseOperator> other_damping_;  // only beside Rayleigh's
+  double modal_damping_ = 0;
+  mutable std::optional<SparseOperator> damping_with_modal_;
   std::optional<SparseOperator> stiffness_;
   std::optional<Block> held_force_;
   std::optional<SparseOperator> load_vectors_;  // a column a load

@@ -7,13 +7,14 @@
 #include <set>
 
 #include "base/option_error.hpp"
+#include "system/labels.hpp"
 
 namespace hbvm {
 namespace {
 
 class Placer {
  public:
-  explicit Placer(const Layout& layout) : layout_(layout) {
+  explicit Placer(const Layout& layout) : layout_(layout), rows_(layout.rows(), layout.labels) {
     const Names& names = layout.form == Layout::Form::variables ? layout.fields : layout.bodies;
     for (const std::string& name : names) named_.emplace(name, named_.size());
   }
@@ -29,7 +30,7 @@ class Placer {
     } else if (layout_.form == Layout::Form::variables) {
       refuse("expected the name of a variable");
     } else {
-      add_numbered(number ? *number : NAN);
+      add_row(rows_.row_of(wanted, key_));
     }
   }
 
@@ -74,15 +75,6 @@ class Placer {
     enter(name, found->second, 0);
   }
 
-  void add_numbered(double number) {
-    if (!(number >= 1 && number <= static_cast<double>(layout_.rows()) &&
-          number == std::floor(number))) {
-      refuse(fmt::format("expected a number from 1 to {}{}", layout_.rows(),
-                         std::isnan(number) ? "" : fmt::format(", not {}", number)));
-    }
-    add_row(static_cast<Index>(number) - 1);
-  }
-
   void add_row(Index row) {
     for (Index field = 0; field < std::ssize(layout_.fields); ++field)
       enter(layout_.entry_name(field, row), field, row);
@@ -94,6 +86,7 @@ class Placer {
   }
 
   const Layout& layout_;
+  RowFinder rows_;
   std::map<std::string_view, Index> named_;  // the variables or the bodies
   std::set<Index> taken_;
   std::string key_;
