@@ -113,7 +113,9 @@ int Costs::most_vectors() {
   return static_cast<int>(std::clamp<double>(room, usual_vectors, most_basis_vectors));
 }
 
+// Modal damping is a dense matrix to them.
 double Costs::plain_steps(double radians, double kinks) {
+  if (system_.modal_damping() > 0) return INFINITY;
   const bool is_sparse = factor_cost().kind != FactorCost::Kind::band &&
                          factor_cost().kind != FactorCost::Kind::transform;
   const double steps = least_plain_steps + kinks + radians / radians_per_step;
@@ -122,7 +124,8 @@ double Costs::plain_steps(double radians, double kinks) {
 }
 
 double Costs::resolving_steps(double span) {
-  if (system_.order() == 1 || !system_.has_entries()) return INFINITY;
+  if (system_.order() == 1 || !system_.has_entries() || system_.modal_damping() > 0)
+    return INFINITY;
   const double fastest = std::sqrt(system_.pencil().spectral_bound(2));
   return products_per_resolved_radian * std::max(1.0, fastest * std::abs(span)) * product_;
 }

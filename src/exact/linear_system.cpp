@@ -54,15 +54,20 @@ void LinearSystem::take_second_order(double t) {
   } else if (model.force_kind() != SecondOrderModel::Force::none) {
     take_matrix(model.force_stiffness(t, Block(rows(), 1)));
   }
-  if (model.damping() != nullptr) take_damping();
+  take_damping();
 }
 
 // Rayleigh's coefficients as they were given are better than any that the entries of C tell.
 void LinearSystem::take_damping() {
   const auto* structure = dynamic_cast<const StructureModel*>(&model_);
+  const Operator* matrix = structure ? structure->damping_but_modal() : second_order_->damping();
+  if (structure != nullptr) modal_damping_ = structure->modal_damping();
+  if (modal_damping_ > 0 && terms_.size() > 1)
+    throw Unfit("model.potential changes the modes to which the modal damping belongs");
+  if (matrix == nullptr) return;
   if (structure == nullptr || structure->rayleigh() == std::array<double, 2>{}) {
-    damping_terms_ = {{1, 1, second_order_->damping()}};
-    return fit_rayleigh();
+    damping_terms_ = {{1, 1, matrix}};
+    return fit_rayleigh(*matrix);
   }
   const auto [a, b] = structure->rayleigh();
   const Operator* rest = structure->damping_but_rayleigh();
@@ -106,7 +111,7 @@ void LinearSystem::add_constant_force(Columns out) const {
 }
 
 // By least squares on the products with a random vector, each row measured by its own size in C.
-void LinearSystem::fit_rayleigh() {
+void LinearSystem::fit_rayleigh(const Operator& damping) {
   rayleigh_.reset();
   if (needs_callback_) return;
   const Block block(rows(), 7);
@@ -116,8 +121,8 @@ void LinearSystem::fit_rayleigh() {
   const Operator* mass = second_order_->mass();
   mass != nullptr ? mass->apply(x, mk.slice(0, 1)) : copy(x, mk.slice(0, 1));
   for (const Operator* term : terms_) term->apply(x, mk.slice(1, 1), 1);
-  second_order_->damping()->apply(x, c);
-  second_order_->damping()->bound_rows(weights);
+  damping.apply(x, c);
+  damping.bound_rows(weights);
   const double largest = largest_magnitude(weights);
   // A row that C lacks must be as good as zero in the fit too.
   for (double& weight : weights[0]) weight = 1 / (weight > 0 ? weight : round_off * largest);

@@ -33,7 +33,10 @@ class LinearSystem {
 
   // a and b with C = aM + bK, to the rounding of C's entries. Both are 0 if there is no C.
   const std::optional<std::array<double, 2>>& rayleigh() const { return rayleigh_; }
-  bool is_undamped() const { return rayleigh_ == std::array<double, 2>{}; }
+
+  // The ratio that every mode of (K, M) has beside C. A space gives it to its own modes.
+  double modal_damping() const { return modal_damping_; }
+  bool is_undamped() const { return rayleigh_ == std::array<double, 2>{} && modal_damping_ == 0; }
 
   const std::optional<Springs>& springs() const { return springs_; }
   void add_constant_force(Columns out) const;
@@ -56,7 +59,7 @@ class LinearSystem {
   void take_first_order(double t);
   void take_matrix(const SparseMatrix* matrix);
   void take_damping();
-  void fit_rayleigh();
+  void fit_rayleigh(const Operator& damping);
 
   Model& model_;
   SecondOrderModel* second_order_;
@@ -67,6 +70,7 @@ class LinearSystem {
   std::optional<SparseOperator> jacobian_;  // of a linear force or rate
   bool needs_callback_ = false;
   std::optional<std::array<double, 2>> rayleigh_;
+  double modal_damping_ = 0;
   std::vector<PencilTerm> damping_terms_;  // whose sum is C
   std::optional<Springs> springs_;
   std::unique_ptr<OperatorPencil> pencil_;

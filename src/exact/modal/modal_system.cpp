@@ -183,6 +183,11 @@ void take_rayleigh(const ProjectedSystem& given, ModalSystem& system) {
   system.statics = b == 0 ? system.massless : 0;
 }
 
+void add_modal_damping(double ratio, ModalSystem& system) {
+  for (int j = system.massless; j < system.damping.rows(); ++j)
+    system.damping(j, j) += 2 * ratio * std::sqrt(std::max(0.0, system.stiffnesses[j]));
+}
+
 void take_start(const ProjectedSystem& given, ModalSystem& system) {
   const SmallMatrix start = solve_dense(system.coordinates, given.state);
   system.start.assign(start.data(), start.data() + Index{given.order} * given.size());
@@ -222,8 +227,9 @@ ModalSystem of_second_order(const ProjectedSystem& given) {
   if (given.rayleigh) {
     take_rayleigh(given, system);
   } else {
-    is_gyroscopic = take_damping(given, system);
+    is_gyroscopic = take_damping(given, system) && given.modal_damping == 0;
   }
+  add_modal_damping(given.modal_damping, system);
   take_start(given, system);
   system.forces = transposed_times(system.coordinates, given.forces);
   system.modes.direct = SmallMatrix(2 * given.size(), given.forces.columns());

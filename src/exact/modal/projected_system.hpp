@@ -15,6 +15,7 @@ struct ProjectedSystem {
   SmallMatrix damping;  // only without `rayleigh`
   SmallMatrix stiffness;
   std::optional<std::array<double, 2>> rayleigh;
+  double modal_damping = 0;
   SmallMatrix gram;  // VᵀV, where a space is to be compared with another
   SmallMatrix forces;
   SmallMatrix state;       // q, and then q', at the start

@@ -94,7 +94,8 @@ double resonance_margin(const LoadSeries& loads, const LinearSystem& system) {
   for (int load = 1; load < loads.loads(); ++load) {
     const auto [size, variation, frequency] = loads.character(load);
     if (size == 0 || frequency == 0) continue;
-    const double twice_ratio = std::max(0.0, a / frequency + b * frequency);
+    const double twice_ratio =
+        std::max(0.0, a / frequency + b * frequency) + 2 * system.modal_damping();
     margin = std::max(margin, std::min(variation / size, 1 / twice_ratio) / harmless_resonance);
   }
   return margin;

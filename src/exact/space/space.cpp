@@ -44,6 +44,7 @@ ProjectedSystem projected_system(const Outset& outset, const Subspace& basis) {
                         .mass = symmetric_part(projected[0]),
                         .stiffness = projected[system.order()],
                         .rayleigh = system.rayleigh(),
+                        .modal_damping = system.modal_damping(),
                         .conserves = system.conserves() && system.energy_matrix() != nullptr,
                         .span = std::abs(outset.loads.series.end() - outset.t)};
   if (system.order() == 2) small.stiffness = symmetric_part(small.stiffness);
