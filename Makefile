@@ -13,7 +13,7 @@
 
 BUILD_PACKAGES := g++ cmake ninja-build libfmt-dev libhwy-dev libsuitesparse-dev libopenblas-dev \
                   libcli11-dev libtomlplusplus-dev nlohmann-json3-dev zlib1g-dev libhdf5-dev \
-                  libfftw3-dev
+                  libfftw3-dev libmatio-dev
 MPI_PACKAGES := libpetsc-real-dev openmpi-bin pkg-config
 TEST_PACKAGES := libgtest-dev python3-dev
 

@@ -1,6 +1,7 @@
 find_package(fmt REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(HDF5 1.10.7 REQUIRED COMPONENTS C)
+find_package(Matio REQUIRED)
 find_package(Threads REQUIRED)
 find_package(ZLIB REQUIRED)
 # As headers: the packaged library is built without Unicode in bare keys.
@@ -10,7 +11,8 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 add_library(hbvm_io STATIC ${sources})
 target_include_directories(hbvm_io SYSTEM PRIVATE ${TOMLPLUSPLUS_INCLUDE_DIR})
 target_link_libraries(hbvm_io PUBLIC hbvm_internal
-                      PRIVATE hdf5::hdf5 nlohmann_json::nlohmann_json Threads::Threads ZLIB::ZLIB)
+                      PRIVATE hdf5::hdf5 Matio::Matio nlohmann_json::nlohmann_json Threads::Threads
+                              ZLIB::ZLIB)
 
 # These handle a few lines a run, and compile in half the time with less optimisation.
 file(GLOB cold_sources CONFIGURE_DEPENDS problem/*.cpp results/json.cpp

@@ -2,13 +2,13 @@
 #include <zlib.h>
 
 #include <filesystem>
-#include <random>
 
 #include "io/files/arrays.hpp"
 #include "io/files/bytes.hpp"
 #include "io/files/table.hpp"
 #include "io/files/text.hpp"
 #include "io/problem/document.hpp"
+#include "support/mutator.hpp"
 
 namespace hbvm::io {
 namespace {
@@ -146,6 +146,35 @@ TEST(Files, ReadsTablesAsPeopleSaveThem) {
   EXPECT_THROW(TextTable(decode_text("name,m\nZo\xEB,1")).words(0), ContentError);
 }
 
+TEST(Files, TotalsAndFootnotesAreNotData) {
+  const std::string head = "name,mass,x\n", rows = "A,3,-1\nB,1,2.5\nC,2,4\n";
+  const auto names_in = [](const std::string& text) {
+    const TextTable table(decode_text(text));
+    table.numbers(1);
+    return join(table.words(0), " ");
+  };
+  for (const std::string below :
+       {"Total,6,5.5", "TOTAL:,6,", "Total,6,1.25", "\nGrand Total,6,5.5", "Total mass (kg),6,5.5",
+        "Summe,6,5.5", "合計,6,5.5", ",6,5.5", ",6,", "Yekun,6,", "Sum,6,5.5\nAverage,2,1.83",
+        "Max,3,4\nMin,1,-1", "Count,3,", "Total,6,5.5\nSource: NASA", "Saved by the observatory"}) {
+    EXPECT_EQ(names_in(head + rows + below), "A B C") << below;
+  }
+  EXPECT_EQ(names_in(head + "Total,6,5.5\n" + rows), "A B C");
+  EXPECT_EQ(names_in(head + "A,3,-1\nB,1,2.5\nInner Total,4,1.5\nC,2,4\nOuter Total,2,4"), "A B C");
+  EXPECT_EQ(names_in("name;mass\nA;0,5\nB;1,25\nGesamt;1,75"), "A B");
+
+  // These are bodies.
+  EXPECT_EQ(names_in(head + rows + "Max,3,7"), "A B C Max");
+  EXPECT_EQ(names_in(head + rows + "D,6,5.5"), "A B C D");
+  EXPECT_EQ(names_in(head + rows + "Total eclipse,6,9"), "A B C Total eclipse");
+  EXPECT_THROW(names_in(head + rows + "Total,9,9"), ContentError);
+  EXPECT_THROW(names_in(head + rows + "Pluto"), ContentError);
+
+  EXPECT_EQ(values_of("n,u\n1,5\n2,7\nTotal,12\nMax,7\nRMS,6.08"), (Values{5, 7}));
+  EXPECT_EQ(values_of("n,u,note\n1,5,\n2,7,peak\n3,6,"), (Values{5, 7, 6}));
+  EXPECT_EQ(values_of("n,u,total\n1,5,5\n2,7,12"), (Values{5, 7}));
+}
+
 TEST(Files, NamesTheLineAndTheCause) {
   const std::pair<std::string, std::string> cases[] = {
       {"", "holds no numbers"},
@@ -175,7 +204,7 @@ TEST(Files, NamesTheLineAndTheCause) {
       {"n,u\n1,\"1,250\"\n2,3\n", ":2: '1,250' may be"},
       {"a,b\n1,2\n3,4\n", "choose among 'a, b'"},
       {"u\n\"1\n2\n", ":2: a quotation mark"},
-      {"MATLAB 5.0 MAT-file", "MATLAB"},
+      {"MATLAB 5.0 MAT-file", "the MATLAB file is cut short"},
   };
   for (const auto& [bytes, expected] : cases) {
     const std::string message = refusal(bytes);
@@ -229,51 +258,6 @@ TEST(Files, PublicMatricesAgreeAcrossForms) {
   EXPECT_EQ(read("formats/permissive_lines_indented.mtx"), Values{1});
 }
 
-class Mutator {
- public:
-  size_t below(size_t limit) { return random_() % limit; }
-
-  std::string operator()(std::string bytes) {
-    static const std::string tokens[] = {"0",     "-1",
-                                         "9",     "99999999999",
-                                         "1e308", "nan",
-                                         "\n",    " ",
-                                         ",",     ";",
-                                         "\"",    "'",
-                                         "(",     ")",
-                                         "[",     "]",
-                                         "{",     "}",
-                                         ".",     "=",
-                                         "#",     "%",
-                                         "\\",    "α",
-                                         "\0"s,   "\xFF\xFF\xFF\xFF"};
-    for (size_t edits = 1 + below(3); edits > 0 && !bytes.empty(); --edits) {
-      const size_t at = below(bytes.size());
-      const std::string& token = tokens[below(std::size(tokens))];
-      switch (below(5)) {
-        case 0:
-          bytes[at] = static_cast<char>(random_());
-          break;
-        case 1:
-          bytes.insert(at, token);
-          break;
-        case 2:
-          bytes.replace(at, token.size(), token);
-          break;
-        case 3:
-          bytes.erase(at, below(2) ? below(4) : below(bytes.size()));
-          break;
-        default:
-          bytes.insert(at, bytes.substr(below(bytes.size()), below(20)));
-      }
-    }
-    return bytes;
-  }
-
- private:
-  std::mt19937_64 random_{static_cast<unsigned>(GTEST_FLAG_GET(random_seed))};
-};
-
 // Damaged input is read or refused by a ContentError; any other exception fails the test. For a
 // longer run: --gtest_random_seed=N under the sanitizers.
 TEST(Files, Fuzz) {
@@ -285,6 +269,7 @@ TEST(Files, Fuzz) {
                                 npz(sparse_members("csr", "3,")),
                                 "Title\nx;\"u\";v\n1;0,5;\"1.000,5\"\n2;3;4\n",
                                 "# a,u\n1,2\n3,4\n",
+                                "n,u\nA,2\nB,4\nTotal,6\nMax,4\nSource: none\n",
                                 "\xFF\xFEu\0\r\0\n\0001\0\n\0"s};
   const Members sparse[] = {sparse_members("csr", "3,"), sparse_members("bsr", "3, 1, 1"),
                             sparse_members("coo", "3,"), sparse_members("dia", "1, 3")};

@@ -5,8 +5,11 @@
 #include <algorithm>
 
 #include "io/files/bytes.hpp"
+#include "io/files/exports/exports.hpp"
+#include "io/files/exports/foreign_formats.hpp"
 #include "io/files/formats.hpp"
 #include "io/files/npy.hpp"
+#include "io/files/record_file.hpp"
 #include "io/files/table.hpp"
 #include "io/files/text.hpp"
 #include "io/files/triplets.hpp"
@@ -71,13 +74,26 @@ DenseArray from_table(const TextTable& table, const Selection& selection) {
   return array;
 }
 
+DenseArray own_share_of_table(std::string_view text, const Selection& selection) {
+  DenseArray array = [&] {
+    Ranks alone;
+    const RankScope whole_table(alone);
+    return from_table(TextTable(std::string(text)), selection);
+  }();
+  keep_own_share(array.values);
+  for (auto& [axis, coordinates] : array.coordinates) keep_own_share(coordinates);
+  return array;
+}
+
 // Each rank learns the table's form from its head, and reads one stretch of its lines.
 DenseArray from_table_text(std::string_view text, const Selection& selection) {
   if (ranks().size() == 1) return from_table(TextTable(std::string(text)), selection);
+  constexpr size_t head_bytes = 1 << 16;
+  if (text.size() <= head_bytes) return own_share_of_table(text, selection);
   const auto line_start = [&](size_t at) {
     return at == 0 ? 0 : std::min(text.find('\n', at - 1), text.size() - 1) + 1;
   };
-  const TextTable head(std::string(text.substr(0, line_start(1 << 16))));
+  const TextTable head(std::string(text.substr(0, line_start(head_bytes))));
   Lines lines(text);
   while (lines.number() + 1 < head.first_line()) lines.take();
   text = lines.rest();
@@ -89,37 +105,72 @@ DenseArray from_table_text(std::string_view text, const Selection& selection) {
   return from_table(TextTable(head, std::move(own), line), selection);
 }
 
-}  // namespace
-
-void refuse_known_foreign_format(std::string_view bytes) {
-  constexpr std::pair<std::string_view, std::string_view> formats[] = {
-      {"MATLAB ", "a MATLAB file; save it as Matrix Market or CSV"},
-      {"\x89HDF", "an HDF5 file; save it as Matrix Market, NumPy or CSV"},
-      {"\xD0\xCF\x11\xE0", "a spreadsheet; save it as CSV"},
-      {"BZh", "compressed with bzip2; unpack it, or use gzip"},
-      {"\xFD\x37zXZ", "compressed with xz; unpack it, or use gzip"},
-      {"version https://git-lfs", "a Git LFS pointer; fetch the file itself"}};
-  for (const auto& [start, what] : formats) {
-    if (bytes.starts_with(start)) throw ContentError(fmt::format("this is {}", what));
-  }
-  if (bytes.size() > 262 && bytes.substr(257, 5) == "ustar") {
-    throw ContentError("this is a tar archive; unpack it, and name the file inside");
-  }
+Contents parse_text(std::string_view text, const Selection& selection) {
+  if (is_matrix_market(text)) return {parse_matrix_market(text)};
+  if (is_harwell_boeing(text)) return {parse_harwell_boeing(text)};
+  if (is_text_output4(text)) return {parse_text_output4(text, selection)};
+  if (is_abaqus_load(text)) return parse_abaqus_load(text);
+  refuse_foreign_text(text);
+  if (is_entry_list(text, selection.wanted)) return parse_entry_list(text);
+  if (is_bulk_data(text)) return parse_dmig(text, selection);
+  if (is_peer(text))
+    throw ContentError("this is a PEER record of ground motion; name it under [records]");
+  return {from_table_text(text, selection)};
 }
 
-bool is_numpy(std::string_view bytes) {
-  return bytes.starts_with(npy_mark) || bytes.starts_with(zip_mark);
+}  // namespace
+
+void keep_own_share(std::vector<double>& values) {
+  const Partition share = Partition::even(std::ssize(values));
+  values.erase(values.begin(), values.begin() + share.first());
+  values.resize(share.count());
+}
+
+size_t choose(const std::vector<std::string>& names, const Selection& selection,
+              std::string_view noun) {
+  for (const bool exact : {true, false}) {
+    const auto matches = [&](const std::string& name) {
+      return exact ? name == selection.name : lower_case(name) == lower_case(selection.name);
+    };
+    const auto found = std::ranges::find_if(names, matches);
+    if (found == names.end()) continue;
+    if (std::any_of(found + 1, names.end(), matches))
+      throw ContentError(fmt::format("more than one {} is named {}", noun, excerpt(*found)));
+    return found - names.begin();
+  }
+  if (names.size() == 1 && !selection.required) return 0;
+  constexpr size_t longest_list = 400;
+  throw ContentError(
+      fmt::format("there is no {} {}; choose among {} with {{ file = ..., name = ... }}", noun,
+                  excerpt(selection.name), excerpt(join(names, ", "), longest_list)));
+}
+
+bool is_binary_array(std::string_view bytes) {
+  return bytes.starts_with(npy_mark) || bytes.starts_with(zip_mark) || is_matlab(bytes) ||
+         is_petsc_binary(bytes) || is_binary_output4(bytes);
+}
+
+bool is_text_array(std::string_view text) {
+  return is_matrix_market(text) || is_harwell_boeing(text) || is_text_output4(text) ||
+         is_bulk_data(text);
 }
 
 Array parse_array(std::string_view bytes, const Selection& selection) {
-  if (bytes.starts_with(npy_mark)) return NpyArray(bytes).dense();
-  if (bytes.starts_with(zip_mark)) return parse_npz(bytes, selection);
-  refuse_known_foreign_format(bytes);
+  return parse_contents(bytes, selection).array;
+}
+
+Contents parse_contents(std::string_view bytes, const Selection& selection) {
+  if (bytes.starts_with(npy_mark)) return {NpyArray(bytes).dense()};
+  if (is_matlab(bytes)) return {parse_matlab(bytes, selection)};
+  if (is_petsc_binary(bytes)) return {parse_petsc_binary(bytes, selection)};
+  if (is_binary_output4(bytes)) return {parse_binary_output4(bytes, selection)};
+  refuse_foreign_bytes(bytes, selection.path);
+  if (bytes.starts_with(zip_mark)) return {parse_npz(bytes, selection)};
   // Large matrices are plain ASCII, so do not spend a pass on making sure. Any byte that decoding
   // would change in the data makes the parser fail.
   if (is_matrix_market(bytes) && !needs_decoding(bytes.substr(0, 1000))) {
     try {
-      return parse_matrix_market(bytes);
+      return {parse_matrix_market(bytes)};
     } catch (const ContentError&) {
       if (!needs_decoding(bytes)) throw;
     }
@@ -127,10 +178,7 @@ Array parse_array(std::string_view bytes, const Selection& selection) {
   Spool decoded;
   const bool plain = !needs_decoding(bytes);
   if (!plain) decode_text(bytes, decoded);
-  const std::string_view text = plain ? bytes : decoded.view();
-  if (is_matrix_market(text)) return parse_matrix_market(text);
-  if (is_harwell_boeing(text)) return parse_harwell_boeing(text);
-  return from_table_text(text, selection);
+  return parse_text(plain ? bytes : decoded.view(), selection);
 }
 
 SparseMatrix to_sparse(Array array) {

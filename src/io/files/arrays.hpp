@@ -6,6 +6,7 @@
 #include <variant>
 #include <vector>
 
+#include "hbvm/mesh.hpp"
 #include "hbvm/sparse_matrix.hpp"
 
 namespace hbvm::io {
@@ -22,16 +23,34 @@ struct DenseArray {
 
 using Array = std::variant<DenseArray, SparseMatrix>;
 
-// Which column of a table, or array of an archive, to take when there are several.
-struct Selection {
-  std::string name;
-  bool required = false;  // even when there is only one
+// An array, with what its file says about its rows. Every rank has all the labels.
+struct Contents {
+  Array array;
+  std::vector<Label> labels{};  // may be empty
+  bool states_size = true;      // if not, rows of zeros may follow the last one that is listed
 };
 
+// Which column of a table, or array of an archive, to take when there are several.
+struct Selection {
+  enum class Wanted { anything, matrix, square_matrix };
+
+  std::string name;
+  bool required = false;  // even when there is only one
+  Wanted wanted = Wanted::anything;
+  std::string path{};  // of the file, if there is one
+};
+
+// The place of the selected name, which may differ in letter case. `noun` is for the ContentError.
+size_t choose(const std::vector<std::string>& names, const Selection& selection,
+              std::string_view noun);
+
 // The format is told from the content. These throw ContentError.
+Contents parse_contents(std::string_view bytes, const Selection& selection = {});
 Array parse_array(std::string_view bytes, const Selection& selection = {});
 SparseMatrix to_sparse(Array array);
 DenseArray to_dense(Array array);
+
+void keep_own_share(std::vector<double>& values);  // of values that every rank has
 
 std::vector<Index> shape_of(const Array& array);
 std::string shape_text(const std::vector<Index>& shape);

@@ -123,6 +123,11 @@ void inflate_exactly(std::string_view deflated, size_t size, Spool& bytes) {
   if (bytes.size() != size) throw ContentError("the compressed data is not of its stated size");
 }
 
+void check_zlib_stream(std::string_view compressed) {
+  for (Inflater inflater(compressed, MAX_WBITS); !inflater.ended();) inflater.next_chunk();
+  release_mapped_pages();
+}
+
 void require_memory(double bytes, std::string_view what) {
   if (bytes < 1e7) return;  // not worth asking the system
   if (const double available = available_memory(); bytes > available) {

@@ -38,6 +38,7 @@ class FileBytes {
 
 void gunzip(std::string_view compressed, Spool& bytes);
 void inflate_exactly(std::string_view deflated, size_t size, Spool& bytes);
+void check_zlib_stream(std::string_view compressed);  // that it is whole, by its checksum
 
 // Throws ContentError, which says that `what` is too large, unless the machine has so many bytes.
 void require_memory(double bytes, std::string_view what);

@@ -10,16 +10,14 @@
 // One parser a format. Each throws ContentError.
 namespace hbvm::io {
 
-// Throws, with advice, if the bytes are of a well-known format that hbvm does not read.
-void refuse_known_foreign_format(std::string_view bytes);
+// Whether parse_array reads these as a binary format.
+bool is_binary_array(std::string_view bytes);
 
-bool is_numpy(std::string_view bytes);  // .npy or .npz
+// Whether it reads this decoded text as something other than a table.
+bool is_text_array(std::string_view text);
 
 bool is_matrix_market(std::string_view text);
 SparseMatrix parse_matrix_market(std::string_view text);
-
-bool is_harwell_boeing(std::string_view text);
-SparseMatrix parse_harwell_boeing(std::string_view text);
 
 // SciPy's sparse matrix; or NumPy's only array, or the one so named.
 Array parse_npz(std::string_view bytes, const Selection& selection);

@@ -25,12 +25,11 @@ ContentError no_room() {
                                   std::strerror(errno)));
 }
 
-File temporary_file() {
+File temporary_file(std::string& path) {
   std::error_code unused;
-  std::string path = std::filesystem::temp_directory_path(unused) / "hbvm-XXXXXX";
+  path = std::filesystem::temp_directory_path(unused) / "hbvm-XXXXXX";
   const int descriptor = mkstemp(path.data());
   if (descriptor < 0) throw no_room();
-  unlink(path.c_str());
   File file(fdopen(descriptor, "w+b"), std::fclose);
   if (!file) throw no_room();
   return file;
@@ -66,6 +65,18 @@ void for_each_piece(std::string_view bytes, FunctionRef<void(std::string_view)> 
   }
 }
 
+TemporaryCopy::TemporaryCopy(std::string_view bytes) {
+  const File file = temporary_file(path_);
+  if (std::fwrite(bytes.data(), 1, bytes.size(), file.get()) == bytes.size() &&
+      std::fflush(file.get()) == 0) {
+    return;
+  }
+  unlink(path_.c_str());
+  throw no_room();
+}
+
+TemporaryCopy::~TemporaryCopy() { unlink(path_.c_str()); }
+
 void Spool::append(std::string_view more) {
   if (!file_) {
     if (held_.size() + more.size() > held_.capacity()) {
@@ -73,7 +84,9 @@ void Spool::append(std::string_view more) {
     }
     held_ += more;
     if (held_.size() < piece_bytes || ranks().size() == 1) return;
-    file_ = temporary_file();
+    std::string path;
+    file_ = temporary_file(path);
+    unlink(path.c_str());
     return append(std::exchange(held_, {}));
   }
   if (std::fwrite(more.data(), 1, more.size(), file_.get()) != more.size()) throw no_room();

@@ -32,6 +32,20 @@ void release_mapped_pages();
 
 void for_each_piece(std::string_view bytes, FunctionRef<void(std::string_view)> use);
 
+// Bytes in a file with a name, for a library that reads nothing else.
+class TemporaryCopy {
+ public:
+  explicit TemporaryCopy(std::string_view bytes);
+  ~TemporaryCopy();
+  TemporaryCopy(const TemporaryCopy&) = delete;
+  TemporaryCopy& operator=(const TemporaryCopy&) = delete;
+
+  const std::string& path() const { return path_; }
+
+ private:
+  std::string path_;
+};
+
 // Bytes that are made as a file is read. Among several ranks, many go to a temporary file.
 class Spool {
  public:

@@ -121,13 +121,10 @@ Array parse_npz(std::string_view bytes, const Selection& selection) {
     if (name.ends_with(".npy")) names.push_back(name.substr(0, name.size() - 4));
   }
   if (names.empty()) {
-    throw ContentError("this archive holds no NumPy arrays; save a spreadsheet as CSV");
+    throw ContentError(
+        "this zip archive holds no NumPy arrays; unpack it, and name the file inside");
   }
-  if (std::ranges::count(names, selection.name) > 0) return member(members, selection.name).dense();
-  if (names.size() == 1 && !selection.required) return member(members, names[0]).dense();
-  throw ContentError(
-      fmt::format("there is no array {}; choose among {} with {{ file = ..., name = ... }}",
-                  excerpt(selection.name), excerpt(join(names, ", "))));
+  return member(members, names[choose(names, selection, "array")]).dense();
 }
 
 }  // namespace hbvm::io

@@ -7,6 +7,7 @@
 #include <functional>
 
 #include "io/files/bytes.hpp"
+#include "io/files/exports/foreign_formats.hpp"
 #include "io/files/formats.hpp"
 #include "io/files/table.hpp"
 #include "io/files/text.hpp"
@@ -88,15 +89,17 @@ Samples from_table(const TextTable& table, const Selection& selection, bool even
 }  // namespace
 
 Samples parse_record(std::string_view bytes, const Selection& column, bool evenly_spaced) {
-  if (!is_numpy(bytes)) {
-    refuse_known_foreign_format(bytes);
+  if (!is_binary_array(bytes)) {
+    refuse_foreign_bytes(bytes, column.path);
     std::string text = decode_text(bytes);
     if (is_peer(text)) {
       if (column.required) throw ContentError("a PEER file holds one record, so leave out name");
       return parse_peer(text);
     }
-    if (!is_matrix_market(text))
+    if (!is_text_array(text)) {
+      refuse_foreign_text(text);
       return from_table(TextTable(std::move(text)), column, evenly_spaced);
+    }
   }
   return to_samples(to_dense(parse_array(bytes, column)));
 }

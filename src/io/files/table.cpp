@@ -7,6 +7,7 @@
 #include <span>
 
 #include "io/files/bytes.hpp"
+#include "io/files/summary_rows.hpp"
 #include "io/files/text.hpp"
 
 namespace hbvm::io {
@@ -131,8 +132,10 @@ TextTable::TextTable(std::string text) : text_(std::move(text)) {
   }
   if (header_.size() == 1 && columns_ > 1) header_.clear();  // it was a title
   if (!header_.empty()) columns_ = std::ssize(header_);
+  drop_footnotes();
   check_widths();
   find_decimal_mark();
+  drop_summaries(true);
 }
 
 TextTable::TextTable(const TextTable& head, std::string text, Index line)
@@ -144,8 +147,31 @@ TextTable::TextTable(const TextTable& head, std::string text, Index line)
       upper_header_(head.upper_header_) {
   split(0, line);
   check_widths();
-  if (text_.size() < head.text_.size()) return;  // too few cells to overrule the head
-  find_decimal_mark();
+  if (text_.size() >= head.text_.size()) find_decimal_mark();  // fewer cells cannot overrule it
+  drop_summaries(false);
+}
+
+// Such as "End of data" or "Source: NASA". A last line that may be a spoilt row stays, and is
+// refused as one.
+void TextTable::drop_footnotes() {
+  const auto is_footnote = [&](const Row& row) {
+    const std::string_view first = cell(row, 0);
+    if (is_spoilt_number(first) || std::ranges::any_of(cells(row), is_number)) return false;
+    if (first.find(':') != npos || split_words(first).size() > 2) return true;
+    return columns_ > 1 && is_number(cell(rows_[0], 0)) && !first.empty() &&
+           std::ranges::none_of(cells(row), is_spoilt_number);
+  };
+  while (rows_.size() > 1 && is_footnote(rows_.back())) rows_.pop_back();
+}
+
+void TextTable::drop_summaries(bool whole) {
+  const auto row_at = [&](Index row) { return TableRow{cells(rows_[row]), rows_[row].line}; };
+  const auto number = [&](std::string_view text) {
+    return parse_number(plain_spelling(text, decimal_mark_));
+  };
+  for (const Index row : find_summary_rows({rows(), columns_, row_at, number, whole}))
+    rows_[row].width = 0;
+  std::erase_if(rows_, [](const Row& row) { return row.width == 0; });
 }
 
 void TextTable::check_widths() const {
@@ -217,11 +243,11 @@ void TextTable::split(size_t start, Index line) {
 
 // The header is the row of words just above the data. Whatever stands above it is a title.
 void TextTable::find_header() {
-  const auto cells = [&](const Row& row) {
-    return std::span(cells_).subspan(row.first, row.width);
-  };
   const auto numbers = [&](const Row& row) { return std::ranges::count_if(cells(row), is_number); };
-  const auto last = std::ranges::find_if(rows_.rbegin(), rows_.rend(), numbers);
+  auto last = std::ranges::find_if(rows_.rbegin(), rows_.rend(), [&](const Row& row) {
+    return numbers(row) > 0 && !has_summary_label(cells(row));
+  });
+  if (last == rows_.rend()) last = std::ranges::find_if(rows_.rbegin(), rows_.rend(), numbers);
   if (last == rows_.rend()) throw ContentError("the file holds no numbers");
 
   const Index full = numbers(*last);
@@ -296,6 +322,10 @@ void TextTable::find_decimal_mark() {
                                    "zero to a decimal, or remove the mark",
                                    excerpt(either.cell)));
   }
+}
+
+std::span<const std::string_view> TextTable::cells(const Row& row) const {
+  return std::span(cells_).subspan(row.first, row.width);
 }
 
 std::string_view TextTable::cell(const Row& row, Index column) const {

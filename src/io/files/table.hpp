@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -10,7 +11,8 @@
 namespace hbvm::io {
 
 // CSV as people save it: cells apart by commas, semicolons, tabs, bars or spaces; decimal points
-// or commas; quotes; and a title, comments and empty rows. All methods throw ContentError.
+// or commas; quotes; and a title, comments, empty rows, totals and footnotes. All methods throw
+// ContentError.
 class TextTable {
  public:
   explicit TextTable(std::string text);  // from decode_text
@@ -48,6 +50,9 @@ class TextTable {
   void check_widths() const;
   void find_header();
   void find_decimal_mark();
+  void drop_footnotes();
+  void drop_summaries(bool whole);
+  std::span<const std::string_view> cells(const Row& row) const;
   std::string_view cell(const Row& row, Index column) const;
 
   std::string text_;

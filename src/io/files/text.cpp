@@ -78,6 +78,31 @@ void append_utf8(std::string& text, char32_t code) {
   }
 }
 
+void append_plain(std::string& text, char32_t code) {
+  switch (code) {
+    case 0:
+      throw ContentError("this is not text, nor a binary format that hbvm reads");
+    case '\r':
+      text += '\n';
+      break;
+    case 0x1A:    // DOS's end of file
+    case 0x200B:  // zero-width space
+    case 0xFEFF:  // byte-order mark
+      break;
+    case 0xA0:  // no-break, thin and full-width spaces
+    case 0x2009:
+    case 0x202F:
+    case 0x3000:
+      text += ' ';
+      break;
+    case 0x2212:
+      text += '-';
+      break;
+    default:
+      append_utf8(text, code > 0xFF00 && code < 0xFF5F ? code - 0xFEE0 : code);  // full width
+  }
+}
+
 // The length of a prefix that is ASCII and needs no change. Blocks let the test be vectorised.
 size_t plain_length(std::string_view bytes) {
   const auto special = [](signed char c) -> unsigned char {
@@ -137,31 +162,37 @@ void decode_text(std::string_view bytes, Spool& decoded) {
       continue;
     }
     const char32_t code = take_character(rest, encoding);
-    switch (code) {
-      case 0:
-        throw ContentError("this is not text, nor a binary format that hbvm reads");
-      case '\r':
-      case '\n':
-        if (code == '\r' || !after_return) text += '\n';
-        break;
-      case 0x1A:    // DOS's end of file
-      case 0x200B:  // zero-width space
-      case 0xFEFF:  // byte-order mark
-        break;
-      case 0xA0:  // no-break and thin spaces
-      case 0x2009:
-      case 0x202F:
-        text += ' ';
-        break;
-      case 0x2212:
-        text += '-';
-        break;
-      default:
-        append_utf8(text, code > 0xFF00 && code < 0xFF5F ? code - 0xFEE0 : code);  // full width
-    }
+    if (code != '\n' || !after_return) append_plain(text, code);
     after_return = code == '\r';
   }
   decoded.append(text);
+}
+
+std::string decode_outside_quotes(std::string_view bytes) {
+  const Encoding encoding = detect_encoding(bytes);
+  std::string text;
+  char closing = 0;  // what ends the present string or comment
+  bool escaped = false;
+  for (std::string_view rest = bytes; !rest.empty();) {
+    const char32_t code = take_character(rest, encoding);
+    std::string plain;
+    append_plain(plain, code);
+    const char mark = plain.size() == 1 ? plain[0] : '\0';
+    const bool quoted = closing == '"' || closing == '\'';
+    const bool closes = closing != 0 && mark == closing && !escaped;
+    if (quoted && !closes && code >= 0x80) {
+      append_utf8(text, code);
+    } else {
+      text += plain;
+    }
+    escaped = closing == '"' && code == '\\' && !escaped;
+    if (closes) {
+      closing = 0;
+    } else if (closing == 0 && (mark == '"' || mark == '\'' || mark == '#')) {
+      closing = mark == '#' ? '\n' : mark;
+    }
+  }
+  return text;
 }
 
 void require_decoded(std::string_view text, Index line) {
@@ -193,8 +224,8 @@ std::vector<std::string_view> split_words(std::string_view line) {
   return words;
 }
 
-std::string excerpt(std::string_view text) {
-  size_t length = std::min<size_t>(text.size(), 60);
+std::string excerpt(std::string_view text, size_t longest) {
+  size_t length = std::min<size_t>(text.size(), longest);
   while (length > 0 && length < text.size() && (text[length] & 0xC0) == 0x80) --length;
   std::string shown(text.substr(0, length));
   std::ranges::replace_if(

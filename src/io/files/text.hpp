@@ -17,6 +17,8 @@ namespace hbvm::io {
 // rather than a guess: they do no harm in a comment, and require_decoded refuses them elsewhere.
 std::string decode_text(std::string_view bytes);
 void decode_text(std::string_view bytes, Spool& decoded);
+// The same, but what stands between TOML's quotation marks is not made plain.
+std::string decode_outside_quotes(std::string_view bytes);
 bool needs_decoding(std::string_view bytes);
 void require_decoded(std::string_view text, Index line);
 
@@ -25,7 +27,7 @@ std::string lower_case(std::string_view text);
 std::vector<std::string_view> split_words(std::string_view line);
 
 // In quotes for a message: cut short, and without control characters.
-std::string excerpt(std::string_view text);
+std::string excerpt(std::string_view text, size_t longest = 60);
 
 template <class Words>
 std::string join(const Words& words, std::string_view separator) {

@@ -42,33 +42,29 @@ void Triplets::reserve(Index entries) {
   value_.reserve(own);
 }
 
-void Triplets::refuse(Index row, Index column, Index line) const {
+void Triplets::refuse(Index row, Index column, double value, Index line) const {
   std::string cause = "is not zero, but lies on the diagonal of a skew-symmetric matrix";
   if (row == 0 || column == 0) {
     cause = "has an index 0: the file seems to be zero-based, and indices must count from 1";
   } else if (row < 0 || column < 0 || row > rows_ || column > columns_) {
     cause = fmt::format("lies outside the {} x {} matrix", rows_, columns_);
+  } else if (!std::isfinite(value)) {
+    cause = fmt::format("is {}, not a finite number", value);
   }
   throw ContentError(line, fmt::format("entry ({}, {}) {}", row, column, cause));
 }
 
 // Mirroring a matrix that is already whole would silently double it.
 void Triplets::require_one_triangle() const {
-  bool lower = false;
-  bool upper = false;
-  for (size_t e = 0; e < row_.size(); ++e) {
-    lower |= row_[e] > column_[e];
-    upper |= row_[e] < column_[e];
-  }
-  if (!lower || !upper) return;
+  if (!has_lower_ || !has_upper_) return;
   const SparseMatrix stored = compress(false);
   for (size_t e = 0; e < row_.size(); ++e) {
     if (row_[e] != column_[e] && value_[e] != 0 && share_.holds(column_[e]) &&
         stored(column_[e] - share_.first(), row_[e]) != 0) {
       throw ContentError(fmt::format(
           "the header says that one triangle is stored, but both ({0}, {1}) and ({1}, {0}) are "
-          "given; for a whole matrix, write 'general'",
-          row_[e] + 1, column_[e] + 1));
+          "given; for a whole matrix, write {2}",
+          row_[e] + 1, column_[e] + 1, whole_form_));
     }
   }
 }
@@ -98,6 +94,8 @@ SparseMatrix Triplets::compress(bool mirrored) const {
 }
 
 SparseMatrix Triplets::assemble() && {
+  if (symmetry_ == Symmetry::if_one_triangle)
+    symmetry_ = has_lower_ && has_upper_ ? Symmetry::general : Symmetry::symmetric;
   if (symmetry_ != Symmetry::general) require_one_triangle();
   SparseMatrix matrix = compress(symmetry_ != Symmetry::general);
   const bool may_have_sums = symmetry_ != Symmetry::general || matrix.values().size() < row_.size();

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <cmath>
 #include <cstdint>
+#include <string_view>
 #include <vector>
 
 #include "base/ranks.hpp"
@@ -8,7 +10,8 @@
 
 namespace hbvm::io {
 
-enum class Symmetry { general, symmetric, skew };
+// The last is for files that do not say: they are symmetric if they hold only one triangle.
+enum class Symmetry { general, symmetric, skew, if_one_triangle };
 
 // A matrix as a file stores it. Every format is checked and assembled here. A rank is shown
 // all entries, and keeps those of its even share of the rows.
@@ -23,12 +26,17 @@ class Triplets {
   // For a count that the file's own size has confirmed.
   void reserve(Index entries);
 
+  // What this format's header says for a whole matrix, as advice. The text must last.
+  void name_whole_form(std::string_view words) { whole_form_ = words; }
+
   // Indices count from 1.
   void add(Index row, Index column, double value, Index line = 0) {
-    if (row < 1 || row > rows_ || column < 1 || column > columns_ ||
+    if (row < 1 || row > rows_ || column < 1 || column > columns_ || !std::isfinite(value) ||
         (symmetry_ == Symmetry::skew && row == column && value != 0)) {
-      refuse(row, column, line);
+      refuse(row, column, value, line);
     }
+    has_lower_ |= row > column && value != 0;
+    has_upper_ |= row < column && value != 0;
     if (++seen_ % (1 << 16) == 0) release_mapped_pages();
     if (!share_.holds(row - 1) && (symmetry_ == Symmetry::general || !share_.holds(column - 1)))
       return;
@@ -41,7 +49,7 @@ class Triplets {
   SparseMatrix assemble() &&;
 
  private:
-  [[noreturn]] void refuse(Index row, Index column, Index line) const;
+  [[noreturn]] void refuse(Index row, Index column, double value, Index line) const;
   void require_one_triangle() const;
   SparseMatrix compress(bool mirrored) const;
 
@@ -49,6 +57,9 @@ class Triplets {
   Index columns_;
   Symmetry symmetry_;
   Partition share_;
+  std::string_view whole_form_ = "'general'";
+  bool has_lower_ = false;
+  bool has_upper_ = false;
   Index seen_ = 0;
   std::vector<std::int32_t> row_;
   std::vector<std::int32_t> column_;

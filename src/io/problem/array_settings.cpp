@@ -8,6 +8,7 @@
 #include "base/ranks.hpp"
 #include "io/files/bytes.hpp"
 #include "io/files/text.hpp"
+#include "io/problem/model_rows.hpp"
 
 namespace hbvm::io {
 namespace {
@@ -28,29 +29,16 @@ DenseArray from_list(const Setting& setting) {
     array.shape.push_back(std::ssize(*list));
   }
   append_list(setting, 0, array);
-  const Partition share = Partition::even(std::ssize(array.values));
-  array.values.erase(array.values.begin(), array.values.begin() + share.first());
-  array.values.resize(share.count());
+  keep_own_share(array.values);
   return array;
 }
 
-// Returns convert(array), with its errors and the file's placed in the problem.
+// Returns convert(array), with its errors placed in the problem.
 template <class Convert>
 auto read_array(const Setting& setting, const Convert& convert) {
-  const std::string path = setting.path();
-  return placed_at(setting, [&] {
-    if (const auto* array = setting.get_if<Value::InMemory>()) return convert(**array);
-    if (setting.get_if<Value::List>()) return convert(from_list(setting));
-    Selection selection{.name = setting.name()};
-    if (setting.get_if<Value::Members>()) {
-      const Setting name = setting.with_keys({"file", "name"})["name"];
-      if (name) selection = {.name = name.text(), .required = true};
-    }
-    if (path.empty()) {
-      setting.fail(setting ? "expected a file or a list" : "this key is missing; expected a file");
-    }
-    return convert(parse_array(FileBytes(path).view(), selection));
-  });
+  Contents contents = read_contents(setting, Selection::Wanted::anything);
+  return placed_at(
+      setting, [&] { return convert(in_model_rows(std::move(contents), setting.model_rows())); });
 }
 
 std::vector<Index> long_sides(std::vector<Index> shape) {
@@ -101,7 +89,8 @@ void check_against_grid(const DenseArray& array, const Grid& grid) {
 
 bool is_formula(const Setting& setting) {
   if (const auto* text = setting.get_if<std::string>()) {
-    for (const char* extension : {".csv", ".txt", ".mtx", ".npy", ".npz", ".gz"}) {
+    for (const char* extension :
+         {".csv", ".txt", ".mtx", ".npy", ".npz", ".gz", ".mat", ".op4", ".pch"}) {
       if (lower_case(*text).ends_with(extension)) {
         setting.fail(fmt::format("text here is a formula; for a file, write {{ file = {} }}",
                                  excerpt(*text)));
@@ -114,7 +103,34 @@ bool is_formula(const Setting& setting) {
 
 }  // namespace
 
-SparseMatrix read_matrix(const Setting& setting) { return read_array(setting, to_sparse); }
+Contents read_contents(const Setting& setting, Selection::Wanted wanted) {
+  const std::string path = setting.path();
+  return placed_at(setting, [&]() -> Contents {
+    if (const auto* array = setting.get_if<Value::InMemory>()) return {**array};
+    if (setting.get_if<Value::List>()) return {from_list(setting)};
+    Selection selection{.name = setting.name(), .wanted = wanted, .path = path};
+    if (setting.get_if<Value::Members>()) {
+      const Setting name = setting.with_keys({"file", "name"})["name"];
+      if (name) selection.name = name.text();
+      selection.required = static_cast<bool>(name);
+    }
+    if (path.empty()) {
+      setting.fail(setting ? "expected a file or a list" : "this key is missing; expected a file");
+    }
+    const FileBytes file(path);
+    if (is_label_file_name(path)) {
+      throw ContentError(
+          "this file lists the labels of the rows, and is found beside the matrices; for one "
+          "elsewhere, use the key labels");
+    }
+    return parse_contents(file.view(), selection);
+  });
+}
+
+SparseMatrix read_matrix(const Setting& setting) {
+  Contents contents = read_contents(setting, Selection::Wanted::matrix);
+  return placed_at(setting, [&] { return to_sparse(std::move(contents.array)); });
+}
 
 DenseArray read_dense(const Setting& setting) { return read_array(setting, to_dense); }
 

@@ -17,6 +17,9 @@ auto placed_at(const Setting& setting, const auto& work) {
   }
 }
 
+Contents read_contents(const Setting& setting, Selection::Wanted wanted);
+
+// A vector whose file has labels, or states no size, is matched with the model's rows.
 SparseMatrix read_matrix(const Setting& setting);
 DenseArray read_dense(const Setting& setting);
 std::vector<double> read_vector(const Setting& setting);

@@ -23,6 +23,7 @@ struct Value {
   std::variant<Members, List, bool, std::int64_t, double, std::string, InMemory> data;
   int line = 0;              // 0 if it has none
   mutable std::string file;  // the path that this text stood for, once it was read as one
+  std::string verbatim{};    // the text with its full-width or typeset characters, if it had any
 };
 
 struct Value::Member {

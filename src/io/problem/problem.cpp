@@ -9,6 +9,7 @@
 #include "formula/spelling.hpp"
 #include "io/files/text.hpp"
 #include "io/problem/keys.hpp"
+#include "io/problem/label_settings.hpp"
 #include "io/problem/records.hpp"
 #include "io/problem/state_values.hpp"
 #include "run/timer.hpp"
@@ -154,6 +155,7 @@ void read_tables(ProblemFile& file, bool has_model) {
   file.facts.insert(file.facts.begin(), {"model", fmt::format("{}: {}", kind.name, kind.equation)});
   kind.keys.insert(kind.keys.begin(), {"kind", Key::Special{}});
   read_keys(root["model"], kind.keys, file.facts);
+  complete_labelled_matrices(root["model"], kind.keys, file.facts);
   std::visit([&](auto& model) { give_names(scope, model); }, problem.model);
 
   const Layout layout = kind.layout(problem.initial);

@@ -14,7 +14,7 @@ namespace hbvm::io {
 namespace {
 
 // A file, or an array that stands for one.
-Samples read_source(const Setting& source, const Selection& column, bool evenly_spaced) {
+Samples read_source(const Setting& source, Selection column, bool evenly_spaced) {
   if (source.get_if<Value::List>() || source.get_if<Value::InMemory>()) {
     if (column.required) source.fail("an array has no named columns, so leave out name");
     DenseArray array = read_dense(source);
@@ -25,6 +25,7 @@ Samples read_source(const Setting& source, const Selection& column, bool evenly_
     source.fail(
         "expected a file, as in { file = \"quake.csv\" }, or { t = [...], values = [...] }");
   }
+  column.path = path;
   return placed_at(source,
                    [&] { return parse_record(FileBytes(path).view(), column, evenly_spaced); });
 }

@@ -40,10 +40,14 @@ struct InWords {
 }  // namespace
 
 Setting::Setting(const Document& document, const Scope& scope)
-    : document_(&document), scope_(&scope), value_(&document.root) {}
+    : document_(&document),
+      scope_(&scope),
+      value_(&document.root),
+      model_rows_(std::make_shared<ModelRows>()) {}
 
 Setting Setting::child(const Value* value, std::string name, std::string key) const {
-  Setting child(*document_, *scope_);
+  Setting child = *this;
+  child.by_key_ = nullptr;
   child.value_ = value;
   child.line_ = value ? value->line : line_;
   child.name_ = std::move(name);
@@ -193,14 +197,20 @@ size_t Setting::choice(std::span<const std::string_view> words) const {
 std::string Setting::path() const {
   if (get_if<Value::Members>()) return (*this)["file"].path();
   if (!get_if<std::string>()) return {};
-  std::string written = text();
   const std::filesystem::path folder = document_->folder;
-  std::error_code unused;
-  if (!std::filesystem::exists(folder / written, unused)) {
+  std::vector<std::string> spellings;
+  for (std::string written : {value_->verbatim, text()}) {
+    if (written.empty()) continue;
+    spellings.push_back(folder / written);
     std::ranges::replace(written, '\\', '/');  // from Windows
+    spellings.push_back(folder / written);
   }
-  if (!written.empty()) value_->file = folder / written;
-  return value_->file;
+  if (spellings.empty()) return {};
+  const auto found = std::ranges::find_if(spellings, [](const std::string& spelling) {
+    std::error_code unused;
+    return std::filesystem::exists(spelling, unused);
+  });
+  return value_->file = found != spellings.end() ? *found : spellings[1];
 }
 
 Setting Setting::nearest(std::string_view key) const {

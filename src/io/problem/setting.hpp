@@ -11,6 +11,14 @@
 
 namespace hbvm::io {
 
+// The rows of a structure, as far as its keys have been read. Later files are matched with them.
+struct ModelRows {
+  Index count = 0;
+  std::vector<Label> labels;
+  Index added = 0;      // at the end, by matrices after the first
+  bool listed = false;  // by the key `labels`, so that no file may add to them
+};
+
 // A key of a problem, present or not, read as the type that it should have. Every failure is an
 // InputError that gives the file, the line, the key and the cause.
 class Setting {
@@ -47,6 +55,8 @@ class Setting {
   // The file that this names, as "path" or { file = "path" }; empty if it is neither.
   std::string path() const;
 
+  ModelRows& model_rows() const { return *model_rows_; }  // one for a root and all below it
+
   [[noreturn]] void fail(std::string_view cause) const;
 
   // The deepest setting present on the way to a key such as "model.load[2].vector".
@@ -60,6 +70,7 @@ class Setting {
   const Document* document_;
   const Scope* scope_;
   const Value* value_;
+  std::shared_ptr<ModelRows> model_rows_;
   int line_ = 0;  // of the table, if the key is absent
   std::string name_;
   std::string key_;  // from the root

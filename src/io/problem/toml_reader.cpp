@@ -61,6 +61,31 @@ Value convert(const toml::node& node, int depth) {
   return value;
 }
 
+// Formulas and words are read in plain characters, but a file's name must stay as it was written.
+void keep_verbatim(Value& value, const Value& written) {
+  if (value.data.index() != written.data.index()) return;
+  if (const auto* text = std::get_if<std::string>(&written.data)) {
+    if (*text != std::get<std::string>(value.data)) value.verbatim = *text;
+  } else if (auto* list = std::get_if<Value::List>(&value.data)) {
+    const auto& others = std::get<Value::List>(written.data);
+    for (size_t i = 0; i < std::min(list->size(), others.size()); ++i)
+      keep_verbatim((*list)[i], others[i]);
+  } else if (auto* members = std::get_if<Value::Members>(&value.data)) {
+    const auto& others = std::get<Value::Members>(written.data);
+    for (size_t i = 0; i < std::min(members->size(), others.size()); ++i)
+      keep_verbatim((*members)[i].value, others[i].value);
+  }
+}
+
+void keep_verbatim(Value& root, std::string_view bytes) {
+  const std::string text = decode_outside_quotes(bytes);
+  try {
+    keep_verbatim(root, convert(toml::parse(text), 0));
+  } catch (const toml::parse_error&) {
+    return;  // it is TOML only in plain characters, as with a full-width backslash in an escape
+  }
+}
+
 // For the slips that people make when they type TOML.
 std::string_view advice(std::string_view line) {
   const auto has = [&](std::string_view part) { return line.find(part) != std::string_view::npos; };
@@ -102,6 +127,7 @@ Value parse_toml(std::string_view bytes) {
   try {
     Value root = convert(toml::parse(text), 0);
     root.line = 0;
+    if (needs_decoding(bytes)) keep_verbatim(root, bytes);
     return root;
   } catch (const toml::parse_error& error) {
     throw syntax_error(error, text);

@@ -25,7 +25,9 @@ std::string key_text(const std::string& key) {
 }
 
 struct InlineText {
-  std::string operator()(const Value& value) const { return std::visit(*this, value.data); }
+  std::string operator()(const Value& value) const {
+    return value.verbatim.empty() ? std::visit(*this, value.data) : string_text(value.verbatim);
+  }
   std::string operator()(const Value::Member& member) const {
     return key_text(member.key) + " = " + (*this)(member.value);
   }

@@ -1,10 +1,11 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <charconv>
+#include <span>
 
 #include "io/files/bytes.hpp"
-#include "io/files/formats.hpp"
+#include "io/files/exports/exports.hpp"
+#include "io/files/exports/fortran_format.hpp"
 #include "io/files/text.hpp"
 #include "io/files/triplets.hpp"
 
@@ -13,91 +14,70 @@
 namespace hbvm::io {
 namespace {
 
-struct FieldFormat {
-  Index per_line = 1;
-  size_t width = 0;
-};
-
-// Takes the next format, such as (16I5) or (1P,4E20.12), from the fourth line.
-FieldFormat take_format(std::string_view& line) {
-  const size_t open = line.find('(');
-  const size_t close = line.find(')', open);
-  if (close == std::string_view::npos) throw ContentError(4, "a Fortran format is missing");
-  const std::string_view whole = line.substr(open, close + 1 - open);
-  line.remove_prefix(close + 1);
-
-  std::string text = lower_case(whole);
-  std::erase(text, ' ');
-  FieldFormat format;
-  const size_t letter = text.find_first_of("iedfg");
-  if (letter != std::string::npos) {
-    const char* const data = text.data();
-    const size_t count = text.find_last_not_of("0123456789", letter - 1) + 1;
-    std::from_chars(data + count, data + letter, format.per_line);
-    const size_t width = text.find_first_not_of("sn", letter + 1);
-    std::from_chars(data + width, data + text.size(), format.width);
-  }
-  // A scale factor changes the meaning of a number that has no exponent.
-  const bool scaled = text.find('p') != std::string::npos && text.find('f') != std::string::npos;
-  if (format.per_line < 1 || format.width < 1 || format.width > 100 || scaled) {
-    throw ContentError(4, fmt::format("cannot read the Fortran format {}", excerpt(whole)));
-  }
-  return format;
+FortranFormat next_format(std::string_view& fourth_line) {
+  const std::string_view format = take_format(fourth_line);
+  if (format.empty()) throw ContentError(4, "a Fortran format is missing");
+  return {format, 4};
 }
 
 // One of the file's arrays. The three are read side by side, so that none is held.
 class Fields {
  public:
-  Fields(Lines lines, FieldFormat format, Index count, const char* what)
-      : lines_(lines), format_(format), count_(count), what_(what) {}
+  Fields(Lines lines, const FortranFormat& format, Index count, const char* what)
+      : lines_(lines), format_(&format), count_(count), what_(what) {}
 
   const Lines& lines() const { return lines_; }
 
-  std::string_view next() {
-    while (place_ == fields_.size()) take_line();
-    if (++done_ % (1 << 16) == 0) release_mapped_pages();
-    return fields_[place_++];
-  }
-
   Index next_whole() {
-    const std::string_view field = next();
-    return whole_number(field, lines_.number());
+    const std::string_view text = trim(next());
+    return whole_number(text, lines_.number());
   }
 
   double next_real() {
-    std::string packed(next());
-    std::ranges::replace(packed, ' ', '+');  // as in 0.15E 07
-    return finite_number(packed, lines_.number());
+    const std::string_view text = next();
+    return (*fields_)[place_ - 1].value_of(text, lines_.number());
   }
 
  private:
+  std::string_view next() {
+    while (place_ == texts_.size()) take_line();
+    if (++done_ % (1 << 16) == 0) release_mapped_pages();
+    return texts_[place_++];
+  }
+
   void take_line() {
     if (lines_.done()) {
       throw ContentError(lines_.number(),
                          fmt::format("the file ends after {} of {} {}", done_, count_, what_));
     }
     const std::string_view line = lines_.take();
-    fields_ = split_words(line);
+    texts_ = split_words(line);
     place_ = 0;
+    fields_ = &format_->fields(lines_taken_);
+    if (texts_.empty() && !fields_->empty()) return;
+    ++lines_taken_;
     // Some writers, SciPy among them, do not keep to their stated widths. So widths decide only
-    // where fields touch.
-    const Index expected = std::min(format_.per_line, count_ - done_);
-    if (fields_.empty() || std::ssize(fields_) == expected) return;
-    fields_.clear();
-    for (size_t at = 0; std::ssize(fields_) < expected; at += format_.width) {
-      if (at >= line.size()) {
+    // where the words are not the expected numbers.
+    const Index expected = std::min(std::ssize(*fields_), count_ - done_);
+    const auto is_number = [](std::string_view word) { return parse_number(word).has_value(); };
+    if (std::ssize(texts_) == expected && std::ranges::all_of(texts_, is_number)) return;
+    texts_.clear();
+    for (const FortranField& field : std::span(*fields_).first(expected)) {
+      if (field.start >= line.size()) {
         throw ContentError(lines_.number(), fmt::format("expected {} {} here", expected, what_));
       }
-      fields_.push_back(trim(line.substr(at, format_.width)));
+      texts_.push_back(field.text_in(line));
     }
   }
 
   Lines lines_;
-  FieldFormat format_;
+  const FortranFormat* format_;
   Index count_;
   const char* what_;
   Index done_ = 0;
-  std::vector<std::string_view> fields_;
+  Index lines_taken_ = 0;
+  const std::vector<FortranField>* fields_ = nullptr;  // of the present line
+  std::vector<std::string_view> texts_;
   size_t place_ = 0;
 };
 
@@ -151,12 +131,13 @@ SparseMatrix parse_harwell_boeing(std::string_view text) {
   const std::string type = lower_case(sizes[0]);
   const bool pattern = type[0] == 'p';
   Triplets matrix(whole_number(sizes[1], 3), whole_number(sizes[2], 3), symmetry_of(type), 3);
+  matrix.name_whole_form("the type RUA");
   const Index count = whole_number(sizes[3], 3);
 
   std::string_view formats = lines.take();
-  const FieldFormat start_format = take_format(formats);
-  const FieldFormat row_format = take_format(formats);
-  const FieldFormat value_format = pattern ? FieldFormat{} : take_format(formats);
+  const FortranFormat start_format = next_format(formats);
+  const FortranFormat row_format = next_format(formats);
+  const FortranFormat value_format = pattern ? row_format : next_format(formats);
   const bool has_right_hand_sides = line_counts.size() > 4 && whole_number(line_counts[4], 2) > 0;
   if (has_right_hand_sides) lines.take();
 
