@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from hbvm._arrays import as_real, as_rows
 from hbvm._errors import InputError
+from hbvm._mesh import is_mesh, mesh_table
 from hbvm._symbolic import is_symbolic, names_of, to_formula
 
 # Up to this size an array becomes a list, so that it also serves for `domain` or `cells`.
@@ -41,6 +42,8 @@ def to_plain(value: Any, key: str = "", depth: int = 0, records: Collection[str]
         return value
     if isinstance(value, Mapping) and not scipy.sparse.issparse(value):
         return _from_mapping(value, key, depth, records)
+    if is_mesh(value):
+        return mesh_table(value)
     if isinstance(value, (bool, np.bool_)):
         return bool(value)
     if isinstance(value, numbers.Integral) and abs(int(value)) < 2**63:

@@ -33,6 +33,7 @@ class Result:
         fields: The names in a state. `result["u"]` is one of them at all times, shaped as the grid.
         coordinates: On a grid, its points along each axis.
         bodies: For particles, their names.
+        labels: For a structure whose rows have labels, each row's, such as "112.3".
         history: The columns of history.csv by name: step sizes, energy error and invariants.
         probes: The columns of probes.csv by name.
         events: The `Occurrences` of each event by name.
@@ -47,6 +48,7 @@ class Result:
         self.fields: list[str] = parts["fields"]
         self.coordinates: list[Array] = parts["coordinates"]
         self.bodies: list[str] = parts["bodies"]
+        self.labels: list[str] = parts["labels"]
         self.history = _by_column(*parts["history"])
         self.probes = _by_column(*parts["probes"])
         names, rows = parts["events"]

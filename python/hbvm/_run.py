@@ -13,6 +13,7 @@ from hbvm import _core
 from hbvm._arrays import Array, as_vector
 from hbvm._document import record_names, to_plain
 from hbvm._errors import InputError, warn
+from hbvm._mesh import read_mesh
 from hbvm._progress import reporter
 from hbvm._result import IntegrationError, Result
 from hbvm._settings import Event, Settings, to_keys
@@ -42,6 +43,7 @@ class Request:
     threads: int
     watch: Callable[[float], object]
     warn: Callable[[str], object]
+    read_mesh: Callable[[bytes], dict[str, Any] | str | None] = read_mesh
 
 
 def run(

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "io/problem/setting.hpp"
+
 namespace hbvm::python {
 namespace {
 
@@ -34,6 +36,25 @@ void forget_command_line(io::Value& value) {
   }
 }
 
+// A mesh file that is no input deck is read in Python, and its arrays join its name.
+void read_foreign_mesh(io::Document& document, nb::handle request) {
+  const Scope scope;
+  const io::Setting model = io::Setting(document, scope)["model"];
+  if (!model.get_if<io::Value::Members>()) return;
+  const io::Setting mesh = model["mesh"];
+  if (mesh.get_if<io::Value::Members>() && mesh.members().size() != 1) return;
+  const std::string path = mesh.path();
+  if (path.empty()) return;
+  const nb::object read = request.attr("read_mesh")(nb::bytes(path.data(), path.size()));
+  if (read.is_none()) return;
+  if (nb::isinstance<nb::str>(read)) mesh.fail(nb::cast<std::string>(read));
+  io::Value table = to_value(read);
+  const io::Setting file = mesh.get_if<std::string>() ? mesh : mesh["file"];
+  auto& members = std::get<io::Value::Members>(table.data);
+  members.insert(members.begin(), {"file", {file.text()}});
+  io::value_at(document, "model.mesh").data = std::move(table.data);
+}
+
 }  // namespace
 
 io::Document document_of(nb::handle request) {
@@ -51,6 +72,7 @@ io::Document document_of(nb::handle request) {
   for (const nb::handle event : request.attr("formula_events"))
     add_event(document, to_value(event));
   forget_command_line(document.root);
+  read_foreign_mesh(document, request);
   return document;
 }
 

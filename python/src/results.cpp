@@ -6,6 +6,7 @@
 #include <algorithm>
 
 #include "run/store.hpp"
+#include "system/labels.hpp"
 
 namespace hbvm::python {
 namespace {
@@ -46,12 +47,15 @@ nb::dict result_of(Result result, const std::string& summary) {
   nb::list coordinates;
   for (std::vector<double>& axis : result.coordinates)
     coordinates.append(to_numpy(std::move(axis)));
+  std::vector<std::string> labels(result.shape.labels.size());
+  std::ranges::transform(result.shape.labels, labels.begin(), label_text);
 
   nb::dict parts;
   parts["summary"] = summary;
   parts["fields"] = result.shape.fields;
   parts["shape"] = result.shape.sides;
   parts["bodies"] = result.shape.bodies;
+  parts["labels"] = labels;
   parts["coordinates"] = coordinates;
   parts["t"] = to_numpy(std::move(result.t));
   parts["energy"] = to_numpy(std::move(result.energy));

@@ -6,6 +6,7 @@
 
 #include "base/option_error.hpp"
 #include "run/timer.hpp"
+#include "system/mesh_rows.hpp"
 #include "system/options.hpp"
 
 namespace hbvm {
@@ -40,6 +41,14 @@ void check_initial_names(const Initial& initial, const Layout& layout) {
   }
 }
 
+// Before the run, so that a wrong mesh does not cost its results.
+void check_mesh_of(Setup& setup) {
+  const Layout& layout = setup.layout;
+  check_mesh(*layout.mesh);
+  for (std::string& note : match_rows(*layout.mesh, layout.rows(), layout.labels).notes)
+    setup.notes.push_back(std::move(note));
+}
+
 }  // namespace
 
 Kind kind_of_any(models::Any& model) {
@@ -55,10 +64,27 @@ Job prepare(Problem problem, Facts* facts) {
                    std::move(problem.initial), problem.options.time.start, facts,
                    problem.options.time.end};
   Setup setup = kind.build(input);
+  if (setup.layout.mesh) check_mesh_of(setup);
   Job job =
       make_job(std::move(setup), std::move(problem.options), std::move(problem.output), input);
   job.seconds = seconds_since(started);
   return job;
+}
+
+std::vector<NamedLoad> loads_of(const Problem& problem) {
+  const auto* model = std::get_if<models::Structure>(&problem.model);
+  if (!model) return {};
+  const ModelInput input{scope_of(*model), {}};
+  std::vector<NamedLoad> loads;
+  const auto add = [&](const char* key, size_t place, const char* member, const std::string& text) {
+    loads.push_back({fmt::format("{} {}: {}", key, place + 1, text),
+                     input.formula(fmt::format("{}[{}].{}", key, place + 1, member), text, {"t"})});
+  };
+  for (size_t i = 0; i < model->ground.size(); ++i)
+    add("ground", i, "acceleration", model->ground[i].acceleration);
+  for (size_t i = 0; i < model->load.size(); ++i)
+    add("load", i, "amplitude", model->load[i].amplitude);
+  return loads;
 }
 
 }  // namespace hbvm

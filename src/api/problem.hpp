@@ -10,4 +10,13 @@ Kind kind_of_any(models::Any& model);
 // Throws OptionError. What it understood is added to `facts`, if there are any.
 Job prepare(Problem problem, Facts* facts = nullptr);
 
+// How one of a structure's loads, or an acceleration of its ground, goes with t.
+struct NamedLoad {
+  std::string name;  // such as "load 2: sin(t)" or "ground 1: 9.81 * quake(t)"
+  Formula amplitude;
+};
+
+// The ground comes first. Other models have none. Throws OptionError.
+std::vector<NamedLoad> loads_of(const Problem& problem);
+
 }  // namespace hbvm

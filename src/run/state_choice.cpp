@@ -41,9 +41,18 @@ constexpr double expected_growth = 4;
 StateChoice::StateChoice(const Job& job, const Plan& plan)
     : width_(state_table + job.setup.layout.size()),
       useful_states_(std::clamp(useful_values / width_, least_useful_states, most_useful_states)),
+      free_states_(free_values / width_),
       start_(job.options.time.start),
       span_(std::abs(job.options.time.end - start_)),
       may_stop_early_(std::ranges::any_of(job.events, &Event::stop)) {
+  if (job.setup.layout.mesh) {
+    free_states_ = useful_states_ = std::clamp(most_values / width_, least_states, useful_states_);
+    if (plan.linear == LinearPart::exact) {  // a state within a step needs no solve
+      most_cut_steps_ = useful_states_;
+      most_pieces_ = static_cast<int>(useful_states_);
+      return;
+    }
+  }
   const bool small = width_ - state_table <= widest_cut_table &&
                      sum_over_ranks(plan.bytes) <= most_bytes_of_a_cut_run;
   if (!small || !is_adaptive(job.options.time)) return;
@@ -55,7 +64,7 @@ StateChoice::StateChoice(const Job& job, const Plan& plan)
 
 int StateChoice::pieces(Index step, const StepRecord& record, Store& states) const {
   if (step == 0) {
-    while (width_ > free_values / least_states && states.stride() < cheap_stride) states.thin();
+    while (free_states_ < least_states && states.stride() < cheap_stride) states.thin();
     return 1;
   }
   const auto on_stride = [&] { return (step & (states.stride() - 1)) == 0; };
@@ -65,7 +74,7 @@ int StateChoice::pieces(Index step, const StepRecord& record, Store& states) con
 }
 
 bool StateChoice::too_many(Index stored, Index step) const {
-  const Index affordable = std::max(free_values / width_, step / cheap_stride);
+  const Index affordable = std::max(free_states_, step / cheap_stride);
   return stored >
          std::max(least_states, std::min({useful_states_, affordable, most_values / width_}));
 }

@@ -12,6 +12,8 @@ namespace hbvm {
 // too many. Under a tolerance a step may hold a whole period, so a step that is long enough to show
 // in a picture of the run is also cut into equal pieces.
 //
+// A mesh asks for a film, so it gets the useful states even where they cost more than the run.
+//
 // A choice depends only on the step and on the number of stored states, so no stop can move it.
 class StateChoice {
  public:
@@ -27,6 +29,7 @@ class StateChoice {
 
   Index width_;  // of a stored state
   Index useful_states_;
+  Index free_states_;  // so many may be stored however few the steps are
   double start_;
   double span_;
   bool may_stop_early_;

@@ -46,7 +46,9 @@ const { solution } = JSON.parse(document.getElementById("data").textContent);
 const texts = (query) => [...document.querySelectorAll(query)].map((node) => node.textContent);
 Object.assign(seen, { cards: texts("h2"), notices: texts(".notice"), status: texts("#status")[0],
   problem: texts("pre")[0], title: document.title, images: document.images.length,
-  peaks: texts(".peaks tr"), sparse: (solution.variables ?? []).map(
+  captions: texts(".caption"), peaks: [...document.querySelectorAll(".peaks tr")].map(
+    (row) => [...row.cells].map((cell) => cell.textContent)),
+  sparse: (solution.variables ?? []).map(
     ({ y }) => tooSparse(doublesOf(solution.t), doublesOf(y))),
   requests: performance.getEntriesByType("resource").length });
 document.body.dataset.seen = JSON.stringify(seen);
@@ -90,7 +92,7 @@ def grid(*cells):
 @pytest.mark.parametrize(
     ("problem", "settings", "card"),
     [
-        ("wave.toml", ["output.probes=[0]"], "Probes"),
+        ("wave.toml", ["output.probes=[0]"], "Probes: v"),
         ("wave.toml", grid(12, 9), "Solution"),
         ("wave.toml", grid(8, 9, 10), "Solution"),
         ("structure.toml", ["model.rayleigh=[0.1, 0]"], "Energy"),
@@ -102,7 +104,8 @@ def grid(*cells):
 def test_browser_draws_it_and_the_controls_work(hbvm, browse, problem, settings, card):
     hbvm.run(problem, *settings)
     seen = browse()
-    assert {card, "Energy error", "Step size", "Iterations in a step"} <= set(seen["cards"])
+    assert {card, "Energy error", "Step size"} <= set(seen["cards"])
+    assert ("Iterations in a step" in seen["cards"]) == (problem != "structure.toml")  # linear
     assert min(seen["colours"]) > 20
     assert (seen["status"], seen["idle"]) == ("finished", [])
 
@@ -125,6 +128,7 @@ def test_failed_run_without_a_step(hbvm, browse):
     seen = browse()
     assert seen["status"] == "failed"
     assert "t = 0" in seen["notices"][0]
+    assert not {"Energy error", "Step size", "Iterations in a step"} & set(seen["cards"])
 
 
 def test_page_holds_the_solution_and_every_peak(hbvm):
@@ -155,7 +159,7 @@ def test_default_curves_are_smooth_and_true(hbvm, browse):
         drawn = np.interp(between, unpack(t), unpack(q))
         np.testing.assert_allclose(drawn, np.cos(between), atol=0.02)
     seen = browse()
-    assert seen["peaks"][1] in ("peak1", "peak−1")
+    assert seen["peaks"][1][:2] in (["q", "1"], ["q", "−1"])
     assert seen["sparse"] == [False, False]
     hbvm.run("oscillator.toml", "time.end=600", "output.every=2.5")
     assert browse()["sparse"] == [True, True]
@@ -199,7 +203,7 @@ def test_page_has_the_summary_of_a_run_with_many_probes(hbvm):
     points = np.linspace(-0.99, 0.99, 1000).tolist()
     peaks = hbvm.run("wave.toml", "model.cells=2000", f"output.probes={points}")["peaks"]
     assert len(peaks) == 2000
-    assert json.loads(page_data(hbvm)["summary"])["peaks"] == dict(list(peaks.items())[:12])
+    assert json.loads(page_data(hbvm)["summary"])["peaks"] == dict(list(peaks.items())[:200])
 
 
 @pytest.mark.parametrize("cells", [(3000,), (143, 143), (39, 39, 39)])
@@ -213,6 +217,65 @@ def test_size_is_bounded(hbvm, cells):
     hbvm.run("wave.toml", *grid(*cells), *time, *extras)
     assert 1e6 < (hbvm.folder / "out/report.html").stat().st_size < 5e6
     assert json.loads(page_data(hbvm)["summary"])["time"]["steps"] == steps
+
+
+def test_structure_shows_its_shape_its_loads_and_its_peaks(hbvm, browse):
+    """Two oscillators on the ground. The first row is a rotation, and no load reaches it."""
+    model = (
+        "model.stiffness=[[1, 0], [0, 4]]",
+        "model.labels=['2.5', '3.1']",
+        "model.mesh={points=[[0,0,0], [1,0,0], [0,1,0], [0,0,1]], cells={tetra=[[0,1,2,3]]}}",
+        "model.ground={direction=1, acceleration='-2'}",
+        "model.load={unknown=2, amplitude='0 * t'}",
+    )
+    output = "output={probes=[1, 2], quantities=['u', 'v']}"
+    hbvm.run("structure.toml", *model, output, "initial={u=[3, 0]}", "time={end=2}", "method={}")
+    seen = browse()
+    charts = "displacement", "velocity", "rotation", "angular velocity"
+    expected = {"Deformed shape", "Ground acceleration", "Peaks", *(f"Probes: {c}" for c in charts)}
+    assert expected <= set(seen["cards"])
+    assert "Load amplitude" not in seen["cards"]
+    assert (seen["idle"], min(seen["colours"]) > 20) == ([], True)
+    assert ["u1", "rotation", "2", "about y", "3", "0"] in seen["peaks"]
+    assert ["u2", "displacement", "3", "x", "1", "1.5708"] in seen["peaks"]
+    assert "node 3 moves farthest" in seen["captions"][0]
+
+
+def test_load_curves_miss_no_pulse(hbvm):
+    amplitudes = "3 * exp(-((t - 0.3337) / 1e-7)^2)", "hit(t - 0.5)", "sin(40 * t)"
+    loads = ",".join(f"{{vector=[1, 0], amplitude='{text}'}}" for text in amplitudes)
+    record = "records.hit={t=[0.1, 0.10001, 0.10002], values=[0, -7, 0]}"
+    hbvm.run("structure.toml", f"model.load=[{loads}]", record)
+    pulse, hit, sine = [
+        (unpack(c["t"]), unpack(c["y"])) for c in page_data(hbvm)["loads"]["curves"]
+    ]
+    assert (pulse[1].max(), hit[1].min()) == pytest.approx((3, -7), rel=2e-3)
+    assert hit[0][hit[1].argmin()] == pytest.approx(0.60001)
+    between = np.linspace(0, 1, 9001)
+    np.testing.assert_allclose(np.interp(between, *sine), np.sin(40 * between), atol=2e-3)
+
+
+def test_large_mesh_is_thinned_and_keeps_its_peak(hbvm):
+    """A sheet of 40,000 points, of which one moves."""
+    side, moving = 200, 12345
+    x, y = np.mgrid[:side, :side]
+    first = (side * x + y)[:-1, :-1].ravel()
+    np.save(hbvm.folder / "points.npy", np.c_[x.ravel(), y.ravel()] + 1e9)
+    np.save(hbvm.folder / "quads.npy", first[:, None] + [0.0, side, side + 1, 1])
+    np.save(hbvm.folder / "v.npy", 1.0 * (np.arange(side**2) == moving))
+    scipy.io.mmwrite(hbvm.folder / "K.mtx", scipy.sparse.eye_array(side**2))
+    mesh = "model.mesh={points='points.npy', cells={quad='quads.npy'}}"
+    hbvm.run("structure.toml", mesh, "initial={v={file='v.npy'}}", "time={end=3}", "method={}")
+    assert (hbvm.folder / "out/report.html").stat().st_size < 3e6
+    data = page_data(hbvm)
+    shape = data["solution"]
+    assert data["states"] > 100
+    assert shape["longest"]["node"] == moving + 1
+    t = unpack(shape["t"])
+    assert len(t) > 30
+    assert t[shape["longest"]["frame"]] == pytest.approx(np.pi / 2, abs=0.02)
+    np.testing.assert_allclose(unpack(shape["high"]), np.sin(t), atol=1e-5)
+    assert np.ptp(unpack(shape["positions"], np.float32)[::3]) >= side - 3
 
 
 def test_report_recovers_a_killed_run(hbvm):

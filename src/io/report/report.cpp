@@ -6,86 +6,37 @@
 #include <array>
 #include <cmath>
 
-#include "io/files/checksum.hpp"
-#include "io/files/text.hpp"
-#include "io/report/sampling.hpp"
+#include "io/report/deformed_shape.hpp"
+#include "io/report/page_data.hpp"
+#include "io/report/probe_data.hpp"
+#include "io/store/load_outline.hpp"
 #include "report_page.hpp"
 #include "run/store.hpp"
 
-// The page's data is one JSON object, which report.js draws. Arrays are in base 64.
 namespace hbvm::io {
 namespace {
 
-// With a third more for base 64, and six bytes at worst for a byte of text, these stay under 5 MB.
-constexpr Index solution_bytes = 2'000'000;
 constexpr Index event_bytes = 300'000;
-constexpr Index curve_bins = 640;
 constexpr Index most_history_curves = 16;
 constexpr Index most_variables = 48;
 constexpr Index most_bodies = 200;
 constexpr Index most_series_rows = 8193;
 constexpr std::array<Index, 3> most_frames{301, 49, 17};  // by the number of axes
 constexpr size_t longest_text = 60'000;
-constexpr size_t longest_name = 80;
-
-// Nothing in it can end the script element that holds it.
-std::string json_text(std::string_view text, size_t longest = longest_name) {
-  std::string json = "\"";
-  for (const char c : text.substr(0, longest)) {
-    const bool plain = static_cast<unsigned char>(c) >= ' ' && c != '"' && c != '\\' && c != '<';
-    json += plain ? std::string(1, c) : fmt::format("\\u{:04x}", static_cast<int>(c));
-  }
-  return json + (text.size() > longest ? "…\"" : "\"");
-}
-
-std::string base64(std::string_view bytes) {
-  constexpr std::string_view digits =
-      "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-  std::string json((bytes.size() + 2) / 3 * 4 + 2, '=');
-  char* out = json.data() + 1;
-  unsigned pending = 0;
-  int bits = 0;
-  for (const unsigned char byte : bytes) {
-    pending = pending << 8 | byte;
-    for (bits += 8; bits >= 6; bits -= 6) *out++ = digits[pending >> (bits - 6) & 63];
-  }
-  if (bits > 0) *out = digits[pending << (6 - bits) & 63];
-  json.front() = json.back() = '"';
-  return json;
-}
-
-std::string packed(const std::vector<double>& values) { return base64(bytes_of<double>(values)); }
-
-template <class Item>
-std::string list(Index count, const Item& item) {
-  std::vector<std::string> items(count);
-  for (Index i = 0; i < count; ++i) items[i] = item(i);
-  return fmt::format("[{}]", join(items, ","));
-}
-
-Index columns_after_t(const StoredTable& table) {
-  return std::max<Index>(0, std::ssize(table.columns) - 1);
-}
-
-std::string curves(const StoredTable& table, const std::vector<Curve>& found) {
-  const std::string items = list(std::ssize(found), [&](Index i) {
-    return fmt::format(R"({{"name":{},"t":{},"y":{}}})", json_text(table.columns[i + 1]),
-                       packed(found[i].t), packed(found[i].y));
-  });
-  return fmt::format(R"({{"count":{},"curves":{}}})", columns_after_t(table), items);
-}
 
 std::string history_curves(const StoredTable& history) {
-  const Index count = std::min(columns_after_t(history), most_history_curves);
-  return curves(history, envelopes(history.values, count, curve_bins));
+  const Index columns = std::ssize(history.columns) - 1;
+  const std::vector<Curve> curves =
+      envelopes(history.values, std::min(columns, most_history_curves), curve_bins);
+  return fmt::format(R"({{"count":{},"curves":{}}})", columns,
+                     curve_list(std::span(history.columns).subspan(1), curves));
 }
 
-// Results of earlier versions have only the rows of probes.csv.
-std::string probe_curves(const StoredRun& run) {
-  const Index count = outlined_probes(columns_after_t(run.table("probes")));
-  return curves(run.table("probes"),
-                run.outline.rows() > 0 ? curves_of(run.outline.read(), count)
-                                       : envelopes(run.table("probes").values, count, curve_bins));
+std::string load_curves(const StoredRun& run) {
+  const Index count = std::ssize(run.load_names);
+  return fmt::format(
+      R"({{"count":{},"curves":{}}})", count,
+      curve_list(run.load_names, curves_of(run.load_outline.read(), outlined_loads(count))));
 }
 
 std::string packed_rows(const Series& series, const std::vector<Index>& rows) {
@@ -187,13 +138,14 @@ std::string solution(const StoredRun& run) {
   if (run.t.rows() == 0) return R"({"kind":"none"})";
   if (run.shape.form == StateShape::Form::bodies && run.fields.size() >= 3)
     return bodies_solution(run);
+  if (run.mesh.points.rows() > 0) return deformed_shape(run);
   const bool small = run.coordinates.empty() && run.fields[0].width() <= short_vector;
   return small ? variables_solution(run) : field_solution(run);
 }
 
 // The invariants and the peaks are what can make a summary long. The page takes the first from the
-// history, and shows only the peaks of the probes that it draws.
-std::string short_summary(std::string summary, Index peaks) {
+// history, and shows only the first peaks.
+std::string short_summary(std::string summary) {
   const auto keep_members = [&](std::string_view key, Index count) {
     const std::string opening = fmt::format("\n  \"{}\": {{\n", key);
     size_t first = summary.find(opening);
@@ -206,7 +158,7 @@ std::string short_summary(std::string summary, Index peaks) {
     if (first < last) summary.erase(first, last - first);
   };
   keep_members("invariants", 0);
-  keep_members("peaks", peaks);
+  keep_members("peaks", most_listed_peaks);
   return summary;
 }
 
@@ -217,12 +169,13 @@ void write_report(const std::string& path, const StoredRun& run, Outlast outlast
   const size_t place = report_page.find(slot);
   OutputFile file(path);
   file.write(report_page.substr(0, place));
-  file.write(fmt::format(
-      R"({{"title":{},"problem":{},"summary":{},"states":{},"history":{},"probes":{},"solution":)",
-      json_text(run.title), json_text(run.problem, longest_text),
-      json_text(short_summary(run.summary, outlined_probes(columns_after_t(run.table("probes")))),
-                longest_text),
-      run.t.rows(), history_curves(run.history), probe_curves(run)));
+  file.write(fmt::format(R"({{"title":{},"problem":{},"summary":{},"states":{},"motion":{},)"
+                         R"("history":{},"probes":{},"loads":{},"solution":)",
+                         json_text(run.title), json_text(run.problem, longest_text),
+                         json_text(short_summary(run.summary), longest_text), run.t.rows(),
+                         run.shape.form == StateShape::Form::unknowns &&
+                             run.shape.pairing == StateShape::Pairing::motion,
+                         history_curves(run.history), probe_data(run), load_curves(run)));
   file.write(solution(run));
   file.write("}");
   file.write(report_page.substr(place + slot.size()));

@@ -103,20 +103,6 @@ std::vector<std::vector<double>> largest_of_blocks(std::span<const StoredArray> 
   return chosen;
 }
 
-void add_frame(const std::vector<double>& values, int bytes, Frames& frames) {
-  const double top = bytes == 1 ? 254 : 65534;  // even, so that the middle is a level
-  const auto [low, high] = std::ranges::minmax(values);
-  const double scale = top / (high - low);
-  for (const double value : values) {
-    const double scaled = (value - low) * scale + 0.5;
-    const int level = scaled >= 0 && scaled < top + 1 ? static_cast<int>(scaled) : 0;
-    frames.levels += static_cast<char>(level & 0xFF);
-    if (bytes == 2) frames.levels += static_cast<char>(level >> 8);
-  }
-  frames.low.push_back(low);
-  frames.high.push_back(high);
-}
-
 }  // namespace
 
 Index stride_for(Index count, Index most) { return std::max<Index>(1, (count + most - 1) / most); }
@@ -200,6 +186,20 @@ std::vector<Curve> envelopes(const StoredArray& table, Index count, Index most_b
   std::vector<double>& points = start.points();
   points.insert(points.end(), rest.points().begin(), rest.points().end());
   return curves_of(points, count);
+}
+
+void add_frame(const std::vector<double>& values, int bytes, Frames& frames) {
+  const double top = bytes == 1 ? 254 : 65534;  // even, so that the middle is a level
+  const auto [low, high] = std::ranges::minmax(values);
+  const double scale = top / (high - low);
+  for (const double value : values) {
+    const double scaled = (value - low) * scale + 0.5;
+    const int level = scaled >= 0 && scaled < top + 1 ? static_cast<int>(scaled) : 0;
+    frames.levels += static_cast<char>(level & 0xFF);
+    if (bytes == 2) frames.levels += static_cast<char>(level >> 8);
+  }
+  frames.low.push_back(low);
+  frames.high.push_back(high);
 }
 
 std::vector<Frames> read_frames(std::span<const StoredArray> fields, const std::vector<Index>& rows,

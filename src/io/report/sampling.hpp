@@ -46,6 +46,8 @@ struct Frames {
   std::string levels;  // little-endian
 };
 
+void add_frame(const std::vector<double>& values, int bytes, Frames& frames);  // 1 or 2 a value
+
 // Each block of `strides[axis]` points gives its value of largest size, in `bytes` (1 or 2).
 // Several fields are the parts of one quantity, such as re and im, and all give the same point.
 std::vector<Frames> read_frames(std::span<const StoredArray> fields, const std::vector<Index>& rows,

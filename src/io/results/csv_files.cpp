@@ -94,6 +94,10 @@ void add_state_rows(const Layout& layout, Index first, std::span<const double> v
       text.add(layout.bodies[row]);
       text.add(layout.masses[row]);
     }
+    if (!layout.labels.empty()) {
+      text.add(static_cast<double>(layout.labels[row].node));
+      text.add(layout.labels[row].direction);
+    }
     for (size_t a = 0; a < grid.axes.size(); ++a) text.add(grid.axes[a].coordinate(point[a]));
     for (Index a = std::ssize(grid.axes) - 1; a >= 0; --a) {
       if (++point[a] < grid.axes[a].points()) break;
@@ -136,6 +140,7 @@ void write_final_state(const std::string& path, const Checkpoint& checkpoint, Ou
   if (is_first_rank()) {
     Names header =
         layout.form != Layout::Form::bodies ? coordinate_names(layout.grid) : Names{"name", "mass"};
+    if (!layout.labels.empty()) header = {"node", "direction"};
     header.insert(header.end(), layout.fields.begin(), layout.fields.end());
     file.emplace(path).add_row(header);
   }

@@ -71,9 +71,11 @@ void require_same_problem(const Folder& folder, const Checkpoint& saved, const C
 // A run with its files.
 class FolderRun {
  public:
-  FolderRun(const Folder& folder, const Document& document, Driver& run)
+  FolderRun(const Folder& folder, const Document& document, Driver& run,
+            std::vector<NamedLoad> loads)
       : folder_(folder),
         run_(run),
+        loads_(std::move(loads)),
         checkpoint_{describe(run.job()), std::filesystem::path(document.name).filename(),
                     to_toml(document), fingerprint_of(document)} {
     if (folder.had_checkpoint()) {
@@ -147,12 +149,14 @@ class FolderRun {
       outlast_ = Outlast::power_cut;
     checkpoint_.summary = to_json(summary);
     checkpoint_.run = run_.save();
+    checkpoint_.loads = outline_loads(loads_, run_.job().options.time.start, summary.time.reached);
     journals_->save(checkpoint_.run.snapshot, outlast_);
     return summary;
   }
 
   const Folder& folder_;
   Driver& run_;
+  std::vector<NamedLoad> loads_;
   Checkpoint checkpoint_;
   std::optional<Journals> journals_;
   Outlast outlast_ = Outlast::process;
@@ -163,13 +167,14 @@ class FolderRun {
 Summary run_into(FunctionRef<const Folder&(const Names& notes)> open_folder, ProblemFile file,
                  const std::atomic<bool>& interrupted) {
   return with_places(file.document, [&] {
+    std::vector<NamedLoad> loads = loads_of(file.problem);
     Job job = prepare(std::move(file.problem));
     job.seconds += file.seconds;
     Driver driver(job);
     std::optional<Stopwatch> opening(driver.writing_seconds());
     const Folder& folder = open_folder(job.setup.notes);
     try {
-      FolderRun run(folder, file.document, driver);
+      FolderRun run(folder, file.document, driver, std::move(loads));
       opening.reset();
       run.integrate(file.checkpoint_seconds, interrupted);
       return run.finish([&] {

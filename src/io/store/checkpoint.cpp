@@ -10,6 +10,7 @@
 #include "io/files/checksum.hpp"
 #include "io/files/first_rank.hpp"
 #include "io/files/text.hpp"
+#include "io/mesh/topology.hpp"
 #include "io/store/format1.hpp"
 
 // The file is the signature, its format and its length; then entries, each a name and a value; then
@@ -143,8 +144,24 @@ struct StoredGrid {
   Names boundaries;
 };
 
+// The arrays that only some runs have, and that earlier versions did not write.
+using Extras = std::map<std::string, std::vector<double>>;
+
+Extras extras_of(const Checkpoint& checkpoint) {
+  const Layout& layout = checkpoint.description.layout;
+  Extras extras;
+  if (!layout.labels.empty()) extras["labels"] = pairs_of(layout.labels);
+  if (!checkpoint.loads.points.empty()) extras["load_outline"] = checkpoint.loads.points;
+  if (layout.mesh) {
+    extras["points"] = coordinates_of(*layout.mesh);
+    extras["nodes"].assign(layout.mesh->nodes.begin(), layout.mesh->nodes.end());
+    extras["topology"] = topology_of(*layout.mesh).list;
+  }
+  return extras;
+}
+
 // Writes or reads all but the last state, so that one list serves both ways.
-void exchange(auto& entry, auto& checkpoint, auto& grid) {
+void exchange(auto& entry, auto& checkpoint, auto& grid, auto& extras) {
   auto& description = checkpoint.description;
   entry("title", checkpoint.title);
   entry("problem", checkpoint.problem);
@@ -163,6 +180,8 @@ void exchange(auto& entry, auto& checkpoint, auto& grid) {
   entry.flag("listed_times", description.listed_times);
   entry.flag("last_is_stored", checkpoint.run.last_is_stored);
   entry("probe_outline", checkpoint.run.probe_outline);
+  entry("load_names", checkpoint.loads.names);
+  entry.all("extras/", extras);
   entry.all("columns/", description.tables);
   entry.all("fingerprint/", checkpoint.fingerprint);
   entry(checkpoint.run.snapshot);
@@ -190,6 +209,21 @@ void complete_layout(const StoredGrid& grid, Index table_size, Layout& layout) {
   const Index bodies = layout.form == Layout::Form::bodies ? rows : 0;
   require(layout.size() == table_size && std::ssize(layout.bodies) == bodies &&
           std::ssize(layout.masses) == bodies);
+}
+
+void take_extras(Extras& extras, Checkpoint& checkpoint) {
+  Layout& layout = checkpoint.description.layout;
+  layout.labels = labels_of(extras["labels"]);
+  require(layout.labels.empty() || std::ssize(layout.labels) == layout.rows());
+  if (extras.contains("points")) {
+    require(layout.form == Layout::Form::unknowns);
+    layout.mesh =
+        std::make_shared<Mesh>(mesh_of(extras["points"], extras["nodes"], extras["topology"]));
+  }
+  LoadOutline& loads = checkpoint.loads;
+  loads.points = std::move(extras["load_outline"]);
+  require(loads.names.empty() ||
+          loads.points.size() % (2 * outlined_loads(std::ssize(loads.names))) == 0);
 }
 
 void check_tables(const Description& description, const SavedRun& run) {
@@ -246,9 +280,11 @@ Checkpoint parse(std::string_view bytes, const Partition& rows) {
 
   Checkpoint checkpoint;
   StoredGrid grid;
-  exchange(reader, checkpoint, grid);
+  Extras extras;
+  exchange(reader, checkpoint, grid, extras);
   Layout& layout = checkpoint.description.layout;
   complete_layout(grid, reader.length("last") - state_table, layout);
+  take_extras(extras, checkpoint);
   check_tables(checkpoint.description, checkpoint.run);
   checkpoint.run.last = reader.own_part("last", record_of(layout, state_table));
   return checkpoint;
@@ -264,7 +300,8 @@ void write_checkpoint(const std::string& path, const Checkpoint& checkpoint, Out
     grid.boundaries.emplace_back(name_of(axis.boundary));
   }
   Writer writer;
-  exchange(writer, checkpoint, std::as_const(grid));
+  const Extras extras = extras_of(checkpoint);
+  exchange(writer, checkpoint, std::as_const(grid), extras);
   writer.entries.emplace("last",
                          Writer::Value{{}, checkpoint.run.last, record_of(layout, state_table)});
   std::uint64_t length = signature.size() + 3 * word;

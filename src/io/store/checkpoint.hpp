@@ -4,6 +4,7 @@
 
 #include "io/files/output_file.hpp"
 #include "io/store/fingerprint.hpp"
+#include "io/store/load_outline.hpp"
 #include "io/store/record.hpp"
 #include "run/store.hpp"
 
@@ -18,6 +19,7 @@ struct Checkpoint {
   Fingerprint fingerprint;
   std::string summary;  // in JSON
   SavedRun run;
+  LoadOutline loads;
 };
 
 // Of a stored state or event: `head` numbers and then the table.

@@ -180,9 +180,9 @@ void Hdf5File::create(const std::string& dataset, const std::vector<Index>& shap
   const Handle space(
       checked(H5Screate_simple(static_cast<int>(sides.size()), sides.data(), nullptr)));
   create(dataset,
-         type == Type::float64   ? H5T_IEEE_F64LE
-         : type == Type::float32 ? H5T_IEEE_F32LE
-                                 : H5T_STD_I64LE,
+         type == Type::float64 ? H5T_IEEE_F64LE
+         : type == Type::int32 ? H5T_STD_I32LE
+                               : H5T_STD_I64LE,
          space);
 }
 

@@ -15,7 +15,7 @@ namespace hbvm::io {
 class Hdf5File {
  public:
   enum class Mode { read, write };
-  enum class Type { float64, float32, int64 };
+  enum class Type { float64, int32, int64 };
 
   // Messages call it `name`.
   Hdf5File(const std::string& path, Mode mode, std::string name);

@@ -7,8 +7,10 @@
 
 #include "base/names.hpp"
 #include "hbvm/error.hpp"
+#include "io/mesh/topology.hpp"
 #include "io/store/format1.hpp"
 #include "io/store/hdf5_file.hpp"
+#include "io/store/load_outline.hpp"
 #include "run/store.hpp"
 
 namespace hbvm::io {
@@ -100,6 +102,18 @@ StoredRun read_trajectory(const std::string& path) {
   if (file->has("outline")) {
     const Index curves = outlined_probes(std::ssize(run.table("probes").columns) - 1);
     run.outline = shaped("outline", {StoredArray(file, "outline").rows(), curves, 2});
+  }
+  if (file->has("labels")) run.shape.labels = labels_of(shaped("labels", {rows, 2}).read());
+  if (file->has("mesh")) {
+    const Index points = StoredArray(file, "mesh/points").rows();
+    run.mesh = {shaped("mesh/points", {points, 3}), shaped("mesh/nodes", {points}),
+                StoredArray(file, "mesh/topology"),
+                shaped("mesh/displacement", {states, points, 3})};
+  }
+  if (file->has("loads")) {
+    run.load_names = file->read_texts("loads/names");
+    run.load_outline = shaped("loads/outline", {StoredArray(file, "loads/outline").rows(),
+                                                outlined_loads(std::ssize(run.load_names)), 2});
   }
   if (file->has("events")) {
     run.event_names = file->read_texts("events/names");

@@ -39,6 +39,12 @@ struct StoredTable {
   StoredArray values;  // NaN where a value does not apply
 };
 
+struct StoredMesh {
+  StoredArray points, nodes;
+  StoredArray topology;      // see io/mesh/topology.hpp
+  StoredArray displacement;  // states × points × 3
+};
+
 // What trajectory.h5 holds. Arrays that it lacks have no rows.
 struct StoredRun {
   std::string title;    // the problem file's name
@@ -53,10 +59,13 @@ struct StoredRun {
   StoredArray final;  // the state reached, field after field, if it may not be the last of those
 
   std::vector<StoredArray> coordinates;  // along each axis of a grid
+  StoredMesh mesh;
 
   StoredTable history;
   std::map<std::string, StoredTable> tables;
   StoredArray outline;  // of the first probes; see Outline::points()
+  std::vector<std::string> load_names;
+  StoredArray load_outline;  // of the first loads, likewise
   std::vector<std::string> event_names;
   StoredArray events;  // a row is a place among event_names, t, and each field in turn
 

@@ -7,7 +7,9 @@
 
 #include "base/names.hpp"
 #include "io/files/first_rank.hpp"
+#include "io/mesh/topology.hpp"
 #include "io/store/hdf5_file.hpp"
+#include "io/store/mesh_motion.hpp"
 #include "io/store/stored_run.hpp"
 #include "io/store/xdmf.hpp"
 
@@ -26,22 +28,7 @@ void write_grid(Hdf5File& file, const Grid& grid) {
       file.write_values(dataset, first, values);
     }
   }
-  if (grid.axes.size() == 1) return;
-
-  // XDMF's regular grids have x running fastest, so ours must be given point by point.
-  const Index points = grid.points();
-  file.create(xdmf_points, {points, 3}, Hdf5File::Type::float32);
-  for (Index first = 0; first < points; first += batch) {
-    std::vector<double> values(3 * std::min(batch, points - first));
-    for (int a = 0; a < std::ssize(grid.axes); ++a) {
-      const Axis& axis = grid.axes[a];
-      const Index stride = grid.stride(a);
-      for (Index i = 0; 3 * i < std::ssize(values); ++i) {
-        values[3 * i + a] = axis.coordinate((first + i) / stride % axis.points());
-      }
-    }
-    file.write_values(xdmf_points, 3 * first, values);
-  }
+  write_grid_for_xdmf(file, grid);
 }
 
 // Deals the columns of the journal's records out to their datasets.
@@ -127,11 +114,10 @@ void write_states(Hdf5File& file, const Checkpoint& checkpoint, const Journal& j
   });
 }
 
-void write_outline(Hdf5File& file, const Checkpoint& checkpoint) {
-  const Index curves = outlined_probes(checkpoint.description.probes());
-  const std::vector<double>& points = checkpoint.run.probe_outline;
-  file.create("outline", {std::ssize(points) / (2 * curves), curves, 2});
-  file.write_values("outline", 0, points);
+void write_outline(Hdf5File& file, const std::string& dataset, const std::vector<double>& points,
+                   Index curves) {
+  file.create(dataset, {std::ssize(points) / (2 * curves), curves, 2});
+  file.write_values(dataset, 0, points);
 }
 
 void write_contents(Hdf5File& file, const Checkpoint& checkpoint, const Journals& journals) {
@@ -148,6 +134,10 @@ void write_contents(Hdf5File& file, const Checkpoint& checkpoint, const Journals
     file.write_texts("bodies/names", layout.bodies);
     file.write("bodies/masses", layout.masses);
   }
+  if (!layout.labels.empty()) {
+    file.create("labels", {layout.rows(), 2}, Hdf5File::Type::int64);
+    file.write_values("labels", 0, pairs_of(layout.labels));
+  }
 
   write_states(file, checkpoint, journals.states);
 
@@ -159,7 +149,12 @@ void write_contents(Hdf5File& file, const Checkpoint& checkpoint, const Journals
     file.write_texts(name + "/columns", description.tables.at(name));
     copy(journal, file, name + "/values");
   }
-  if (!checkpoint.run.probe_outline.empty()) write_outline(file, checkpoint);
+  if (const std::vector<double>& points = checkpoint.run.probe_outline; !points.empty())
+    write_outline(file, "outline", points, outlined_probes(description.probes()));
+  if (const auto& [names, points] = checkpoint.loads; !names.empty()) {
+    file.write_texts("loads/names", names);
+    write_outline(file, "loads/outline", points, outlined_loads(std::ssize(names)));
+  }
   if (journals.events) {
     file.write_texts("events/names", description.event_names);
     copy(*journals.events, file, "events/values");
@@ -175,11 +170,14 @@ void write_trajectory(const Folder& folder, const Checkpoint& checkpoint, const 
   OutputFile output(path);
   Hdf5File file(output.partial_path(), Hdf5File::Mode::write, path);
   write_contents(file, checkpoint, journals);
+  const Layout& layout = checkpoint.description.layout;
+  const Index cells = layout.mesh ? write_mesh_motion(file, layout) : 0;
   file.close();
   output.commit(outlast);
-  if (checkpoint.description.layout.form == Layout::Form::grid) {
-    write_xdmf(folder.file(files::xdmf), files::trajectory, read_trajectory(path), outlast);
-  }
+  const std::string xdmf = folder.file(files::xdmf);
+  if (layout.mesh) write_mesh_xdmf(xdmf, files::trajectory, read_trajectory(path), cells, outlast);
+  if (layout.form == Layout::Form::grid)
+    write_grid_xdmf(xdmf, files::trajectory, read_trajectory(path), outlast);
 }
 
 }  // namespace hbvm::io

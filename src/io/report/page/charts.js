@@ -145,33 +145,24 @@ class Plot {
   image(columns, rows, value, range) {
     const { context, box } = this;
     const colours = range[0] < 0 && range[1] > 0 ? divergingColours : sequentialColours;
-    const picture = (width, height, fraction) => {
-      const pixels = new ImageData(width, height);
-      const words = new Uint32Array(pixels.data.buffer);
-      for (let j = 0; j < height; j++) {
-        for (let i = 0; i < width; i++) {
-          const level = Math.max(0, Math.min(254, Math.round(254 * fraction(i, j))));
-          words[(height - 1 - j) * width + i] = colours[level];
-        }
-      }
-      const canvas = Object.assign(element("canvas"), { width, height });
-      canvas.getContext("2d").putImageData(pixels, 0, 0);
-      return canvas;
-    };
     const fraction = (v) => (v - range[0]) / (range[1] - range[0]);
     context.imageSmoothingEnabled = Math.min(columns, rows) > 30;
     context.imageSmoothingQuality = "high";  // a wide map is averaged, and no column is skipped
-    const map = picture(columns, rows, (i, j) => fraction(value(i, j)));
+    const map = picture(columns, rows, colours, (i, j) => fraction(value(i, j)));
     context.drawImage(map, box.left, box.top, box.width, box.height);
-    const bar = box.left + box.width + 10;
-    context.drawImage(picture(1, 255, (_, j) => j / 254), bar, box.top, 9, box.height);
-    for (const [place, label] of ticks(range, box.height / 44)) {
-      this.text(label, bar + 13, box.top + box.height * (1 - fraction(place)), "left");
-    }
+    this.colourBar(colours, range, box.left + box.width + 10, box.top, box.height);
     this.valueAt = (across, up) => value(Math.floor(across * columns), Math.floor(up * rows));
   }
 
+  colourBar(colours, [low, high], left, top, height) {
+    this.context.drawImage(picture(1, 255, colours, (_, j) => j / 254), left, top, 9, height);
+    for (const [place, label] of ticks([low, high], height / 44)) {
+      this.text(label, left + 13, top + (height * (high - place)) / (high - low), "left");
+    }
+  }
+
   point({ offsetX, offsetY }) {
+    if (!this.box) return;
     const across = (offsetX - this.box.left) / this.box.width;
     const up = 1 - (offsetY - this.box.top) / this.box.height;
     const read = ({ name, range, log }, fraction) => {
@@ -182,6 +173,21 @@ class Plot {
     const value = inside && this.valueAt ? `: ${number(this.valueAt(across, up), 3)}` : "";
     this.readout.textContent = inside ? `${read(this.x, across)}, ${read(this.y, up)}${value}` : "";
   }
+}
+
+// A canvas of the colours that fraction(column, row) chooses, where row 0 is the lowest.
+function picture(width, height, colours, fraction) {
+  const pixels = new ImageData(width, height);
+  const words = new Uint32Array(pixels.data.buffer);
+  for (let j = 0; j < height; j++) {
+    for (let i = 0; i < width; i++) {
+      const level = Math.max(0, Math.min(254, Math.round(254 * fraction(i, j))));
+      words[(height - 1 - j) * width + i] = colours[level];
+    }
+  }
+  const canvas = Object.assign(element("canvas"), { width, height });
+  canvas.getContext("2d").putImageData(pixels, 0, 0);
+  return canvas;
 }
 
 // 255 pixels that pass evenly through the given colours.
@@ -215,10 +221,10 @@ function tooSparse(t, y) {
   return bend > 0.38 * travel;
 }
 
-// Curves {name, t, y, peak} against time, with a legend that shows and hides them. Those that are
+// Curves {name, t, y, peak, sampled} against time, with a legend that shows and hides them. Those that are
 // `sampled` from a motion become dots if they are too sparse.
-function addCurves(card, curves, { height = 190, shown = curves.length, sampled, ...scale } = {}) {
-  const dotted = curves.map(({ t, y }) => sampled && tooSparse(t, y));
+function addCurves(card, curves, { height = 190, shown = curves.length, ...scale } = {}) {
+  const dotted = curves.map(({ t, y, sampled }) => sampled && tooSparse(t, y));
   const visible = curves.map((_, i) => i < shown);
   const values = curves.map(({ y }) => (scale.log ? y.map(Math.log10) : y));
   const plot = new Plot(card, height, () => {

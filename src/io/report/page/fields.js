@@ -1,17 +1,19 @@
 // Solutions on grids, and long vectors: a space-time map, frames, or slices.
 
-// Each field becomes {name, frames}, with an array of values for each time.
+// An array of values for each time.
+function unpackFrames(packed, bytes, times) {
+  const [low, high] = [packed.low, packed.high].map(doublesOf);
+  const raw = bytesOf(packed.levels);
+  const [levels, top] = bytes === 1 ? [raw, 254] : [new Uint16Array(raw.buffer), 65534];
+  const size = levels.length / times.length;
+  return Array.from(times, (_, k) =>
+    Float64Array.from(levels.subarray(k * size, (k + 1) * size))
+      .map((level) => low[k] + (level / top) * (high[k] - low[k])));
+}
+
+// Each field becomes {name, frames}.
 function unpackFields({ fields, bytes, complex }, times) {
-  const unpacked = fields.map(({ name, ...packed }) => {
-    const [low, high] = [packed.low, packed.high].map(doublesOf);
-    const raw = bytesOf(packed.levels);
-    const [levels, top] = bytes === 1 ? [raw, 254] : [new Uint16Array(raw.buffer), 65534];
-    const size = levels.length / times.length;
-    const frames = Array.from(times, (_, k) =>
-      Float64Array.from(levels.subarray(k * size, (k + 1) * size))
-        .map((level) => low[k] + (level / top) * (high[k] - low[k])));
-    return { name, frames };
-  });
+  const unpacked = fields.map((field) => ({ name: field.name, frames: unpackFrames(field, bytes, times) }));
   if (!complex) return unpacked;
   const [re, im] = unpacked.map(({ frames }) => frames);
   const frames = re.map((frame, k) => frame.map((value, i) => value ** 2 + im[k][i] ** 2));

@@ -54,47 +54,28 @@ function showHistory(history, summary) {
   const [h, energy, error, k, ...rest] = unpackCurves(history);
   const unnamed = ({ t, y }) => [{ t, y }];
   const ofSteps = ({ name, t, y }) => ({ name: name.replace(/_iterations$/, "").replace("_", " "), t: t.slice(1), y: y.slice(1) });
-  if (error.t.length) addCurves(addCard("Energy error", ""), unnamed(error));
+  if (!neverMoves(error)) addCurves(addCard("Energy error", ""), unnamed(error));
   const { initial, final, max_abs_error: largest } = summary?.energy ?? {};
   const changes = largest === null || Math.abs(final - initial) > 10 * largest;
-  if (energy.t.length && changes) addCurves(addCard("Energy", ""), unnamed(energy));
+  if (!neverMoves(energy) && changes) addCurves(addCard("Energy", ""), unnamed(energy));
 
   const sizes = { ...ofSteps(h), y: h.y.slice(1).map(Math.abs) };
   const [least, greatest] = extent([sizes.y]);
   const log = greatest > 100 * least;
-  addCurves(addCard("Step size", ""), unnamed(sizes), { log, fromZero: !log });
+  if (sizes.t.length > 1) addCurves(addCard("Step size", ""), unnamed(sizes), { log, fromZero: !log });
 
-  const counts = rest.slice(0, 4).filter(({ y }, i) => i === 0 || y.some((value) => value > 0));
-  if (k.y.some((value) => value !== k.y[0])) counts.push({ ...k, name: "nodes k" });
-  addCurves(addCard("Iterations in a step", ""), counts.map(ofSteps), { height: 172, whole: true, fromZero: true });
+  const counts = rest.slice(0, 4).filter((curve) => !neverMoves(curve));
+  if (counts.length && k.y.some((value) => value !== k.y[0])) counts.push({ ...k, name: "nodes k" });
+  if (counts.length && sizes.t.length > 1) {
+    addCurves(addCard("Iterations in a step", ""), counts.map(ofSteps), { height: 172, whole: true, fromZero: true });
+  }
 
-  for (const { name, t, y } of rest.slice(4)) {
+  for (const { name, t, y } of rest.slice(4).filter(({ t }) => t.length > 1)) {
     const card = addCard(`Change in ${name}`, "");
     addCurves(card, [{ t, y: y.map((value) => value - y[0]) }], { height: 172 });
     addCaption(card, `From ${number(y[0], 10)}.`);
   }
   if (history.count > history.curves.length) addNotice("note", "history.csv has more invariants than are drawn here.");
-}
-
-function addPeaks(card, curves) {
-  const row = (tag, ...cells) => element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
-  card.append(element("table", "peaks",
-    row("th", "", ...curves.map(({ name }) => name)),
-    row("td", "peak", ...curves.map(({ peak }) => number(peak.value, 6))),
-    row("td", "at t", ...curves.map(({ peak }) => number(peak.t, 6)))));
-}
-
-function showProbes(probes, summary) {
-  if (probes.count === 0) return;
-  const card = addCard("Probes", "whole");
-  // Positions first: velocities have other units, and start hidden.
-  const isRate = ({ name }) => /^v/.test(name);
-  const peaks = Object.values(summary?.peaks ?? {});
-  const curves = unpackCurves(probes).map((curve, i) => ({ ...curve, peak: peaks[i] }))
-    .sort((a, b) => isRate(a) - isRate(b));
-  addCurves(card, curves, { height: 220, shown: curves.filter((curve) => !isRate(curve)).length || curves.length });
-  if (curves.every(({ peak }) => peak)) addPeaks(card, curves);
-  addCaption(card, probes.count > curves.length && `The first ${curves.length} of ${probes.count} columns of probes.csv.`);
 }
 
 function showPage() {
@@ -105,10 +86,11 @@ function showPage() {
   if (summary) showSummary(summary);
   else addNotice("warning", "The summary is too long for this page: see summary.json.");
 
-  const show = { field: showField, variables: showVariables, bodies: showBodies,
+  const show = { field: showField, variables: showVariables, bodies: showBodies, shape: showShape,
     none: () => addNotice("note", "No state was stored: the run reached none of output.times.") };
   show[data.solution.kind](data.solution, { stored: data.states, steps: summary?.time.steps });
-  showProbes(data.probes, summary);
+  showLoads(data.loads);
+  showProbes(data.probes, summary, data.motion);
   showHistory(data.history, summary);
   addCard("The problem as it was run", "whole").append(element("pre", "", data.problem));
 

@@ -3,11 +3,11 @@
 function showVariables(solution, states) {
   const t = doublesOf(solution.t);
   const variables = solution.variables.map(({ name, y, events }) =>
-    ({ name, t, y: doublesOf(y), events: doublesOf(events) }));
+    ({ name, t, y: doublesOf(y), sampled: true, events: doublesOf(events) }));
   if (variables.length > 1) addPhasePlot(variables);
   const card = addCard("Solution", "half");
   const shown = variables.length <= 3 ? 3 : Math.min(6, Math.ceil(variables.length / 2));
-  addCurves(card, variables, { height: 340, shown, sampled: true });
+  addCurves(card, variables, { height: 340, shown });
   const some = solution.count > variables.length;
   addCaption(card, some && `The first ${variables.length} of ${count(solution.count)} variables.`,
     statesNote(t, states));
@@ -72,6 +72,6 @@ function showBodies(solution, states) {
   addLegend(card, listed, visible, plot);
   const some = solution.count > names.length;
   addCaption(card, some && `The first ${names.length} of ${count(solution.count)} bodies.`, statesNote(t, states));
-  const curves = listed.map((name, body) => ({ name, t, y: paths[0][body] }));
-  addCurves(addCard("x of each body", "half"), curves, { height: 405, shown: 8, sampled: true });
+  const curves = listed.map((name, body) => ({ name, t, y: paths[0][body], sampled: true }));
+  addCurves(addCard("x of each body", "half"), curves, { height: 405, shown: 8 });
 }
