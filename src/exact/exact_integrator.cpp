@@ -8,6 +8,7 @@
 #include "exact/space/stepped_leg.hpp"
 #include "exact/unfit.hpp"
 #include "integrate/option_checks.hpp"
+#include "models/structure/structure_model.hpp"
 
 namespace hbvm::exact {
 namespace {
@@ -28,6 +29,12 @@ std::unique_ptr<Recurrence> recurrence_of(LinearSystem& system, int threads) {
   const ComputeScope scope(threads);
   const bool oscillates = system.order() == 2 || system.conserves() || !system.has_entries();
   return oscillates ? Recurrence::of(system) : nullptr;
+}
+
+const MotionForms* forms_of(const Model& model) {
+  const auto* structure = dynamic_cast<const StructureModel*>(&model);
+  return structure != nullptr && structure->gauges() != nullptr ? &structure->gauges()->forms()
+                                                                : nullptr;
 }
 
 }  // namespace
@@ -79,7 +86,8 @@ void ExactIntegrator::leave_leg() {
 
 void ExactIntegrator::make_leg() try {
   if (!loads_) loads_ = follow_loads(system_, load_times_);
-  const Outset outset{system_, *loads_, options_, watched_, leg_start_, start_, start_energy_};
+  const Outset outset{system_,    *loads_, options_,      watched_,
+                      leg_start_, start_,  start_energy_, forms_of(model_)};
   const bool may_give_up = !insists_ && leg_start_ == options_.time.start;
   const double left = loads_->series.end() - leg_start_;
   if (route_ == Route::rational_space) {
@@ -227,12 +235,27 @@ void ExactIntegrator::watched_at(double t, std::span<double> out) try {
   fail(cause.what());
 }
 
-std::vector<double> ExactIntegrator::field_noise() const {
-  std::vector<double> noise = leg_->sizes();
+void ExactIntegrator::forms_at(double t, std::span<const double> amplitudes,
+                               std::span<double> out) try {
+  leg_->forms_at(t, amplitudes, out);
+} catch (const Unfit& cause) {
+  fail(cause.what());
+}
+
+double ExactIntegrator::relative_noise() const {
   const double of_loads =
       loads_->series.loads() > 1 ? felt_load_error * load_accuracy(options_.time) : 0;
-  for (double& size : noise) size *= std::max(roundings_of_a_sum * round_off, of_loads);
+  return std::max(roundings_of_a_sum * round_off, of_loads);
+}
+
+std::vector<double> ExactIntegrator::field_noise() const {
+  std::vector<double> noise = leg_->sizes();
+  for (double& size : noise) size *= relative_noise();
   return noise;
+}
+
+double ExactIntegrator::acceleration_noise() const {
+  return relative_noise() * leg_->acceleration_terms();
 }
 
 Summary ExactIntegrator::summary() const {

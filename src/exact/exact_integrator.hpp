@@ -32,12 +32,18 @@ class ExactIntegrator final : public Integrator {
   void interpolate(double t, std::span<double> out) override { dense_at(t, out); }
   void watched_at(double t, std::span<double> out) override;
   std::vector<double> field_noise() const override;
+
+  // See Leg::forms_at(), for the gauges of a structure; and the error that any a in them may have.
+  void forms_at(double t, std::span<const double> amplitudes, std::span<double> out);
+  double acceleration_noise() const;
+
   void stop_at(double t) override;
   Summary summary() const override;
 
  private:
   bool is_in_leg() const { return leg_ != nullptr && record_.t != leg_start_; }
   ConstColumns columns_at(double t, bool remembered) const;
+  double relative_noise() const;
   void leave_leg();
   void make_leg();
   std::unique_ptr<Leg> leg_in(const Outset& outset, KeptSpace space);

@@ -3,6 +3,10 @@
 #include "exact/loads/loads.hpp"
 #include "integrate/control/step_control.hpp"
 
+namespace hbvm {
+struct MotionForms;
+}
+
 namespace hbvm::exact {
 
 // What the legs of a run share, and where the next one starts.
@@ -14,6 +18,7 @@ struct Outset {
   double t = 0;
   ConstColumns state;
   Energy energy;
+  const MotionForms* forms = nullptr;  // of a structure whose gauges the run reads
 };
 
 // H at some time of a step, and the work of loads and damping since the step began.
@@ -41,6 +46,9 @@ class Leg {
   virtual ConstColumns state_at(double t, bool remembered) = 0;
   virtual void watched_at(double t, std::span<double> out) = 0;
 
+  // This rank's part of the outset's forms, given the loads' own amplitudes at t.
+  virtual void forms_at(double t, std::span<const double> amplitudes, std::span<double> out) = 0;
+
   // Ends the last step at t. It may be called again, with any time of the step as it first was.
   virtual Balance cut_at(double t) { return balance_at(t); }
 
@@ -48,11 +56,15 @@ class Leg {
   const std::vector<double>& sizes() const { return sizes_; }
   double frequency() const { return frequency_; }
 
+  // With forms: the size at which an acceleration is rounded, as a root mean square.
+  double acceleration_terms() const { return acceleration_terms_; }
+
   virtual void exchange(Archive& /*archive*/) {}
 
  protected:
   std::vector<double> sizes_;
   double frequency_ = 0;
+  double acceleration_terms_ = 0;
 };
 
 // The ends of a leg's steps, which are equal between the times at which one must end.

@@ -41,7 +41,7 @@ Job make_job(Setup setup, Options options, Output output, const ModelInput& inpu
   if (!job.options.initial_rate.empty() && !(time.caputo > 1))
     job.setup.notes.emplace_back("initial.rate has no effect unless time.caputo is above 1.");
   job.state_times = state_times(job.output, time);
-  job.probes = place_probes(job.output.probes, job.setup.layout);
+  job.probes = place_probes(job.output, job.setup, input);
   if (const std::optional<double> interval = job.output.probe_every) {
     job.probe_times.emplace(time, *interval, "output.probe_every");
     if (job.probes.empty())

@@ -12,9 +12,15 @@ namespace hbvm {
 
 // One value to follow through the run.
 struct Probe {
+  enum class Of { entry, gauge, invariant };
+
   std::string name;
-  Index place = 0;  // in the whole table
+  Index place = 0;  // in the whole table; for a gauge that of its unknown's u
+  Of of = Of::entry;
+  int index = 0;  // among the structure's gauges, or the job's probed invariants
 };
+
+class Observables;
 
 // A problem that is ready to run: its model is built, and all that Output names has been looked up.
 struct Job {
@@ -27,6 +33,7 @@ struct Job {
   std::optional<OutputTimes> probe_times;  // without any, the probes are read at each step
   std::vector<Index> numbered_places;      // in the table, for formulas that need no others
   double seconds = 0;                      // that it took to get ready
+  std::shared_ptr<Observables> probed_invariants{};  // of numbered places; null if there are none
 };
 
 // `input` gives the names that formulas may use. Throws OptionError.

@@ -14,16 +14,48 @@
 namespace hbvm {
 namespace {
 
-// Evaluates the formula last, after only the invariants that it needs.
-std::shared_ptr<Observables> compile(const Setup& setup, const Formula& formula) {
-  std::vector<Observable> needed{{"", formula}};
+// Puts before them the invariants that they need.
+std::vector<Observable> with_needed(const Setup& setup, std::vector<Observable> needed) {
   for (auto other = setup.invariants.rbegin(); other != setup.invariants.rend(); ++other) {
     const auto uses_it = [&](const Observable& user) {
       return user.formula.depends_on(other->name);
     };
     if (std::ranges::any_of(needed, uses_it)) needed.insert(needed.begin(), *other);
   }
-  return std::make_shared<Observables>(setup, needed);
+  return needed;
+}
+
+// Evaluates the formula last.
+std::shared_ptr<Observables> compile(const Setup& setup, const Formula& formula) {
+  return std::make_shared<Observables>(setup, with_needed(setup, {{"", formula}}));
+}
+
+// A probe is sampled many times in a step, so its invariant must not need the whole state.
+void watch_probed_invariants(Job& job) {
+  const Setup& setup = job.setup;
+  std::vector<Observable> probed;
+  for (const Probe& probe : job.probes) {
+    if (probe.of != Probe::Of::invariant) continue;
+    const Observable& invariant =
+        *std::ranges::find(setup.invariants, probe.name, &Observable::name);
+    if (invariant.function || compile(setup, invariant.formula)->numbered_places() == nullptr) {
+      throw OptionError(
+          "output.probes",
+          fmt::format("the invariant '{}' needs the whole state; a probe can follow a formula of "
+                      "single unknowns, such as {}",
+                      probe.name, setup.layout.entry_name(0, 0)));
+    }
+    probed.push_back({"", invariant.formula});
+  }
+  if (probed.empty()) return;
+  const std::vector<Observable> all = with_needed(setup, probed);
+  job.probed_invariants = std::make_shared<Observables>(setup, all);
+  int index = static_cast<int>(all.size() - probed.size());
+  for (Probe& probe : job.probes) {
+    if (probe.of == Probe::Of::invariant) probe.index = index++;
+  }
+  const std::vector<Index>& places = *job.probed_invariants->numbered_places();
+  job.numbered_places.insert(job.numbered_places.end(), places.begin(), places.end());
 }
 
 // Writes out the invariants that have narrow features, so that bounds see them. Sums cannot be, and
@@ -218,6 +250,7 @@ void add_watched(Job& job, const ModelInput& input) {
   WatchList list(job, input);
   for (const Invariant& invariant : job.output.invariants) list.add(invariant);
   for (const Event& event : job.output.events) list.add(event);
+  watch_probed_invariants(job);
   const Observables invariants(job.setup, job.setup.invariants);
   if (const std::vector<Index>* places = invariants.numbered_places())
     job.numbered_places.insert(job.numbered_places.end(), places->begin(), places->end());

@@ -1,7 +1,6 @@
 #include "run/watched_values.hpp"
 
 namespace hbvm {
-namespace {
 
 std::vector<Index> watched_places(const Job& job) {
   std::vector<Index> places;
@@ -10,8 +9,6 @@ std::vector<Index> watched_places(const Job& job) {
   places.insert(places.end(), job.numbered_places.begin(), job.numbered_places.end());
   return places;
 }
-
-}  // namespace
 
 std::vector<Index> watched_entries(const Job& job) {
   const Setup& setup = job.setup;

@@ -5,9 +5,11 @@
 
 namespace hbvm {
 
-// The places of the table that a job watches are its probes', and then those that its formulas
-// name. This gives each one's entry in this rank's part of the integrator's state; −1 if it has
-// none, as on another rank or at a fixed unknown.
+// The places of the table that a job watches: its probes', and then those that its formulas name.
+std::vector<Index> watched_places(const Job& job);
+
+// Each one's entry in this rank's part of the integrator's state; −1 if it has none, as on another
+// rank or at a fixed unknown.
 std::vector<Index> watched_entries(const Job& job);
 
 // The values at those places, from an exact integrator. They last until the next call.

@@ -24,6 +24,9 @@ class ModalMotion {
 
   const std::vector<Complex>& amplitudes_at(double t);
   void outputs_at(double t, std::span<double> out);
+  ModalPiece::Amplitude load_at(int load, double t) {
+    return piece_.load_at(load, enter(anchor_of(t), t));
+  }
   double work_until(double t);  // since the last time()
 
  private:

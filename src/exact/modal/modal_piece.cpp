@@ -154,6 +154,20 @@ void ModalPiece::outputs_at(double x, std::span<double> out) {
   add_direct(modes_.direct_rate, load_rates_);
 }
 
+ModalPiece::Amplitude ModalPiece::load_at(int load, double x) const {
+  const Series<double> values = legendre_values(x, load_terms_);
+  Series<double> series = loads_[load];
+  Amplitude amplitude;
+  for (int n = 0; n < load_terms_; ++n) amplitude.size += std::abs(series[n]);
+  double scale = 1;
+  for (double& value : amplitude.values) {
+    value = scale * sum_of(series, values, load_terms_);
+    series = derivative_of(series, load_terms_);
+    scale /= h_;
+  }
+  return amplitude;
+}
+
 // With x = p + e, a series and the exponentials, the power has three parts: that of p alone,
 // eᵀ (forces · a − 2 damping · p), and −eᵀ · damping · e.
 void ModalPiece::prepare_work() {

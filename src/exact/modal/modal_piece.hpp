@@ -20,6 +20,13 @@ class ModalPiece {
   void amplitudes_at(double x, std::vector<Complex>& z) const;
   void outputs_at(double x, std::span<double> out);
 
+  // A load's amplitude with its first two time derivatives, and a bound of it on the stretch.
+  struct Amplitude {
+    std::array<double, 3> values{};
+    double size = 0;
+  };
+  Amplitude load_at(int load, double x) const;
+
   // The integral of the power between two fractions.
   double work(double from, double to);
 

@@ -1,7 +1,10 @@
 #include "exact/polynomial/polynomial_leg.hpp"
 
+#include <set>
+
 #include "base/sparse_rows.hpp"
 #include "exact/unfit.hpp"
+#include "models/structure/gauges.hpp"
 
 namespace hbvm::exact {
 namespace {
@@ -19,10 +22,29 @@ constexpr double least_steps = 16;
 
 constexpr double shortening = 4;
 
+// An acceleration is read as the rate of its v.
+Index entry_for(int field, Index row, const Outset& outset) {
+  return (field == 0 ? 0 : outset.state.rows) + row;
+}
+
+std::vector<Index> entries_for(const Outset& outset) {
+  std::set<Index> needed;
+  for (int field = 0; outset.forms != nullptr && field < 3; ++field) {
+    for (const Entry& term : outset.forms->terms[field])
+      needed.insert(entry_for(field, term.column, outset));
+  }
+  std::vector<Index> entries(outset.watched.begin(), outset.watched.end());
+  entries.insert(entries.end(), needed.begin(), needed.end());
+  return entries;
+}
+
 }  // namespace
 
 PolynomialLeg::PolynomialLeg(const Outset& outset, Recurrence& recurrence, bool may_shorten)
-    : outset_(outset), recurrence_(recurrence), end_state_(outset.state.rows, outset.state.count) {
+    : outset_(outset),
+      entries_(entries_for(outset)),
+      recurrence_(recurrence),
+      end_state_(outset.state.rows, outset.state.count) {
   recurrence_.start_with_rate(outset.state, outset.loads.vectors.slice(0, 1));
   const ConstColumns x = outset.state.slice(0, 1), rate = recurrence_.first();
   if (const double square = dot(x, x); square > 0) {
@@ -42,6 +64,7 @@ PolynomialLeg::PolynomialLeg(const Outset& outset, Recurrence& recurrence, bool 
       throw Unfit("the matrix has eigenvalues far from the imaginary axis");
   }
   take_measure();
+  if (outset.forms != nullptr) take_forms();
   if (outset.system.order() == 2)
     strides_.emplace(outset, end_, longest_stride(outset.options.time, frequency_));
 }
@@ -96,7 +119,7 @@ bool PolynomialLeg::propagate(Expansion& expansion, double from, ConstColumns st
 }
 
 Watch PolynomialLeg::watch_of(int terms) const {
-  return {outset_.watched, outset_.loads.vectors.slice(1, loads() - 1),
+  return {entries_, outset_.loads.vectors.slice(1, loads() - 1),
           SmallMatrix(terms, watched() + loads() - 1)};
 }
 
@@ -121,6 +144,21 @@ void PolynomialLeg::read_outputs(Expansion& expansion, std::vector<Watch>& watch
   for (int load = 1; load < loads(); ++load) modes_.forces(watched() + load - 1, load) = 1;
   outputs_.resize(count);
   motion_.emplace(modes_, outset_.loads.series, outset_.t, end_);
+}
+
+void PolynomialLeg::take_forms() {
+  SmallMatrix of_outputs(outset_.forms->count, watched()), of_rates = of_outputs;
+  const auto needed = entries_.begin() + std::ssize(outset_.watched);
+  for (int field = 0; field < 3; ++field) {
+    for (const auto& [form, row, value] : outset_.forms->terms[field]) {
+      const auto place = std::lower_bound(needed, entries_.end(), entry_for(field, row, outset_));
+      (field < 2 ? of_outputs : of_rates)(static_cast<int>(form),
+                                          static_cast<int>(place - entries_.begin())) += value;
+    }
+  }
+  readings_.emplace(modes_, of_outputs, of_rates);
+  acceleration_terms_ =
+      recurrence_.radius() * std::max(sizes_[1], recurrence_.radius() * sizes_[0]);
 }
 
 void PolynomialLeg::take_measure() {

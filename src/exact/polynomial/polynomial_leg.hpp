@@ -1,7 +1,7 @@
 #pragma once
 
 #include "exact/leg.hpp"
-#include "exact/modal/modal_motion.hpp"
+#include "exact/modal/modal_readings.hpp"
 #include "exact/polynomial/expansion.hpp"
 #include "exact/polynomial/recurrence.hpp"
 
@@ -20,6 +20,9 @@ class PolynomialLeg final : public Leg {
   Balance balance_at(double t) override;
   ConstColumns state_at(double t, bool remembered) override;
   void watched_at(double t, std::span<double> out) override;
+  void forms_at(double t, std::span<const double> amplitudes, std::span<double> out) override {
+    readings_->at(*motion_, t, amplitudes, out);
+  }
   void exchange(Archive& archive) override;
 
  private:
@@ -28,19 +31,22 @@ class PolynomialLeg final : public Leg {
                  std::vector<Watch>* watches);
   Watch watch_of(int terms) const;
   void read_outputs(Expansion& expansion, std::vector<Watch>& watches);
+  void take_forms();
   void take_measure();
   int loads() const { return outset_.loads.series.loads(); }
-  int watched() const { return static_cast<int>(outset_.watched.size()); }
+  int watched() const { return static_cast<int>(entries_.size()); }
 
   Outset outset_;
+  std::vector<Index> entries_;  // the watched ones, and then those that the forms need, rising
   Recurrence& recurrence_;
   double end_ = 0;
   Block end_state_;
   std::optional<Strides> strides_;  // none if the leg is one step
 
-  // The outputs are the watched entries, and then each load's vector times v.
+  // The outputs are these entries, and then each load's vector times v.
   Modes modes_;
   std::optional<ModalMotion> motion_;
+  std::optional<ModalReadings> readings_;
   std::vector<double> outputs_;
   AccurateSum earlier_work_;
 

@@ -3,6 +3,7 @@
 #include "base/sparse_rows.hpp"
 #include "exact/space/survey.hpp"
 #include "exact/unfit.hpp"
+#include "models/structure/gauges.hpp"
 #include "stages/coupling.hpp"
 #include "system/tile_energy.hpp"
 
@@ -60,6 +61,13 @@ SpaceLeg::SpaceLeg(const Outset& outset, KeptSpace space)
     for (int j = 0; j < size && entry >= 0; ++j)
       watched_(static_cast<int>(entry / rows) * size + j, i) = vectors_[j][entry % rows];
   }
+  for (int field = 0; outset.forms != nullptr && field < 3; ++field) {
+    forms_[field] = SmallMatrix(outset.forms->count, size);
+    for (int j = 0; j < size; ++j) {
+      for (const auto& [form, row, value] : outset.forms->terms[field])
+        forms_[field](static_cast<int>(form), j) += value * vectors_[j][row];
+    }
+  }
 }
 
 // As if the vectors were orthogonal, which is near enough for a size.
@@ -69,6 +77,14 @@ void SpaceLeg::note_sizes(std::span<const double> x) {
     for (size_t j = 0; j < size; ++j) square += mean_squares_[j] * std::pow(x[field * size + j], 2);
     sizes_[field] = std::max(sizes_[field], std::sqrt(square));
   }
+  if (forms_[2].rows() == 0) return;
+  // A mode's acceleration is what its forces leave, and they may nearly cancel.
+  double square = 0;
+  for (int j = system_.massless, size = system_.coordinates.columns(); j < size; ++j) {
+    square += mean_squares_[j] * (std::pow(system_.stiffnesses[j] * x[j], 2) +
+                                  std::pow(system_.damping(j, j) * x[size + j], 2));
+  }
+  acceleration_terms_ = std::max(acceleration_terms_, std::sqrt(square));
 }
 
 ConstColumns SpaceLeg::state_at(double t, bool /*remembered*/) {
@@ -102,6 +118,14 @@ ModalLeg::ModalLeg(const Outset& outset, KeptSpace space)
   offset_ = {outset.energy.sum};
   offset_.sum += -own.sum.value();
   offset_.terms = std::abs(offset_.sum.value());
+  if (outset.forms != nullptr) {
+    const int size = system_.coordinates.columns();
+    SmallMatrix of_outputs(outset.forms->count, 2 * size), of_rates = of_outputs;
+    of_outputs.set_part(0, 0, forms_[0]);
+    of_outputs.set_part(0, size, forms_[1]);
+    of_rates.set_part(0, size, forms_[2]);
+    readings_.emplace(system_.modes, of_outputs, of_rates);
+  }
   take_measure(outset);
   strides_.emplace(outset, end_, longest_stride(outset.options.time, frequency_));
 }

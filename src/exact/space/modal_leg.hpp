@@ -1,6 +1,6 @@
 #pragma once
 
-#include "exact/modal/modal_motion.hpp"
+#include "exact/modal/modal_readings.hpp"
 #include "exact/space/space.hpp"
 
 namespace hbvm::exact {
@@ -24,6 +24,7 @@ class SpaceLeg : public Leg {
 
   ModalSystem system_;
   double end_;
+  std::array<SmallMatrix, 3> forms_;  // the outset's, of the coordinates and their two rates
 
  private:
   Block vectors_;  // the basis, turned to the system's coordinates
@@ -44,6 +45,9 @@ class ModalLeg final : public SpaceLeg {
 
   double advance(double limit) override;
   Balance balance_at(double t) override;
+  void forms_at(double t, std::span<const double> amplitudes, std::span<double> out) override {
+    readings_->at(motion_, t, amplitudes, out);
+  }
 
  private:
   std::span<const double> outputs_at(double t) override;
@@ -51,6 +55,7 @@ class ModalLeg final : public SpaceLeg {
   void take_measure(const Outset& outset);
 
   ModalMotion motion_;
+  std::optional<ModalReadings> readings_;
   std::optional<Strides> strides_;
   double weight_;  // of the small system's energy in H
   Energy offset_;  // what H has besides

@@ -3,7 +3,7 @@
 #include "base/option_error.hpp"
 #include "exact/unfit.hpp"
 #include "formula/evaluator.hpp"
-#include "models/structure/structure.hpp"
+#include "models/structure/structure_inertia.hpp"
 #include "stages/coupling.hpp"
 #include "system/tile_energy.hpp"
 
@@ -105,6 +105,19 @@ std::span<const double> SteppedMotion::outputs_at(double t) {
   return outputs_;
 }
 
+ConstColumns SteppedMotion::motion_at(double t) {
+  const RankScope scope(alone_);
+  if (!inertia_) {
+    inertia_ = std::make_unique<StructureInertia>(dynamic_cast<StructureModel&>(*setup_.model));
+    accelerations_.emplace(*inertia_);
+    motion_ = Block(setup_.model->traits().rows, 3);
+  }
+  copy_in(outputs_at(t), motion_.slice(0, 2));
+  accelerations_->at(*steps_, t, motion_.slice(0, 2), motion_.slice(2, 1));
+  check();
+  return motion_;
+}
+
 // Within a step only the energy is known.
 Balance SteppedMotion::balance_at(double t) {
   const RankScope scope(alone_);
@@ -175,6 +188,17 @@ Balance SteppedLeg::balance_at(double t) {
   balance = {weight_ * balance.energy, weight_ * balance.work};
   balance.energy.sum += offset_;
   return balance;
+}
+
+void SteppedLeg::forms_at(double t, std::span<const double> /*amplitudes*/, std::span<double> out) {
+  const ConstColumns motion = motion_.motion_at(t);
+  std::ranges::fill(out, 0.0);
+  for (int field = 0; field < motion.count; ++field) {
+    for (int j = 0; j < motion.rows; ++j) {
+      for (int form = 0; form < forms_[field].rows(); ++form)
+        out[form] += forms_[field](form, j) * motion[field][j];
+    }
+  }
 }
 
 Balance SteppedLeg::cut_at(double t) {

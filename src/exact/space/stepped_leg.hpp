@@ -1,6 +1,7 @@
 #pragma once
 
 #include "exact/space/modal_leg.hpp"
+#include "integrate/accelerations.hpp"
 #include "integrate/step_integrator.hpp"
 #include "system/setup.hpp"
 
@@ -14,6 +15,7 @@ class SteppedMotion {
   double advance();  // throws Unfit, as the next two do
   void stop_at(double t);
   std::span<const double> outputs_at(double t);
+  ConstColumns motion_at(double t);  // the coordinates and their two rates
   Balance balance_at(double t);
   double time() const { return steps_->record().t; }
 
@@ -23,6 +25,9 @@ class SteppedMotion {
   Ranks alone_;
   Setup setup_;
   std::optional<StepIntegrator> steps_;
+  std::unique_ptr<Inertia> inertia_;
+  std::optional<Accelerations> accelerations_;
+  Block motion_;
   std::vector<double> state_, table_, outputs_;
   double work_before_ = 0;  // the last step
   double first_energy_ = 0;
@@ -40,6 +45,7 @@ class SteppedLeg final : public SpaceLeg {
   double advance(double limit) override;
   Balance balance_at(double t) override;
   Balance cut_at(double t) override;
+  void forms_at(double t, std::span<const double> amplitudes, std::span<double> out) override;
 
  private:
   std::span<const double> outputs_at(double t) override { return motion_.outputs_at(t); }

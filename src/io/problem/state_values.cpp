@@ -64,6 +64,16 @@ std::vector<double> table_from_list(const Setting& setting, std::span<const doub
   return table;
 }
 
+// Text that is no number may be the name of an invariant, which the run looks up.
+Values read_probe_of_unknowns(const Setting& probe) {
+  try {
+    return read_unknown(probe);
+  } catch (const InputError&) {
+    if (!probe.get_if<std::string>()) throw;
+    return probe.text();
+  }
+}
+
 }  // namespace
 
 Initial read_initial(const Setting& initial, const Layout& layout, bool takes_rate) {
@@ -136,7 +146,7 @@ std::vector<Values> read_probes(const Setting& probes, const Layout& layout) {
     } else if (probe.get_if<Value::List>()) {
       values.emplace_back(read_whole_vector(probe));
     } else if (layout.form == Layout::Form::unknowns) {
-      values.push_back(read_unknown(probe));
+      values.push_back(read_probe_of_unknowns(probe));
     } else {
       values.emplace_back(probe.number());
     }

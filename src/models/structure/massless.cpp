@@ -5,6 +5,7 @@
 
 #include "linalg/block_ops.hpp"
 #include "linalg/newton.hpp"
+#include "models/structure/net_force.hpp"
 
 namespace hbvm {
 
@@ -35,18 +36,7 @@ void MasslessUnknowns::subtract_product(const Operator& a, int column) {
 
 // residual_ = r
 void MasslessUnknowns::set_residual(double t, bool with_damping) {
-  if (model_.force_kind() == SecondOrderModel::Force::none) {
-    set_zero(residual_);
-  } else {
-    model_.coupled_force({&t, 1}, state_.slice(0, 1), residual_);
-  }
-  if (const Block* b = model_.constant_force()) add(1, *b, 1, residual_);
-  if (model_.has_load()) {
-    model_.load({&t, 1}, term_);
-    add(1, term_, 1, residual_);
-  }
-  subtract_product(model_.stiffness(), 0);
-  if (with_damping && damping_ != nullptr) subtract_product(*damping_, 1);
+  set_net_force(model_, with_damping ? damping_ : nullptr, t, state_, residual_, term_);
 }
 
 // residual_ = r' but for the damping, at least in the group's rows.
@@ -136,6 +126,32 @@ ConstColumns MasslessUnknowns::recomputed(double t, std::span<const double> stat
   take(state);
   if (split_ && !settle(t)) take(state);
   return state_;
+}
+
+// Once more differentiated, the constraints are linear in a as they were in v. So a takes the place
+// of v in state_, and the same factors serve.
+void MasslessUnknowns::accelerate(double t, ConstColumns state, ConstColumns second_rate,
+                                  Columns a) {
+  if (!split_) return;
+  const Block rate(state.rows, 1);
+  copy(state, state_);
+  if (damped().factored()) {
+    set_residual_rate(damped(), t);
+    copy(residual_, rate);
+  }
+  copy(a, state_.slice(1, 1));
+  const auto of_damped = [&] {
+    copy(rate, residual_);
+    subtract_product(*damping_, 1);
+  };
+  const auto of_undamped = [&] {
+    model_.force_derivative({&t, 1}, state_.slice(0, 1), state_.slice(1, 1), residual_);
+    add(1, second_rate, 1, residual_);
+    subtract_product(model_.stiffness(), 1);
+  };
+  if (damped().factored() && !correct_velocities(damped(), 1, of_damped)) return;
+  if (!undamped().empty() && !correct_velocities(undamped(), 2, of_undamped)) return;
+  copy(state_.slice(1, 1), a);
 }
 
 bool MasslessUnknowns::respond(Columns forces) {

@@ -28,6 +28,15 @@ class MasslessUnknowns {
   // worse: they lose order under a load or a potential, and their velocities gather round-off.
   ConstColumns recomputed(double t, std::span<const double> state);
 
+  // Replaces their accelerations in `a`, at the state that recomputed() has just given.
+  // `second_rate` is that of g(u) + load(t) for a = 0. Where it fails, `a` stays as it is.
+  void accelerate(double t, ConstColumns state, ConstColumns second_rate, Columns a);
+
+  bool is_oblique() const { return all_.oblique(); }
+  bool determines_velocities() const {
+    return split_ && (split_->damped.empty() || split_->damped.factored());
+  }
+
   // SecondOrderModel::massless_response(). A potential counts only if it is quadratic.
   bool respond(Columns forces);
 

@@ -90,7 +90,7 @@ SparseMatrix whole_damping(StructureInput& structure, const Partition& rows) {
 }  // namespace
 
 StructureModel::StructureModel(StructureInput structure, const Unknowns& unknowns)
-    : PotentialModel(unknowns.free.part.count()) {
+    : PotentialModel(unknowns.free.part.count()), supports_{unknowns} {
   if (largest_magnitude(unknowns.held) > 0) set_held_values(structure.stiffness, unknowns);
   if (!structure.load.empty()) set_loads(structure.load, unknowns);
   if (structure.potential.constant() != 0.0) set_potential(structure, unknowns);
@@ -98,9 +98,9 @@ StructureModel::StructureModel(StructureInput structure, const Unknowns& unknown
   modal_damping_ = structure.modal_damping;
   if (rayleigh_ != std::array<double, 2>{} && !is_absent(structure.damping))
     other_damping_.emplace(free_part(structure.damping, unknowns), partition());
-  if (SparseMatrix damping = whole_damping(structure, unknowns.free.whole); !is_absent(damping)) {
-    damping_.emplace(free_part(std::move(damping), unknowns), partition());
-  }
+  SparseMatrix damping = whole_damping(structure, unknowns.free.whole);
+  set_supports(structure, damping);
+  if (!is_absent(damping)) damping_.emplace(free_part(std::move(damping), unknowns), partition());
   if (!is_absent(structure.mass))
     mass_.emplace(free_part(std::move(structure.mass), unknowns), partition());
   stiffness_.emplace(free_part(std::move(structure.stiffness), unknowns), partition());
@@ -123,6 +123,27 @@ const Operator* StructureModel::damping_but_rayleigh() const {
 
 bool StructureModel::damping_lacks_modal() const {
   return modal_damping_ != 0 && partition().total() > most_modally_damped_unknowns;
+}
+
+void StructureModel::set_supports(StructureInput& structure, const SparseMatrix& damping) {
+  supports_.ground = std::move(structure.ground);
+  const Subset& fixed = supports_.unknowns.fixed;
+  if (fixed.empty()) return;
+  const Subset all = Subset::all(fixed.whole.count());
+  const auto or_identity = [&](const SparseMatrix& a) {
+    return is_absent(a) ? submatrix(identity_matrix(all.whole), fixed, all)
+                        : submatrix(a, fixed, all);
+  };
+  supports_.rows = {submatrix(structure.stiffness, fixed, all),
+                    is_absent(damping) ? SparseMatrix() : submatrix(damping, fixed, all),
+                    or_identity(structure.mass)};
+  for (const StructureInput::Load& load : structure.load)
+    supports_.loads.push_back(fixed.take(load.vector));
+  if (!structure.potential.depends_on("u")) return;
+  supports_.sampling =
+      is_absent(structure.sampling) ? identity_matrix(all.whole) : std::move(structure.sampling);
+  supports_.weights = std::move(structure.weights);
+  supports_.potential = structure.potential;
 }
 
 void StructureModel::set_held_values(const SparseMatrix& stiffness, const Unknowns& unknowns) {
@@ -180,6 +201,12 @@ void StructureModel::load(std::span<const double> times, Columns out) {
       amplitudes_.strided(&times[first + j], factors_[j].data(), 1, 1);
     load_vectors_->apply(factors_.slice(0, count), out.slice(first, count));
   }
+}
+
+std::vector<double> StructureModel::amplitudes_at(double t) const {
+  std::vector<double> values(loads_.loads.size());
+  if (!values.empty()) amplitudes_.strided(&t, values.data(), 1, 1);
+  return values;
 }
 
 ForceDerivatives StructureModel::force_derivatives() {

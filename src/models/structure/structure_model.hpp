@@ -1,15 +1,9 @@
 #pragma once
 
 #include "models/potential/potential_model.hpp"
-#include "models/structure/structure.hpp"
+#include "models/structure/gauges.hpp"
 
 namespace hbvm {
-
-struct Unknowns {
-  Subset free;
-  Subset fixed;
-  std::vector<double> held;  // the u of each fixed one
-};
 
 class MasslessUnknowns;
 
@@ -36,15 +30,25 @@ class StructureModel final : public PotentialModel {
 
   bool has_load() const override { return load_vectors_.has_value(); }
   void load(std::span<const double> times, Columns out) override;
+  const SparseOperator& load_vectors() const { return *load_vectors_; }  // a column a load
+  const std::vector<Formula>& amplitudes() const { return loads_.loads; }
+  std::vector<double> amplitudes_at(double t) const;
   ForceDerivatives force_derivatives();
   std::optional<SeparatedLoad> separated_load() const override;
   std::optional<Springs> springs(int most) const override;
 
   void set_massless(std::shared_ptr<MasslessUnknowns> massless) { massless_ = std::move(massless); }
+  MasslessUnknowns* massless() const { return massless_.get(); }
   bool massless_response(Columns forces) override;
+
+  // What a run reads of the motion beside its state. They are set before it starts, or stay null.
+  const Supports& supports() const { return supports_; }
+  void set_gauges(std::span<const Gauge> wanted) { gauges_.emplace(*this, wanted); }
+  const Gauges* gauges() const { return gauges_ ? &*gauges_ : nullptr; }
 
  private:
   void add_elastic_energy(Index tile, ConstColumns u, TileEnergy& energy) const override;
+  void set_supports(StructureInput& structure, const SparseMatrix& damping);
   void set_held_values(const SparseMatrix& stiffness, const Unknowns& unknowns);
   void set_loads(const std::vector<StructureInput::Load>& loads, const Unknowns& unknowns);
   void set_potential(const StructureInput& structure, const Unknowns& unknowns);
@@ -57,13 +61,15 @@ class StructureModel final : public PotentialModel {
   mutable std::optional<SparseOperator> damping_with_modal_;
   std::optional<SparseOperator> stiffness_;
   std::optional<Block> held_force_;
-  std::optional<SparseOperator> load_vectors_;  // a column a load
+  std::optional<SparseOperator> load_vectors_;
   Evaluator amplitudes_;
   Evaluator rates_;
   Block factors_;                // of the load vectors, a column a time
   Formula potential_;            // φ
   std::vector<double> weights_;  // of this rank's sites of the potential; none if all are 1
   std::shared_ptr<MasslessUnknowns> massless_;  // null if M is regular
+  Supports supports_;
+  std::optional<Gauges> gauges_;
 };
 
 }  // namespace hbvm

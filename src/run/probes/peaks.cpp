@@ -47,7 +47,8 @@ void PeakFinder::enter(double t, std::span<const double> values) {
 }
 
 void PeakFinder::enter(size_t probe, double t, double value) {
-  if (!(std::abs(value) > std::abs(values_[probe]))) return;
+  // A NaN, as of a formula outside its domain, stays for the summary to warn of.
+  if (std::abs(value) <= std::abs(values_[probe]) || std::isnan(values_[probe])) return;
   values_[probe] = value;
   times_[probe] = t;
 }

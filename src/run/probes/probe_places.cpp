@@ -7,15 +7,56 @@
 #include <set>
 
 #include "base/option_error.hpp"
+#include "models/structure/structure_model.hpp"
 #include "system/labels.hpp"
 
 namespace hbvm {
 namespace {
 
+// As the words of a problem file match: in any letter case, and with - for _.
+bool is_same_word(std::string_view a, std::string_view b) {
+  const auto folded = [](unsigned char c) { return c == '-' ? '_' : std::tolower(c); };
+  return std::ranges::equal(a, b, {}, folded, folded);
+}
+
+const Names structure_quantities{"u", "v", "a", "a_total", "reaction"};
+constexpr Index first_gauge = 2;  // the later ones are in the order of Gauge::Quantity
+
+// Their places among the layout's fields, or for a structure among its quantities.
+std::vector<Index> chosen_quantities(const Names& wanted, const Layout& layout, bool is_structure) {
+  const Names& known = is_structure ? structure_quantities : layout.fields;
+  std::vector<Index> chosen;
+  if (wanted.empty()) {
+    for (Index field = 0; field < std::ssize(layout.fields); ++field) chosen.push_back(field);
+    return chosen;
+  }
+  if (layout.form == Layout::Form::variables)
+    throw OptionError("output.quantities", "has no use here, where each probe names a variable");
+  for (const std::string& word : wanted) {
+    const auto is_it = [&](const std::string& name) { return is_same_word(name, word); };
+    const auto found = std::ranges::find_if(known, is_it);
+    if (found == known.end()) {
+      throw OptionError("output.quantities",
+                        fmt::format("expected {}, not '{}'{}", fmt::join(known, ", "), word,
+                                    std::ranges::any_of(structure_quantities, is_it)
+                                        ? ", which only a structure without callbacks records"
+                                        : ""));
+    }
+    chosen.push_back(found - known.begin());
+  }
+  return chosen;
+}
+
 class Placer {
  public:
-  explicit Placer(const Layout& layout) : layout_(layout), rows_(layout.rows(), layout.labels) {
-    const Names& names = layout.form == Layout::Form::variables ? layout.fields : layout.bodies;
+  Placer(const Output& output, Setup& setup, const ModelInput& input)
+      : output_(output),
+        input_(input),
+        layout_(setup.layout),
+        structure_(dynamic_cast<StructureModel*>(setup.model.get())),
+        quantities_(chosen_quantities(output.quantities, layout_, structure_ != nullptr)),
+        rows_(layout_.rows(), layout_.labels) {
+    const Names& names = layout_.form == Layout::Form::variables ? layout_.fields : layout_.bodies;
     for (const std::string& name : names) named_.emplace(name, named_.size());
   }
 
@@ -29,9 +70,24 @@ class Placer {
       add_named(*name);
     } else if (layout_.form == Layout::Form::variables) {
       refuse("expected the name of a variable");
+    } else if (name && layout_.form == Layout::Form::unknowns && !parse_label(*name)) {
+      add_invariant(*name);
     } else {
-      add_row(rows_.row_of(wanted, key_));
+      const Index row = rows_.row_of(wanted, key_);
+      if (name && !layout_.labels.empty())
+        input_.note("probe", fmt::format("\"{}\" is unknown {}", *name, row + 1));
+      add_row(row);
     }
+  }
+
+  void finish() {
+    const auto reaction = first_gauge + static_cast<Index>(Gauge::Quantity::reaction);
+    if (structure_ != nullptr && std::ranges::count(quantities_, reaction) > 0 &&
+        std::ranges::count(gauges_, Gauge::Quantity::reaction, &Gauge::quantity) == 0) {
+      throw OptionError("output.quantities",
+                        "a reaction acts at an unknown of model.fixed, and no probe is at one");
+    }
+    if (!gauges_.empty()) structure_->set_gauges(gauges_);
   }
 
   std::vector<Probe> probes;
@@ -58,7 +114,7 @@ class Placer {
       row = row * axis.points() + nearest;
       place.push_back(axis.coordinate(nearest));
     }
-    for (Index field = 0; field < std::ssize(layout_.fields); ++field)
+    for (const Index field : quantities_)
       enter(fmt::format("{}({:.12g})", layout_.fields[field], fmt::join(place, " ")), field, row);
   }
 
@@ -75,30 +131,81 @@ class Placer {
     enter(name, found->second, 0);
   }
 
+  void add_invariant(const std::string& name) {
+    if (std::ranges::count(output_.invariants, name, &Invariant::name) == 0) {
+      refuse(fmt::format(
+          "'{}' is no invariant; expected the name of one, or a number from 1 to {}{}", name,
+          layout_.rows(), layout_.labels.empty() ? "" : ", or a label such as \"112.3\""));
+    }
+    if (std::ranges::none_of(probes, [&](const Probe& probe) {
+          return probe.name == name && probe.of == Probe::Of::invariant;
+        }))
+      append({name, 0, Probe::Of::invariant});
+  }
+
   void add_row(Index row) {
-    for (Index field = 0; field < std::ssize(layout_.fields); ++field)
-      enter(layout_.entry_name(field, row), field, row);
+    bool records = false;
+    for (const Index field : quantities_) {
+      if (field < std::ssize(layout_.fields)) {
+        enter(layout_.entry_name(field, row), field, row);
+      } else if (!add_gauge(field, row)) {
+        continue;
+      }
+      records = true;
+    }
+    if (!records) refuse(fmt::format("unknown {} is not fixed, so it has no reaction", row + 1));
+  }
+
+  // False for the reaction of a free unknown.
+  bool add_gauge(Index field, Index row) {
+    const Gauge gauge{static_cast<Gauge::Quantity>(field - first_gauge), row};
+    const Subset& fixed = structure_->supports().unknowns.fixed;
+    if (gauge.quantity == Gauge::Quantity::reaction &&
+        !on_any_rank(std::ranges::binary_search(fixed.rows, row - fixed.whole.first())))
+      return false;
+    if (!taken_.insert(field * layout_.rows() + row).second) return true;
+    append({structure_quantities[field] + std::to_string(row + 1), row, Probe::Of::gauge,
+            static_cast<int>(gauges_.size())});
+    gauges_.push_back(gauge);
+    return true;
+  }
+
+  // Only an invariant's name can be that of another column.
+  void append(Probe probe) {
+    if (layout_.form == Layout::Form::unknowns && !names_.insert(probe.name).second)
+      refuse(fmt::format("two columns would be named '{}'; rename the invariant", probe.name));
+    probes.push_back(std::move(probe));
   }
 
   void enter(std::string name, Index field, Index row) {
     const Index place = field * layout_.rows() + row;
-    if (taken_.insert(place).second) probes.push_back({std::move(name), place});
+    if (taken_.insert(place).second) append({std::move(name), place});
   }
 
+  const Output& output_;
+  const ModelInput& input_;
   const Layout& layout_;
+  StructureModel* structure_;  // null for any other model
+  std::vector<Index> quantities_;
+  std::vector<Gauge> gauges_;
   RowFinder rows_;
   std::map<std::string_view, Index> named_;  // the variables or the bodies
   std::set<Index> taken_;
+  std::set<std::string> names_;
   std::string key_;
 };
 
 }  // namespace
 
-std::vector<Probe> place_probes(const std::vector<Values>& wanted, const Layout& layout) {
-  if (wanted.empty()) return {};
-  Placer placer(layout);
-  for (size_t i = 0; i < wanted.size(); ++i)
-    placer.add(wanted[i], fmt::format("output.probes[{}]", i + 1));
+std::vector<Probe> place_probes(const Output& output, Setup& setup, const ModelInput& input) {
+  if (output.probes.empty()) {
+    if (output.quantities.empty()) return {};
+    throw OptionError("output.quantities", "there are no output.probes to record them");
+  }
+  Placer placer(output, setup, input);
+  for (size_t i = 0; i < output.probes.size(); ++i)
+    placer.add(output.probes[i], fmt::format("output.probes[{}]", i + 1));
+  placer.finish();
   return std::move(placer.probes);
 }
 

@@ -4,7 +4,8 @@
 
 namespace hbvm {
 
-// The entries of the table that output.probes means, each once. Throws OptionError.
-std::vector<Probe> place_probes(const std::vector<Values>& wanted, const Layout& layout);
+// The columns that output.probes and output.quantities mean, each once. It gives a structure the
+// gauges that they need. Throws OptionError.
+std::vector<Probe> place_probes(const Output& output, Setup& setup, const ModelInput& input);
 
 }  // namespace hbvm

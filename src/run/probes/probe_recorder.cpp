@@ -3,12 +3,22 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cmath>
+
+#include "method/coefficients.hpp"
 
 namespace hbvm {
 namespace {
 
 // Between half of these and all are in use: about one for each pixel of a chart.
 constexpr Index outline_bins = 1024;
+
+// The next step of a rational space does not know the whole acceleration just after a jump.
+bool looks_past_jumps(const Job& job, const Plan& plan) {
+  return plan.linear == LinearPart::exact &&
+         plan.solver.matrix_equation == MatrixEquation::rational_krylov &&
+         std::ranges::count(job.probes, Probe::Of::gauge, &Probe::of) > 0;
+}
 
 }  // namespace
 
@@ -27,6 +37,9 @@ void ProbeRecorder::observe(Integrator& integrator) {
   const std::span<const double> at_end = reader_.at(integrator, end.t);
   at_end_.assign(at_end.begin(), at_end.end());
   peaks_.enter(end.t, at_end_);
+  if (end.h != 0 && integrator.running() && looks_past_jumps(job_, integrator.plan()))
+    peaks_.enter(end.t,
+                 reader_.at(integrator, end.t + std::copysign(2 * time_margin(end.t), end.h)));
   if (end.h != 0) peaks_.search(integrator, reader_, outlined_ ? &outline_ : nullptr);
   if (outlined_) outline_.add(end.t, at_end_);
   if (!times_) return append(end.t, at_end_);
@@ -47,7 +60,13 @@ void ProbeRecorder::append(double t, std::span<const double> values) {
 void ProbeRecorder::add_to(Summary& summary) const {
   const std::vector<Probe>& probes = job_.probes;
   for (size_t i = 0; i < probes.size(); ++i) {
-    summary.peaks.push_back({probes[i].name, peaks_.values()[i], peaks_.times()[i]});
+    if (std::isfinite(peaks_.values()[i])) {
+      summary.peaks.push_back({probes[i].name, peaks_.values()[i], peaks_.times()[i]});
+      continue;
+    }
+    summary.warnings.push_back(
+        fmt::format("The probe \"{}\" became infinite or NaN at t = {}, so it has no peak.",
+                    probes[i].name, peaks_.times()[i]));
   }
   if (searched_from_ == job_.options.time.start) return;
   summary.notes.push_back(
