@@ -163,6 +163,8 @@ TEST(Files, TotalsAndFootnotesAreNotData) {
   EXPECT_EQ(names_in(head + "A,3,-1\nB,1,2.5\nInner Total,4,1.5\nC,2,4\nOuter Total,2,4"), "A B C");
   EXPECT_EQ(names_in("name;mass\nA;0,5\nB;1,25\nGesamt;1,75"), "A B");
 
+  EXPECT_EQ(TextTable(",name,mass\n0,A,3\n1,B,1\n2,Total,4").rows(), 2);
+
   // These are bodies.
   EXPECT_EQ(names_in(head + rows + "Max,3,7"), "A B C Max");
   EXPECT_EQ(names_in(head + rows + "D,6,5.5"), "A B C D");

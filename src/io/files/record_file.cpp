@@ -15,8 +15,17 @@
 namespace hbvm::io {
 namespace {
 
+std::optional<Index> find_any_column(const TextTable& table, std::string_view names) {
+  for (const std::string_view name : split_words(names)) {
+    if (const auto found = table.find_column(name)) return found;
+  }
+  return std::nullopt;
+}
+
 std::optional<Index> named_time_column(const TextTable& table) {
-  if (const auto found = table.find_column("time")) return found;
+  constexpr std::string_view names =
+      "time time_s time_sec t_s time/s t/s zeit temps tiempo tempo tijd Время время 時間 時刻 时间";
+  if (const auto found = find_any_column(table, names)) return found;
   // A capital T is as likely a tension or a torque.
   const std::optional<Index> found = table.find_column("t");
   return found && !table.header()[*found].starts_with('T') ? found : std::nullopt;
@@ -26,7 +35,8 @@ std::optional<Index> named_time_column(const TextTable& table) {
 std::vector<Index> data_columns(const TextTable& table) {
   std::vector<Index> columns;
   for (Index column = table.has_row_labels() ? 1 : 0; column < table.columns(); ++column) {
-    columns.push_back(column);
+    if (!columns.empty() || column + 1 == table.columns() || !table.is_empty(column))
+      columns.push_back(column);
   }
   return columns;
 }
@@ -40,6 +50,12 @@ Index value_column(const TextTable& table, const Selection& selection,
   }
   if (candidates.size() == 1) return candidates[0];
   if (const auto found = table.find_column(selection.name)) return *found;
+  if (const auto counter = find_any_column(table, "no no. nr nr. index step sample point row")) {
+    const std::vector<double> counts = table.numbers(*counter);
+    const auto skips = [](double count, double next) { return next != count + 1; };
+    if (std::ranges::adjacent_find(counts, skips) == counts.end()) std::erase(candidates, *counter);
+    if (candidates.size() == 1) return candidates[0];
+  }
   if (table.header().empty()) {
     throw ContentError(
         fmt::format("there are {} columns and no header; put names above them, and choose one "
@@ -73,6 +89,11 @@ Samples from_table(const TextTable& table, const Selection& selection, bool even
     return row;
   }
   std::optional<Index> time = columns.size() > 1 ? named_time_column(table) : std::nullopt;
+  // With fewer, a short last row is as likely a table of components that was cut short.
+  constexpr Index fewest_wrapped = 4;
+  if (evenly_spaced && !time && !selection.required && table.columns() >= fewest_wrapped) {
+    if (auto values = table.wrapped_numbers()) return {.values = std::move(*values)};
+  }
   if (!time && !evenly_spaced && columns.size() > 1) time = columns[0];
   if (time) std::erase(columns, *time);
   if (evenly_spaced && columns.size() == 2 && table.header().empty()) {
@@ -98,7 +119,7 @@ Samples parse_record(std::string_view bytes, const Selection& column, bool evenl
     }
     if (!is_text_array(text)) {
       refuse_foreign_text(text);
-      return from_table(TextTable(std::move(text)), column, evenly_spaced);
+      return from_table(TextTable(std::move(text), evenly_spaced), column, evenly_spaced);
     }
   }
   return to_samples(to_dense(parse_array(bytes, column)));

@@ -63,6 +63,7 @@ std::optional<Meaning> meaning_of(std::string_view cell) {
 
 // Of one column's cells in the rows of data.
 struct Tally {
+  Index cells = 0;
   Index numbers = 0;
   Index words = 0;
   double sum = 0;
@@ -71,6 +72,7 @@ struct Tally {
   double greatest = -least;
 
   void add(std::string_view cell, std::optional<double> number) {
+    ++cells;
     if (!number) {
       words += cell.empty() ? 0 : 1;
       return;
@@ -118,9 +120,10 @@ class Judge {
     bool complete() const { return telling && agreeing == numbers; }
   };
 
-  Agreement agreement(const TableRow& row, Statistic statistic, const Tallies& data) const {
+  Agreement agreement(const TableRow& row, Index first_column, Statistic statistic,
+                      const Tallies& data) const {
     Agreement found;
-    for (Index column = 0; column < table_.columns; ++column) {
+    for (Index column = first_column; column < table_.columns; ++column) {
       const std::optional<double> value = table_.number(cell(row, column));
       if (!value) {
         found.gap |= data[column].numbers > 0 && data[column].words == 0;
@@ -136,19 +139,23 @@ class Judge {
 
   // `block` has the rows since the last summary.
   bool is_summary(const TableRow& row, const Tallies& all, const Tallies& block) const {
-    const auto label = std::ranges::find_if(row.cells, [](auto c) { return meaning_of(c).has_value(); });
+    const auto label =
+        std::ranges::find_if(row.cells, [](auto c) { return meaning_of(c).has_value(); });
     const Meaning meaning = *meaning_of(*label);
     const Index column = std::min<Index>(label - row.cells.begin(), table_.columns - 1);
+
+    // Only the row's number may stand before its name. Otherwise the word is a remark, as "peak" is
+    // beside a record's largest value.
+    const auto is_number = [&](std::string_view c) { return table_.number(c).has_value(); };
+    const Index before = std::count_if(row.cells.begin(), label, is_number);
+    if (before > (all[column].words == all[column].cells ? 1 : 0)) return false;
     if (all[column].numbers > 0 && all[column].words == 0) return true;
 
-    // Words after the first number are remarks, as "peak" is beside a record's largest value.
-    const auto is_number = [&](std::string_view c) { return table_.number(c).has_value(); };
-    const bool remark = std::any_of(row.cells.begin(), label, is_number);
-    const bool doubtful = meaning.also_a_name || remark;
+    const bool doubtful = meaning.also_a_name;
     if (!table_.whole) return !doubtful;
     for (const Tallies* data : {&all, &block}) {
-      const Agreement found = agreement(row, meaning.statistic, *data);
-      if (doubtful ? found.complete() && !remark : found.telling || found.gap) return true;
+      const Agreement found = agreement(row, column + 1, meaning.statistic, *data);
+      if (doubtful ? found.complete() : found.telling || found.gap) return true;
     }
     if (doubtful) return false;
     throw ContentError(
@@ -184,7 +191,7 @@ std::vector<Index> find_summary_rows(const TableView& table) {
     if (!std::ranges::binary_search(labelled, row)) judge.add(table.row(row), all);
   }
   if (odd_last) {
-    const auto found = judge.agreement(table.row(last), Statistic::sum, all);
+    const auto found = judge.agreement(table.row(last), 0, Statistic::sum, all);
     const bool unnamed = table.row(last).cells[0].empty() && all[0].words == last;
     if ((found.gap || unnamed) && found.complete()) return {last};
     return {};

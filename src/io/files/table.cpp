@@ -54,14 +54,37 @@ bool reads_with(std::string_view cell, char decimal_mark) {
 
 bool is_number(std::string_view cell) { return reads_with(cell, '.') || reads_with(cell, ','); }
 
+bool is_among(std::string_view word, std::initializer_list<std::string_view> words) {
+  return std::ranges::count(words, lower_case(word)) > 0;
+}
+
+// As in "Station: 117" and "dt 0.02", above or below the data.
+bool starts_note(std::string_view text) {
+  const std::string_view first = text.substr(0, text.find_first_of(" \t"));
+  return text.find_first_of(":=") < text.find_first_of("0123456789") ||
+         is_among(first, {"dt", "npts", "samples", "points", "scale", "duration", "end", "eof"});
+}
+
 // Such as "n/a", "1.o" or "about 0.5". At the top of a column it must not pass for a header.
 bool is_spoilt_number(std::string_view cell) {
-  constexpr std::array missing{"-", "?", "na", "n/a", "none", "null"};
   const std::vector<std::string_view> words = split_words(cell);
-  if (words.empty()) return false;
-  return std::ranges::count(missing, lower_case(cell)) > 0 || cell[0] == '#' ||
-         (words.size() == 1 && is_number(cell.substr(0, cell.find_first_of("0123456789") + 1))) ||
-         (words.size() == 2 && is_number(words[1]) && words[1].find_first_of(".,") != npos);
+  if (words.empty() || starts_note(cell)) return false;
+  if (is_among(cell, {"-", "?", "na", "n/a", "none", "null"}) || cell[0] == '#') return true;
+  if (words.size() == 1) {
+    const std::string_view bare = cell.substr(cell.find_first_of("~<>") == 0 ? 1 : 0);
+    return is_number(bare.substr(0, bare.find_first_of("0123456789") + 1));
+  }
+  return words.size() == 2 && is_number(words[1]) &&
+         (words[1].find_first_of(".,") != npos ||
+          is_among(words[0], {"about", "approx", "approx.", "ca", "ca.", "~", "<", ">"}));
+}
+
+// Several numbers, with only blanks between them. A comma that ends one is a separator.
+bool has_blanks_between_numbers(std::string_view text) {
+  const std::vector<std::string_view> words = split_words(text);
+  return words.size() > 1 && !is_number(text) && std::ranges::all_of(words, [](auto word) {
+           return is_number(word) && !word.starts_with(',') && !word.ends_with(',');
+         });
 }
 
 // The last lines of a file are data, whatever stands above them.
@@ -83,12 +106,21 @@ char detect_separator(std::string_view text) {
     if (std::ranges::any_of(unquoted, is_digit)) sample.push_back(unquoted);
     unquoted.clear();
   }
+  const auto data = std::ranges::find_if_not(sample.rbegin(), sample.rend(), starts_note);
+  if (data != sample.rend()) sample.erase(data.base(), sample.end());
+  if (sample.empty()) return '\t';
+
+  const auto in_most = [&](const auto& test) {
+    return 2 * std::ranges::count_if(sample, test) >= std::ssize(sample);
+  };
   for (const char separator : {';', '\t', '|', ',', ' '}) {
     const auto holds = [&](const std::string& line) { return line.find(separator) != npos; };
-    if (!sample.empty() && holds(sample.back()) &&
-        2 * std::ranges::count_if(sample, holds) >= std::ssize(sample)) {
-      return separator;
+    // This also finds the blanks where the last line is short, and between decimal commas.
+    if (separator == ',' && is_number(split_words(sample.back())[0]) &&
+        in_most(has_blanks_between_numbers)) {
+      return ' ';
     }
+    if (holds(sample.back()) && in_most(holds)) return separator;
   }
   return '\t';  // one column; in which a comma can only be a decimal mark
 }
@@ -112,27 +144,29 @@ void attach_units(std::vector<std::string>& names) {
 
 }  // namespace
 
-TextTable::TextTable(std::string text) : text_(std::move(text)) {
+TextTable::TextTable(std::string text, bool one_column) : text_(std::move(text)) {
   require_memory(4.0 * static_cast<double>(text_.size()), "the table");
   const bool declared = lower_case(text_.substr(0, 4)) == "sep=" && text_.find('\n') == 5;  // Excel
   separator_ = declared ? text_[4] : detect_separator(text_);
   split(declared ? 5 : 0);
-  find_header();
-
-  // A header of one name above "0,5" and "1,25": the commas are decimal marks.
-  const auto is_one_number = [&](const Row& row) {
-    return row.width == 1 || is_number(fmt::format("{},{}", cell(row, 0), cell(row, 1)));
+  const auto has_blanks = [&](const Row& row) {
+    return row.width == 1 && has_blanks_between_numbers(cell(row, 0));
   };
-  if (separator_ == ',' && !declared && header_.size() == 1 && columns_ == 2 &&
-      split_words(without_unit(header_[0])).size() == 1 && text_.find('"') == npos &&
-      std::ranges::all_of(rows_, is_one_number)) {
+  const bool unquoted = !declared && text_.find('"') == npos;  // so it can be split again
+  if (separator_ == '\t' && unquoted && rows_.size() > 1 && rows_.back().width > 1 &&
+      std::ranges::any_of(rows_, has_blanks)) {  // tabs on some lines, and spaces on others
+    separator_ = ' ';
+    split(0);
+  }
+  find_header();
+  if (unquoted && has_decimal_commas_for_separators(one_column)) {
     separator_ = ';';
     split(0);
     find_header();
   }
   if (header_.size() == 1 && columns_ > 1) header_.clear();  // it was a title
   if (!header_.empty()) columns_ = std::ssize(header_);
-  drop_footnotes();
+  drop_notes();
   check_widths();
   find_decimal_mark();
   drop_summaries(true);
@@ -151,15 +185,40 @@ TextTable::TextTable(const TextTable& head, std::string text, Index line)
   drop_summaries(false);
 }
 
-// Such as "End of data" or "Source: NASA". A last line that may be a spoilt row stays, and is
-// refused as one.
-void TextTable::drop_footnotes() {
+// As with a header of one name above "0,5" and "1,25".
+bool TextTable::has_decimal_commas_for_separators(bool one_column) const {
+  if (separator_ != ',' || columns_ != 2 || header_.size() > 1) return false;
+  const auto is_one_number = [&](const Row& row) {
+    return row.width == 1 || is_number(fmt::format("{},{}", cell(row, 0), cell(row, 1)));
+  };
+  if (!std::ranges::all_of(rows_, is_one_number)) return false;
+  if (header_.size() == 1 && split_words(without_unit(header_[0])).size() == 1) return true;
+  const auto does_not_rise = [&](const Row& row, const Row& next) {
+    return parse_number(cell(next, 0)) <= parse_number(cell(row, 0));
+  };
+  return one_column && std::ranges::adjacent_find(rows_, does_not_rise) != rows_.end();
+}
+
+// Remarks beside the table, its header again on a new page, and last lines such as "End of data". A
+// last line that may be a spoilt row stays, and is refused as one.
+void TextTable::drop_notes() {
+  for (Row& row : rows_) {
+    if (row.width > columns_ && cell(row, columns_).empty()) row.width = columns_;
+  }
+  std::erase_if(rows_, [&](const Row& row) {
+    return std::ranges::equal(cells(row), header_) && std::ranges::none_of(cells(row), is_number);
+  });
+  const bool numbered = is_number(cell(rows_[0], 0));
   const auto is_footnote = [&](const Row& row) {
     const std::string_view first = cell(row, 0);
-    if (is_spoilt_number(first) || std::ranges::any_of(cells(row), is_number)) return false;
-    if (first.find(':') != npos || split_words(first).size() > 2) return true;
-    return columns_ > 1 && is_number(cell(rows_[0], 0)) && !first.empty() &&
-           std::ranges::none_of(cells(row), is_spoilt_number);
+    if (first.empty() || is_number(first) || is_spoilt_number(first)) return false;
+    if (numbered && starts_note(first)) return true;
+    if (std::ranges::any_of(cells(row), is_number) || has_blanks_between_numbers(first))
+      return false;
+    const bool prose = split_words(first).size() > 2 && !is_spoilt_number(split_words(first)[0]);
+    return starts_note(first) || prose ||
+           (numbered && columns_ > 1 && first.find_first_of("0123456789") == npos &&
+            std::ranges::none_of(cells(row), is_spoilt_number));
   };
   while (rows_.size() > 1 && is_footnote(rows_.back())) rows_.pop_back();
 }
@@ -213,7 +272,8 @@ void TextTable::split(size_t start, Index line) {
   };
   const auto take_plain = [&] {
     const size_t first = at;
-    while (at < end && text[at] != separator_ && text[at] != '\n') ++at;
+    const char other = separator_ == ' ' ? '\t' : separator_;
+    while (at < end && text[at] != separator_ && text[at] != other && text[at] != '\n') ++at;
     return text.substr(first, at - first);
   };
 
@@ -234,7 +294,7 @@ void TextTable::split(size_t start, Index line) {
         throw ContentError(line, "there is text after a closing quotation mark");
       }
       if (!cells_.back().empty()) row.width = std::ssize(cells_) - row.first;
-      more = at < end && text[at] == separator_;
+      more = at < end && text[at] != '\n';
     }
     cells_.resize(row.first + row.width);
     if (row.width > 0) rows_.push_back(row);
@@ -245,25 +305,31 @@ void TextTable::split(size_t start, Index line) {
 void TextTable::find_header() {
   const auto numbers = [&](const Row& row) { return std::ranges::count_if(cells(row), is_number); };
   auto last = std::ranges::find_if(rows_.rbegin(), rows_.rend(), [&](const Row& row) {
-    return numbers(row) > 0 && !has_summary_label(cells(row));
+    return numbers(row) > 0 && !has_summary_label(cells(row)) && !starts_note(cell(row, 0));
   });
   if (last == rows_.rend()) last = std::ranges::find_if(rows_.rbegin(), rows_.rend(), numbers);
   if (last == rows_.rend()) throw ContentError("the file holds no numbers");
 
   const Index full = numbers(*last);
-  // Above rows of numbers alone, "El Centro 1940" is a title although it holds a number.
+  const auto is_under_header = [&](const Row& row) {
+    return &row != rows_.data() && (&row)[-1].width == last->width && numbers((&row)[-1]) == 0;
+  };
+  // Above rows of numbers alone, "El Centro 1940" is a title although it holds a number. Just under
+  // a header, a row with one word is rather a spoilt one.
   const auto is_prose = [&](const Row& row) {
     const auto is_word = [](std::string_view text) {
       return !text.empty() && !is_number(text) && !is_spoilt_number(text);
     };
     return full == last->width && is_word(cell(row, 0)) &&
-           std::ranges::count_if(cells(row), is_word) > 1;
+           (std::ranges::count_if(cells(row), is_word) > 1 || starts_note(cell(row, 0)) ||
+            !is_under_header(row));
   };
   auto first = std::ranges::find_if(
       rows_, [&](const Row& row) { return numbers(row) >= full && !is_prose(row); });
   const auto is_data = [&](const Row& row) {
     if (is_prose(row)) return false;
-    if (cell(row, 0).empty() && cell(row, 1) == "0") return false;  // pandas's header ",0,1"
+    if (cell(row, 0).empty() && cell(row, 1) == "0" && !is_under_header(row))
+      return false;  // pandas's header ",0,1"
     return numbers(row) > 0 || (last->width == 1 && is_spoilt_number(cell(row, 0)));
   };
   while (first != rows_.begin() && is_data(first[-1])) --first;
@@ -274,8 +340,8 @@ void TextTable::find_header() {
   if (first != rows_.begin()) {
     header_.assign(cells(first[-1]).begin(), cells(first[-1]).end());
     if (separator_ == ' ' && std::ssize(header_) > columns_) attach_units(header_);
-    // Between spaces no cell can be empty, so more words than columns are a title.
-    if (separator_ == ' ' && std::ssize(header_) > columns_) header_.clear();
+    // Between spaces no cell can be empty, so more or fewer words than columns are a title.
+    if (separator_ == ' ' && std::ssize(header_) != columns_) header_.clear();
     if (!header_.empty() && first - 1 != rows_.begin() && first[-2].width == columns_) {
       upper_header_.assign(cells(first[-2]).begin(), cells(first[-2]).end());
       header_.resize(std::max(header_.size(), upper_header_.size()));
@@ -357,20 +423,36 @@ Index TextTable::column(std::string_view name) const {
                                      : "the header has " + excerpt(join(header_, ", "))));
 }
 
+bool TextTable::is_empty(Index column) const {
+  return std::ranges::all_of(rows_, [&](const Row& row) { return cell(row, column).empty(); });
+}
+
 bool TextTable::has_numbers(Index column) const {
   return std::ranges::any_of(rows_, [&](const Row& row) { return is_number(cell(row, column)); });
+}
+
+double TextTable::number(const Row& row, Index column) const {
+  const std::string_view text = cell(row, column);
+  if (text.empty()) throw ContentError(row.line, fmt::format("cell {} is empty", column + 1));
+  const bool plain = decimal_mark_ == '.' && text.find_first_of(", '") == npos;
+  return plain || !reads_with(text, decimal_mark_)
+             ? finite_number(text, row.line)
+             : finite_number(plain_spelling(text, decimal_mark_), row.line);
 }
 
 std::vector<double> TextTable::numbers(Index column) const {
   std::vector<double> values;
   values.reserve(rows_.size());
+  for (const Row& row : rows_) values.push_back(number(row, column));
+  return values;
+}
+
+std::optional<std::vector<double>> TextTable::wrapped_numbers() const {
+  const auto is_short = [&](const Row& row) { return row.width < columns_; };
+  if (rows_.size() < 2 || std::ranges::find_if(rows_, is_short) != rows_.end() - 1) return {};
+  std::vector<double> values;
   for (const Row& row : rows_) {
-    const std::string_view text = cell(row, column);
-    if (text.empty()) throw ContentError(row.line, fmt::format("cell {} is empty", column + 1));
-    const bool plain = decimal_mark_ == '.' && text.find_first_of(", '") == npos;
-    values.push_back(plain || !reads_with(text, decimal_mark_)
-                         ? finite_number(text, row.line)
-                         : finite_number(plain_spelling(text, decimal_mark_), row.line));
+    for (Index column = 0; column < row.width; ++column) values.push_back(number(row, column));
   }
   return values;
 }

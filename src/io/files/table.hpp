@@ -15,7 +15,8 @@ namespace hbvm::io {
 // ContentError.
 class TextTable {
  public:
-  explicit TextTable(std::string text);  // from decode_text
+  // From decode_text. Where `one_column` is expected, commas are decimal marks if they can be.
+  explicit TextTable(std::string text, bool one_column = false);
   // Further lines of the table that `head` begins, the first of which has the number `line`.
   TextTable(const TextTable& head, std::string text, Index line);
   TextTable(const TextTable&) = delete;  // the cells point into the text
@@ -35,8 +36,11 @@ class TextTable {
   std::optional<Index> find_column(std::string_view name) const;
   Index column(std::string_view name) const;
 
+  bool is_empty(Index column) const;     // in all rows
   bool has_numbers(Index column) const;  // in any row
   std::vector<double> numbers(Index column) const;
+  // Row after row, if they are one series that was wrapped: only the last row is short.
+  std::optional<std::vector<double>> wrapped_numbers() const;
   std::vector<std::string> words(Index column) const;
 
  private:
@@ -47,12 +51,14 @@ class TextTable {
   };
 
   void split(size_t start, Index line = 1);
+  bool has_decimal_commas_for_separators(bool one_column) const;
   void check_widths() const;
   void find_header();
   void find_decimal_mark();
-  void drop_footnotes();
+  void drop_notes();
   void drop_summaries(bool whole);
   std::span<const std::string_view> cells(const Row& row) const;
+  double number(const Row& row, Index column) const;
   std::string_view cell(const Row& row, Index column) const;
 
   std::string text_;
