@@ -137,8 +137,8 @@ def matlab73(hbvm):
     return {"stiffness": ("job.mat", "K"), "mass": ("job.mat.gz", "M"), "load": ("job.mat", "f")}
 
 
-def petsc(hbvm, integer=">i4"):
-    system = write.petsc(K, integer) + write.petsc(LOAD, integer)
+def petsc(hbvm, integer=">i4", triangle=np.asarray):
+    system = write.petsc(triangle(K), integer) + write.petsc(LOAD, integer)
     save(hbvm, {"K.bin": system, "M.bin": write.petsc(M, integer, dense=True)})
     return {"stiffness": "K.bin", "mass": "M.bin", "load": "K.bin"}
 
@@ -149,7 +149,7 @@ LAYOUTS = ["dense", "sparse", "bigmat"]
 FORMS = {
     dmig: [{"style": "small"}, {"style": "free"}],
     matlab5: [{"compressed": False}],
-    petsc: [{"integer": ">i8"}],
+    petsc: [{"integer": ">i8"}, {"triangle": np.triu}],
     output4: [{"writer": write.output4_text, "layout": layout} for layout in LAYOUTS]
     + [
         {"layout": layout, "order": order, "double": double, "word": word}
@@ -262,12 +262,12 @@ def test_files_that_do_not_fit_together_are_refused(hbvm):
         ({"stiffness": "K.pch", "labels": ["7.1"]}, "7.3, which is not among model.labels"),
         ({"load": "load.mtx"}, "its rows have labels, but those of the matrices have none"),
         ({"fixed": ["7.1"]}, "is a label, but the matrices have none"),
-        ({"labels": ["7.1"]}, "has 7 rows, but model.labels lists 1"),
+        ({"labels": ["7.1"]}, "there are 1 labels for 7 unknowns"),
         ({"labels": [7.1]}, "model.labels[1]: expected a node and a direction in quotes"),
         ({"stiffness": "short.sti"}, "short.sti: the matrix has 5 rows, but short.dof lists 7"),
         ({"stiffness": "bad.sti"}, "bad.dof:2: expected a label"),
         ({"mass": "short.dof"}, "this file lists the labels of the rows"),
-        ({"mass": [1, 2]}, "there are 2 lumped masses, but model.stiffness has 7 rows"),
+        ({"mass": [1, 2]}, "has 2 lumped masses for 7 unknowns"),
         ({"stiffness": [1, 2]}, "expected a matrix"),
         ({"stiffness": output4(hbvm)["stiffness"][0]}, "choose among 'MXX, KXX, PX'"),
     ]:
@@ -300,6 +300,13 @@ def test_damaged_matlab_files_give_one_line(hbvm, solver):
     for length in 8 * random.integers(3, len(sound) // 8, 6) + 1:
         save(hbvm, {"job.mat": sound[:length]})
         assert "cut short" in refusal(hbvm, **keys)
+
+    # A changed byte may be harmless, but nothing of matio's or HDF5's may reach the user.
+    for place in random.integers(128, len(sound), 12):
+        save(hbvm, {"job.mat": sound[:place] + b"\xff" + sound[place + 1 :]})
+        with hbvm.start("check", problem(hbvm, **keys)) as process:
+            errors = process.communicate(timeout=60)[1].splitlines()
+        assert (process.returncode, len(errors)) in [(0, 0), (2, 1)], errors
 
 
 def test_public_exports_run_or_are_refused_with_their_cause(hbvm, shared):

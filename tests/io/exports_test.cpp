@@ -23,7 +23,7 @@ using namespace std::string_literals;
 using Numbers = std::vector<double>;
 
 Contents read(std::string_view bytes, const std::string& name = "") {
-  return parse_contents(bytes, {name, !name.empty(), Selection::Wanted::square_matrix});
+  return parse_contents(bytes, {name, !name.empty(), Selection::Wanted::structural_matrix});
 }
 
 Numbers values_of(std::string_view bytes) { return to_dense(read(bytes).array).values; }
@@ -101,12 +101,14 @@ std::string harwell_boeing(const std::string& format, const std::string& values)
 
 TEST(Exports, SmallFilesOfEachFormat) {
   for (const std::string& bytes :
-       {binary_output4, text_output4, dmig, petsc, matlab_sparse, matlab_dense,
+       {binary_output4, text_output4, dmig, matlab_sparse, matlab_dense,
         "dmig,k,0,1,1,,,,,+A\n+A\ndmig,k,9,1,,9,1,1.,,+B\ndmig,k,4,,,9,1,2.,\n,4,,3.\n"s,
         "DMIG,K,0,1,1\nDMIG,K,9,1,,9,1,1.\nDMIG,K,4,0,,9,1,2.,,4,0,+3.\nENDDATA\nDMIG,K,0,1,1"s,
         "DMIG\tK\t0\t1\t1\nDMIG\tK\t9\t1\t\t9\t1\t1.\nDMIG\tK\t4\t\t\t9\t1\t2.\n\t4\t\t3.\n"s}) {
     EXPECT_EQ(values_of(bytes), sample) << bytes;
   }
+  EXPECT_EQ(to_dense(parse_array(petsc)).values, sample);
+  EXPECT_EQ(values_of(petsc), (Numbers{1, 2, 2, 3}));  // as a structure's matrix
   EXPECT_EQ(labels_of(dmig), "9.1 4.0 ");
 }
 

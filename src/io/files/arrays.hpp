@@ -32,7 +32,8 @@ struct Contents {
 
 // Which column of a table, or array of an archive, to take when there are several.
 struct Selection {
-  enum class Wanted { anything, matrix, square_matrix };
+  // The last is a stiffness, mass or damping: square, and never meant to be triangular.
+  enum class Wanted { anything, matrix, structural_matrix };
 
   std::string name;
   bool required = false;  // even when there is only one

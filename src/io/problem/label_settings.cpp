@@ -54,35 +54,23 @@ bool is_vector(const std::vector<Index>& shape) {
   return shape.size() == 1 || (shape.size() == 2 && (shape[0] == 1) != (shape[1] == 1));
 }
 
-SparseMatrix lumped_masses(Contents contents, ModelRows& rows) {
-  const std::vector<double> masses = to_dense(in_model_rows(std::move(contents), rows)).values;
-  const Partition share = Partition::of(std::ssize(masses));
-  if (share.total() != rows.count) {
-    throw ContentError(fmt::format("there are {} lumped masses, but model.stiffness has {} rows",
-                                   share.total(), rows.count));
-  }
-  std::vector<Entry> diagonal;
-  for (Index row = 0; row < share.count(); ++row) {
-    if (masses[row] != 0) diagonal.push_back({row, share.first() + row, masses[row]});
-  }
-  return {share.count(), share.total(), diagonal};
+// The model takes lumped masses as one column.
+SparseMatrix as_column(Contents contents, ModelRows& rows) {
+  DenseArray vector = to_dense(in_model_rows(std::move(contents), rows));
+  vector.shape = {sum_over_ranks(std::ssize(vector.values)), 1};
+  return to_sparse(std::move(vector));
 }
 
 // A matrix of the wrong shape is returned as it is, for the model to refuse.
 SparseMatrix matched_matrix(const Setting& setting, Contents contents, ModelRows& rows) {
   SparseMatrix matrix = to_sparse(std::move(contents.array));
   const Index size = sum_over_ranks(matrix.rows());
-  const bool first = rows.count == 0;
-  if (first) rows.count = size;
+  if (rows.count == 0) rows.count = size;
   if (size != matrix.columns()) return matrix;
   if (contents.labels.empty() && !rows.listed) add_labels_from_beside(setting, size, contents);
 
   if (contents.labels.empty()) {
     if (!contents.states_size && size < rows.count) return moved(matrix, {}, rows.count, true);
-    if (first && rows.listed && size != std::ssize(rows.labels)) {
-      throw ContentError(fmt::format("the matrix has {} rows, but model.labels lists {}", size,
-                                     rows.labels.size()));
-    }
     return matrix;
   }
   if (rows.labels.empty()) {
@@ -151,10 +139,10 @@ bool lists_labels(const Setting& setting, const std::vector<double>& numbers) {
 
 SparseMatrix read_labelled_matrix(const Setting& setting, std::vector<Label>& labels) {
   ModelRows& rows = setting.model_rows();
-  Contents contents = read_contents(setting, Selection::Wanted::square_matrix);
+  Contents contents = read_contents(setting, Selection::Wanted::structural_matrix);
   SparseMatrix matrix = placed_at(setting, [&] {
     return setting.name() == "mass" && is_vector(shape_of(contents.array))
-               ? lumped_masses(std::move(contents), rows)
+               ? as_column(std::move(contents), rows)
                : matched_matrix(setting, std::move(contents), rows);
   });
   labels = rows.labels;

@@ -187,7 +187,7 @@ bool is_entry_list(std::string_view text, Selection::Wanted wanted) {
   // Where a square matrix is wanted, a table that is not square can only be a list of entries. One
   // line is left to be a row of lumped masses.
   return (as_solvers_write && (count > 1 || starts_on_diagonal)) ||
-         (wanted == Selection::Wanted::square_matrix && count != width && count > 1);
+         (wanted == Selection::Wanted::structural_matrix && count != width && count > 1);
 }
 
 Contents parse_entry_list(std::string_view text) {

@@ -84,8 +84,12 @@ Object take_object(BinaryReader& file, Index width) {
   return object;
 }
 
-SparseMatrix read_object(const Object& object, Index width) {
-  Triplets matrix(object.rows, object.columns, Symmetry::general);
+SparseMatrix read_object(const Object& object, Index width, Selection::Wanted wanted) {
+  // An SBAIJ matrix is saved as its upper triangle, with nothing to say so.
+  const bool may_be_half =
+      wanted == Selection::Wanted::structural_matrix && object.rows == object.columns;
+  Triplets matrix(object.rows, object.columns,
+                  may_be_half ? Symmetry::if_one_triangle : Symmetry::general);
   BinaryReader lengths(object.row_lengths, std::endian::big);
   BinaryReader columns(object.column_indices, std::endian::big);
   BinaryReader values(object.values, std::endian::big);
@@ -138,7 +142,7 @@ SparseMatrix parse_petsc_binary(std::string_view bytes, const Selection& selecti
   Selection choice = selection;
   if (!selection.required && (wants_matrix ? mats : vecs) == 1)
     choice.name = wants_matrix ? "Mat1" : "Vec1";
-  return read_object(objects[choose(names, choice, "object")], width);
+  return read_object(objects[choose(names, choice, "object")], width, selection.wanted);
 }
 
 }  // namespace hbvm::io
