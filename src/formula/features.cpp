@@ -1,6 +1,7 @@
 #include "formula/features.hpp"
 
 #include <algorithm>
+#include <array>
 #include <limits>
 #include <ranges>
 #include <set>
@@ -195,6 +196,15 @@ class Search {
 Features features_of(std::span<const Formula> formulas, const std::vector<std::string>& variables,
                      double least_falloff) {
   return Search(formulas, variables, least_falloff).take();
+}
+
+bool can_jump(const Formula& formula, const std::vector<std::string>& variables) {
+  using enum Operation;
+  constexpr std::array jumping{step, sign, floor, mod, record, if_positive, unless_positive};
+  return std::ranges::any_of(dependent_nodes({&formula, 1}, VariableList(variables)),
+                             [&](const FormulaNode* node) {
+                               return std::ranges::find(jumping, node->operation) != jumping.end();
+                             });
 }
 
 }  // namespace hbvm

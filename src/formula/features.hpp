@@ -27,4 +27,8 @@ struct Features {
 Features features_of(std::span<const Formula> formulas, const std::vector<std::string>& variables,
                      double least_falloff);
 
+// Whether it applies step, where, a record or the like to these variables. The kinks of abs, min
+// and max do not count.
+bool can_jump(const Formula& formula, const std::vector<std::string>& variables);
+
 }  // namespace hbvm

@@ -40,6 +40,30 @@ TEST(SplitWave, HasTheSerialEquationsOnRandomGrids) {
   }
 }
 
+TEST(SplitWave, HasTheSerialEquationsInRealMedia) {
+  std::mt19937 random(2);
+  const auto any_wall = [&] { return std::array{dirichlet, neumann, absorbing}[random() % 3]; };
+  for (int trial = 0; trial < 90; ++trial) {
+    SCOPED_TRACE(trial);
+    Grid grid{.accuracy = 2 + 2 * static_cast<int>(random() % 4)};
+    for (int a = 0; a <= trial % 3; ++a) {
+      const Boundary low = random() % 5 == 0 ? periodic : any_wall();
+      const Boundary high = low == periodic ? periodic : any_wall();
+      grid.axes.push_back(
+          Axis::between(0, 1.0 + a, 2 + static_cast<Index>(random() % 11), low, high));
+    }
+    Vector speeds = wiggle(grid.points(), 0.3);
+    for (double& speed : speeds) speed = std::exp(speed);
+    expect_same_equations([&] {
+      WaveInput wave = wave_on(grid, true);
+      wave.density = formula("2 + sin(5*x) + step(x - 0.43)");
+      wave.boundary_value = wave.source;
+      if (trial % 2 == 0) wave.speed_values = share(speeds);
+      return build_wave(wave);
+    });
+  }
+}
+
 TEST(SplitWave, RunsAsOnOneRank) {
   const std::vector<Grid> grids{
       {{{0, 4, 37, dirichlet}}, 2},

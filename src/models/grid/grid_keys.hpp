@@ -8,52 +8,49 @@
 // What all kinds on a grid share: the members domain, cells, boundary and accuracy.
 namespace hbvm {
 
+// Only some equations have a wall that absorbs.
+inline std::vector<std::string_view> wall_words(const auto& model) {
+  std::vector<std::string_view> words(boundary_names.begin(), boundary_names.end());
+  if (!std::is_same_v<decltype(model), const models::Wave&>)
+    std::erase(words, name_of(Boundary::absorbing));
+  return words;
+}
+
+// The grid's keys come first, so that the others can be read on it.
 Keys with_grid_keys(auto& model, Keys keys) {
-  const auto take_boundaries = [&](const std::vector<size_t>& chosen) {
-    model.boundary.clear();
-    for (const size_t word : chosen) model.boundary.emplace_back(boundary_names[word]);
-  };
-  const Key::Words boundaries{
-      {boundary_names.begin(), boundary_names.end()}, take_boundaries, true};
-  keys.insert(keys.end(), {{"domain", &model.domain, Key::required},
-                           {"cells", &model.cells, Key::required},
-                           {"boundary", boundaries},
-                           {"accuracy", &model.accuracy}});
+  keys.insert(keys.begin(), {{"domain", &model.domain, Key::required},
+                             {"cells", &model.cells, Key::required},
+                             {"boundary", Key::Walls{wall_words(model), &model.boundary}},
+                             {"accuracy", &model.accuracy}});
   return keys;
 }
 
+// The walls at an axis's two ends, from one of the words or from "first, second".
+std::array<Boundary, 2> walls_named(std::string_view text,
+                                    const std::vector<std::string_view>& words);
+
 Grid grid_of(const auto& model) {
   const size_t axes = model.domain.size();
-  const auto for_axis = [&](const auto& values, size_t axis, const char* key) {
+  const auto for_axis = [&](const auto& values, size_t axis, const char* key, const char* hint) {
     if (values.size() == 1 || values.size() == axes) return values[axis % values.size()];
-    throw OptionError(key, fmt::format("expected an entry for each of the domain's {} axes, not {}",
-                                       axes, values.size()));
+    throw OptionError(
+        key, fmt::format("expected an entry for each of the domain's {} axes, not {}{}", axes,
+                         values.size(), values.size() == 2 * axes ? hint : ""));
   };
   Grid grid{.accuracy = model.accuracy};
   for (size_t a = 0; a < axes; ++a) {
-    const std::string word = for_axis(model.boundary, a, "model.boundary");
-    const std::optional<Boundary> boundary = choice_named<Boundary>(word);
-    if (!boundary) {
-      throw OptionError("model.boundary",
-                        fmt::format("is '{}', not dirichlet, periodic or neumann", word));
-    }
-    grid.axes.push_back({model.domain[a][0], model.domain[a][1],
-                         for_axis(model.cells, a, "model.cells"), *boundary});
+    const auto [first, second] = walls_named(
+        for_axis(model.boundary, a, "model.boundary",
+                 R"(; the two ends of an axis are a pair, as in [["dirichlet", "neumann"]])"),
+        wall_words(model));
+    grid.axes.push_back(Axis::between(model.domain[a][0], model.domain[a][1],
+                                      for_axis(model.cells, a, "model.cells", ""), first, second));
   }
   check_grid(grid);
   return grid;
 }
 
 // Returns the names of its coordinates.
-inline Names note_grid(const Grid& grid, const ModelInput& input) {
-  Names names = coordinate_names(grid);
-  for (size_t a = 0; a < names.size(); ++a) {
-    const Axis& axis = grid.axes[a];
-    input.note(names[a], fmt::format("[{:g}, {:g}], {} cells of {:g}, {}", axis.low, axis.high,
-                                     axis.cells, axis.spacing(), name_of(axis.boundary)));
-  }
-  input.note("accuracy", fmt::format("central differences of order {}", grid.accuracy));
-  return names;
-}
+Names note_grid(const Grid& grid, const ModelInput& input);
 
 }  // namespace hbvm

@@ -17,19 +17,19 @@ double wall_part(const Bonds& axis, Index row, const Neighbour& neighbour) {
   return neighbour.walls[0] * axis.walls[0][line] + neighbour.walls[1] * axis.walls[1][line];
 }
 
-// On an axis of at most `reach` cells, some bonds join a wall to a wall. Their energy is a
-// constant, without which a straight line between the walls would not have its exact energy.
-double wall_to_wall_energy(const Bonds& axis, Index row) {
+// On an axis of at most `reach` cells, some bonds join a wall to a wall. Their energy is this times
+// half the square of the rise between the walls. Without it, a straight line between the walls
+// would not have its exact energy.
+double wall_to_wall_stiffness(const Bonds& axis, Index row) {
   const Stencil& stencil = axis.stencil;
   const Index cells = stencil.points() + 1;
-  const double rise = axis.walls[1][stencil.line(row)] - axis.walls[0][stencil.line(row)];
   const double coefficient = axis.weight(row, 0) / stencil.weight(0);
-  double energy = 0;
-  for (int crossings = 1; crossings * cells <= stencil.reach(); ++crossings) {
+  double stiffness = 0;
+  for (int crossings = 1; axis.ends_on_walls && crossings * cells <= stencil.reach(); ++crossings) {
     const double weight = stencil.weight(2 * static_cast<int>(crossings * cells - 1));
-    energy += 0.5 * coefficient * weight * (crossings * rise) * (crossings * rise);
+    stiffness += coefficient * weight * crossings * crossings;
   }
-  return energy;
+  return stiffness;
 }
 
 void add_run_energy(const Bonds& axis, Index tile, Index begin, const Stencil::RowRun& run,
@@ -59,28 +59,37 @@ void add_run_energy(const Bonds& axis, Index tile, Index begin, const Stencil::R
   }
   if (at_walls && axis.stencil.point(begin) == 0) {
     for (Index row = begin; row < run.end; ++row) {
-      energy.add(row - first, wall_to_wall_energy(axis, row));
+      const Index line = axis.stencil.line(row);
+      const double rise = axis.walls[1][line] - axis.walls[0][line];
+      energy.add(row - first, 0.5 * wall_to_wall_stiffness(axis, row) * rise * rise);
     }
   }
+}
+
+// An absorbing wall reflects the stencil as a Neumann wall does.
+Eigenbasis::Transform transform_of(const Axis& axis) {
+  using enum Eigenbasis::Transform;
+  if (axis.boundary == Boundary::periodic) return fourier;
+  const bool low = axis.wall(0) == Boundary::dirichlet, high = axis.wall(1) == Boundary::dirichlet;
+  if (low == high) return low ? sine : cosine;
+  return low ? odd_even : even_odd;
 }
 
 // A bond of length d has the symbol 4 sin²(π m d / period) at frequency m.
 Eigenbasis::Factor axis_spectrum(const Axis& axis, const Bonds& bonds) {
   using enum Eigenbasis::Transform;
-  Eigenbasis::Factor result{axis.boundary == Boundary::dirichlet ? sine
-                            : axis.boundary == Boundary::neumann ? cosine
-                                                                 : fourier,
-                            axis.points()};
+  Eigenbasis::Factor result{transform_of(axis), axis.points()};
   const Index period = result.period();
+  const Index odd = result.kind == odd_even || result.kind == even_odd ? 1 : 0;
   result.eigenvalues.resize(period);
-  for (Index m = 0; 2 * m <= period; ++m) {
+  for (Index m = 0; 2 * m + odd <= period; ++m) {
     for (int bond = 1; bond < bonds.stencil.bonds(); bond += 2) {
       const double sine_of =
-          std::sin(std::numbers::pi * static_cast<double>(m * bond_length(bond)) /
-                   static_cast<double>(period));
+          std::sin(std::numbers::pi * static_cast<double>((2 * m + odd) * bond_length(bond)) /
+                   static_cast<double>(2 * period));
       result.eigenvalues[m] += 4 * bonds.weights[bond] * sine_of * sine_of;
     }
-    result.eigenvalues[(period - m) % period] = result.eigenvalues[m];
+    result.eigenvalues[(period - m - odd) % period] = result.eigenvalues[m];
   }
   return result;
 }
@@ -123,6 +132,7 @@ Laplacian::Laplacian(const Grid& grid, double coefficient, int components)
     : partition_(Partition::even(components * grid.points())), rows_(partition_.count()) {
   for (int a = 0; a < std::ssize(grid.axes); ++a) {
     Bonds& axis = axes_.emplace_back(Bonds{Stencil(grid, a, components)});
+    axis.ends_on_walls = grid.axes[a].boundary == Boundary::dirichlet;
     for (int bond = 0; bond < axis.stencil.bonds(); ++bond) {
       axis.weights[bond] = coefficient * axis.stencil.weight(bond);
     }
@@ -193,14 +203,34 @@ void Laplacian::bound_rows_with(ConstColumns d, Columns out) const {
   });
 }
 
+std::vector<Laplacian::WallBond> Laplacian::wall_bonds(int a) const {
+  const Bonds& axis = axes_[a];
+  std::vector<WallBond> found;
+  for (Index row = 0; row < rows_;) {
+    const Stencil::RowRun run = axis.stencil.run(row, rows_);
+    for (; row < run.end && !run.interior; ++row) {
+      const Index line = axis.stencil.line(row);
+      for (int bond = 0; bond < axis.stencil.bonds(); ++bond) {
+        const Neighbour& neighbour = run.neighbours[bond];
+        const double weight = axis.weight(row, bond);
+        if (neighbour.walls != std::array<double, 2>{})
+          found.push_back({row, line, neighbour.walls, weight, neighbour.share * weight});
+      }
+      const double across = axis.stencil.point(row) == 0 ? wall_to_wall_stiffness(axis, row) : 0;
+      if (across != 0) found.push_back({row, line, {-1, 1}, 0, across});
+    }
+    row = run.end;
+  }
+  return found;
+}
+
 Block Laplacian::wall_force() const {
   Block force(rows_, 1);
-  for (const Bonds& axis : axes_) {
-    for (Index row = 0; row < rows_ && !axis.walls[0].empty(); ++row) {
-      const Stencil::RowRun run = axis.stencil.run(row, rows_);
-      for (int bond = 0; bond < axis.stencil.bonds() && !run.interior; ++bond)
-        force[0][row] += axis.weight(row, bond) * wall_part(axis, row, run.neighbours[bond]);
-    }
+  for (int a = 0; a < std::ssize(axes_); ++a) {
+    const auto& [low, high] = axes_[a].walls;
+    if (low.empty()) continue;
+    for (const WallBond& bond : wall_bonds(a))
+      force[0][bond.row] += bond.pull * bond.wall_part(low, high);
   }
   return force;
 }

@@ -18,9 +18,24 @@ class Laplacian final : public StencilOperator {
 
     // u on the low and the high wall, for each grid line; empty for zero.
     std::array<std::vector<double>, 2> walls;
+    bool ends_on_walls = false;  // and not half a cell short of them
 
     double weight(Index row, int bond) const {
       return varying.columns() > 0 ? varying[bond][row] : weights[bond];
+    }
+  };
+
+  // A bond whose far end takes a part p of its value from the walls. It adds pull · p to its row of
+  // b, and stiffness · p²/2 to the energy at u = 0.
+  struct WallBond {
+    Index row;
+    Index line;
+    std::array<double, 2> walls;  // the factors of the low and the high wall in p
+    double pull;
+    double stiffness;
+
+    double wall_part(std::span<const double> low, std::span<const double> high) const {
+      return walls[0] * low[line] + walls[1] * high[line];
     }
   };
 
@@ -48,6 +63,9 @@ class Laplacian final : public StencilOperator {
 
   // b, where the energy's gradient is A u − b.
   Block wall_force() const;
+  std::vector<WallBond> wall_bonds(int axis) const;  // of this rank's rows
+
+  const Stencil& stencil(int axis) const { return axes_[axis].stencil; }
 
   // The energy of the one column u, once gathered, without the cell volume.
   void add_energy(Index tile, ConstColumns u, TileEnergy& energy) const;

@@ -21,8 +21,8 @@ Neighbour find_neighbour(const Axis& axis, Index stride, Index point, int step) 
   const Index high_wall = 2 * axis.cells;
   Index place = axis.half_cells(point + step);
   for (int i = 0; i < max_reach && (place < 0 || place > high_wall); ++i) {
-    if (axis.boundary == Boundary::dirichlet) {
-      neighbour.walls[place < 0 ? 0 : 1] += 2 * neighbour.sign;
+    if (const int end = place < 0 ? 0 : 1; axis.wall(end) == Boundary::dirichlet) {
+      neighbour.walls[end] += 2 * neighbour.sign;
       neighbour.sign = -neighbour.sign;
     }
     place = place < 0 ? -place : 2 * high_wall - place;

@@ -42,6 +42,25 @@ void PotentialModel::set_sampled_potential(const Formula& potential,
   force_kind_ = Force::coupled;
 }
 
+void PotentialModel::place_samples(double t) {
+  if (sampled_) move_samples(t, *sampled_);
+}
+
+void PotentialModel::let_samples_move() {
+  samples_move_ = traits_.energy_depends_on_time = true;
+  raise_degree(std::nullopt);
+}
+
+// Visits the stages that share their offsets together.
+void PotentialModel::for_each_time(std::span<const double> times, int stages,
+                                   FunctionRef<void(int, int)> visit) {
+  if (!samples_move_) return visit(0, stages);
+  for (int stage = 0; stage < stages; ++stage) {
+    place_samples(times[stage]);
+    visit(stage, 1);
+  }
+}
+
 KnownFormulas PotentialModel::formulas() const {
   KnownFormulas known = loads_;
   known.only_loads_move_it = force_kind_ == Force::none && constant_force() == nullptr;
@@ -67,7 +86,8 @@ void PotentialModel::check_potential(std::span<const double> u) const {
   if (sampled_) sampled_->check(column);
 }
 
-Energy PotentialModel::energy(double /*t*/, ConstColumns state) {
+Energy PotentialModel::energy(double t, ConstColumns state) {
+  if (samples_move_) place_samples(t);
   const ConstColumns u = state.slice(0, 1), v = state.slice(1, 1);
   stiffness().gather(u);
   if (mass() != nullptr) mass()->gather(v);
@@ -91,24 +111,33 @@ void PotentialModel::pointwise_stiffness(Index tile, int stages, const double* u
   std::fill_n(minus_dg_du, stages * tile_rows, 0.0);
 }
 
-void PotentialModel::coupled_force(std::span<const double> /*times*/, ConstColumns u, Columns g) {
-  if (!pointwise_ && sampled_) return sampled_->force(u, g, 0);
-  set_tiles(g, [&](Index tile, int j, double* f) { pointwise_force(tile, 1, u.tile(tile, j), f); });
-  if (sampled_) sampled_->force(u, g, 1);
+void PotentialModel::coupled_force(std::span<const double> times, ConstColumns u, Columns g) {
+  const auto pointwise = [&](Index tile, int j, double* force) {
+    pointwise_force(tile, 1, u.tile(tile, j), force);
+  };
+  if (pointwise_ || !sampled_) set_tiles(g, pointwise);
+  for_each_time(times, u.count, [&](int first, int count) {
+    if (sampled_) sampled_->force(u.slice(first, count), g.slice(first, count), pointwise_ ? 1 : 0);
+  });
 }
 
-bool PotentialModel::force_derivative(std::span<const double> /*times*/, ConstColumns u,
+bool PotentialModel::force_derivative(std::span<const double> times, ConstColumns u,
                                       ConstColumns direction, Columns out) {
   const auto pointwise_change = [&](Index tile, int j, double* change) {
     pointwise_stiffness(tile, 1, u.tile(tile, j), change);
     for (Index r = 0; r < tile_rows; ++r) change[r] *= -direction.tile(tile, j)[r];
   };
   if (pointwise_ || !sampled_) set_tiles(out, pointwise_change);
-  if (sampled_) sampled_->force_derivative(u, direction, out, pointwise_ ? 1 : 0);
+  for_each_time(times, u.count, [&](int first, int count) {
+    if (!sampled_) return;
+    sampled_->force_derivative(u.slice(first, count), direction.slice(first, count),
+                               out.slice(first, count), pointwise_ ? 1 : 0);
+  });
   return true;
 }
 
-const SparseMatrix* PotentialModel::force_stiffness(double /*t*/, ConstColumns u) {
+const SparseMatrix* PotentialModel::force_stiffness(double t, ConstColumns u) {
+  if (samples_move_) place_samples(t);
   potential_stiffness(u, force_stiffness_);
   return &force_stiffness_;
 }

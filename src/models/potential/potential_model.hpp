@@ -37,6 +37,11 @@ class PotentialModel : public SecondOrderModel {
 
   const SampledPotential* sampled_potential() const { return sampled_ ? &*sampled_ : nullptr; }
 
+  // The samples' offsets may come from move_samples(): once, or from now on at every time.
+  virtual void move_samples(double /*t*/, SampledPotential& /*potential*/) {}
+  void place_samples(double t);
+  void let_samples_move();
+
   // The terms of uᵀKu/2 − bᵀu in one tile.
   virtual void add_elastic_energy(Index tile, ConstColumns u, TileEnergy& energy) const = 0;
 
@@ -45,9 +50,12 @@ class PotentialModel : public SecondOrderModel {
 
  private:
   void raise_degree(std::optional<int> degree);
+  void for_each_time(std::span<const double> times, int stages,
+                     FunctionRef<void(int first, int count)> visit);
 
   Partition partition_;
   Force force_kind_ = Force::none;
+  bool samples_move_ = false;
   std::optional<LocalPotential> pointwise_;
   std::optional<SampledPotential> sampled_;
   SparseMatrix force_stiffness_;

@@ -28,6 +28,8 @@ class SampledPotential {
   const SparseMatrix& transposed() const { return maps_[0].transposed.matrix(); }
   const std::vector<double>& offsets() const { return maps_[0].offset; }
 
+  std::vector<double>& offsets_of(size_t sampling) { return maps_[sampling].offset; }
+
   // g = keep·g − ∇V, a column a stage.
   void force(ConstColumns u, Columns g, double keep);
 

@@ -1,6 +1,7 @@
 #include "models/wave/separation.hpp"
 
 #include "base/option_error.hpp"
+#include "linalg/block_ops.hpp"
 
 namespace hbvm {
 namespace {
@@ -53,6 +54,19 @@ std::optional<SeparatedLoad> separate(const Formula& source, const Sites& sites)
     }
   }
   return load;
+}
+
+std::optional<std::span<double>> vector_for(const Formula& amplitude, SeparatedLoad& load) {
+  const int count = load.vectors.columns();
+  for (int l = 0; l < count; ++l) {
+    if ((load.amplitudes[l] - amplitude).constant() == 0.0) return load.vectors[l];
+  }
+  if (count == max_terms) return std::nullopt;
+  Block vectors(load.vectors.rows(), count + 1);
+  copy(load.vectors, vectors.slice(0, count));
+  load.vectors = std::move(vectors);
+  load.amplitudes.push_back(amplitude);
+  return load.vectors[count];
 }
 
 }  // namespace hbvm

@@ -9,6 +9,8 @@ class WaveSource {
  public:
   WaveSource(const Formula& formula, const Sites& sites);
 
+  const Formula& formula() const { return formula_; }
+
   void evaluate(std::span<const double> times, Columns out) const;  // a column a time
   std::optional<SeparatedLoad> separated() const;
 

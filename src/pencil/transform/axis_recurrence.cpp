@@ -73,16 +73,29 @@ constexpr double negligible_decay = 37;
 // keeps.
 constexpr double least_decay = 0.1;
 
-// w, if the eigenvalues are 4 w sin²(π m / period).
+// Over a period.
+bool changes_sign(const Eigenbasis::Factor& axis) {
+  return axis.kind == Transform::odd_even || axis.kind == Transform::even_odd;
+}
+
+// What the line's continuation past one end is multiplied by, beside the powers of ρ. An odd one
+// passes through a zero, unless the wall lies between two points.
+Complex reflection_at(int end, Transform kind, Complex rho) {
+  if (kind == Transform::sine) return -rho;
+  return kind == (end == 0 ? Transform::odd_even : Transform::even_odd) ? -1 : 1;
+}
+
+// w, if the eigenvalues are 4 w sin²(π m / period) at the frequencies m.
 std::optional<double> second_difference_weight(const Eigenbasis::Factor& axis) {
   const Index period = axis.period();
   if (period < 4) return std::nullopt;
   const auto symbol = [&](Index m) {
-    return 4 * std::pow(std::sin(std::numbers::pi * static_cast<double>(m) / period), 2);
+    const double frequency = static_cast<double>(m) + (changes_sign(axis) ? 0.5 : 0);
+    return 4 * std::pow(std::sin(std::numbers::pi * frequency / period), 2);
   };
   constexpr double alike = 1e-14;  // the round-off of the eigenvalues
   const double weight = axis.eigenvalues[1] / symbol(1);
-  for (Index m = 2; 2 * m <= period; ++m) {
+  for (Index m = 0; 2 * m <= period; ++m) {
     if (std::abs(axis.eigenvalues[m] - weight * symbol(m)) > alike * std::abs(axis.eigenvalues[m]))
       return std::nullopt;
   }
@@ -107,21 +120,22 @@ std::optional<AxisRecurrence> AxisRecurrence::make(const Eigenbasis::Factor& axi
     if (!(decay * period > least_decay)) return std::nullopt;
     result.depth_ = std::max(result.depth_, static_cast<Index>(negligible_decay / decay) + 1);
 
-    // The continuation repeats for ever, and an odd one passes through a zero at each end.
+    // The continuation repeats for ever.
+    const double sign = changes_sign(axis) ? -1 : 1;
     const Complex repeats =
-        decay * period > negligible_decay ? 1 : 1.0 / (1.0 - std::pow(rho, period));
-    const Complex reflection = axis.kind == Transform::sine ? -rho : 1;
+        decay * period > negligible_decay ? 1 : 1.0 / (1.0 - sign * std::pow(rho, period));
+    const Complex high = reflection_at(1, axis.kind, rho);
     const auto set = [&](Quantity value, Complex z) {
       result.table_[2 * value][line] = z.real();
       result.table_[2 * value + 1][line] = z.imag();
     };
     set(ratio, rho);
     set(gain, 1.0 / g);
-    set(turn, reflection);
-    set(start_down, reflection * repeats);
-    set(start_up, axis.kind == Transform::fourier  ? repeats
-                  : axis.kind == Transform::cosine ? 1.0 / (1.0 - rho)
-                                                   : 0);
+    set(turn, high);
+    set(start_down, reflection_at(0, axis.kind, rho) * repeats);
+    set(start_up, axis.kind == Transform::fourier ? repeats
+                  : axis.kind == Transform::sine  ? 0
+                                                  : high / (1.0 - high * rho));
   }
   return result;
 }

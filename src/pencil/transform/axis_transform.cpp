@@ -69,10 +69,12 @@ AxisTransform::AxisTransform(const Eigenbasis::Factor& axis, Index stride, Index
                     sign, as_fftw(in_), as_fftw(out_));
   };
   forward_ = plan(FFTW_FORWARD);
-  backward_ = kind_ == Transform::sine ? forward_ : plan(FFTW_BACKWARD);
-  const double angle = std::numbers::pi / (kind_ == Transform::sine ? length_ : 2 * length_);
+  backward_ = kind_ == Transform::sine || is_mixed() ? forward_ : plan(FFTW_BACKWARD);
+  const double angle = std::numbers::pi / (kind_ == Transform::cosine ? 2 * length_ : length_);
   for (Index j = 0; j < length_ && kind_ != Transform::fourier; ++j)
     roots_.push_back(std::polar(1.0, angle * j));
+  for (Index k = 0; k < length_ && is_mixed(); ++k)
+    turns_.push_back(std::polar(1.0, angle * (2 * k + 1) / 4));
 }
 
 // `fold` and `unfold` take a function that visits each of some lines. Lines that share cache lines
@@ -142,11 +144,39 @@ void AxisTransform::fourier(double* re, double* im, fftw_plan plan) {
   transform(re, im, plan, fold, unfold);
 }
 
+// C_k = 2 Σ x_j cos(π (j + ½)(k + ½) / n), which is its own inverse. Take the even points, followed
+// by the odd ones negated and in reverse, and let V be their FFT at the frequencies k + ½. Then C_k
+// = w̄_k V_k + w_k V_(n−1−k), with w_k = exp(πi (k + ½) / 2n).
+void AxisTransform::mixed(double* re, double* im, bool reads_reversed, bool writes_reversed) {
+  const Index n = length_;
+  const auto fold = [=, roots = roots_.data()](const auto& lines) {
+    for (Index j = 0; j < n; ++j) {
+      const Index place = j % 2 == 0 ? j / 2 : n - 1 - j / 2;
+      const Complex twist = j % 2 == 0 ? roots[place] : -roots[place];
+      lines([&](const Line& x, Index) {
+        const Pair z = x.get(reads_reversed ? n - 1 - j : j);
+        x.buffer[place] = twist.real() * z - twist.imag() * times_i(z);
+      });
+    }
+  };
+  const auto unfold = [=, w = turns_.data()](const auto& lines) {
+    for (Index k = 0; k < n; ++k) {
+      lines([&](const Line& x, Index) {
+        const Pair a = x.buffer[k], b = x.buffer[n - 1 - k];
+        x.put(writes_reversed ? n - 1 - k : k,
+              w[k].real() * (a + b) + w[k].imag() * times_i(b - a));
+      });
+    }
+  };
+  transform(re, im, forward_, fold, unfold);
+}
+
 // Makhoul's cosine transform: V is the FFT of the even points followed by the odd ones in reverse,
 // and C_k = w̄_k V_k + w_k V_(n−k), with w_k = exp(πik/2n).
 void AxisTransform::forward(double* re, double* im) {
   if (kind_ == Transform::sine) return sine(re, im);
   if (kind_ == Transform::fourier) return fourier(re, im, forward_);
+  if (is_mixed()) return mixed(re, im, kind_ == Transform::odd_even, false);
   const Index n = length_;
   const auto fold = [n](const auto& lines) {
     for (Index j = 0; j < n; ++j)
@@ -167,6 +197,7 @@ void AxisTransform::forward(double* re, double* im) {
 void AxisTransform::backward(double* re, double* im) {
   if (kind_ == Transform::sine) return sine(re, im);
   if (kind_ == Transform::fourier) return fourier(re, im, backward_);
+  if (is_mixed()) return mixed(re, im, false, kind_ == Transform::odd_even);
   const Index n = length_;
   const auto fold = [n, w = roots_.data()](const auto& lines) {
     for (Index k = 0; k < n; ++k) {

@@ -28,6 +28,10 @@ class AxisTransform {
   void transform(double* re, double* im, fftw_plan_s* plan, const Fold& fold, const Unfold& unfold);
   void sine(double* re, double* im);
   void fourier(double* re, double* im, fftw_plan_s* plan);
+  void mixed(double* re, double* im, bool reads_reversed, bool writes_reversed);
+  bool is_mixed() const {
+    return kind_ == Eigenbasis::Transform::odd_even || kind_ == Eigenbasis::Transform::even_odd;
+  }
 
   Eigenbasis::Transform kind_;
   Index points_;
@@ -41,6 +45,7 @@ class AxisTransform {
   fftw_plan_s* forward_;
   fftw_plan_s* backward_;
   std::vector<Complex> roots_;  // exp(2πi j / period), or its square root for the cosine
+  std::vector<Complex> turns_;  // the w_k of mixed()
 };
 
 }  // namespace hbvm

@@ -42,6 +42,16 @@ TEST(FastTransforms, SolveOnEveryBoundaryAndStencil) {
       }
     }
   }
+  for (const auto& [low, high] : {std::pair{dirichlet, neumann}, {neumann, dirichlet}}) {
+    for (const int accuracy : {2, 4}) {
+      for (const Index cells : {1, 2, 3, 14, 301}) {
+        const Axis mixed = Axis::between(0, static_cast<double>(cells), cells, low, high);
+        grids.push_back({{mixed, axis(5, periodic)}, accuracy});
+        grids.push_back({{axis(4, neumann), mixed, axis(3, dirichlet)}, accuracy});
+        grids.push_back({{axis(6, dirichlet), mixed}, accuracy});
+      }
+    }
+  }
   on_every_target([&] {
     for (const Grid& grid : grids) {
       SCOPED_TRACE(testing::Message() << "grid " << &grid - grids.data());
