@@ -6,16 +6,18 @@ each further one is chosen to cancel one more power of k in the reflected wave.
 """
 
 from fractions import Fraction
+from typing import Any
 
 import mpmath as mp
 
 mp.mp.dps = 60
+Numbers = list[Any]  # fractions, or mpmath's
 
 CENTRAL_DIFFERENCES = ["1", "4/3 -1/12", "3/2 -3/20 1/90", "8/5 -1/5 8/315 -1/560"]
 LONG_WAVE = mp.mpf("1e-8")  # its k is so small that only the first power left matters
 
 
-def flux_shares(weights: list) -> list:
+def flux_shares(weights: Numbers) -> Numbers:
     """A slope of 1 moves the mirror image of point i by 2i + 1, and each bond to it feels that."""
     reach = len(weights)
     return [
@@ -24,7 +26,7 @@ def flux_shares(weights: list) -> list:
     ]
 
 
-def reflection(weights: list, masses: list, k: mp.mpf) -> mp.mpc:
+def reflection(weights: Numbers, masses: Numbers, k: mp.mpf) -> mp.mpc:
     """The amplitude that comes back, beside the waves that die out within a few cells."""
     reach, shares = len(weights), flux_shares(weights)
     bonds = list(enumerate(weights, 1))
@@ -32,7 +34,7 @@ def reflection(weights: list, masses: list, k: mp.mpf) -> mp.mpc:
     symbol = [*weights[::-1], square - 2 * sum(weights), *weights]
     dying = sorted(mp.polyroots(symbol, maxsteps=500, extraprec=200), key=abs)[: reach - 1]
 
-    def residuals(ratio: mp.mpc) -> list:
+    def residuals(ratio: mp.mpc) -> Numbers:
         def u(j: int) -> mp.mpc:
             return ratio ** max(j, -1 - j)
 
@@ -48,13 +50,13 @@ def reflection(weights: list, masses: list, k: mp.mpf) -> mp.mpc:
     return mp.lu_solve(outgoing, -mp.matrix(residuals(mp.expj(-k))))[0] * mp.expj(-k)
 
 
-def mass_factors(weights: list) -> list:
+def mass_factors(weights: Numbers) -> Numbers:
     depth = sum(share * (j + 0.5) for j, share in enumerate(flux_shares(weights)))
 
-    def masses(changes: list) -> list:
+    def masses(changes: Numbers) -> Numbers:
         return [1 - depth - sum(changes), *(1 + change for change in changes)]
 
-    def powers(*changes: mp.mpf) -> list:
+    def powers(*changes: mp.mpf) -> Numbers:
         k = LONG_WAVE
         once, twice = (reflection(weights, masses(list(changes)), n * k) for n in (1, 2))
         found = [once.real / k**2, once.imag / k**3, (twice.real - 4 * once.real) / k**4]
