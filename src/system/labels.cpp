@@ -29,15 +29,6 @@ void check_labels(const std::vector<Label>& labels, Index rows) {
     throw OptionError("model.labels",
                       fmt::format("there are {} labels for {} unknowns", labels.size(), rows));
   }
-  std::map<std::pair<Index, int>, Index> seen;
-  for (Index row = 0; row < rows; ++row) {
-    const auto [first, is_new] =
-        seen.emplace(std::pair{labels[row].node, labels[row].direction}, row);
-    if (is_new) continue;
-    throw OptionError("model.labels",
-                      fmt::format("rows {} and {} are both \"{}\"", first->second + 1, row + 1,
-                                  label_text(labels[row])));
-  }
 }
 
 RowFinder::RowFinder(Index rows, const std::vector<Label>& labels) : rows_(rows) {
@@ -52,12 +43,20 @@ Index RowFinder::row_of(const Values& unknown, const std::string& key) const {
     if (labelled_.empty() && label->direction == 0) return row_of(label->node, key);
     if (labelled_.empty())
       throw OptionError(key, fmt::format("\"{}\" is a label, but the matrices have none", *text));
-    if (const auto found = labelled_.find({label->node, label->direction});
-        found != labelled_.end())
-      return found->second;
+    std::vector<Index> numbers;
+    for (auto [found, end] = labelled_.equal_range({label->node, label->direction}); found != end;
+         ++found)
+      numbers.push_back(found->second + 1);
+    if (numbers.size() == 1) return numbers[0] - 1;
+    if (!numbers.empty()) {
+      throw OptionError(key, fmt::format("\"{}\" labels the unknowns {}, as in a shell or beam of "
+                                         "CalculiX; give one of these numbers",
+                                         *text, fmt::join(numbers, ", ")));
+    }
     std::vector<int> directions;
     for (const auto& [place, row] : labelled_) {
-      if (place.first == label->node) directions.push_back(place.second);
+      if (place.first == label->node && (directions.empty() || directions.back() != place.second))
+        directions.push_back(place.second);
     }
     throw OptionError(
         key,

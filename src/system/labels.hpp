@@ -13,7 +13,8 @@ namespace hbvm {
 std::optional<Label> parse_label(std::string_view text);
 std::string label_text(const Label& label);
 
-// There are none, or one for each row, and no two alike. Throws OptionError.
+// There are none, or one for each row. They repeat in CalculiX's shells and beams, which it turns
+// into solids. Throws OptionError.
 void check_labels(const std::vector<Label>& labels, Index rows);
 
 // Finds rows from the numbers or labels by which users name them.
@@ -26,7 +27,7 @@ class RowFinder {
 
  private:
   Index rows_;
-  std::map<std::pair<Index, int>, Index> labelled_;
+  std::multimap<std::pair<Index, int>, Index> labelled_;
 };
 
 }  // namespace hbvm

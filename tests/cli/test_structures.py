@@ -12,7 +12,7 @@ N = 40
 FRAME = f"""\
 [model]
 kind = "structure"
-stiffness = "K.mtx"
+stiffness = "chain.mtx"
 mass = "M.mtx"
 labels = {[f"{node}.1" for node in range(101, 101 + N)]}
 fixed = [1, 27]
@@ -40,6 +40,7 @@ probe_every = 0.0625
 SPRINGS = ["model.potential=1e4 * u^4", "model.sampling=D.mtx"]
 WAYS = {
     "modes": ["model.rayleigh=[0.1, 0.001]"],
+    "rational space": ["model.modal_damping=0.05", "solver.max_basis=37", "time.tolerance=1e-12"],
     "massless": ["model.mass=gaps.mtx"],
     "springs in a space": [*SPRINGS, "method.linear=exact"],
     "plain steps": [*SPRINGS, "model.modal_damping=0.05", "time.step=0.0625", "method.s=6"],
@@ -51,7 +52,7 @@ WAYS = {
 def frame(hbvm):
     stretches = sparse.eye_array(N - 1, N, k=1).tocsr() - sparse.eye_array(N - 1, N)
     matrices = {
-        "K": 200 * stretches.T @ stretches,
+        "chain": 200 * stretches.T @ stretches,
         "M": sparse.diags_array([1.0, 4, 1], offsets=[-1, 0, 1], shape=(N, N)) / 6,
         "gaps": sparse.diags_array((np.arange(N) % 4 != 1) * 1.0),
         "D": stretches[[0, 13, 25, 26]],

@@ -1,7 +1,5 @@
 """Accelerations, reactions and drifts at probes, against solutions by dense matrices."""
 
-import warnings
-
 import hbvm
 import numpy as np
 import pytest
@@ -196,9 +194,6 @@ def test_a_row_at_a_jump_balances_the_value_that_the_formula_has_there(stiffness
 @pytest.mark.parametrize("path", PATHS)
 @pytest.mark.parametrize("middle", [1.0, 0.0], ids=["with mass", "massless"])
 def test_nonlinear_springs_pull_on_the_supports(middle, path):
-    if (middle, path) == (0, "exact"):
-        # The last energy is that of the recomputed massless unknown, and so off by a tolerance.
-        warnings.filterwarnings("ignore", "The energy is not kept to round-off")
     K, D = chain([3.0, 2, 4, 1])
     masses, weights = np.array([1, 2, middle, 1.5, 1]), np.array([2.0, 1, 0, 3])
     result = hbvm.structure(

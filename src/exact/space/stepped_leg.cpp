@@ -123,6 +123,12 @@ Balance SteppedMotion::balance_at(double t) {
   const RankScope scope(alone_);
   const StepRecord& record = steps_->record();
   double energy = record.energy.value_or(0);
+  // The leg's states have their massless coordinates recomputed, and a load there works on that.
+  if (dynamic_cast<StructureModel&>(*setup_.model).massless() != nullptr) {
+    const Block state(setup_.model->traits().rows, 2);
+    copy_in(outputs_at(record.t), state);
+    energy = setup_.model->energy(record.t, state).sum.value();
+  }
   const double work = (energy - first_energy_) - record.energy_error.value_or(0) - work_before_;
   if (t != record.t && steps_->dense_at(t, state_)) energy = steps_->output_energy().value_or(0);
   return {{{energy}, std::abs(energy)}, work};
