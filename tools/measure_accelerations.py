@@ -41,7 +41,7 @@ def beam(elements: int) -> Model:
     for i in range(0, n - 2, 2):
         K[i : i + 4, i : i + 4] += k * scale / h**3
         M[i : i + 4, i : i + 4] += m * scale * h / 420
-    return Model(K, M, 2, 1.0 - np.arange(n) % 2, n - 2)
+    return Model(K, M, 2, np.resize([1.0, 0.0], n), n - 2)
 
 
 def membrane(side: int) -> Model:

@@ -6,6 +6,7 @@ import numbers
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -101,7 +102,7 @@ def structure(
     if fixed is not None:
         extras["fixed"] = _counted_from_one(fixed, stiffness)
     if load is not None:
-        extras["load"] = _tables(load, "load", lambda *pair: _load_table(*pair, stiffness))
+        extras["load"] = _tables(load, "load", partial(_load_table, stiffness=stiffness))
     if ground is not None:
         extras["ground"] = _tables(ground, "ground", _ground_table)
     model = {"kind": "structure", "stiffness": stiffness, "mass": mass, "damping": damping}

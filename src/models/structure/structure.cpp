@@ -44,8 +44,9 @@ MassCheck check_matrices(StructureInput& structure, std::vector<std::string>& no
         ratio, ratio, ratio / 100));
   }
   if (is_absent(structure.mass)) return {};
-  if (structure.mass.columns() == 1) {
-    if (const Index count = total_rows(structure.mass.rows()); count != size) {
+  if (const Index count = total_rows(structure.mass.rows());
+      structure.mass.columns() == 1 && count > 1) {
+    if (count != size) {
       throw OptionError("model.mass",
                         fmt::format("has {} lumped masses for {} unknowns", count, size));
     }
