@@ -70,6 +70,8 @@ FILES = {
     "remarks": ("t,a,Remarks\n" + rows("{t},{a},checked"),),
     "named": ("sec,EW,NS\n" + rows("{t},7,{a}"), NAME),
     "named after the record": ("t,EW,quake\n" + rows("{t},7,{a}"),),
+    "columns under a PEER header": (TITLE + "NPTS= 8, DT= .02 SEC\n" + CSV,),
+    "a starred title": ("*Particle velocity\n" + CSV,),
     "notes above": ("Station,117\ndt,0.02\n" + rows("{t},{a}"),),
     "a year in the title": ("Northridge 1994\n" + rows("{t} {a}"),),
     "notes below": (CSV + "\nMax,2.5\nTotal,4\nSource: station 12, 1940\nEND\n",),

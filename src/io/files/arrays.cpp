@@ -113,7 +113,7 @@ Contents parse_text(std::string_view text, const Selection& selection) {
   refuse_foreign_text(text);
   if (is_entry_list(text, selection.wanted)) return parse_entry_list(text);
   if (is_bulk_data(text)) return parse_dmig(text, selection);
-  if (is_peer(text))
+  if (is_peer(text) && !has_columns_under_peer_header(text))
     throw ContentError("this is a PEER record of ground motion; name it under [records]");
   return {from_table_text(text, selection)};
 }

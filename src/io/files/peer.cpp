@@ -52,6 +52,19 @@ bool is_peer(std::string_view text) {
   return take_header(lines).has_value();
 }
 
+bool has_columns_under_peer_header(std::string_view text) {
+  Lines lines(text);
+  const auto header = take_header(lines);
+  Index rows = 0;
+  while (header && !lines.done()) {
+    const std::string_view line = trim(lines.take());
+    if (line.find_first_of("+-.0123456789") != 0) continue;
+    if (line.find_first_of(" \t,;") == npos) return false;
+    ++rows;
+  }
+  return rows > 1 && parse_number(header->first) == rows;
+}
+
 Samples parse_peer(std::string_view text) {
   Lines lines(text);
   const auto header = take_header(lines);

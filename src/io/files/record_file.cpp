@@ -113,7 +113,7 @@ Samples parse_record(std::string_view bytes, const Selection& column, bool evenl
   if (!is_binary_array(bytes)) {
     refuse_foreign_bytes(bytes, column.path);
     std::string text = decode_text(bytes);
-    if (is_peer(text)) {
+    if (is_peer(text) && !has_columns_under_peer_header(text)) {
       if (column.required) throw ContentError("a PEER file holds one record, so leave out name");
       return parse_peer(text);
     }

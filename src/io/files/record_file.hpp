@@ -23,6 +23,7 @@ Samples to_samples(DenseArray array);
 
 // The strong-motion format of the PEER database: .AT2, .VT2 and .DT2.
 bool is_peer(std::string_view text);
+bool has_columns_under_peer_header(std::string_view text);  // a row for each sample, as a table has
 Samples parse_peer(std::string_view text);
 
 // 0, dt, 2·dt and so on. For a short decimal dt, each is the number that its decimal reads as.

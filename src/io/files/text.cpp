@@ -203,9 +203,10 @@ void require_decoded(std::string_view text, Index line) {
 }
 
 std::string_view trim(std::string_view text) {
-  const size_t first = text.find_first_not_of(blanks);
-  if (first == std::string_view::npos) return {};
-  return text.substr(first, text.find_last_not_of(blanks) + 1 - first);
+  const auto is_blank = [](char c) { return c <= ' ' && (c == ' ' || (c >= '\t' && c <= '\f')); };
+  while (!text.empty() && is_blank(text.front())) text.remove_prefix(1);
+  while (!text.empty() && is_blank(text.back())) text.remove_suffix(1);
+  return text;
 }
 
 std::string lower_case(std::string_view text) {
@@ -261,6 +262,9 @@ double finite_number(std::string_view text, Index line) {
 }
 
 Index whole_number(std::string_view text, Index line) {
+  std::int32_t small = 0;  // as nearly all are, and these parse faster
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), small);
+  if (error == std::errc() && end == text.data() + text.size()) return small;
   const double value = finite_number(text, line);
   if (value != std::floor(value) || std::abs(value) > 0x1p53) {
     throw ContentError(line, fmt::format("{} is not a whole number below 2^53", excerpt(text)));

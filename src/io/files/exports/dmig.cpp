@@ -29,16 +29,19 @@ std::string_view without_comment(std::string_view line) { return line.substr(0, 
 
 // The name of an entry, or the mark of a continuation.
 std::string_view first_field(std::string_view line) {
-  return trim(line.substr(0, std::min(line.find_first_of(",\t"), name_width)));
+  line = line.substr(0, name_width);
+  return trim(line.substr(0, std::min(line.find(','), line.find('\t'))));
 }
 
 // The DMIG entries of bulk data, each with its continuations.
 class Entries {
  public:
-  explicit Entries(std::string_view text) : lines_(text) {}
+  // Only headers and the columns of this matrix are read past their first line.
+  Entries(std::string_view text, std::string matrix) : lines_(text), matrix_(std::move(matrix)) {}
 
   bool next() {
     fields_.clear();
+    bool wanted = false;
     for (Lines ahead = lines_; !ahead.done(); lines_ = ahead) {
       if (ahead.number() % (1 << 15) == 0) release_mapped_pages();
       const std::string_view line = without_comment(ahead.take());
@@ -46,8 +49,10 @@ class Entries {
       const std::string_view first = first_field(line);
       const bool continues = first.empty() || first[0] == '+' || first[0] == '*';
       if (!continues && !fields_.empty()) break;
-      if (continues ? !fields_.empty() : is_dmig(first)) {
+      if (continues && !wanted) continue;
+      if (continues || is_dmig(first)) {
         append(line, first.starts_with('*') || first.ends_with('*'), ahead.number());
+        wanted = wanted || is_header() || name() == matrix_;
       } else if (lower_case(first) == "enddata") {
         break;
       } else if (lower_case(first).starts_with("dmig ")) {
@@ -120,6 +125,7 @@ class Entries {
   }
 
   Lines lines_;
+  std::string matrix_;
   std::vector<Field> fields_;  // from the matrix's name on
 };
 
@@ -135,7 +141,7 @@ Header chosen_header(std::string_view text, const Selection& selection) {
   std::vector<Header> headers;
   std::vector<std::string> names;
   std::map<std::string, Index> header_lines, column_lines;
-  for (Entries entry(text); entry.next();) {
+  for (Entries entry(text, ""); entry.next();) {
     if (!entry.is_header()) {
       column_lines.emplace(entry.name(), entry.line());
       continue;
@@ -179,7 +185,7 @@ struct Term {
 
 void for_each_term(std::string_view text, const Header& header,
                    FunctionRef<void(const Term&)> see) {
-  for (Entries entry(text); entry.next();) {
+  for (Entries entry(text, header.name); entry.next();) {
     if (entry.name() != header.name || entry.is_header()) continue;
     const Label column = entry.label(1);
     for (size_t at = 4; at < entry.size(); at += 4) {
@@ -252,9 +258,8 @@ bool is_bulk_data(std::string_view text) {
                                                       "cord2r", "cord2r*",  "dmig",     "dmig*",
                                                       "dmi",    "dmi*",     "spoint",   "extrn"};
   constexpr size_t sample_bytes = 1 << 16;
-  Lines lines(text);
-  while (lines.rest().starts_with('$')) lines.take();
-  for (lines = Lines(lines.rest().substr(0, sample_bytes)); !lines.done();) {
+  if (text.starts_with('$') && text.find("\nDMIG") != npos) return true;
+  for (Lines lines(text.substr(0, sample_bytes)); !lines.done();) {
     const std::string_view line = without_comment(lines.take());
     const std::string first = lower_case(first_field(line));
     // "grid" may also head a table's column, but then no number follows it.

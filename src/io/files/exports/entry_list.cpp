@@ -59,10 +59,7 @@ class EntryLines {
   std::string_view text() const { return trim(line_); }
   std::string_view field(size_t place) const { return fields_[place]; }
 
-  Index index(size_t place) const {
-    const std::optional<Index> plain = plain_integer(fields_[place]);
-    return plain ? *plain : whole_number(fields_[place], number());
-  }
+  Index index(size_t place) const { return whole_number(fields_[place], number()); }
   Label label(size_t place) const {
     return checked_label(index(place), index(place + 1), number());
   }

@@ -149,11 +149,11 @@ void refuse_foreign_text(std::string_view text) {
       {"*include", deck},
       {"mat object:", printed},
       {"vec object:", printed},
-      {"nblock,", "an ANSYS model (.cdb), which holds no matrices; write them with HBMAT"},
+      {"nblock", "an ANSYS model (.cdb), which holds no matrices; write them with HBMAT"},
       {"/prep7", "an ANSYS model (.cdb), which holds no matrices; write them with HBMAT"},
       {"$meshformat", "a Gmsh mesh, which holds no matrices"},
       {"# vtk datafile", "a VTK file, which holds no matrices"},
-      {"1upgm ", "a CalculiX results file (.frd); its matrices are in the .sti and .mas files"},
+      {"1upgm", "a CalculiX results file (.frd); its matrices are in the .sti and .mas files"},
       {"<?xml", markup},
       {"<!doctype html", markup},
       {"<html", markup}};
@@ -161,7 +161,10 @@ void refuse_foreign_text(std::string_view text) {
   for (Lines lines(sample); !lines.done();) {
     const std::string_view line = trim(lines.take());
     for (const auto& [start, what] : line_starts) {
-      if (line.starts_with(start)) refuse(what);
+      if (!line.starts_with(start)) continue;
+      const bool longer_word = line.find_first_of("abcdefghijklmnopqrstuvwxyz", start.size()) ==
+                               start.size();  // as in the title "*Particle velocity"
+      if (!longer_word) refuse(what);
     }
   }
   // With one variable, the lines below Octave's comments are a table or a list of entries.

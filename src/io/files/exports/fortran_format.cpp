@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <charconv>
+#include <cmath>
 
 #include "io/files/bytes.hpp"
 #include "io/files/text.hpp"
@@ -155,6 +156,12 @@ std::string_view FortranField::text_in(std::string_view line) const {
 }
 
 double FortranField::value_of(std::string_view text, Index line) const {
+  // Nearly every number has its point and its exponent, and then the format adds nothing.
+  if (!blanks_are_zeros && text.find('.') != npos &&
+      (scale == 0 || text.find('E') != npos || text.find('D') != npos)) {
+    const std::optional<double> value = parse_number(trim(text));
+    if (value && std::isfinite(*value)) return *value;
+  }
   std::string digits(text.substr(std::min(text.find_first_not_of(" \t"), text.size())));
   if (blanks_are_zeros) std::ranges::replace(digits, ' ', '0');
   std::erase_if(digits, [](char c) { return c == ' ' || c == '\t'; });

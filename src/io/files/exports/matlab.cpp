@@ -41,8 +41,9 @@ void note_complaint(int level, char* message) {
 
 void require_sound(bool condition) {
   if (condition && complaint.empty()) return;
+  const bool telling = !complaint.empty() && !complaint.starts_with("HDF5");  // not a stack trace
   throw ContentError(fmt::format("the MATLAB file is damaged or cut short{}",
-                                 complaint.empty() ? "" : ": " + excerpt(complaint)));
+                                 telling ? ": " + excerpt(complaint) : ""));
 }
 
 // matio takes a file of version 5 that is cut short, or fails its checksums, for a sound one.
