@@ -41,10 +41,16 @@ void check_initial_names(const Initial& initial, const Layout& layout) {
   }
 }
 
+void check_mesh_of(const models::Any& model) {
+  const auto* structure = std::get_if<models::Structure>(&model);
+  if (!structure) return;
+  const Mesh& mesh = structure->mesh;
+  if (!mesh.points.empty() || !mesh.cells.empty() || !mesh.nodes.empty()) check_mesh(mesh);
+}
+
 // Before the run, so that a wrong mesh does not cost its results.
-void check_mesh_of(Setup& setup) {
+void match_mesh(Setup& setup) {
   const Layout& layout = setup.layout;
-  check_mesh(*layout.mesh);
   for (std::string& note : match_rows(*layout.mesh, layout.rows(), layout.labels).notes)
     setup.notes.push_back(std::move(note));
 }
@@ -58,13 +64,14 @@ Kind kind_of_any(models::Any& model) {
 Job prepare(Problem problem, Facts* facts) {
   const Clock::time_point started = Clock::now();
   check_options(problem.options);  // first, since the builders use the start
+  check_mesh_of(problem.model);
   const Kind kind = kind_of_any(problem.model);
   check_initial_names(problem.initial, kind.layout(problem.initial));
   ModelInput input{std::visit([](const auto& model) { return scope_of(model); }, problem.model),
                    std::move(problem.initial), problem.options.time.start, facts,
                    problem.options.time.end};
   Setup setup = kind.build(input);
-  if (setup.layout.mesh) check_mesh_of(setup);
+  if (setup.layout.mesh) match_mesh(setup);
   Job job =
       make_job(std::move(setup), std::move(problem.options), std::move(problem.output), input);
   job.seconds = seconds_since(started);

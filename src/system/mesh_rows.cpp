@@ -45,18 +45,19 @@ void match_by_labels(const Mesh& mesh, const std::vector<Label>& labels, MeshRow
   for (Index point = 0; point < std::ssize(mesh.points); ++point)
     points.emplace(node_number(mesh, point), point);
   std::set<Index> absent;
-  bool moves = false;
+  std::vector<int> sharing(3 * mesh.points.size());
   for (Index row = 0; row < std::ssize(labels); ++row) {
     const auto [node, direction] = labels[row];
     if (direction < 1 || direction > 3) continue;
     if (const auto found = points.find(node); found != points.end()) {
-      matched.of_points[found->second][direction - 1] = row;
-      moves = true;
+      matched.links.push_back({row, 3 * found->second + direction - 1});
+      ++sharing[matched.links.back().place];
     } else if (node > 0) {  // Abaqus gives its internal nodes negative numbers
       absent.insert(node);
     }
   }
-  if (!moves) {
+  for (MeshRows::Link& link : matched.links) link.weight /= sharing[link.place];
+  if (matched.links.empty()) {
     refuse(absent.empty() ? "no row has the direction 1, 2 or 3 at a node, so nothing would move"
                           : fmt::format("it has none of the nodes of the matrices, which run from "
                                         "{} to {}; is it the mesh of this model?",
@@ -118,7 +119,7 @@ void match_by_order(const Mesh& mesh, Index rows, MeshRows& matched) {
   const int first_axis = each == 1 ? axis_across(mesh) : 0;
   for (Index i = 0; i < std::ssize(points); ++i) {
     for (Index j = 0; j < std::min<Index>(each, 3); ++j)
-      matched.of_points[points[i]][first_axis + j] = each * i + j;
+      matched.links.push_back({each * i + j, 3 * points[i] + first_axis + j});
   }
   const std::string meaning = each == 1   ? std::string(1, "xyz"[first_axis])
                               : each == 2 ? "x and y"
@@ -148,7 +149,6 @@ void check_mesh(const Mesh& mesh) {
 
 MeshRows match_rows(const Mesh& mesh, Index rows, const std::vector<Label>& labels) {
   MeshRows matched;
-  matched.of_points.assign(mesh.points.size(), {MeshRows::none, MeshRows::none, MeshRows::none});
   labels.empty() ? match_by_order(mesh, rows, matched) : match_by_labels(mesh, labels, matched);
   return matched;
 }

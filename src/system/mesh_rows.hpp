@@ -1,6 +1,5 @@
 #pragma once
 
-#include <array>
 #include <string>
 #include <vector>
 
@@ -13,10 +12,16 @@ void check_mesh(const Mesh& mesh);
 
 // Which rows of a structure move the points of its mesh.
 struct MeshRows {
-  static constexpr Index none = -1;
+  // CalculiX turns shells and beams into solids, whose nodes all have the label of the node that
+  // they came from. Its point moves as their mean.
+  struct Link {
+    Index row = 0;
+    Index place = 0;  // 3 · point + axis
+    double weight = 1;
+  };
 
-  std::vector<std::array<Index, 3>> of_points;  // along x, y and z, counted from 0
-  std::vector<std::string> notes;               // what was assumed or left out
+  std::vector<Link> links;
+  std::vector<std::string> notes;  // what was assumed or left out
 };
 
 // By the labels if there are any, and otherwise by the order of the points. The mesh has been

@@ -34,6 +34,7 @@ TEST(Mesh, IsCheckedBeforeTheRun) {
   expect(outcome({{{0, 0, 0}, {1, 0, 0}, {2, 0, 0}}, {}}),
          "model.mesh: it has 3 points, and the 2");
   expect(outcome({{{0, 0, 0}, {NAN, 0, 0}}, {}}), "model.mesh: point 1 is at (nan, 0, 0)");
+  expect(outcome({{}, {{"line", {0, 1}}}}), "model.mesh: it has no points");
   expect(outcome({two, {{"line", {0, 2}}}}), "line cell 0 has the point 2");
   expect(outcome({two, {{"line", {-1, 0}}}}), "line cell 0 has the point -1");
   expect(outcome({two, {{"line", {0, 1, 0}}}}), "a line has 2 points, but these cells list 3");

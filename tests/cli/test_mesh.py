@@ -140,6 +140,15 @@ def test_rows_meet_points_through_their_labels(hbvm):
     assert [f"{row['node']}.{row['direction']}" for row in hbvm.rows("out/final.csv")] == labels
 
 
+def test_rows_that_share_a_label_move_their_point_by_their_mean(hbvm):
+    """CalculiX labels the nodes on both sides of a shell as the node between them."""
+    write_deck(hbvm, ["B31"])
+    write_oscillators(hbvm, 4)
+    hbvm.run("job.toml", "model.labels=['10.1', '20.2', '10.1', '20.1']")
+    _, first = next(states_in_vtk(hbvm.folder / "out"))
+    np.testing.assert_allclose(at_points(first, "displacement"), [[2, 0, 0], [4, 2, 0]])
+
+
 @pytest.mark.parametrize(("each", "axes"), [(1, [2]), (2, [0, 1]), (6, [0, 1, 2])])
 def test_rows_without_labels_follow_the_points(hbvm, each, axes):
     write_deck(hbvm, ["CPE4H"])
@@ -218,3 +227,26 @@ def test_grid_far_from_the_origin_keeps_its_cells(hbvm, cells):
     points = points_of(first)[:, : len(cells)] - 1e8
     np.testing.assert_allclose(at_points(first, "u"), points @ slopes, atol=1e-5)
     assert at_points(last, "v").tolist() == hbvm.table()["v"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("deck", "stiffness", "mass"),
+    [
+        ("blockC3D8.inp", "blockC3D8_STIF1.mtx", "blockC3D8_MASS1.mtx"),
+        ("cantilever.inp", "cantilever.sti", "cantilever.mas"),
+    ],
+)
+def test_real_exports_move_as_one_body(hbvm, shared, deck, stiffness, mass):
+    """Under a smooth motion, the displacements are close to a cubic of the coordinates."""
+    files = {"mesh": deck, "stiffness": stiffness, "mass": mass}
+    settings = [f"model.{key}={shared / 'exports' / name}" for key, name in files.items()]
+    load = "model.load={unknown=297, amplitude='1e3 * sin(50 * t)^2'}"
+    hbvm.run("structure.toml", *settings, load, "initial={}", "time={end=0.03}", "method={}")
+    *_, (_, state) = states_in_vtk(hbvm.folder / "out")
+    points, moved = points_of(state), at_points(state, "displacement")
+    assert sizes_of(state).min() > 0
+    assert sizes_of(state).sum() == pytest.approx(np.ptp(points, axis=0).prod())
+    x, y, z = points.T
+    smooth = np.array([x**k * across for k in range(4) for across in (1, y, z)]).T
+    misfit = moved - smooth @ np.linalg.lstsq(smooth, moved, rcond=None)[0]
+    assert abs(misfit).max() < 0.01 * abs(moved).max()

@@ -228,16 +228,17 @@ def test_structure_shows_its_shape_its_loads_and_its_peaks(hbvm, browse):
         "model.ground={direction=1, acceleration='-2'}",
         "model.load={unknown=2, amplitude='0 * t'}",
     )
-    output = "output={probes=[1, 2], quantities=['u', 'v']}"
-    hbvm.run("structure.toml", *model, output, "initial={u=[3, 0]}", "time={end=2}", "method={}")
+    output = "output={probes=[1, 2, 'v1x2'], quantities=['u', 'a']}", "invariants.v1x2=v1 * 2"
+    hbvm.run("structure.toml", *model, *output, "initial={u=[3, 0]}", "time={end=2}", "method={}")
     seen = browse()
-    charts = "displacement", "velocity", "rotation", "angular velocity"
+    charts = "displacement", "acceleration", "rotation", "angular acceleration"
     expected = {"Deformed shape", "Ground acceleration", "Peaks", *(f"Probes: {c}" for c in charts)}
     assert expected <= set(seen["cards"])
-    assert "Load amplitude" not in seen["cards"]
+    assert not {"Load amplitude", "Iterations in a step"} & set(seen["cards"])
     assert (seen["idle"], min(seen["colours"]) > 20) == ([], True)
     assert ["u1", "rotation", "2", "about y", "3", "0"] in seen["peaks"]
     assert ["u2", "displacement", "3", "x", "1", "1.5708"] in seen["peaks"]
+    assert ["v1x2", "invariant v1x", "", "", "−6", "1.5708"] in seen["peaks"]
     assert "node 3 moves farthest" in seen["captions"][0]
 
 

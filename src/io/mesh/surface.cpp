@@ -88,8 +88,8 @@ std::vector<Index> survivors(const Surface& surface, const Mesh& mesh,
   return found;
 }
 
-// A polygon that shrinks to a line or a dot stays only where nothing larger has its points, so that
-// a slender member does not vanish.
+// A line or a dot stays only if it reaches a point that no larger piece has. So a slender member
+// does not vanish, and a surface is not strewn with what is left of its polygons.
 std::vector<Piece> merged_pieces(const Surface& surface, const std::vector<Index>& survivors) {
   std::vector<Piece> all = surface.pieces;
   for (Piece& piece : all) {
@@ -98,16 +98,16 @@ std::vector<Piece> merged_pieces(const Surface& surface, const std::vector<Index
   }
   std::ranges::stable_sort(all, std::greater(), &Piece::size);
   std::set<Piece> seen;
+  std::map<Index, size_t> largest;  // for each point, the size of the largest piece that has it
   std::vector<Piece> kept;
   for (Piece& piece : all) {
+    size_t covered = 0;
+    for (const Index point : piece)
+      covered += largest.try_emplace(point, piece.size()).first->second > piece.size();
     Piece sorted = piece;
     std::ranges::sort(sorted);
-    if (!seen.insert(std::move(sorted)).second) continue;
-    for (size_t i = 0; i < piece.size(); ++i) {
-      const auto [least, greatest] = std::minmax(piece[i], piece[(i + 1) % piece.size()]);
-      seen.insert(Piece{least, greatest});
-      seen.insert(Piece{piece[i]});
-    }
+    if ((piece.size() < 3 && covered == piece.size()) || !seen.insert(std::move(sorted)).second)
+      continue;
     kept.push_back(std::move(piece));
   }
   return kept;

@@ -20,9 +20,13 @@ struct Meaning {
   const Label* label = nullptr;
 };
 
-// Such as "a_total3".
-Meaning meaning_of_unknown(const std::string& column, const std::vector<Label>& labels) {
+// Such as "a_total3". Invariants that differ only in a number, as "drift1" and "drift2" do, are
+// taken to be alike.
+Meaning meaning_of_unknown(const std::string& column, const StoredRun& run) {
+  const std::vector<Label>& labels = run.shape.labels;
   const size_t digits = column.find_last_not_of("0123456789") + 1;
+  if (std::ranges::count(run.history.columns, column) > 0)
+    return {"invariant " + column.substr(0, digits)};
   size_t number = 0;
   std::from_chars(column.data() + digits, column.data() + column.size(), number);
   return {column.substr(0, digits),
@@ -30,9 +34,10 @@ Meaning meaning_of_unknown(const std::string& column, const std::vector<Label>& 
 }
 
 // Named variables may have any units, and share a chart.
-Meaning meaning_of(const std::string& column, const StateShape& shape) {
+Meaning meaning_of(const std::string& column, const StoredRun& run) {
   using Form = StateShape::Form;
-  if (shape.form == Form::unknowns) return meaning_of_unknown(column, shape.labels);
+  const StateShape& shape = run.shape;
+  if (shape.form == Form::unknowns) return meaning_of_unknown(column, run);
   if (shape.form == Form::bodies) return {column.starts_with('v') ? "velocity" : "position"};
   if (shape.form == Form::variables || shape.pairing == StateShape::Pairing::complex) return {};
   return {column.substr(0, column.find('('))};
@@ -57,7 +62,7 @@ std::string probe_data(const StoredRun& run) {
   const std::vector<std::string> names = run.table("probes").columns;
   const Index count = std::max<Index>(0, std::ssize(names) - 1);
   const std::string columns = list(std::min(count, most_listed_peaks), [&](Index i) {
-    const auto [quantity, label] = meaning_of(names[i + 1], run.shape);
+    const auto [quantity, label] = meaning_of(names[i + 1], run);
     return fmt::format(
         R"({{"name":{},"quantity":{}{}}})", json_text(names[i + 1]), json_text(quantity),
         label ? fmt::format(R"(,"node":{},"direction":{})", label->node, label->direction) : "");

@@ -10,15 +10,13 @@
 #include <utility>
 
 #include "io/files/bytes.hpp"
+#include "io/files/hdf5_mutex.hpp"
 #include "io/files/output_file.hpp"
 
 namespace hbvm::io {
 namespace {
 
 static_assert(std::is_same_v<hid_t, std::int64_t>);
-
-// HDF5 is not always built for threads.
-std::recursive_mutex library_mutex;
 
 // Holds the library, and keeps it from printing its errors.
 class LibraryLock {
@@ -35,7 +33,7 @@ class LibraryLock {
   LibraryLock& operator=(const LibraryLock&) = delete;
 
  private:
-  std::lock_guard<std::recursive_mutex> lock_{library_mutex};
+  std::lock_guard<std::recursive_mutex> lock_{hdf5_mutex};
   H5E_auto2_t printer_ = nullptr;
   void* printer_data_ = nullptr;
 };

@@ -17,21 +17,20 @@ void write_array(Hdf5File& file, const std::string& dataset, const std::vector<I
 
 // A direction without a row is held, and stays at 0.
 void write_vectors(Hdf5File& file, const std::string& field, const std::string& dataset,
-                   const MeshRows& matched) {
+                   const MeshRows& matched, Index points) {
   const std::vector<Index> shape = file.shape(field);
-  const Index states = shape[0], rows = shape[1], points = std::ssize(matched.of_points);
+  const Index states = shape[0], rows = shape[1];
   file.create(dataset, {states, points, 3});
   const Index batch = 1 + piece_values / std::max(rows, 3 * points);
   std::vector<double> vectors;
   for (Index first = 0; first < states; first += batch) {
     const std::vector<double> values =
         file.read_rows(field, first, std::min(batch, states - first), 1);
-    vectors.clear();
-    for (Index start = 0; start < std::ssize(values); start += rows) {
-      for (const auto& of_point : matched.of_points) {
-        for (const Index row : of_point)
-          vectors.push_back(row == MeshRows::none ? 0 : values[start + row]);
-      }
+    const Index count = std::ssize(values) / rows;
+    vectors.assign(3 * points * count, 0);
+    for (Index state = 0; state < count; ++state) {
+      for (const auto [row, place, weight] : matched.links)
+        vectors[3 * points * state + place] += weight * values[rows * state + row];
     }
     file.write_values(dataset, 3 * points * first, vectors);
   }
@@ -51,8 +50,8 @@ Index write_mesh_motion(Hdf5File& file, const Layout& layout) {
   write_array(file, "mesh/topology", {std::ssize(topology.list)}, topology.list, Type::int64);
 
   const MeshRows matched = match_rows(mesh, layout.rows(), layout.labels);
-  write_vectors(file, "fields/u", "mesh/displacement", matched);
-  write_vectors(file, "fields/v", "mesh/velocity", matched);
+  write_vectors(file, "fields/u", "mesh/displacement", matched, points);
+  write_vectors(file, "fields/v", "mesh/velocity", matched, points);
   return topology.cells;
 }
 

@@ -29,14 +29,13 @@ function showLoads(loads) {
   }
 }
 
-function showPeaks(columns, all) {
+function showPeaks(columns, all, described) {
   const labelled = columns.some(({ node }) => node !== undefined);
-  const described = columns.some(({ name, title }) => title && !name.startsWith(`${title}(`) && title.length > 1);
   const row = (tag, words, numbers) => element("tr", "",
     ...words.map((text) => element(tag, "", text)), ...numbers.map((text) => element(tag, "figure", text)));
   const words = (name, quantity, node, direction) => [name, ...(described ? [quantity] : []), ...(labelled ? [node, direction] : [])];
   const rows = grouped(columns, ({ title }) => title).flatMap(([, group]) => group).map(({ name, title, node, direction, peak }) =>
-    row("td", words(name, title, `${node}`, directionNames[direction] ?? `${direction}`), [number(peak.value, 6), number(peak.t, 6)]));
+    row("td", words(name, title, `${node ?? ""}`, directionNames[direction] ?? `${direction ?? ""}`), [number(peak.value, 6), number(peak.t, 6)]));
   const card = addCard("Peaks", "half");
   card.append(element("div", "scrolling", element("table", "peaks",
     row("th", words("column", "quantity", "node", "direction"), ["peak", "at t"]), ...rows)));
@@ -48,12 +47,11 @@ function showProbes(probes, summary, ofStructure) {
   if (probes.count === 0) return;
   const peaks = Object.values(summary?.peaks ?? {});
   const columns = probes.columns.map((column, i) => ({ ...column, title: quantityOf(column, ofStructure), peak: peaks[i] }));
-  if (columns.every(({ peak }) => peak)) showPeaks(columns, probes.count);
+  if (columns.every(({ peak }) => peak)) showPeaks(columns, probes.count, ofStructure);
   const curves = unpackCurves(probes).map((curve, i) => ({ ...columns[i], ...curve, sampled: i >= probes.outlined,
     name: columns[i].node === undefined ? curve.name : `${curve.name} (${columns[i].node}.${columns[i].direction})` }));
   let card = null;
-  for (const [title, group] of grouped(curves, ({ title }) => title)) {
-    if (group.every(neverMoves)) continue;
+  for (const [title, group] of grouped(curves.filter((curve) => !neverMoves(curve)), ({ title }) => title)) {
     card = addCard(title ? `Probes: ${title}` : "Probes", "half");
     addCurves(card, group, { height: 220 });
   }

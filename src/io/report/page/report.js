@@ -45,12 +45,13 @@ function showSummary(summary) {
   if (summary.events !== null) add("Events", count(summary.events), "in events.csv");
   const total = seconds.setup + seconds.integrate;
   add("Time", total < 1 ? `${number(1000 * total, 3)} ms` : `${number(total, 3)} s`,
-    `${count(summary.factorizations)} factorizations`);
+    `${count(summary.factorizations)} factorization${summary.factorizations === 1 ? "" : "s"}`);
 }
 
 const unpackCurves = ({ curves }) => curves.map(({ name, t, y }) => ({ name, t: doublesOf(t), y: doublesOf(y) }));
 
-function showHistory(history, summary) {
+// The invariants that are `probed` have their charts among the probes.
+function showHistory(history, summary, probed) {
   const [h, energy, error, k, ...rest] = unpackCurves(history);
   const unnamed = ({ t, y }) => [{ t, y }];
   const ofSteps = ({ name, t, y }) => ({ name: name.replace(/_iterations$/, "").replace("_", " "), t: t.slice(1), y: y.slice(1) });
@@ -62,7 +63,8 @@ function showHistory(history, summary) {
   const sizes = { ...ofSteps(h), y: h.y.slice(1).map(Math.abs) };
   const [least, greatest] = extent([sizes.y]);
   const log = greatest > 100 * least;
-  if (sizes.t.length > 1) addCurves(addCard("Step size", ""), unnamed(sizes), { log, fromZero: !log });
+  // Where the linear part is exact, the steps only place the rows of the output.
+  if (sizes.t.length > 1 && summary?.method.linear !== "exact") addCurves(addCard("Step size", ""), unnamed(sizes), { log, fromZero: !log });
 
   const counts = rest.slice(0, 4).filter((curve) => !neverMoves(curve));
   if (counts.length && k.y.some((value) => value !== k.y[0])) counts.push({ ...k, name: "nodes k" });
@@ -70,7 +72,7 @@ function showHistory(history, summary) {
     addCurves(addCard("Iterations in a step", ""), counts.map(ofSteps), { height: 172, whole: true, fromZero: true });
   }
 
-  for (const { name, t, y } of rest.slice(4).filter(({ t }) => t.length > 1)) {
+  for (const { name, t, y } of rest.slice(4).filter(({ name, t }) => t.length > 1 && !probed.includes(name))) {
     const card = addCard(`Change in ${name}`, "");
     addCurves(card, [{ t, y: y.map((value) => value - y[0]) }], { height: 172 });
     addCaption(card, `From ${number(y[0], 10)}.`);
@@ -91,7 +93,7 @@ function showPage() {
   show[data.solution.kind](data.solution, { stored: data.states, steps: summary?.time.steps });
   showLoads(data.loads);
   showProbes(data.probes, summary, data.motion);
-  showHistory(data.history, summary);
+  showHistory(data.history, summary, data.probes.curves.map(({ name }) => name));
   addCard("The problem as it was run", "whole").append(element("pre", "", data.problem));
 
   const draw = () => Plot.all.forEach((plot) => plot.draw());

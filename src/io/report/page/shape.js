@@ -18,8 +18,9 @@ function normalOf(places, polygon) {
   return [x / size, y / size, z / size];
 }
 
-// The polygons' edges, each once. At a `sharp` one the surface ends, or bends by over 35°.
-function edgesOf(positions, polygons) {
+// The polygons' edges, each once. At a `sharp` one the surface ends, or bends by over 35°. Where
+// points were `merged`, the slivers that are left point anywhere, so only the ends count.
+function edgesOf(positions, polygons, merged) {
   const edges = new Map();
   for (const polygon of polygons) {
     const normal = normalOf(positions, polygon);
@@ -27,7 +28,7 @@ function edgesOf(positions, polygons) {
       const b = polygon[(i + 1) % polygon.length];
       const key = Math.min(a, b) * 65536 + Math.max(a, b);
       const known = edges.get(key);
-      if (known) known.sharp = Math.abs(dot(known.normal, normal)) < 0.82;
+      if (known) known.sharp = !merged && Math.abs(dot(known.normal, normal)) < 0.82;
       else edges.set(key, { a, b, normal, sharp: true });
     });
   }
@@ -41,8 +42,9 @@ function unpackShape(shape) {
   for (let i = 0; i < listed.length; i += listed[i] + 1) pieces.push(listed.subarray(i + 1, i + 1 + listed[i]));
   const polygons = pieces.filter(({ length }) => length > 2);
   const times = doublesOf(shape.t);
+  const merged = positions.length < 3 * shape.surfacePoints;
   const box = [0, 1, 2].map((axis) => extent([positions.filter((_, i) => i % 3 === axis)]));
-  return { positions, polygons, times, edges: edgesOf(positions, polygons),
+  return { positions, polygons, times, edges: edgesOf(positions, polygons, merged), merged,
     members: pieces.filter(({ length }) => length <= 2).map((piece) => ({ a: piece[0], b: piece.at(-1) })),
     frames: unpackFrames(shape, shape.bytes, times), sides: box.map(([low, high]) => high - low) };
 }
@@ -67,10 +69,10 @@ function firstViewOf({ sides, frames }, peak) {
   return isFlat(2) ? "x, y" : isFlat(1) ? "x, z" : isFlat(0) ? "y, z" : sides[1] > 2 * Math.max(sides[0], sides[2]) ? "y up" : "z up";
 }
 
-// Round factors, of which the middle one draws the longest displacement as about a tenth of the
+// Round factors, of which the middle one draws the longest displacement as about 7% of the
 // structure. A motion that is large already starts at its true size.
 function magnifications(size, longest) {
-  const fitting = longest > 0 && size > 0 ? (0.1 * size) / longest : 1;
+  const fitting = longest > 0 && size > 0 ? (0.07 * size) / longest : 1;
   const round = (i) => Number(`${[1, 2, 5][((i % 3) + 3) % 3]}e${Math.floor(i / 3)}`);
   const middle = fitting > 0.1 && fitting < 1 ? 0 : Math.round(3 * Math.log10(fitting));
   const steps = [...new Set([0, ...Array.from({ length: 9 }, (_, i) => middle - 4 + i)])].sort((a, b) => a - b);
@@ -108,7 +110,7 @@ function framing({ positions, frames }, factor, view, { width, height }) {
     : i % 3 === 1 ? height / 2 - scale * (place - up.middle) : scale * place));
 }
 
-function paintShape(raster, { polygons, edges, members }, rest, moved, levels, pixel) {
+function paintShape(raster, { polygons, edges, members, merged }, rest, moved, levels, pixel) {
   raster.clear();
   for (const polygon of polygons) {
     const light = Math.round(150 + 106 * Math.abs(dot(normalOf(moved, polygon), [-0.3, -0.42, 0.856])));
@@ -117,7 +119,7 @@ function paintShape(raster, { polygons, edges, members }, rest, moved, levels, p
     for (let i = 2; i < polygon.length; i++) raster.triangle(moved, corner(0), corner(i - 1), corner(i), levels, motionColours, light);
   }
   const lengthOf = ({ a, b }) => Math.hypot(moved[3 * a] - moved[3 * b], moved[3 * a + 1] - moved[3 * b + 1]);
-  const crowded = edges.reduce((sum, edge) => sum + lengthOf(edge), 0) < 5 * pixel * edges.length;
+  const crowded = merged || edges.reduce((sum, edge) => sum + lengthOf(edge), 0) < 5 * pixel * edges.length;
   for (const { a, b, sharp } of edges) {
     if (sharp || !crowded) raster.line(moved, a, b, Math.ceil(pixel / 2), 1.5 * pixel, (old) => dimmed(old | 0xff000000, 150));
   }
@@ -201,11 +203,11 @@ function showShape(solution, states) {
     reframe();
   });
   card.append(time.node);
-  const drawn = shape.positions.length / 3;
   addCaption(card,
     longest > 0 ? `Of the stored states, node ${node} moves farthest: by ${number(longest)} at t = ${number(shape.times[peak], 5)}.`
       : "No point of the mesh moves.",
-    "Grey lines show the shape at rest. Drag to turn it.",
-    drawn < solution.surfacePoints && `The surface's ${count(solution.surfacePoints)} points are merged into ${count(drawn)}; trajectory.xdmf has them all.`,
+    (shape.members.length || shape.edges.some(({ sharp }) => sharp)) && "Grey lines show the shape at rest.",
+    "Drag to turn it.",
+    shape.merged && `The surface's ${count(solution.surfacePoints)} points are merged into ${count(shape.positions.length / 3)}; trajectory.xdmf has them all.`,
     statesNote(shape.times, states));
 }

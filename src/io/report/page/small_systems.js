@@ -6,7 +6,8 @@ function showVariables(solution, states) {
     ({ name, t, y: doublesOf(y), sampled: true, events: doublesOf(events) }));
   if (variables.length > 1) addPhasePlot(variables);
   const card = addCard("Solution", "half");
-  const shown = variables.length <= 3 ? 3 : Math.min(6, Math.ceil(variables.length / 2));
+  // The second half are often velocities, in other units, so they start hidden.
+  const shown = variables.length <= 3 && variables[1]?.name !== "v1" ? 3 : Math.min(6, Math.ceil(variables.length / 2));
   addCurves(card, variables, { height: 340, shown });
   const some = solution.count > variables.length;
   addCaption(card, some && `The first ${variables.length} of ${count(solution.count)} variables.`,
