@@ -57,7 +57,7 @@ io::Folder::Use folder_use(const Arguments& arguments) {
 
 int run(const Arguments& arguments) {
   io::ProblemFile file = load_problem(arguments);
-  const TimeOptions time = file.problem.options.time;
+  const Options options = file.problem.options;
   std::optional<SignalGuard> signals;
   std::optional<io::Folder> folder;
   std::optional<ProgressBar> bar;
@@ -73,7 +73,7 @@ int run(const Arguments& arguments) {
            (folder->path() + " has no checkpoint, so the run starts from the beginning").c_str());
     if (arguments.quiet) return *folder;
     for (const std::string& note : notes) tell("note", note.c_str());
-    if (io::is_first_rank() && isatty(STDERR_FILENO)) bar.emplace(time);
+    if (io::is_first_rank() && isatty(STDERR_FILENO)) bar.emplace(options.time);
     return *folder;
   };
   file.problem.output.progress = [&](double t) {
@@ -99,7 +99,7 @@ int run(const Arguments& arguments) {
   if (arguments.json) {
     print(io::to_json(summary));
   } else if (!arguments.quiet) {
-    print(describe_outcome(summary, folder->path()));
+    print(describe_outcome(summary, options, folder->path()));
   }
   if (summary.status == Status::interrupted) return signals->exit_status();
   return summary.status == Status::ok ? done : failed;

@@ -12,8 +12,9 @@ std::string describe_convergence(const OrderStudy& study) {
   const auto small = [](std::optional<double> value) {
     return value ? fmt::format("{:.2e}", *value) : "-";
   };
-  std::string text = fmt::format("s = {}, so the order should be {}\n", study.s, 2 * study.s) +
-                     row("step", "steps", "k", "error", "order", "energy error");
+  std::string text =
+      fmt::format("s = {}, so the order should be {}\n", study.s, study.expected_order) +
+      row("step", "steps", "k", "error", "order", "energy error");
   for (const OrderStudy::Run& run : study.runs) {
     const std::string order = run.order       ? fmt::format("{:.2f}", *run.order)
                               : run.round_off ? "round-off"

@@ -29,11 +29,13 @@ std::string counted(std::int64_t count, std::string_view noun) {
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
 }
 
-std::string method_text(const Summary::Method& method, double caputo) {
+std::string method_text(const Summary::Method& method, const Options& options) {
   const auto [k, s, linear] = method;
   if (linear == LinearPart::exact) return "the linear part exactly";
+  const double caputo = options.time.caputo.value_or(1), radius = options.method.spectral_radius;
   if (caputo != 1) return fmt::format("FHBVM({},{}), Caputo order {:g}", k, s, caputo);
-  return fmt::format("HBVM({},{}), order {}", k, s, 2 * s);
+  if (radius == 1) return fmt::format("HBVM({},{}), order {}", k, s, 2 * s);
+  return fmt::format("HBVM({},{}) with spectral radius {:g}, order {}", k, s, radius, 2 * s - 1);
 }
 
 std::string solver_text(const Summary::Solver& solver, LinearPart linear) {
@@ -63,14 +65,15 @@ std::string time_text(const TimeOptions& time) {
 std::string energy_text(const Summary::Energy& energy) {
   const std::string initial = fmt::format("{:.12g}", energy.initial);
   const std::string final = fmt::format("{:.12g}", energy.final);
-  const std::string values = initial == final ? initial : initial + " to " + final;
+  std::string values = initial == final ? initial : initial + " to " + final;
+  if (energy.removed) values += fmt::format(", {:.6g} removed by damping", *energy.removed);
   if (energy.max_rel_error) {
     return fmt::format("{}, largest relative error {:.1e}", values, *energy.max_rel_error);
   }
   if (energy.max_abs_error) {
     return fmt::format("{}, largest absolute error {:.1e}", values, *energy.max_abs_error);
   }
-  return values + "; this equation does not keep it";
+  return energy.removed ? values : values + "; this equation does not keep it";
 }
 
 }  // namespace
@@ -78,8 +81,7 @@ std::string energy_text(const Summary::Energy& energy) {
 std::string describe_plan(const Job& job, const Plan& plan, Facts facts) {
   facts.push_back({"unknowns", std::to_string(sum_over_ranks(job.setup.initial.size()))});
   facts.push_back({"time", time_text(job.options.time)});
-  facts.push_back(
-      {"method", method_text({plan.k, plan.s, plan.linear}, job.options.time.caputo.value_or(1))});
+  facts.push_back({"method", method_text({plan.k, plan.s, plan.linear}, job.options)});
   facts.push_back({"solver", solver_text(plan.solver, plan.linear)});
   facts.push_back(
       {"memory", "about " + io::format_bytes(plan.bytes) +
@@ -89,9 +91,10 @@ std::string describe_plan(const Job& job, const Plan& plan, Facts facts) {
   return aligned(facts);
 }
 
-std::string describe_outcome(const Summary& summary, const std::string& folder) {
+std::string describe_outcome(const Summary& summary, const Options& options,
+                             const std::string& folder) {
   Facts facts{{"unknowns", std::to_string(summary.unknowns)},
-              {"method", method_text(summary.method, summary.caputo.value_or(1))}};
+              {"method", method_text(summary.method, options)}};
   std::string steps = std::to_string(summary.time.steps);
   if (summary.time.rejected > 0) steps += fmt::format(", and {} rejected", summary.time.rejected);
   facts.push_back({"steps", steps});

@@ -43,6 +43,8 @@ std::unique_ptr<Integrator> instead(const IntegratorChoice& choice, const std::s
 
 std::unique_ptr<Integrator> IntegratorChoice::plan() const {
   if (!insists(options) && names_plain_steps(options)) return plain_steps(*this);
+  if (options.method.spectral_radius < 1)
+    return instead(*this, "method.spectral_radius is below 1, and exact integration damps nothing");
   if (is_fractional(options.time)) return instead(*this, "its derivative is of Caputo's kind");
   try {
     return std::make_unique<ExactIntegrator>(model, initial, options, watched, insists(options));

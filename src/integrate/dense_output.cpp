@@ -74,7 +74,7 @@ Failure DenseOutput::prepare(bool to_be_stored) {
     fine_s_ = std::min(max_s, 2 * s_);
     if (to_round_off_)
       fine_s_ = std::min(max_s, std::max(least_refined_s, run_.factorizes() ? 3 * s_ : 2 * s_));
-    stepper_ = make_stepper(model_, fine_s_, options_);
+    stepper_ = make_stepper(model_, fine_s_, options_, spectral_radius_);
   }
   Failure failure = pieces_ > 0 ? Failure::none : take_in_at_least(fine_s_ < 2 * s_ ? 2 : 1);
   if (!to_be_stored || !to_round_off_ || refined_ || run_.factorizes()) return failure;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "integrate/control/scheme.hpp"
 #include "stages/abilities.hpp"
 
 namespace hbvm {
@@ -12,8 +13,14 @@ class DenseOutput {
   // The run's stepper is a Retaker.
   // `to_round_off`: the states must keep an invariant that no one can evaluate, so they must follow
   // the exact motion as closely as can be afforded.
-  DenseOutput(Model& model, Stepper& run, int s, const SolverOptions& options, bool to_round_off)
-      : model_(model), run_(run), s_(s), options_(options), to_round_off_(to_round_off) {}
+  DenseOutput(Model& model, Stepper& run, const MethodChoice& method, const SolverOptions& options,
+              bool to_round_off)
+      : model_(model),
+        run_(run),
+        s_(method.s),
+        spectral_radius_(method.spectral_radius),
+        options_(options),
+        to_round_off_(to_round_off) {}
 
   // After each step of the run. Nothing is computed until it is asked for.
   void follow(double t, double h, int k);
@@ -38,6 +45,7 @@ class DenseOutput {
   Model& model_;
   Stepper& run_;
   int s_;
+  double spectral_radius_;
   SolverOptions options_;
   bool to_round_off_;
   std::unique_ptr<Stepper> stepper_;

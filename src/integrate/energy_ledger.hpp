@@ -2,14 +2,14 @@
 
 #include <fmt/core.h>
 
-#include "stages/stepper.hpp"
+#include "integrate/control/step_control.hpp"
 
 namespace hbvm {
 
 // A relative error past this is worth a warning. Round-off stays below it over 1e9 steps.
 constexpr double lost_energy = 1e-10;
 
-// Follows H against its first value plus the work done since.
+// Follows H against its first value plus the work done since, less what numerical damping removed.
 class EnergyLedger {
  public:
   void open(const Energy& initial) {
@@ -17,14 +17,23 @@ class EnergyLedger {
     note_size(initial);
   }
 
-  // Whether a step to this energy shows more than the rounding of H.
-  bool jumps(const Energy& energy, double work, double roundings = 1) const {
-    return std::abs(difference(energy.sum, now_) - work) > roundings * round_off * energy.terms;
+  // Of the stepper's latest step, whose energy and work are in the report.
+  Removal removal(Stepper& stepper, const StepReport& step) const {
+    if (const std::optional<double> amount = stepper.removed_energy()) return {*amount};
+    return {step.work - difference(step.energy.sum, now_), true};
   }
 
-  void enter(const Energy& energy, double work) {
+  // Whether a step shows more than the rounding of H.
+  bool jumps(const StepReport& step, double roundings = 1) const {
+    return std::abs(difference(step.energy.sum, now_) - (step.work - step.removal.amount)) >
+           roundings * round_off * step.energy.terms;
+  }
+
+  void enter(const Energy& energy, double work, const Removal& removal = {}) {
     now_ = energy.sum;
-    work_ += work;
+    work_ += work - removal.amount;
+    removed_ += removal.amount;
+    inferred_ = removal.inferred;
     note_size(energy);
     largest_error_ = std::max(largest_error_, std::abs(error()));
   }
@@ -52,8 +61,14 @@ class EnergyLedger {
                        relative_error(), cause);
   }
 
-  Summary::Energy summary(bool constant) const {
+  // Whether error() is a check, and not zero by construction.
+  bool checks_balance() const { return !inferred_; }
+
+  // `constant`: H does not depend on t.
+  Summary::Energy summary(bool constant, bool damped = false) const {
     Summary::Energy result{initial_.value(), value()};
+    if (damped && (constant || !inferred_)) result.removed = removed_.value();
+    if (inferred_) return result;
     if (constant) result.max_abs_error = largest_error_;
     // An H within a thousand roundings of its terms is too uncertain to divide by.
     if (constant && largest_ > 1e3 * round_off * largest_terms_)
@@ -65,6 +80,8 @@ class EnergyLedger {
     archive.numbers("energy", initial_.rounded, initial_.error, now_.rounded, now_.error,
                     work_.rounded, work_.error, largest_, largest_terms_, largest_error_);
     archive.numbers("energy.least_terms", least_terms_);
+    if (archive.reading() || removed_.value() != 0 || inferred_)
+      archive.numbers("energy.removed", removed_.rounded, removed_.error, inferred_);
   }
 
  private:
@@ -80,7 +97,9 @@ class EnergyLedger {
 
   AccurateSum initial_;
   AccurateSum now_;
-  AccurateSum work_;
+  AccurateSum work_;  // less what was removed
+  AccurateSum removed_;
+  bool inferred_ = false;
   double largest_ = 0;
   double largest_terms_ = 0;
   double least_terms_ = 0;

@@ -9,6 +9,7 @@ namespace {
 
 // Whether a run keeps an invariant that no one can evaluate, and so none can restore in an output.
 bool has_hidden_invariant(const Model::Traits& traits, const Options& options) {
+  if (options.method.spectral_radius < 1) return false;
   return options.method.gauss || (traits.hamiltonian && !traits.has_energy && !traits.linear);
 }
 
@@ -31,7 +32,7 @@ StepIntegrator::StepIntegrator(Model& model, std::span<const double> initial,
   ledger_.open(initial_energy(model, time.start, stepper_->state()));
 
   if (dynamic_cast<Retaker*>(stepper_.get()) != nullptr)
-    dense_.emplace(model, *stepper_, method_.s, options.solver,
+    dense_.emplace(model, *stepper_, method_, options.solver,
                    has_hidden_invariant(model.traits(), options));
   taker_.emplace(model, *stepper_, method_, time);
   const double span = std::abs(time.end - time.start);
@@ -50,7 +51,7 @@ bool StepIntegrator::step() {
   diagnosis_.enter(report);
   if (report.taken) {
     ledger_before_step_ = ledger_;
-    ledger_.enter(report.energy, report.work);
+    ledger_.enter(report.energy, report.work, report.removal);
     fill_record(report.step.end, report.step.h);
     count_iterations(before);
   }
@@ -73,9 +74,11 @@ void StepIntegrator::stop_at(double t) {
     fill_record(record_.t, 0);
     return fail(fmt::format("on the way to the event at t = {}, {}", t, cause_of(failure)));
   }
-  const double work = stepper_->work();
+  if (model_.traits().has_energy) {
+    const StepReport report{.energy = model_.energy(t, stepper_->end()), .work = stepper_->work()};
+    ledger_.enter(report.energy, report.work, ledger_.removal(*stepper_, report));
+  }
   stepper_->accept();
-  if (model_.traits().has_energy) ledger_.enter(model_.energy(t, stepper_->state()), work);
   fill_record(t, t - record_.t);
   count_iterations(before);
 }
@@ -85,7 +88,7 @@ void StepIntegrator::fill_record(double t, double h) {
   record_ = {.t = t, .h = h, .k = method_.k};
   if (dense_) dense_->follow(previous_time_, h, record_.k);
   if (model_.traits().has_energy) record_.energy = ledger_.value();
-  if (keeps_energy()) record_.energy_error = ledger_.error();
+  if (keeps_energy() && ledger_.checks_balance()) record_.energy_error = ledger_.error();
 }
 
 void StepIntegrator::count_iterations(const SolverStatistics& before) {
@@ -130,7 +133,7 @@ bool StepIntegrator::output_at(double t, std::span<double> out, bool to_be_store
     const double fraction = (t - previous_time_) / record_.h;
     const Columns state = dense_->at(fraction, to_be_stored);
     output_.state = state;
-    if (to_be_stored && keeps_energy() && !options_.method.gauss) {
+    if (to_be_stored && keeps_energy() && !options_.method.gauss && !method_.is_damped()) {
       if (const std::optional<AccurateSum> energy = ledger_.since(ledger_before_step_, fraction))
         output_.energy = correction_.apply(t, state, *energy);
     }
@@ -178,7 +181,8 @@ Summary StepIntegrator::summary() const {
                  .factorizations = statistics.factorizations,
                  .threads = threads_,
                  .ranks = stepper_->shares().processes};
-  if (model_.traits().has_energy) result.energy = ledger_.summary(keeps_energy());
+  if (model_.traits().has_energy)
+    result.energy = ledger_.summary(keeps_energy(), method_.is_damped());
   return result;
 }
 

@@ -37,7 +37,7 @@ StepTaker::StepTaker(Model& model, Stepper& stepper, MethodChoice& method, const
       formulas_(model.formulas()),
       time_features_(formulas_, time, norm(stepper.state()) == 0),
       state_features_(adaptive_ ? formulas_ : KnownFormulas{}),
-      control_(choose_control(model, stepper, time, method.s)) {
+      control_(choose_control(model, stepper, time, method)) {
   control_->head_for(time_features_.next_stop());
 }
 
@@ -82,18 +82,21 @@ StepTaker::Attempt StepTaker::attempt() {
 
   if (control_->needs_error()) {
     report_.error = estimator_->local_error() * time_features_.weight_of_errors(step.end);
+    control_->note_roughness(estimator_->is_rough());
     if (!control_->approve(step, report_.error)) return Attempt::rejected;
   }
 
   report_.work = stepper_.work();
-  if (model_.traits().has_energy) report_.energy = model_.energy(step.end, stepper_.end());
-  if (!std::isfinite(report_.energy.sum.value() + report_.work)) {
+  if (model_.traits().has_energy) {
+    report_.energy = model_.energy(step.end, stepper_.end());
+    report_.removal = ledger_->removal(stepper_, report_);
+  }
+  if (!std::isfinite(report_.energy.sum.value() + report_.work + report_.removal.amount)) {
     report_.failure = Failure::not_finite;
     return Attempt::failed;
   }
   if (quadrature_ == nullptr || report_.crowded) return Attempt::accepted;
-  if (model_.traits().has_energy && count_ % spot_check_period != 0 &&
-      !ledger_->jumps(report_.energy, report_.work))
+  if (shows_balance() && count_ % spot_check_period != 0 && !ledger_->jumps(report_))
     return Attempt::accepted;
   return check_quadrature();
 }
@@ -139,7 +142,7 @@ StepTaker::Attempt StepTaker::check_quadrature() {
   if (model_.varies_in_time(times, stepper_.state())) return Attempt::accepted;
 
   // With no energy to look at, k rises only if many nodes would be enough. At a kink, none are.
-  if (!model_.traits().has_energy) {
+  if (!shows_balance()) {
     const double affordable = most_stage_values / stepper_.shares().most;
     const double many = std::min<double>(max_k, std::max(2.0 * method_.k, affordable));
     return quadrature_->needs_more_nodes(static_cast<int>(many)) ? Attempt::accepted : raise();
@@ -148,7 +151,7 @@ StepTaker::Attempt StepTaker::check_quadrature() {
   // A force such as Hertz's is not smooth even up to a kink, and the steps must shrink towards it.
   const bool at_kink = on_kink_ || report_.on_kink;
   if (!at_kink && method_.k < most_useful_nodes(method_.s)) return raise();
-  if (!ledger_->jumps(report_.energy, report_.work, clear_energy_jump) ||
+  if (!ledger_->jumps(report_, clear_energy_jump) ||
       ++shortenings_for_energy_ > most_shortenings_for_energy)
     return Attempt::accepted;
   control_->shorten(report_.step,

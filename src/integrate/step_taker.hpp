@@ -29,6 +29,7 @@ class StepTaker {
   Attempt attempt();
   Failure end_on_feature();
   Attempt check_quadrature();
+  bool shows_balance() const { return model_.traits().has_energy && !report_.removal.inferred; }
 
   Model& model_;
   Stepper& stepper_;

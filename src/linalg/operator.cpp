@@ -1,5 +1,7 @@
 #include "linalg/operator.hpp"
 
+#include <limits>
+
 #include "base/simd.hpp"
 #include "linalg/block_ops.hpp"
 #include "linalg/threads.hpp"
@@ -76,6 +78,40 @@ void product_across_columns(const TileRows& a, ConstColumns in, int first, doubl
   }
 }
 
+// The same sums, for rows that read only a short stretch of `in`, as those of a band do. That
+// stretch is first stored by rows, since gathering the lanes would take longer than the arithmetic.
+// False, with nothing done, if it is too long.
+template <int Cap>
+bool product_in_window(const TileRows& a, ConstColumns in, int first, double* out) {
+  constexpr Index longest = 3 * tile_rows;
+  using D = hn::CappedTag<double, Cap>;
+  constexpr Index width = hn::MaxLanes(D());
+  const D d;
+  std::int32_t low = std::numeric_limits<std::int32_t>::max(), high = 0;
+  for (Index p = a.starts[0]; p < a.starts[a.count]; ++p) {
+    low = std::min(low, a.columns[p]);
+    high = std::max(high, a.columns[p]);
+  }
+  if (high < low || high - low >= longest) return false;
+  const int lanes = std::min<int>(width, in.count - first);
+  HWY_ALIGN double window[longest * width];
+  for (int l = 0; l < width; ++l) {
+    const double* column = in.data + (first + std::min(l, lanes - 1)) * in.stride;
+    for (Index i = low; i <= high; ++i) window[(i - low) * width + l] = column[i];
+  }
+  for (Index r = 0; r < a.count; ++r) {
+    LaneSums<D> row{hn::Zero(d), hn::Zero(d)};
+    for (Index p = a.starts[r]; p < a.starts[r + 1]; ++p) {
+      if (a.values[p] == 0) continue;  // assembly by elements leaves many
+      row.add_product(hn::Set(d, a.values[p]), hn::Load(d, window + (a.columns[p] - low) * width));
+    }
+    HWY_ALIGN double result[width];
+    hn::Store(row.sum + row.error, d, result);
+    for (int l = 0; l < lanes; ++l) out[(first + l) * tile_rows + r] = result[l];
+  }
+  return true;
+}
+
 #if HWY_TARGET != HWY_SCALAR
 // x at the given places. Gather instructions take longer.
 template <class D>
@@ -146,8 +182,8 @@ void sparse_tile_product(const SparseMatrix& matrix, const std::int32_t* columns
     if (count == 1) {
       product_across_columns<1>(a, in, first, out);
     } else if (count <= 4) {
-      product_across_columns<4>(a, in, first, out);
-    } else {
+      if (!product_in_window<4>(a, in, first, out)) product_across_columns<4>(a, in, first, out);
+    } else if (!product_in_window<8>(a, in, first, out)) {
       product_across_columns<8>(a, in, first, out);
     }
   }

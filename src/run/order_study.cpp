@@ -90,6 +90,7 @@ OrderStudy converge(Job job, int halvings) {
   job.options.method.linear = LinearPart::pade;  // exact integration has no order to measure
   study.s = Driver(job).integrator().plan().s;
   job.options.method.s = study.s;
+  study.expected_order = 2 * study.s - (job.options.method.spectral_radius < 1 ? 1 : 0);
   double step = std::min({time.step.value_or(span), time.max_step.value_or(span), span});
   if (is_adaptive(time)) {
     const Summary summary = run_in_memory(job).summary;

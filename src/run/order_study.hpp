@@ -21,6 +21,7 @@ struct OrderStudy {
   std::string message;
   std::vector<std::string> notes;
   int s = 0;
+  int expected_order = 0;
   std::vector<Run> runs;
 };
 

@@ -23,6 +23,10 @@ class ErrorEstimator {
 
   // Whether the steps now pass over fast modes that the estimate still sees.
   virtual bool is_stiff() const { return false; }
+
+  // Whether the last estimate came from many modes that the step passes over. It then grows only
+  // slowly with h, as more of them are left out.
+  virtual bool is_rough() const { return false; }
 };
 
 // Without this, k never rises.

@@ -16,16 +16,18 @@ constexpr double negligible_change = 0.03;
 inline int estimate_nodes(int k, int s) { return k > s + 2 ? k - 1 : k > s ? k + 1 : k + 3; }
 
 // A callback is also sampled at this many Gauss nodes, over a step that is this part of the run.
-// They find pulses that are narrow, and kinks at which the first two rules happen to agree.
-inline int lookout_nodes(const Model::Traits& traits, double rows, int k, double part_of_span) {
+// They find pulses that are narrow, and kinks at which the first two rules happen to agree. If
+// `frugal`, it takes few more samples than that needs.
+inline int lookout_nodes(const Model::Traits& traits, double rows, int k, double part_of_span,
+                         bool frugal = false) {
   // The samples over the whole run, and the most rows × nodes in a step. More find narrower pulses,
   // and cost evaluations. A load does not depend on the state, so it is the cheaper to sample.
   const bool load = traits.callbacks == Model::Callbacks::load;
   const double samples = load ? 2000 : 1000, most_values = load ? 1 << 20 : 1 << 15;
   const double wanted = std::min(samples * part_of_span, most_values / rows);
   int nodes = k + 3 < max_k ? k + 3 : k - 3;
-  for (const int more : {31, 63, max_k - 1}) {  // only a few rules, since each is computed and kept
-    if (nodes < wanted && nodes < more) nodes = more;
+  for (const int more : {15, 21, 31, 63, max_k - 1}) {  // only a few, since each rule is kept
+    if (nodes < wanted && nodes < more && (frugal || more >= 31)) nodes = more;
   }
   return nodes;
 }

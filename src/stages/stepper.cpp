@@ -52,13 +52,14 @@ void Stepper::start_like(const Stepper& other) {
   statistics_.nonlinear = other.statistics_.nonlinear;  // the count of steps sets the accuracy
 }
 
-std::unique_ptr<Stepper> make_stepper(Model& model, int s, const SolverOptions& options) {
+std::unique_ptr<Stepper> make_stepper(Model& model, int s, const SolverOptions& options,
+                                      double spectral_radius) {
   auto* small = dynamic_cast<SmallModel*>(&model);
-  if (small != nullptr && options.nonlinear != Nonlinear::newton_krylov &&
+  if (small != nullptr && spectral_radius == 1 && options.nonlinear != Nonlinear::newton_krylov &&
       options.matrix_equation <= MatrixEquation::direct) {
     return std::make_unique<SmallStepper>(*small, s, options);
   }
-  return std::make_unique<BlockStepper>(model, s, options);
+  return std::make_unique<BlockStepper>(model, s, options, spectral_radius);
 }
 
 }  // namespace hbvm

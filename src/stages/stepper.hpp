@@ -54,6 +54,9 @@ class Stepper {
   ConstColumns end() const { return state_.end(); }
   virtual double work() const { return 0; }  // of loads and damping
 
+  // What numerical damping took from H in the latest step; none if the model cannot tell.
+  virtual std::optional<double> removed_energy() { return 0; }
+
   // The state at a fraction of the step, from the step's own polynomial.
   virtual void interpolate(double fraction, std::span<double> out) const = 0;
 
@@ -86,7 +89,9 @@ class Stepper {
   SolverStatistics statistics_;
 };
 
-// For HBVM(k,s), in the data layout that suits the model and the options.
-std::unique_ptr<Stepper> make_stepper(Model& model, int s, const SolverOptions& options);
+// For HBVM(k,s), in the data layout that suits the model and the options. Numerical damping is for
+// stiff systems, and so is built only in the layout that has all the solvers for those.
+std::unique_ptr<Stepper> make_stepper(Model& model, int s, const SolverOptions& options,
+                                      double spectral_radius = 1);
 
 }  // namespace hbvm

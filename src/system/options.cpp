@@ -71,6 +71,9 @@ void check_method(const MethodOptions& method) {
   }
   if (method.gauss && method.k)
     throw OptionError("method.k", "cannot be given together with gauss, which means k = s");
+  require(
+      "method.spectral_radius", std::optional(method.spectral_radius),
+      [](double x) { return x >= 0 && x <= 1; }, "from 0 to 1");
 }
 
 void check_solver(const SolverOptions& solver) {
@@ -140,6 +143,10 @@ void check_options(const Options& options) {
   check_time(options.time);
   check_method(options.method);
   check_solver(options.solver);
+  if (options.method.spectral_radius < 1 && options.time.caputo.value_or(1) != 1) {
+    throw OptionError("method.spectral_radius",
+                      "must be 1 with time.caputo, whose method has no numerical damping");
+  }
   require_range("threads", options.threads, 0, most_threads);
 }
 

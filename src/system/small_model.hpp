@@ -30,9 +30,12 @@ class SmallModel : public Model {
   // there is only half 0, which is all of them. `f` points at row 0 either way.
   virtual void rates(int half, const Stages& at, double* f) = 0;
 
-  // A Poisson system y' = S(y) ∇H has no split, and also gives the two factors of its rates.
-  virtual bool is_poisson() const { return false; }
+  // ∇H, laid out as the stages are.
+  virtual bool has_gradient() const { return false; }
   virtual void gradient(const Stages& /*at*/, double* /*gradient*/) {}
+
+  // A Poisson system y' = S(y) ∇H has no split. It gives the gradient, and its product with S.
+  virtual bool is_poisson() const { return false; }
   virtual void apply_structure(const Stages& /*at*/, const double* /*gradient*/, double* /*f*/) {}
 
   // ∂f/∂y into a zeroed n × n matrix; false leaves it to finite differences.

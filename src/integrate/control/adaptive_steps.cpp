@@ -25,6 +25,13 @@ constexpr double compelling_growth = 3;   // worth it even soon after a growth w
 constexpr double longest_wait = 1024;     // steps, before another growth is tried
 constexpr double most_equal_steps = 1e6;  // with more, a last one that differs is no matter
 
+// A rough error goes as about h to h³. At the method's own order, a step would stay a hundred times
+// below the tolerance and ten times too short. A steeper error may hide below it, and limits
+// growth.
+constexpr double rough_order = 3;
+constexpr double rough_aim = 0.3;
+constexpr double most_rough_growth = 2;
+
 // After a rejection. Far from the asymptotic range the order promises too much, so those that
 // follow shrink by at least a fixed factor.
 constexpr double least_shrink = 0.85;
@@ -51,6 +58,12 @@ constexpr double steep_stretch = 2;  // the distance from the origin grows too f
 constexpr double shortest_steps = 4;  // in time margins
 constexpr double unavoidable_error = 1e-6;
 
+// A leap (see StepRule) that is taken back costs some rejected steps, so each waits twice as long
+// as the last. Steps that have fallen far since then may follow new ringing, and wait least.
+constexpr double leap_growth = 100;
+constexpr double least_leap_wait = 100;  // steps
+constexpr double far_fall = 0.1;
+
 class AdaptiveSteps final : public StepControl {
  public:
   AdaptiveSteps(const TimeOptions& time, const StepRule& rule, double first_step)
@@ -62,6 +75,7 @@ class AdaptiveSteps final : public StepControl {
         exponent_(1.0 / rule.order),
         least_aim_(std::pow(least_safety, rule.order)),
         reluctant_(rule.reluctant),
+        leaps_(rule.leaps),
         singular_power_(rule.singular_power),
         t_{time.start},
         origin_(time.start),
@@ -111,6 +125,7 @@ class AdaptiveSteps final : public StepControl {
   bool exhausted() const override { return exhausted_; }
 
   void note_stiffness(bool stiff) override { stiff_ = stiff; }
+  void note_roughness(bool rough) override { rough_ = rough; }
 
   void accept(const Step& step) override {
     const double size = std::abs(step.h);
@@ -135,6 +150,7 @@ class AdaptiveSteps final : public StepControl {
     const bool wary = rejections_ > 0 && stretch < steep_stretch;
     resize(size,
            std::min({size * growth, size * (wary ? 1 : max_growth), modest, ceiling_, longest_}));
+    if (leaps_) leap_if_due();
     last_h_ = step.h;
     rejections_ = 0;
   }
@@ -150,6 +166,7 @@ class AdaptiveSteps final : public StepControl {
     forecast_.exchange(archive);
     archive.numbers("adaptive_steps.history", stiff_, origin_, blind_steps_, steps_under_ceiling_,
                     wait_, steps_since_growth_, steps_since_shrink_);
+    if (leaps_) archive.numbers("adaptive_steps.leaps", leap_wait_, steps_since_leap_, leap_base_);
   }
 
  private:
@@ -158,7 +175,11 @@ class AdaptiveSteps final : public StepControl {
   }
   double error_floor() const { return std::min(round_off, blind_ratio * tolerance_); }
   bool is_at_origin() const { return singular_power_ && t_.rounded == origin_; }
-  double ideal_factor() const { return std::pow(aim() / ratio_, exponent_); }
+  double ideal_factor() const {
+    if (!rough_) return std::pow(aim() / ratio_, exponent_);
+    return std::min(most_rough_growth,
+                    std::pow(rough_aim / ratio_, std::max(exponent_, 1 / rough_order)));
+  }
 
   double shrink_for_error() const {
     if (std::isnan(ratio_)) return undefined_shrink;
@@ -201,6 +222,16 @@ class AdaptiveSteps final : public StepControl {
     size_ = std::max(wanted, time_margin(t_.rounded));
   }
 
+  void leap_if_due() {
+    leap_base_ = std::max(leap_base_, size_);
+    if (size_ < far_fall * leap_base_) leap_wait_ = least_leap_wait;
+    if (++steps_since_leap_ < leap_wait_) return;
+    size_ = std::max(size_, std::min({leap_growth * size_, longest_, longest_blind_}));
+    leap_wait_ *= 2;
+    steps_since_leap_ = leap_base_ = 0;
+    forecast_.forget();
+  }
+
   double start_;
   double stop_;
   double tolerance_;
@@ -209,6 +240,7 @@ class AdaptiveSteps final : public StepControl {
   double exponent_;
   double least_aim_;
   bool reluctant_;
+  bool leaps_;
   std::optional<double> singular_power_;
 
   AccurateSum t_;
@@ -226,9 +258,14 @@ class AdaptiveSteps final : public StepControl {
   double steps_since_growth_ = INFINITY;
   double steps_since_shrink_ = 0;
 
+  double leap_wait_ = least_leap_wait;
+  double steps_since_leap_ = 0;
+  double leap_base_ = 0;  // the longest size since the last leap
+
   // Of the step in hand.
   double ratio_ = 0;  // of its error to the tolerance
   bool blind_ = false;
+  bool rough_ = false;
   int rejections_ = 0;
   bool exhausted_ = false;
 };

@@ -53,7 +53,7 @@ TimeOptions with_blind_limit(TimeOptions time, Model::Callbacks callbacks, Index
 
 MethodChoice choose_method(const Model& model, const Options& options) {
   if (auto fractional = choose_fractional_method(model, options)) return *fractional;
-  MethodChoice choice;
+  MethodChoice choice{.spectral_radius = options.method.spectral_radius};
   const Model::Traits& traits = model.traits();
   const int s = choice.s = choose_s(model, options, choice.reasons);
   if (options.method.k || options.method.gauss) {
@@ -74,17 +74,23 @@ MethodChoice choose_method(const Model& model, const Options& options) {
     choice.reasons.push_back(
         fmt::format("k starts at {}, and rises until the energy is kept to round-off.", choice.k));
   }
+  if (choice.is_damped()) {
+    choice.reasons.push_back(
+        fmt::format("A step leaves {:g} of an infinitely stiff mode, and the order is {}.",
+                    choice.spectral_radius, 2 * s - 1));
+  }
   return choice;
 }
 
 std::unique_ptr<Stepper> choose_stepper(Model& model, const MethodChoice& method,
                                         const Options& options) {
-  if (!method.order) return make_stepper(model, method.s, options.solver);
+  if (!method.order) return make_stepper(model, method.s, options.solver, method.spectral_radius);
   return make_caputo_stepper(model, method.k, method.s, options, !is_adaptive(options.time));
 }
 
 std::unique_ptr<StepControl> choose_control(const Model& model, Stepper& stepper,
-                                            const TimeOptions& time, int s) {
+                                            const TimeOptions& time, const MethodChoice& method) {
+  const int s = method.s;
   const bool graded = is_fractional(time);
   if (!is_adaptive(time) && !graded) return make_fixed_steps(time);
   auto& estimator = dynamic_cast<ErrorEstimator&>(stepper);
@@ -95,8 +101,11 @@ std::unique_ptr<StepControl> choose_control(const Model& model, Stepper& stepper
   const TimeOptions limited =
       with_blind_limit(time, model.traits().callbacks, stepper.shares().total);
   if (graded) return make_graded_steps(limited, s);
-  const StepRule rule{2 * s + 1, stepper.factorizes()};
+  const StepRule rule{.order = method.is_damped() ? 2 * s : 2 * s + 1,
+                      .reluctant = stepper.factorizes(),
+                      .leaps = method.is_damped()};
   if (time.step) return make_adaptive_steps(limited, rule, *time.step);
+  if (rule.leaps) return make_adaptive_steps(limited, rule, span / least_blind_steps);
   // A method of order 2s resolves about s radians in a step; start at half of that.
   const double reach = s * std::pow(tolerance, 1.0 / rule.order),
                scale = estimator.time_scale(time.start);

@@ -10,8 +10,11 @@ struct MethodChoice {
   int s = 0;
   std::vector<std::string> reasons;
   std::optional<double> order;  // of the derivative, if it is not 1. No energy is then kept.
-  bool raises_k = false;        // k is only a start
-  bool k_capped = false;        // a higher one was wanted than there is
+  double spectral_radius = 1;
+  bool raises_k = false;  // k is only a start
+  bool k_capped = false;  // a higher one was wanted than there is
+
+  bool is_damped() const { return spectral_radius < 1; }
 
   // By about a quarter; false at the cap. k never falls: what the hardest step needs leaves the
   // others a wide margin, and so no error that could drift.
@@ -30,6 +33,6 @@ std::unique_ptr<Stepper> choose_stepper(Model& model, const MethodChoice& method
 
 // If the control needs error estimates, this aims the stepper's norm, which then refers to `time`.
 std::unique_ptr<StepControl> choose_control(const Model& model, Stepper& stepper,
-                                            const TimeOptions& time, int s);
+                                            const TimeOptions& time, const MethodChoice& method);
 
 }  // namespace hbvm

@@ -64,6 +64,9 @@ class StepControl {
   // A stiff system's errors go as a lower power of h than the rule says, and so show no true trend.
   virtual void note_stiffness(bool /*stiff*/) {}
 
+  // Before approve(): see ErrorEstimator::is_rough.
+  virtual void note_roughness(bool /*rough*/) {}
+
   virtual void accept(const Step& step) = 0;
 
   // The solution is not smooth where the last step ended, so the past says less of what follows.
@@ -72,12 +75,19 @@ class StepControl {
   virtual void exchange(Archive& archive) = 0;
 };
 
+// The energy that numerical damping took out in a step.
+struct Removal {
+  double amount = 0;
+  bool inferred = false;  // it is only what H lacks, so the balance shows no error
+};
+
 // What came of the attempts at one step.
 struct StepReport {
   bool taken = false;
   StepControl::Step step;  // the last that was tried
   Energy energy;           // at its end
   double work = 0;
+  Removal removal;
   double error = 0;                 // its estimate
   Failure failure = Failure::none;  // of the last attempt
   Failure last_failure = Failure::none;
@@ -99,6 +109,10 @@ struct StepRule {
   // α, if the solution has terms in (t − origin)^α, where the origin is the start or the last kink.
   // The first step from there may have to be tiny, and later errors depend on h / (t − origin).
   std::optional<double> singular_power;
+
+  // Ringing that a long step would damp still holds a shorter one, which follows it. So the steps
+  // start long, and now and then try a far longer one than their errors suggest.
+  bool leaps = false;
 };
 
 // Steps for time.tolerance. An error of 0 is one that is lost in round-off.

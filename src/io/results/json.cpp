@@ -53,7 +53,8 @@ std::string to_json(const Summary& summary) {
                            : Json{{"initial", energy->initial},
                                   {"final", energy->final},
                                   {"max_abs_error", or_null(energy->max_abs_error)},
-                                  {"max_rel_error", or_null(energy->max_rel_error)}};
+                                  {"max_rel_error", or_null(energy->max_rel_error)},
+                                  {"removed", or_null(energy->removed)}};
   json["invariants"] = Json::object();
   for (const Summary::Drift& drift : summary.invariants) {
     json["invariants"][drift.name] = {
@@ -92,7 +93,7 @@ std::string to_json(const OrderStudy& study) {
                {"message", study.message},
                {"notes", study.notes},
                {"s", study.s},
-               {"expected_order", 2 * study.s},
+               {"expected_order", study.expected_order},
                {"runs", runs}});
 }
 

@@ -47,7 +47,8 @@ FormulaModel::FormulaModel(std::vector<std::string> variables, std::vector<Formu
       variables_(std::move(variables)),
       rates_(std::move(rates)),
       split_(split),
-      inverse_masses_(inverse_masses_of(rates_, variables_, split)) {
+      inverse_masses_(inverse_masses_of(rates_, variables_, split)),
+      hamiltonian_(energy) {
   const auto middle = split > 0 ? rates_.begin() + split : rates_.end();
   halves_[0] = StateFormulas({rates_.begin(), middle}, variables_);
   halves_[1] = StateFormulas({middle, rates_.end()}, variables_);
@@ -108,6 +109,12 @@ bool FormulaModel::jacobian(double t, std::span<const double> y, SmallMatrix& g)
   return true;
 }
 
+void FormulaModel::gradient(const Stages& at, double* gradient) {
+  if (!gradient_)
+    gradient_.emplace(gradient_of(hamiltonian_.value_or(Formula()), variables_), variables_);
+  (*gradient_)(at, gradient);
+}
+
 Energy FormulaModel::energy(double t, ConstColumns state) {
   double values[2]{};
   energy_(t, state.data, values);
@@ -123,8 +130,7 @@ std::vector<double> FormulaModel::rates_at(double t, std::span<const double> y) 
 
 PoissonModel::PoissonModel(const std::vector<std::string>& variables, const Matrix& structure,
                            const Formula& energy)
-    : FormulaModel(variables, product(structure, gradient_of(energy, variables)), energy),
-      gradient_(gradient_of(energy, variables), variables) {
+    : FormulaModel(variables, product(structure, gradient_of(energy, variables)), energy) {
   for (const std::vector<Formula>& row : structure)
     std::ranges::copy_if(row, std::back_inserter(watched_),
                          [](const Formula& entry) { return !entry.constant(); });

@@ -17,6 +17,8 @@ class FormulaModel : public SmallModel {
   void rates(int half, const Stages& at, double* f) final {
     halves_[half](at, f + Index{half} * split_ * at.stride);
   }
+  bool has_gradient() const final { return hamiltonian_.has_value(); }
+  void gradient(const Stages& at, double* gradient) final;
   bool jacobian(double t, std::span<const double> y, SmallMatrix& g) final;
   Energy energy(double t, ConstColumns state) final;
   KnownFormulas formulas() const final;
@@ -41,7 +43,9 @@ class FormulaModel : public SmallModel {
   int split_;
   std::vector<double> inverse_masses_;
   StateFormulas halves_[2];
+  std::optional<Formula> hamiltonian_;
   StateFormulas energy_;  // H, and the size of its terms
+  std::optional<StateFormulas> gradient_;
   std::optional<SparseJacobian> jacobian_;
 };
 
@@ -54,13 +58,11 @@ class PoissonModel final : public FormulaModel {
                const Formula& energy);
 
   bool is_poisson() const override { return true; }
-  void gradient(const Stages& at, double* gradient) override { gradient_(at, gradient); }
   void apply_structure(const Stages& at, const double* gradient, double* f) override {
     structure_(at, f, gradient);
   }
 
  private:
-  StateFormulas gradient_;
   StateFormulas structure_;  // S g, of y and g
 };
 

@@ -107,6 +107,17 @@ void ParticleModel::rates(int half, const Stages& at, double* f) {
   }
 }
 
+// ∇H is −m a by the positions, and m v by the velocities.
+void ParticleModel::gradient(const Stages& at, double* gradient) {
+  const Index size = 3 * bodies_ * at.stride;
+  rates(1, at, gradient);
+  for (Index i = 0; i < size; ++i) {
+    const double mass = masses_[i / at.stride % bodies_];
+    gradient[i] = -mass * gradient[size + i];
+    gradient[size + i] = mass * at.y[size + i];
+  }
+}
+
 // With d = x_j − x_i, the force pull · d on i has the derivative pull · I + 2 pull' d dᵀ by x_j.
 bool ParticleModel::jacobian(double /*t*/, std::span<const double> y, SmallMatrix& g) {
   if (!curvature_) curvature_ = Evaluator({pull_formula_, pull_formula_.derivative("s")}, inputs);

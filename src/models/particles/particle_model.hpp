@@ -20,6 +20,8 @@ class ParticleModel final : public SmallModel {
   std::span<const double> inverse_masses() const override { return ones_; }
   bool halves_share_units() const override { return true; }
   void rates(int half, const Stages& at, double* f) override;
+  bool has_gradient() const override { return true; }
+  void gradient(const Stages& at, double* gradient) override;
   bool jacobian(double t, std::span<const double> y, SmallMatrix& g) override;
   Energy energy(double t, ConstColumns state) override;
   KnownFormulas formulas() const override;

@@ -10,6 +10,8 @@ void BlockStepper::aim_at(const Tolerance& tolerance, double t) {
   const bool passive = traits.measure == Model::Measure::by_field && traits.has_energy &&
                        !traits.energy_depends_on_time;
   measure_.aim_at(tolerance, t, traits.measure, passive);
+  if (stages_->order() == 2 && traits.callbacks == Model::Callbacks::all && !traits.linear_callback)
+    solver_.iteration().spare_evaluations();
 }
 
 // x ← M⁻¹ x on the modes that the step resolves, and far less on stiff ones: the trailing corner of
@@ -31,7 +33,10 @@ void BlockStepper::filter(Columns x) {
 // coefficient a sweep, and the sweeps go on until it has reached the first and settled there.
 ConstColumns BlockStepper::change_to_next_order() {
   constexpr double settled_share = 0.3;  // of the change so far; the controller feels only its root
-  const int most_sweeps = 3 * s_ + 8;
+  // Under Newton, sweeps past the change's arrival mostly refine the ringing.
+  const int most_sweeps = solver_.spares_evaluations() && solver_.uses(Nonlinear::simplified_newton)
+                              ? s_ / 2 + 1
+                              : 3 * s_ + 8;
   const Coefficients& method = stages_->method();
   const Coefficients& finer = coefficients(estimate_nodes(method.k, s_), s_ + 1, Nodes::to_edges);
   const double t = stages_->t(), h = stages_->h();
@@ -80,7 +85,7 @@ ConstColumns BlockStepper::change_with_lookout_nodes() {
   const Coefficients& method = stages_->method();
   const double t = stages_->t(), h = stages_->h();
   const int k = lookout_nodes(stages_->model().traits(), shares().most, method.k,
-                              std::abs(h) / norm_.tolerance().span);
+                              std::abs(h) / norm_.tolerance().span, solver_.spares_evaluations());
   const Columns change = residual_.reserve(stages_->rows(), s_ + 1).slice(0, s_);
   stages_->pose(coefficients(k, s_), t, h);
   stages_->residual(change);
@@ -127,22 +132,81 @@ std::array<double, 2> BlockStepper::enter_motion() {
   return {position > 0 ? position : 1, iteration.scale() > 0 ? iteration.scale() + noise : 1};
 }
 
+// Stiff modes that hold little energy must not shorten the step, so their errors are filtered out.
+// To save a solve the fields are filtered together, and for that are brought to one scale. That
+// mixes their errors, so where those of v count for less, they are filtered apart.
+void BlockStepper::filter_error(const std::array<double, 2>& scales, ConstColumns error,
+                                Columns filtered) {
+  const Columns scaled = saved_.reserve(error.rows, error.count);
+  for (int field = 0; field < error.count; ++field)
+    add(1 / scales[field], error.slice(field, 1), 0, scaled.slice(field, 1));
+  stages_->pencil().apply(0, scaled, filtered);
+  const int together = discounts_velocity() ? 1 : error.count;
+  for (int field = 0; field < error.count; field += together)
+    filter(filtered.slice(field, together));
+  for (int field = 0; field < error.count && error.count > 1; ++field)
+    add(scales[field], filtered.slice(field, 1), 0, filtered.slice(field, 1));
+}
+
+bool BlockStepper::discounts_velocity() const {
+  return stages_->order() == 2 &&
+         (stages_->is_damped() || (solver_.spares_evaluations() && measure_.by_field()));
+}
+
+// The error of a motion that the step follows is far below `tail`, the first coefficient that it
+// lacks. One that comes near the tail is the phase of modes that the step passes over. Such errors
+// never add up to more than those modes' size, so that may be some tolerances; but the modes hold
+// no more than the tolerance's share of the energy. Returns the weight of the error in v.
+double BlockStepper::weigh_roughness(ConstColumns velocity_error, ConstColumns tail) {
+  constexpr double followed_share = 0.02;  // of the tail; beams that ring show 0.2 to 0.4
+  constexpr double most_tolerances = 20;
+  const double error = stages_->weighted_norm(velocity_error);
+  const double followed = followed_share * stages_->weighted_norm(tail);
+  is_rough_ = error > followed;
+  return !is_rough_ ? 1
+                    : std::max({followed / error, 1 / most_tolerances,
+                                std::sqrt(norm_.tolerance().relative)});
+}
+
+// Under numerical damping, ringing may hold much energy, so its error is filtered further. Without
+// ringing the first field keeps its whole error: a stiff mode may also follow a load, and the steps
+// leap past the sizes at which a filter would let them see that.
+void BlockStepper::pass_over_ringing(const std::array<double, 2>& scales, ConstColumns error,
+                                     Columns filtered) {
+  // The powers of hω by which the error of a mode is then divided: in ringing, and always in v.
+  constexpr int ringing_power = 8, velocity_power = 4;
+  const int order = stages_->order();
+  const Columns of_stages = ringing_.reserve(error.rows, 2 * order).slice(0, order),
+                of_polynomial = ringing_.slice(order, order);
+  stages_->last_coefficients(of_stages, of_polynomial);
+  const bool rings = measure_.shows_ringing({error, filtered, of_stages, of_polynomial}, end());
+  const int wanted = rings ? ringing_power : order == 2 ? velocity_power : 0;
+  for (int power = order; power < wanted; power += order) filter_error(scales, filtered, filtered);
+  if (!rings) copy(error.slice(0, 1), filtered.slice(0, 1));
+}
+
 double BlockStepper::local_error() try {
   const int order = stages_->order();
+  is_rough_ = false;
   const std::array<double, 2> scales = enter_motion();
   const Columns error = error_.slice(0, order), filtered = error_.slice(order, order);
   const ConstColumns change = change_to_next_order(), tail = change.slice(s_, 1);
   stages_->increment_of(change, error);
 
-  // Stiff modes that hold little energy must not shorten the step, so their errors are filtered
-  // out. The fields are filtered together, and for that are brought to one scale.
-  for (int field = 0; field < order && order > 1; ++field)
-    add(1 / scales[field], error.slice(field, 1), 0, error.slice(field, 1));
-  stages_->pencil().apply(0, error, filtered);
-  filter(filtered);
-  for (int field = 0; field < order && order > 1; ++field)
-    add(scales[field], filtered.slice(field, 1), 0, filtered.slice(field, 1));
-  if (order == 1) measure_.restore_own_errors(error, filtered);
+  filter_error(scales, error, filtered);
+  const Columns velocity_error = filtered.slice(order - 1, 1);
+  double weight = discounts_velocity() ? weigh_roughness(velocity_error, tail) : 1;
+  if (stages_->is_damped()) {
+    pass_over_ringing(scales, error, filtered);
+    // Ringing shows far more in v than in u, so v counts only by how far it would move u in a step.
+    if (order == 2) weight = std::min(weight, std::abs(stages_->h()) * scales[1] / scales[0]);
+  } else if (order == 1) {
+    measure_.restore_own_errors(error, filtered);
+  }
+  if (weight < 1) add(weight, velocity_error, 0, velocity_error);
+  // A rough step aims nearer to the tolerance, but the errors in u still add up over the steps.
+  constexpr double rough_position_weight = 2;
+  if (is_rough_) add(rough_position_weight, filtered.slice(0, 1), 0, filtered.slice(0, 1));
 
   if (stages_->model().traits().callbacks == Model::Callbacks::none)
     return measure_.judge(filtered, {}, tail);
@@ -154,9 +218,12 @@ double BlockStepper::local_error() try {
 
 // How Z would change with k − 2 nodes in place of k. Only its first two columns count: the later
 // ones have larger errors, but in the energy these are multiplied by small coefficients of ∇H.
+// Where nodes are dear, k itself is tested and has no margin, so the later ones count by that
+// weight.
 void BlockStepper::change_with_fewer_nodes(int k, Columns change) {
   const Coefficients& method = stages_->method();
-  const Columns coarse = error_.reserve(change.rows, std::min(2, s_));
+  const Columns coarse =
+      error_.reserve(change.rows, solver_.spares_evaluations() ? s_ : std::min(2, s_));
   set_zero(change);
   stages_->change_nodes(coefficients(k, s_));
   stages_->residual(change.slice(0, coarse.count));
@@ -164,10 +231,16 @@ void BlockStepper::change_with_fewer_nodes(int k, Columns change) {
   stages_->residual(coarse);
   stages_->change_nodes(method);
   add(-1, coarse, 1, change.slice(0, coarse.count));
+  const double scale = solver_.iteration().scale();
+  for (int j = 2; j < coarse.count && scale > 0; ++j) {
+    const double rate = method.xi[j] * stages_->weighted_norm(stages_->unknowns().slice(j - 1, 1));
+    add(rate / scale, change.slice(j, 1), 0, change.slice(j, 1));
+  }
   solver_.solve_linearised(change);
 }
 
 bool BlockStepper::needs_more_nodes(int k) {
+  if (solver_.spares_evaluations()) k = std::min(max_k, k + 2);
   const Columns z = stages_->unknowns();
   const Columns change = residual_.reserve(z.rows, s_);
   change_with_fewer_nodes(k, change);

@@ -12,6 +12,15 @@ constexpr double quiet_steps = 8;  // more than that, while no step is rejected
 
 constexpr double collapse = 0.1;  // a field that falls to this in a step is itself the fast mode
 
+// The Legendre coefficients of a motion that the step follows get smaller from one to the next. A
+// stiff mode instead vanishes at the stages, and shows only in the polynomial's last coefficient.
+// So a quantity rings if the stages' last coefficient is below this part of that one.
+constexpr double ringing_ratio = 0.25;
+constexpr double stiff_share = 0.3;  // and if the filter leaves less than this of its error
+
+// Ringing that passes this part of a quantity is the quantity's own motion.
+constexpr double most_ringing = 0.3;
+
 }  // namespace
 
 void BlockNorm::aim_at(const Tolerance& tolerance, double t, Model::Measure measure, bool passive) {
@@ -117,6 +126,28 @@ void BlockNorm::restore_own_errors(ConstColumns errors, Columns filtered) const 
   for (Index i = 0; has_variables() && i < errors.rows; ++i) {
     if (cluster_.empty() || cluster_[i] < 0) filtered[0][i] = errors[0][i];
   }
+}
+
+// If nothing moves but by ringing, that is the motion which the user came for, and it is followed.
+bool BlockNorm::shows_ringing(const Tails& tails, ConstColumns end) {
+  const auto sizes = [&](ConstColumns x, int slot) -> const std::vector<double>& {
+    reduce(x, values_[slot]);
+    for (double& value : values_[slot]) value = std::abs(value);
+    return values_[slot];
+  };
+  const auto &error = sizes(tails.error, 0), &polynomial = sizes(tails.of_polynomial, 1);
+  const auto &filtered = sizes(tails.filtered_error, 2), &stages = sizes(tails.of_stages, 3);
+  bool rings = false, follows = false;
+  for (Index i = 0; i < norm_.quantities() && !rings; ++i)
+    rings = filtered[i] < stiff_share * error[i] && stages[i] < ringing_ratio * polynomial[i];
+  const auto &before = sizes(stages_.state(), 2), &after = sizes(end, 3);
+  for (Index i = 0; i < (by_field_ ? 1 : end.rows) && !follows; ++i) {
+    // In second-order form, ringing in v blurs the estimate of u's error.
+    const double unresolved =
+        std::max(polynomial[i] / ringing_ratio, end.count == 1 ? error[i] : 0);
+    follows = before[i] != after[i] && unresolved < most_ringing * std::max(before[i], after[i]);
+  }
+  return on_any_rank(rings) && on_any_rank(follows);
 }
 
 // Z is changed in its last bits, and the change of the residual is solved for. In exact arithmetic

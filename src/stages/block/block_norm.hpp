@@ -32,6 +32,14 @@ class BlockNorm {
   // other quantity, this puts the unfiltered error back.
   void restore_own_errors(ConstColumns errors, Columns filtered) const;
 
+  // What a trial leaves unresolved, with a column a field. See StageEquations::last_coefficients.
+  struct Tails {
+    ConstColumns error, filtered_error, of_stages, of_polynomial;
+  };
+
+  // Whether a stiff mode rings, on top of a motion of the first field that the trial follows.
+  bool shows_ringing(const Tails& tails, ConstColumns end);
+
   // Of the larger of each quantity's two errors. The second may have no columns, and so may `tail`,
   // which is of the last field.
   double judge(ConstColumns errors, ConstColumns other_errors, ConstColumns tail = {});

@@ -5,14 +5,17 @@
 namespace hbvm {
 
 // The spare columns hold Z, and the further coefficient of an error estimate.
-BlockStepper::BlockStepper(Model& model, int s, const SolverOptions& options)
+BlockStepper::BlockStepper(Model& model, int s, const SolverOptions& options,
+                           double spectral_radius)
     : Stepper(model.traits().rows, dynamic_cast<SecondOrderModel*>(&model) != nullptr ? 2 : 1, s,
               s + 1),
       stages_(state().count == 2
                   ? make_second_order_stages(dynamic_cast<SecondOrderModel&>(model), state_, s)
                   : std::make_unique<FirstOrderStages>(model, state_, s, options)),
       solver_(*stages_, options, statistics_),
-      measure_(*stages_, solver_, norm_) {}
+      measure_(*stages_, solver_, norm_) {
+  if (spectral_radius < 1) stages_->damp(spectral_radius);
+}
 
 // From the first residual of the midpoint rule, which is −h times the force or the rate.
 double BlockStepper::time_scale(double t) {
@@ -62,8 +65,7 @@ void BlockStepper::interpolate(double fraction, std::span<double> out) const {
   add_polynomial(integrals, &out[(start.count - 1) * z.rows]);
   if (start.count == 1) return;
   for (Index i = 0; i < z.rows; ++i) out[i] += fraction * stages_->h() * start[1][i];
-  add_polynomial(stages_->h() * (legendre_spectrum(s_).matrix.transposed() * integrals),
-                 out.data());
+  add_polynomial(stages_->h() * (stages_->spectrum().matrix.transposed() * integrals), out.data());
 }
 
 // In second-order form u has the coefficients h V, with V = v e_1ᵀ + Z Xᵀ.
@@ -75,7 +77,7 @@ void BlockStepper::trace(Path& path) const {
   copy(z, path.terms(start.count - 1).slice(1, s_));
   if (start.count == 1) return;
   const Columns of_u = path.terms(0).slice(1, s_);
-  multiply(z, stages_->h() * legendre_spectrum(s_).matrix.transposed(), 0, of_u);
+  multiply(z, stages_->h() * stages_->spectrum().matrix.transposed(), 0, of_u);
   add(stages_->h(), start.slice(1, 1), 1, of_u.slice(0, 1));
 }
 

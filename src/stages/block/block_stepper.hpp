@@ -12,12 +12,15 @@ class BlockStepper final : public Stepper,
                            public QuadratureCheck,
                            public Retaker {
  public:
-  BlockStepper(Model& model, int s, const SolverOptions& options);
+  BlockStepper(Model& model, int s, const SolverOptions& options, double spectral_radius);
 
   SolverPlan choose_solvers(double t, double h, double steps) override {
     return solver_.choose(t, h, steps);
   }
   double work() const override { return work_; }
+  std::optional<double> removed_energy() override {
+    return stages_->is_damped() ? stages_->removed_energy() : 0;
+  }
   void interpolate(double fraction, std::span<double> out) const override;
   void trace(Path& path) const override;
   void accept() override;
@@ -25,12 +28,17 @@ class BlockStepper final : public Stepper,
   void aim_at(const Tolerance& tolerance, double t) override;
   double local_error() override;
   double time_scale(double t) override;
+  bool is_rough() const override { return is_rough_; }
   bool needs_more_nodes(int k) override;
   void branch_from(const Stepper& other, double h, double accuracy) override;
 
  private:
   Failure solve_step(int k, double t, double h) override;
   void filter(Columns x);
+  void filter_error(const std::array<double, 2>& scales, ConstColumns error, Columns filtered);
+  void pass_over_ringing(const std::array<double, 2>& scales, ConstColumns error, Columns filtered);
+  bool discounts_velocity() const;
+  double weigh_roughness(ConstColumns velocity_error, ConstColumns tail);
   std::array<double, 2> enter_motion();
   double velocity_noise(double position, double velocity);
   ConstColumns change_to_next_order();
@@ -41,7 +49,8 @@ class BlockStepper final : public Stepper,
   StageSolver solver_;
   BlockNorm measure_;
   double work_ = 0;
-  Block residual_, error_, saved_;  // scratch of the estimates
+  bool is_rough_ = false;
+  Block residual_, error_, saved_, ringing_;  // scratch of the estimates
 };
 
 }  // namespace hbvm

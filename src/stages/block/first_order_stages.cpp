@@ -3,6 +3,7 @@
 #include "base/sparse_rows.hpp"
 #include "pencil/symmetric_solver.hpp"
 #include "stages/small/small_stages.hpp"
+#include "system/energy_gradient.hpp"
 
 namespace hbvm {
 namespace {
@@ -50,14 +51,20 @@ FirstOrderStages::FirstOrderStages(Model& model, StepState& state, int s,
       sparse_(make_pencil(rows(), 1, pencil_terms(model_))),
       matrix_free_(model_) {}
 
-void FirstOrderStages::expand(ConstColumns x, bool /*whole*/, Columns out) const {
+void FirstOrderStages::expand_displaced(ConstColumns x, double displacement, Columns out) const {
   for_each_tile(rows(), [&](Index tile) {
-    expand_tile(method(), 1, h(), tile_of(x, tile), tile_of(out, tile));
+    expand_tile(method(), 0, 1, h(), tile_of(x, tile), tile_of(out, tile));
+    if (displacement != 0)
+      displace_tile(method(), displacement, x.tile(tile, method().s), tile_of(out, tile));
   });
 }
 
+void FirstOrderStages::expand(ConstColumns x, bool /*whole*/, Columns out) const {
+  expand_displaced(x, delta(), out);
+}
+
 void FirstOrderStages::project_linear(Index, const double* product, bool, Columns out) const {
-  integrate_tile(method(), product, tile_columns(product + tile_rows, out.count), out);
+  integrate_tile(method(), delta(), product, tile_columns(product + tile_rows, out.count), out);
 }
 
 void FirstOrderStages::project_rest(ConstColumns rates, Columns out) const {
@@ -128,6 +135,29 @@ std::optional<SparseMatrix> FirstOrderStages::coupling(double t) {
   MatrixFreePencil differences(model_);
   differences.linearise(t, state());
   return differences.assemble_jacobian();
+}
+
+// Z is orthogonal to the coefficients of ∇H at the displaced stages, while H changes by its product
+// with those on the step's polynomial. For a quadratic H they differ by δ S z in the last one.
+std::optional<double> FirstOrderStages::removed_energy() {
+  const int s = method().s, k = method().k;
+  const Columns z = unknowns();
+  if (const Operator* energy = model_.energy_matrix()) {
+    const Columns product = stage_changes_.reserve(rows(), 1);
+    energy->apply(z.slice(s - 1, 1), product);
+    return delta() * dot(z.slice(s - 1, 1), product);
+  }
+  auto* known = dynamic_cast<EnergyGradient*>(&model_);
+  if (known == nullptr) return std::nullopt;
+  const Columns stages = stages_.reserve(rows(), k), displaced = rates_.reserve(rows(), k),
+                on_path = stage_changes_.reserve(rows(), k);
+  for (const auto& [displacement, gradient] : {std::pair{0.0, on_path}, {delta(), displaced}}) {
+    expand_displaced(state_and_unknowns(), displacement, stages);
+    if (!known->energy_gradient(times(), stages, gradient)) return std::nullopt;
+  }
+  add(-1, on_path, 1, displaced);
+  multiply(displaced, method().weighted, 0, stages.slice(0, s));
+  return dot(z, stages.slice(0, s));
 }
 
 // A semidefinite energy would make the projected equation singular, and freeze a free body.

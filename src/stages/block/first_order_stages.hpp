@@ -24,6 +24,7 @@ class FirstOrderStages : public StageEquations {
   std::optional<SparseMatrix> coupling(double t) override;
   double fastest_rate() override { return spectral_radius(pencil()); }
   SolveRequest energy_request() override;
+  std::optional<double> removed_energy() override;
   void increment_of(ConstColumns z, Columns out) const override { copy(z.slice(0, 1), out); }
 
  protected:
@@ -39,6 +40,7 @@ class FirstOrderStages : public StageEquations {
 
  private:
   void note_nodes() override { model_.expect_nodes(method()); }
+  void expand_displaced(ConstColumns x, double displacement, Columns out) const;
   void equations_tile(Index tile, ConstColumns x, bool whole, ConstColumns rates,
                       Columns out) const;
 

@@ -19,6 +19,16 @@ constexpr double share_of_rate = 0.3, tightest_inner = 3e-3, loosest_inner = 1e-
 // If h v is this many times u, the first stages lie far from the solution: see freeze().
 constexpr double overshoot = 3;
 
+// For a Jacobian within the step. The sizes are those of the last update, relative to the solution.
+// On beams the work changes by under 5% when any of these is halved or doubled.
+constexpr int least_updates_before_refresh = 2;  // they show the rate
+constexpr double near_solution = 0.3, nearly_done = 1e-7;
+constexpr double updates_after_refresh = 6;
+
+// An accelerated iteration comes from no steady side, so what it leaves in the last bits does not
+// drift, and it need not wait there for its updates to stop falling.
+constexpr double accelerated_floor = 8 * round_off;
+
 }  // namespace
 
 Iteration::Iteration(StageEquations& stages, Linearisation& linearisation,
@@ -60,12 +70,14 @@ double Iteration::residual_measure() {
   return residual_size_ = norm(residual) / (std::abs(stages_.h()) * std::sqrt(entries));
 }
 
-Failure Iteration::iterate(StoppingRule& rule, FunctionRef<Failure()> update) {
+Failure Iteration::iterate(StoppingRule& rule, FunctionRef<Failure()> update, double floor) {
   const auto improve = [&] {
     ++count_;
     const Failure failure = update();
-    return failure != Failure::none ? rule.fail(failure)
-                                    : rule.judge(update_norm_, slack_ * scale(), noise());
+    if (failure != Failure::none) return rule.fail(failure);
+    if (update_norm_ < floor * scale() && std::isfinite(scale()))
+      return StoppingRule::Verdict::converged;
+    return rule.judge(update_norm_, slack_ * scale(), noise());
   };
   const Failure failure = rule.iterate(options_, improve, [&] { return residual_measure(); });
   statistics_.high_floor = std::max(statistics_.high_floor, rule.high_floor());
@@ -87,18 +99,54 @@ Failure Iteration::newton_update(const StoppingRule& rule, bool frozen) {
   stages_.freeze(frozen);
   stages_.prepare();
   const int s = stages_.method().s;
-  const SolveReport report = solver.solve_tiles(
-      [&](Index tile, double* values) { stages_.residual_tile(tile, values); },
-      [&](Index tile, const double* values) { update_tile(tile, tile_columns(values, s)); },
-      request);
+  const auto residual = [&](Index tile, double* values) { stages_.residual_tile(tile, values); };
+  SolveReport report;
+  if (anderson_ && !frozen) {
+    const Columns delta = delta_.reserve(stages_.rows(), s);
+    report = solver.solve_tiles(residual, tiles_into(delta), request);
+    const double plain_size = anderson_->improve(delta, stages_.all_weights());
+    subtract(delta);
+    update_norm_ = std::max(update_norm_, plain_size);
+  } else {
+    report = solver.solve_tiles(
+        residual,
+        [&](Index tile, const double* values) { update_tile(tile, tile_columns(values, s)); },
+        request);
+    sum_squares();
+  }
   stages_.freeze(false);
-  sum_squares();
   linearisation_.record(report, request.tolerance);
   if (frozen) update_norm_ = std::max(update_norm_, scale());  // it cannot show convergence
   // If the user's tolerance is met and the energy kept, nothing is left to refine.
   if (linear && report.kept_energy && report.residual <= request.tolerance) update_norm_ = 0;
   if (is_useful(report.residual, request.tolerance)) return Failure::none;
   return std::isnan(report.residual) ? Failure::not_finite : Failure::matrix_equation;
+}
+
+// Whether a Jacobian from within the step would save more iterations than it costs. Z must first be
+// near the solution, since on a straight line a stiff structure is far from its path.
+bool Iteration::refresh_would_pay(const StoppingRule& rule) const {
+  const double update = update_norm_ / scale(), goal = slack_ * round_off;
+  if (count_ <= least_updates_before_refresh || !(update < near_solution) ||
+      update < nearly_done * slack_)
+    return false;
+  return rule.rate() >= 1 || std::log(goal / update) / std::log(rule.rate()) >
+                                 updates_after_refresh + linearisation_.cost_of_refresh();
+}
+
+Failure Iteration::accelerated_newton(StoppingRule& rule, bool overshoots) {
+  anderson_->forget();
+  bool refreshed = false;
+  return iterate(
+      rule,
+      [&] {
+        if (!refreshed && refresh_would_pay(rule)) {
+          refreshed = true;
+          if (linearisation_.refresh_within_step()) anderson_->forget();
+        }
+        return newton_update(rule, overshoots && count_ == 1);
+      },
+      accelerated_floor);
 }
 
 Failure Iteration::solve(Nonlinear kind) try {
@@ -121,6 +169,7 @@ Failure Iteration::solve(Nonlinear kind) try {
     const bool overshoots = !stages_.model().traits().linear && guess.count == 0 &&
                             position_norm_ > 0 &&
                             std::abs(stages_.h()) * rate_norm_ > overshoot * position_norm_;
+    if (anderson_) return accelerated_newton(rule, overshoots);
     return iterate(rule, [&] { return newton_update(rule, overshoots && count_ == 1); });
   }
   const Columns delta = delta_.reserve(z.rows, z.count);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "linalg/krylov.hpp"
+#include "stages/block/anderson.hpp"
 #include "stages/block/linearisation.hpp"
 
 namespace hbvm {
@@ -22,6 +23,13 @@ class Iteration {
     slack_ = std::max(1.0, accuracy / round_off);
   }
 
+  // For a force that costs far more than a pass over Z, in steps so long that one Jacobian fits
+  // them poorly. Simplified Newton is then accelerated, and may take a Jacobian within the step.
+  void spare_evaluations() {
+    if (!anderson_) anderson_.emplace();
+  }
+  bool spares_evaluations() const { return anderson_.has_value(); }
+
   int count() const { return count_; }  // of the updates in the last solve
 
   // The sizes against which Z's errors are measured: see StoppingRule.
@@ -35,8 +43,11 @@ class Iteration {
     return residual <= std::max(0.5, tolerance);
   }
 
-  Failure iterate(StoppingRule& rule, FunctionRef<Failure()> update);
+  // An update below `floor` times the scale also ends it.
+  Failure iterate(StoppingRule& rule, FunctionRef<Failure()> update, double floor = 0);
   Failure newton_update(const StoppingRule& rule, bool frozen);
+  bool refresh_would_pay(const StoppingRule& rule) const;
+  Failure accelerated_newton(StoppingRule& rule, bool overshoots);
   Failure newton_krylov(StoppingRule& rule);
   void update_tile(Index tile, const ConstColumns& delta);
   void subtract(ConstColumns delta);
@@ -50,6 +61,7 @@ class Iteration {
   const SolverOptions& options_;
   SolverStatistics& statistics_;
   KrylovSolver krylov_;
+  std::optional<Anderson> anderson_;
   // Σ Δ² and Σ Z² of each tile, since solvers visit the tiles in their own order.
   std::vector<std::array<double, 2>> squares_;
   Block residual_, delta_, saved_;

@@ -49,6 +49,14 @@ bool Linearisation::refresh(double t, double h) {
   return needs_choice_ = true;
 }
 
+bool Linearisation::refresh_within_step() {
+  if (!has_jacobian_) return false;
+  stages_.first_field_at(0.5, jacobian_state_);
+  age_.renew();
+  return take(stages_.t() + stages_.h() / 2, jacobian_state_,
+              std::abs(stages_.h()) * stages_.spectrum().largest);
+}
+
 bool Linearisation::take(double t, ConstColumns position, double shift) {
   if (!stages_.linearise(t, position, shift)) return false;
   solver_.reset();
@@ -68,14 +76,15 @@ void Linearisation::follow(const Linearisation& other) {
 
 // A solver without factors starts afresh for about one iteration. Assembling a matrix takes about
 // four, and a factorization does about ten flops in the time that a solve reads one entry.
-void Linearisation::refresh_if_due(double t, double h) {
+double Linearisation::cost_of_refresh() const {
   constexpr double assembly = 4, flops_per_entry = 10;
-  const auto cost_in_iterations = [&] {
-    if (factorization_units(kind_, options_, 1) == 0) return 1.0;
-    const FactorCost cost = stages_.pencil().cost();
-    return assembly + (cost.entries > 0 ? cost.flops / (flops_per_entry * cost.entries) : 0);
-  };
-  if (age_.is_due(cost_in_iterations)) refresh(t, h);
+  if (factorization_units(kind_, options_, 1) == 0) return 1;
+  const FactorCost cost = stages_.pencil().cost();
+  return assembly + (cost.entries > 0 ? cost.flops / (flops_per_entry * cost.entries) : 0);
+}
+
+void Linearisation::refresh_if_due(double t, double h) {
+  if (age_.is_due([&] { return cost_of_refresh(); })) refresh(t, h);
 }
 
 void Linearisation::record(const SolveReport& report, double tolerance) {

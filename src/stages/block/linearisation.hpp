@@ -26,6 +26,13 @@ class Linearisation {
   // Takes the Jacobian at the state. False if that would change nothing.
   bool refresh(double t, double h);
 
+  // Takes it in the middle of the posed step, as far as Z is known, where it is nearest to those of
+  // all the stages. False if the model has none.
+  bool refresh_within_step();
+
+  // Of a new Jacobian and its factors, in iterations.
+  double cost_of_refresh() const;
+
   // Takes the Jacobian where another took its own.
   void follow(const Linearisation& other);
 

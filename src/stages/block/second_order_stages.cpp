@@ -28,11 +28,11 @@ class SecondOrderStages final : public StageEquations {
   }
 
   void prepare() override {
+    const bool coupled = model_.force_kind() == Force::coupled;
+    if (coupled && !std::exchange(has_state_products_, true))
+      model_.stiffness().apply(state(), state_products_.reserve(rows(), 2));
     gather(state_and_unknowns());
-    if (model_.force_kind() != Force::coupled) return;
-    const Columns stages = stages_.reserve(rows(), method().k);
-    for_each_tile(rows(), [&](Index tile) { stage_values(tile, tile_of(stages, tile)); });
-    model_.coupled_force(times(), stages, forces_.reserve(rows(), method().k));
+    if (coupled) forces_at_stages(delta(), forces_.reserve(rows(), method().k));
   }
 
   void residual_tile(Index tile, double* out) const override {
@@ -49,7 +49,7 @@ class SecondOrderStages final : public StageEquations {
         model_.pointwise_force(tile, 1, state().tile(tile), forces);
         add_tile(-h(), tile_columns(forces, 1), 1, result.slice(0, 1));
       } else {
-        stage_values(tile, tile_columns(stages, method().k));
+        stage_values(tile, delta(), tile_columns(stages, method().k));
         model_.pointwise_force(tile, method().k, stages, forces);
         project_tile(method(), -h(), tile_columns(forces, method().k), result);
       }
@@ -65,8 +65,9 @@ class SecondOrderStages final : public StageEquations {
     gather(change);
     if (model_.force_kind() == Force::coupled) {
       const Columns moved = stage_changes_.reserve(rows(), 2 * k).slice(0, k);
-      for_each_tile(rows(),
-                    [&](Index tile) { expand(tile_of(change, tile), tile_of(moved, tile)); });
+      for_each_tile(rows(), [&](Index tile) {
+        expand(tile_of(change, tile), delta(), tile_of(moved, tile));
+      });
       if (!model_.force_derivative(times(), stages_.slice(0, k), moved, stage_changes_.slice(k, k)))
         return false;
     }
@@ -78,9 +79,9 @@ class SecondOrderStages final : public StageEquations {
         project_tile(method(), -h(), tile_of(stage_changes_.slice(k, k), tile), result);
       } else if (model_.force_kind() == Force::pointwise) {
         alignas(64) StageTile stages, slopes;
-        stage_values(tile, tile_columns(stages, k));
+        stage_values(tile, delta(), tile_columns(stages, k));
         model_.pointwise_stiffness(tile, k, stages, slopes);
-        expand(tile_of(change, tile), tile_columns(stages, k));
+        expand(tile_of(change, tile), delta(), tile_columns(stages, k));
         for (Index i = 0; i < k * tile_rows; ++i) slopes[i] *= stages[i];
         project_tile(method(), h(), tile_columns(slopes, k), result);
       }
@@ -129,7 +130,7 @@ class SecondOrderStages final : public StageEquations {
       alignas(64) CoefficientTile velocity_values, friction_values;
       const Columns velocity = tile_columns(velocity_values, s),
                     friction = tile_columns(friction_values, s);
-      integrate_tile(method(), state().tile(tile, 1), tile_of(unknowns(), tile), velocity);
+      velocity_tile(tile, state_and_unknowns(), velocity);
       const double of_loads =
           model_.has_load() ? dot_tile(velocity, tile_of(loads_.view(), tile)) : 0;
       if (model_.damping() == nullptr) return of_loads;
@@ -140,8 +141,41 @@ class SecondOrderStages final : public StageEquations {
            model_.traits().energy_weight;
   }
 
+  // With z and w the last columns of Z and V, the quadratic part loses δ (zᵀ M z + h² wᵀ K w). The
+  // rest loses the work by which g on the step's polynomial exceeds g at the displaced stages.
+  std::optional<double> removed_energy() override {
+    const int s = method().s, k = method().k;
+    const Columns velocity = scratch_.reserve(rows(), s + 1).slice(0, s),
+                  product = scratch_.slice(s, 1);
+    for_each_tile(rows(), [&](Index tile) {
+      velocity_tile(tile, state_and_unknowns(), tile_of(velocity, tile));
+    });
+    const auto square = [&](const Operator* op, ConstColumns x) {
+      if (op != nullptr) op->apply(x, product);
+      return dot(x, op != nullptr ? product : x);
+    };
+    const double quadratic = square(model_.mass(), unknowns().slice(s - 1, 1)) +
+                             h() * h() * square(&model_.stiffness(), velocity.slice(s - 1, 1));
+    double rest = 0;
+    if (model_.force_kind() != Force::none) {
+      const Columns on_path = stage_changes_.reserve(rows(), k),
+                    displaced = forces_.reserve(rows(), k);
+      forces_at_stages(0, on_path);
+      forces_at_stages(delta(), displaced);
+      add(-1, displaced, 1, on_path);
+      rest = sum_over_tiles<double>(rows(), [&](Index tile) {
+        alignas(64) CoefficientTile values{};
+        project_tile(method(), h(), tile_of(on_path, tile), tile_columns(values, s));
+        clear_padding(rows_in_tile(rows(), tile), tile_columns(values, s));
+        return dot_tile(tile_of(velocity, tile), tile_columns(values, s));
+      });
+    }
+    return (delta() * quadratic + rest) * model_.traits().energy_weight;
+  }
+
  private:
   void project_loads() override {
+    has_state_products_ = false;
     if (!model_.has_load()) return;
     const Columns values = forces_.reserve(rows(), method().k);
     model_.load(times(), values);
@@ -159,21 +193,42 @@ class SecondOrderStages final : public StageEquations {
     }
   }
 
-  // U from a tile of (u, v, Z).
-  void expand(const ConstColumns& x, const Columns& out) const {
-    expand_tile(method(), 2, h(), x, out);
+  // V from (u, v, Z).
+  void velocity_tile(Index tile, const ConstColumns& x, const Columns& out) const {
+    integrate_tile(method(), delta(), x.tile(tile, 1), tile_of(x.slice(2, out.count), tile), out);
   }
 
-  void stage_values(Index tile, const Columns& out) const {
-    if (!frozen()) return expand(tile_of(state_and_unknowns(), tile), out);
+  // U from a tile of (u, v, Z), displaced from the step's polynomial by this δ.
+  void expand(const ConstColumns& x, double displacement, const Columns& out) const {
+    expand_tile(method(), delta(), 2, h(), x, out);
+    if (displacement == 0) return;
+    alignas(64) CoefficientTile values;
+    const Columns velocity = tile_columns(values, method().s);
+    velocity_tile(0, x, velocity);
+    displace_tile(method(), displacement * h(), velocity.tile(0, velocity.count - 1), out);
+  }
+
+  void stage_values(Index tile, double displacement, const Columns& out) const {
+    if (!frozen()) return expand(tile_of(state_and_unknowns(), tile), displacement, out);
     for (int i = 0; i < out.count; ++i) std::copy_n(state().tile(tile), tile_rows, out[i].data());
+  }
+
+  void forces_at_stages(double displacement, Columns out) {
+    const Columns stages = stages_.reserve(rows(), out.count);
+    const bool coupled = model_.force_kind() == Force::coupled;
+    for_each_tile(rows(), [&](Index tile) {
+      stage_values(tile, displacement, tile_of(stages, tile));
+      for (int i = 0; i < out.count && !coupled; ++i)
+        model_.pointwise_force(tile, 1, stages.tile(tile, i), out.tile(tile, i));
+    });
+    if (coupled) model_.coupled_force(times(), stages, out);
   }
 
   // C V from (u, v, Z).
   void damping_tile(Index tile, const ConstColumns& x, const Columns& out) const {
     alignas(64) CoefficientTile product;
     model_.damping()->apply_tile(tile, x.slice(1, 1 + out.count), product);
-    integrate_tile(method(), product, tile_columns(product + tile_rows, out.count), out);
+    integrate_tile(method(), delta(), product, tile_columns(product + tile_rows, out.count), out);
   }
 
   // The terms of F in M, C and K, from (u, v, Z). Each matrix is applied first, to the stored
@@ -182,8 +237,13 @@ class SecondOrderStages final : public StageEquations {
     alignas(64) CoefficientTile product;
     const int s = out.count;
     if (model_.mass() != nullptr) model_.mass()->apply_tile(tile, x.slice(2, s), out.data);
-    model_.stiffness().apply_tile(tile, x, product);
-    stiffness_tile(method(), h(), product,
+    if (has_state_products_ && x.data == state().data) {
+      tiles_from(state_products_)(tile, product);
+      model_.stiffness().apply_tile(tile, x.slice(2, s), product + 2 * tile_rows);
+    } else {
+      model_.stiffness().apply_tile(tile, x, product);
+    }
+    stiffness_tile(method(), delta(), h(), product,
                    model_.mass() != nullptr ? out : tile_of(x.slice(2, s), tile), out);
     if (model_.damping() == nullptr) return;
     damping_tile(tile, x, tile_columns(product, s));
@@ -220,6 +280,9 @@ class SecondOrderStages final : public StageEquations {
   Block forces_;
   Block change_;  // and these only for Jacobian products
   Block stage_changes_;
+  Block scratch_;
+  Block state_products_;  // K u and K v, kept through the many iterations of a coupled force
+  bool has_state_products_ = false;
 };
 
 }  // namespace

@@ -37,6 +37,32 @@ void StageEquations::residual(Columns out) {
   });
 }
 
+// Each field is its start plus the integral of a series: Z for the last, and h V for u.
+void StageEquations::last_coefficients(Columns of_stages, Columns of_polynomial) const {
+  for_each_tile(rows(), [&](Index tile) {
+    alignas(64) CoefficientTile values;
+    const Columns series = tile_columns(values, s_), last = series.slice(s_ - 1, 1);
+    add_tile(1, tile_of(unknowns(), tile), 0, series);
+    for (int field = order() - 1; field >= 0; --field) {
+      add_tile(method_->xi[s_], last, 0, tile_of(of_polynomial.slice(field, 1), tile));
+      integrate_tile(*method_, delta(), state().tile(tile, field), series, series);
+      add_tile(1, last, 0, tile_of(of_stages.slice(field, 1), tile));
+      add_tile(h_, series, 0, series);
+    }
+  });
+}
+
+void StageEquations::first_field_at(double fraction, Columns out) const {
+  SmallMatrix integrals(s_, 1);
+  legendre_integrals(fraction, s_, integrals.data());
+  copy(state().slice(0, 1), out);
+  if (order() == 2) {
+    add(fraction * h_, state().slice(1, 1), 1, out);
+    integrals = h_ * (spectrum().matrix.transposed() * integrals);
+  }
+  multiply(unknowns(), integrals, 1, out);
+}
+
 void StageEquations::write_end() {
   for_each_tile(rows(), [&](Index tile) {
     const auto accumulate = [&](int field, double h, const double* rate) {
@@ -45,7 +71,7 @@ void StageEquations::write_end() {
     };
     if (order() == 2) {
       alignas(64) double velocity[2 * tile_rows];  // its mean needs only two coefficients
-      integrate_tile(*method_, state().tile(tile, 1), tile_of(unknowns(), tile),
+      integrate_tile(*method_, delta(), state().tile(tile, 1), tile_of(unknowns(), tile),
                      tile_columns(velocity, std::min(2, method_->s)));
       accumulate(0, h_, velocity);
     }

@@ -2,6 +2,7 @@
 
 #include "linalg/block_ops.hpp"
 #include "matrix_equation/solver.hpp"
+#include "method/numerical_damping.hpp"
 #include "stages/block/stage_kernels.hpp"
 #include "stages/step_state.hpp"
 #include "system/model.hpp"
@@ -19,7 +20,9 @@ class StageEquations {
   const RowShares& shares() const { return state_.shares; }
   int order() const { return state().count; }
   const Coefficients& method() const { return *method_; }
-  virtual const Spectrum& spectrum() const { return legendre_spectrum(s_); }  // of X
+  virtual const Spectrum& spectrum() const {  // of X
+    return damping_ ? damping_->spectrum : legendre_spectrum(s_);
+  }
   double t() const { return t_; }
   double h() const { return h_; }
 
@@ -30,10 +33,16 @@ class StageEquations {
   const double* weights(Index tile) const {
     return weights_.columns() > 0 ? weights_.tile(tile) : nullptr;
   }
+  ConstColumns all_weights() const { return weights_; }
   bool has_massless_rows() const { return has_massless_rows_; }
   double weighted_norm(ConstColumns x) const;
 
-  // Poses a step. The method may have one more coefficient than the equations were made for.
+  // Before any step: see NumericalDamping.
+  void damp(double spectral_radius) { damping_.emplace(s_, spectral_radius); }
+  bool is_damped() const { return damping_.has_value(); }
+
+  // Poses a step. The method may have one more coefficient than the equations were made for, and is
+  // then not damped.
   void pose(const Coefficients& method, double t, double h);
 
   // Other nodes for the nonlinear term alone.
@@ -76,6 +85,15 @@ class StageEquations {
   // Of loads and damping over the step.
   virtual double work() const { return 0; }
 
+  // What numerical damping takes from H in the solved step; none if the model cannot tell.
+  virtual std::optional<double> removed_energy() = 0;
+
+  // The last Legendre coefficient of the stages of each field, and that of its step's polynomial.
+  void last_coefficients(Columns of_stages, Columns of_polynomial) const;
+
+  // The first field at a fraction of the step, on the polynomial of the present Z.
+  void first_field_at(double fraction, Columns out) const;
+
   // Writes the state at the end of the solved step, by compensated sums.
   void write_end();
 
@@ -89,6 +107,7 @@ class StageEquations {
   ConstColumns state_and_unknowns() const { return state_.now(method_->s); }
   std::span<const double> times() const { return {times_.data(), static_cast<size_t>(method_->k)}; }
   bool frozen() const { return frozen_; }
+  double delta() const { return damping_ && method_->s == s_ ? damping_->delta : 0; }
   void use_weights(Block weights);
 
   StepState& state_;  // Z is in its spare columns
@@ -96,6 +115,7 @@ class StageEquations {
  private:
   Model& model_;
   int s_;
+  std::optional<NumericalDamping> damping_;
   Block weights_;
   bool has_massless_rows_ = false;
   const Coefficients* method_;

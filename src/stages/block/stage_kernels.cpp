@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "base/simd.hpp"
+#include "linalg/block_ops.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "stages/block/stage_kernels.cpp"
@@ -51,7 +52,7 @@ struct RowSeries {
   }
 
   // Multiplies by Xᵀ.
-  HWY_INLINE void integrate(const double* xi) {
+  HWY_INLINE void integrate(const double* xi, double damping) {
     const int size = s();
     V below = at[0];
     HBVM_UNROLLED for (int j = 0; j < size; ++j) {
@@ -59,6 +60,7 @@ struct RowSeries {
       below = at[j];
       at[j] = j + 1 < s() ? hn::NegMulAdd(hn::Set(d, xi[j + 1]), at[j + 1], term) : term;
     }
+    if (damping != 0) at[size - 1] = hn::MulAdd(hn::Set(d, damping), below, at[size - 1]);
   }
 
   V at[S > 0 ? S : max_s + 1];
@@ -67,11 +69,11 @@ struct RowSeries {
   int size_;
 };
 
-void integrate_kernel(const Coefficients& method, const double* start, const ConstColumns& rates,
-                      const Columns& out) {
+void integrate_kernel(const Coefficients& method, double damping, const double* start,
+                      const ConstColumns& rates, const Columns& out) {
   for (Index r = 0; r < tile_rows; r += lanes) {
     RowSeries<0> series(out.count, rates.data + r, rates.stride);
-    series.integrate(method.xi.data());
+    series.integrate(method.xi.data(), out.count == method.s ? damping : 0);
     series.at[0] += hn::Load(d, start + r);
     series.store(out.data + r, out.stride);
   }
@@ -79,7 +81,7 @@ void integrate_kernel(const Coefficients& method, const double* start, const Con
 
 template <int S>
 struct Stiffness {
-  static void run(const Coefficients& method, double h, const double* products,
+  static void run(const Coefficients& method, double damping, double h, const double* products,
                   const ConstColumns& inertia, const Columns& out) {
     const V step = hn::Set(d, h);
     const double* xi = method.xi.data();
@@ -89,9 +91,9 @@ struct Stiffness {
     for (Index r = 0; r < tile_rows; r += lanes) {
       RowSeries<S> force(method.s, products + 2 * tile_rows + r, tile_rows);
       const int s = force.s();
-      force.integrate(xi);
+      force.integrate(xi, damping);
       force.at[0] += hn::Load(d, products + tile_rows + r);
-      force.integrate(xi);
+      force.integrate(xi, damping);
       HBVM_UNROLLED for (int j = 0; j < s; ++j) {
         const V term =
             j == 0 ? hn::MulAdd(step, force.at[0], hn::Load(d, products + r)) : step * force.at[j];
@@ -105,8 +107,8 @@ struct Stiffness {
 // Mirrored nodes share the part that is even about the midpoint, and have opposite odd parts.
 template <int S>
 struct Expand {
-  static void run(const Coefficients& method, int order, double h, const ConstColumns& x,
-                  const Columns& out) {
+  static void run(const Coefficients& method, double damping, int order, double h,
+                  const ConstColumns& x, const Columns& out) {
     const V step = hn::Set(d, order == 2 ? h : 1);
     const int k = method.k;
     const double* xi = method.xi.data();
@@ -117,7 +119,7 @@ struct Expand {
     for (Index r = 0; r < tile_rows; r += lanes) {
       RowSeries<S> rate(method.s, in + order * in_stride + r, in_stride);
       if (order == 2) {
-        rate.integrate(xi);
+        rate.integrate(xi, damping);
         rate.at[0] += hn::Load(d, in + in_stride + r);
       }
       const Start start{in + r, hn::Set(d, 0.5) * rate.at[0], step};
@@ -192,14 +194,14 @@ struct Project {
   }
 };
 
-void stiffness_kernel(const Coefficients& method, double h, const double* products,
+void stiffness_kernel(const Coefficients& method, double damping, double h, const double* products,
                       const ConstColumns& inertia, const Columns& out) {
-  compiled_for<Stiffness>(method.s)(method, h, products, inertia, out);
+  compiled_for<Stiffness>(method.s)(method, damping, h, products, inertia, out);
 }
 
-void expand_kernel(const Coefficients& method, int order, double h, const ConstColumns& x,
-                   const Columns& out) {
-  compiled_for<Expand>(method.s)(method, order, h, x, out);
+void expand_kernel(const Coefficients& method, double damping, int order, double h,
+                   const ConstColumns& x, const Columns& out) {
+  compiled_for<Expand>(method.s)(method, damping, order, h, x, out);
 }
 
 void project_kernel(const Coefficients& method, double scale, const ConstColumns& values,
@@ -254,23 +256,31 @@ HWY_EXPORT(subtract_kernel);
 HWY_EXPORT(project_kernel);
 HWY_EXPORT(accumulate_kernel);
 
-void integrate_tile(const Coefficients& method, const double* start, const ConstColumns& rates,
-                    const Columns& out) {
-  HWY_DYNAMIC_DISPATCH(integrate_kernel)(method, start, rates, out);
+void integrate_tile(const Coefficients& method, double damping, const double* start,
+                    const ConstColumns& rates, const Columns& out) {
+  HWY_DYNAMIC_DISPATCH(integrate_kernel)(method, damping, start, rates, out);
 }
 
-void stiffness_tile(const Coefficients& method, double h, const double* products,
+void stiffness_tile(const Coefficients& method, double damping, double h, const double* products,
                     const ConstColumns& inertia, const Columns& out) {
-  HWY_DYNAMIC_DISPATCH(stiffness_kernel)(method, h, products, inertia, out);
+  HWY_DYNAMIC_DISPATCH(stiffness_kernel)(method, damping, h, products, inertia, out);
 }
 
 double subtract_tile(const ConstColumns& delta, const double* weights, const Columns& z) {
   return HWY_DYNAMIC_DISPATCH(subtract_kernel)(delta, weights, z);
 }
 
-void expand_tile(const Coefficients& method, int order, double h, const ConstColumns& x,
-                 const Columns& out) {
-  HWY_DYNAMIC_DISPATCH(expand_kernel)(method, order, h, x, out);
+void expand_tile(const Coefficients& method, double damping, int order, double h,
+                 const ConstColumns& x, const Columns& out) {
+  HWY_DYNAMIC_DISPATCH(expand_kernel)(method, damping, order, h, x, out);
+}
+
+void displace_tile(const Coefficients& method, double amount, const double* column,
+                   const Columns& values) {
+  for (int i = 0; i < values.count; ++i) {
+    add_tile(amount * method.values(i, method.s - 1), tile_columns(column, 1), 1,
+             values.slice(i, 1));
+  }
 }
 
 void project_tile(const Coefficients& method, double scale, const ConstColumns& values,

@@ -3,7 +3,8 @@
 #include "base/block.hpp"
 #include "method/coefficients.hpp"
 
-// The transforms of a step, on one tile. `start` is one column of the tile.
+// The transforms of a step, on one tile. `start` is one column of the tile. `damping` is the δ that
+// NumericalDamping adds to X and I_s.
 namespace hbvm {
 
 // Tile buffers large enough for any method, error estimates included.
@@ -12,17 +13,22 @@ using StageTile = double[(max_k + 1) * tile_rows];
 
 // out = start e_1ᵀ + rates · Xᵀ: the Legendre coefficients of the integral. If `out` has fewer
 // than s columns, its last is left incomplete.
-void integrate_tile(const Coefficients& method, const double* start, const ConstColumns& rates,
-                    const Columns& out);
+void integrate_tile(const Coefficients& method, double damping, const double* start,
+                    const ConstColumns& rates, const Columns& out);
 
 // out = inertia + h K (u e_1ᵀ + h V Xᵀ), with V = v e_1ᵀ + Z Xᵀ, from a tile buffer of K (u, v, Z).
 // `inertia` may be `out`.
-void stiffness_tile(const Coefficients& method, double h, const double* products,
+void stiffness_tile(const Coefficients& method, double damping, double h, const double* products,
                     const ConstColumns& inertia, const Columns& out);
 
 // The values at the nodes: y 1ᵀ + Z I_sᵀ from x = (y, Z), or u 1ᵀ + h V I_sᵀ from x = (u, v, Z).
-void expand_tile(const Coefficients& method, int order, double h, const ConstColumns& x,
-                 const Columns& out);
+// Here `damping` is only that of the X in V.
+void expand_tile(const Coefficients& method, double damping, int order, double h,
+                 const ConstColumns& x, const Columns& out);
+
+// Moves values at the nodes by `amount` times a column, times the last Legendre polynomial.
+void displace_tile(const Coefficients& method, double amount, const double* column,
+                   const Columns& values);
 
 // Z −= Δ. Returns Σ Δ², with the rows weighted unless `weights` is null.
 double subtract_tile(const ConstColumns& delta, const double* weights, const Columns& z);

@@ -24,6 +24,8 @@ void StageSolver::follow(const StageSolver& other, double h) {
   if (!other.uses(Nonlinear::fixed_point)) preferred_ = other.escalation_.current;
   escalation_ = {preferred_};
   row_norm_ = other.row_norm_;
+  retrying_ = false;
+  if (other.spares_evaluations()) iteration_.spare_evaluations();
 }
 
 SolverPlan StageSolver::plan(double h, double steps) {
@@ -85,6 +87,8 @@ Failure StageSolver::solve() {
   constexpr Index few_rows = 64;
   if (row_norm_ != nullptr && uses(Nonlinear::newton_krylov) && stages_.shares().total <= few_rows)
     linearisation_.refresh(stages_.t(), stages_.h());
+  // A step that is tried again is shorter, so it may no longer need the stronger iteration.
+  if (std::exchange(retrying_, true) && spares_evaluations()) escalation_.steps_until_retry = 0;
   Failure failure = escalate();
   if (row_norm_ == nullptr || failure != Failure::none) return failure;
   try {
@@ -137,6 +141,7 @@ bool StageSolver::was_fast() const {
 }
 
 void StageSolver::count_accepted_step() {
+  retrying_ = false;
   const bool refined = stages_.model().traits().linear && uses(Nonlinear::simplified_newton);
   statistics_.nonlinear.add(refined ? 0 : iterations_);
   if (refined) statistics_.refinement.add(iterations_ - 1);

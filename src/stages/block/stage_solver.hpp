@@ -25,6 +25,8 @@ class StageSolver {
 
   // Whether the last solve showed the pencil to be close to the true Jacobian.
   bool was_fast() const;
+  bool uses(Nonlinear kind) const { return escalation_.current == kind; }
+  bool spares_evaluations() const { return iteration_.spares_evaluations(); }
   bool has_small_rows() const { return polishes_ > 1; }
 
   Iteration& iteration() { return iteration_; }
@@ -38,7 +40,6 @@ class StageSolver {
   SolverPlan plan(double h, double steps);
   Failure escalate();
   bool polish_small_rows();
-  bool uses(Nonlinear kind) const { return escalation_.current == kind; }
 
   StageEquations& stages_;
   SolverOptions options_;
@@ -52,7 +53,8 @@ class StageSolver {
   Escalation escalation_;
   double expected_steps_ = 1;
   double fixed_point_budget_ = INFINITY;
-  int iterations_ = 0;  // of this step, failed attempts included
+  bool retrying_ = false;  // the last solve was not accepted
+  int iterations_ = 0;     // of this step, failed attempts included
 };
 
 }  // namespace hbvm

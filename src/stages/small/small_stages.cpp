@@ -3,6 +3,7 @@
 #include "base/sparse_rows.hpp"
 #include "linalg/differences.hpp"
 #include "stages/coupling.hpp"
+#include "system/energy_gradient.hpp"
 
 namespace hbvm {
 
@@ -79,21 +80,37 @@ void SmallStages::predict(const Guess& guess, const double* floor, double* z) {
   project_rows(*method_, false, {0, size_}, h_ / guess.h, rates_.data(), floor, z);
 }
 
-void SmallStages::rates(std::span<const double> times, ConstColumns y, Columns f) {
+Stages SmallStages::to_lanes(std::span<const double> times, ConstColumns y, double* lane_times) {
   const int stride = whole_vectors(y.count);
   reserve(stride);
-  alignas(64) double lane_times[whole_vectors(max_k + 1)];
   for (int l = 0; l < stride; ++l) {
     const int column = std::min(l, y.count - 1);
     lane_times[l] = times[column];
     for (int i = 0; i < size_; ++i) stages_.data()[i * stride + l] = y[column][i];
   }
-  const Stages at{lane_times, stages_.data(), y.count, stride};
+  return {lane_times, stages_.data(), y.count, stride};
+}
+
+void SmallStages::from_lanes(const double* lanes, Columns out) const {
+  const int stride = whole_vectors(out.count);
+  for (int l = 0; l < out.count; ++l) {
+    for (int i = 0; i < size_; ++i) out[l][i] = lanes[i * stride + l];
+  }
+}
+
+void SmallStages::rates(std::span<const double> times, ConstColumns y, Columns f) {
+  alignas(64) double lane_times[whole_vectors(max_k + 1)];
+  const Stages at = to_lanes(times, y, lane_times);
   evaluate(0, at, method_ != nullptr && method_->k == y.count && y.count > 1);
   if (split_ > 0) evaluate(1, at, false);
-  for (int l = 0; l < y.count; ++l) {
-    for (int i = 0; i < size_; ++i) f[l][i] = rates_.data()[i * stride + l];
-  }
+  from_lanes(rates_.data(), f);
+}
+
+void SmallStages::gradient(std::span<const double> times, ConstColumns y, Columns out) {
+  alignas(64) double lane_times[whole_vectors(max_k + 1)];
+  const Stages at = to_lanes(times, y, lane_times);
+  model_.gradient(at, gradients_.data());
+  from_lanes(gradients_.data(), out);
 }
 
 SmallMatrix SmallStages::jacobian(double t, std::span<const double> y,
@@ -115,7 +132,7 @@ SmallMatrix SmallStages::jacobian(double t, std::span<const double> y,
 
 namespace {
 
-class FirstOrderView final : public FirstOrderModel {
+class FirstOrderView final : public FirstOrderModel, public EnergyGradient {
  public:
   FirstOrderView(SmallModel& model, int s)
       : model_(model), stages_(model, s), sizes_(model.traits().rows) {
@@ -130,6 +147,11 @@ class FirstOrderView final : public FirstOrderModel {
   bool has_rest() const override { return true; }
   void rest(std::span<const double> times, ConstColumns y, Columns r) override {
     stages_.rates(times, y, r);
+  }
+
+  bool energy_gradient(std::span<const double> times, ConstColumns y, Columns out) override {
+    if (model_.has_gradient()) stages_.gradient(times, y, out);
+    return model_.has_gradient();
   }
 
   bool has_jacobian() const override { return true; }

@@ -32,11 +32,16 @@ class SmallStages {
   // The rates at stages given as columns.
   void rates(std::span<const double> times, ConstColumns y, Columns f);
 
+  // The same for ∇H, if the model has it.
+  void gradient(std::span<const double> times, ConstColumns y, Columns out);
+
   // ∂f/∂y, from the model or by differences that move each variable by a little of its size.
   SmallMatrix jacobian(double t, std::span<const double> y, std::span<const double> sizes);
 
  private:
   void reserve(int stage_stride);
+  Stages to_lanes(std::span<const double> times, ConstColumns y, double* lane_times);
+  void from_lanes(const double* lanes, Columns out) const;
   void evaluate(int half, const Stages& at, bool projected);
 
   SmallModel& model_;
