@@ -22,6 +22,9 @@ add_custom_target(bench_linear_programs)
 add_dependencies(bench_linear_programs central_differences layered_explicit modal_arpack
                  newmark_cholmod)
 
+add_peer(beam_hbvm beam_hbvm hbvm)
+add_peer(beam_newmark beam_newmark hbvm)
+
 find_package(Boost)
 find_package(MPI COMPONENTS CXX)
 find_package(PkgConfig)
@@ -30,7 +33,7 @@ if(PkgConfig_FOUND)
   pkg_check_modules(PEER_PETSC IMPORTED_TARGET petsc)
 endif()
 if(NOT (Boost_FOUND AND MPI_FOUND AND PEER_FFTW_FOUND AND PEER_PETSC_FOUND))
-  message(STATUS "Without Boost, MPI, FFTW and PETSc, only the linear cases have their peers")
+  message(STATUS "Without Boost, MPI, FFTW and PETSc, only the linear cases and the beam have their peers")
   return()
 endif()
 
