@@ -38,7 +38,14 @@ class EnergyLedger {
     largest_error_ = std::max(largest_error_, std::abs(error()));
   }
 
-  double value() const { return now_.value(); }
+  // After an entry: what moving walls add to H and to the work alike. See Model::wall_energy.
+  void enter_walls(double energy) {
+    if (!walls_) walls_ = {.initial = energy};
+    walls_->now = energy;
+    walls_->largest_total = std::max(walls_->largest_total, std::abs(value()));
+  }
+
+  double value() const { return now_.value() + (walls_ ? walls_->now : 0); }
   double error() const { return difference(now_, initial_) - work_.value(); }
 
   // H between an earlier entry and this one, unless work was done in between.
@@ -66,13 +73,14 @@ class EnergyLedger {
 
   // `constant`: H does not depend on t.
   Summary::Energy summary(bool constant, bool damped = false) const {
-    Summary::Energy result{initial_.value(), value()};
+    Summary::Energy result{initial_.value() + (walls_ ? walls_->initial : 0), value()};
     if (damped && (constant || !inferred_)) result.removed = removed_.value();
     if (inferred_) return result;
+    const double largest = walls_ ? walls_->largest_total : largest_;
     if (constant) result.max_abs_error = largest_error_;
     // An H within a thousand roundings of its terms is too uncertain to divide by.
-    if (constant && largest_ > 1e3 * round_off * largest_terms_)
-      result.max_rel_error = largest_error_ / largest_;
+    if (constant && largest > 1e3 * round_off * largest_terms_)
+      result.max_rel_error = largest_error_ / largest;
     return result;
   }
 
@@ -82,9 +90,17 @@ class EnergyLedger {
     archive.numbers("energy.least_terms", least_terms_);
     if (archive.reading() || removed_.value() != 0 || inferred_)
       archive.numbers("energy.removed", removed_.rounded, removed_.error, inferred_);
+    if (walls_)
+      archive.numbers("energy.walls", walls_->initial, walls_->now, walls_->largest_total);
   }
 
  private:
+  struct Walls {
+    double initial = 0;
+    double now = 0;
+    double largest_total = 0;  // of H with them
+  };
+
   static double difference(const AccurateSum& a, const AccurateSum& b) {
     return (a.rounded - b.rounded) + (a.error - b.error);
   }
@@ -104,6 +120,7 @@ class EnergyLedger {
   double largest_terms_ = 0;
   double least_terms_ = 0;
   double largest_error_ = 0;
+  std::optional<Walls> walls_;
 };
 
 }  // namespace hbvm

@@ -87,6 +87,8 @@ void StepIntegrator::fill_record(double t, double h) {
   previous_time_ = record_.t;
   record_ = {.t = t, .h = h, .k = method_.k};
   if (dense_) dense_->follow(previous_time_, h, record_.k);
+  if (model_.traits().has_moving_walls)
+    ledger_.enter_walls(model_.wall_energy(t, stepper_->state()));
   if (model_.traits().has_energy) record_.energy = ledger_.value();
   if (keeps_energy() && ledger_.checks_balance()) record_.energy_error = ledger_.error();
 }
@@ -143,10 +145,11 @@ bool StepIntegrator::output_at(double t, std::span<double> out, bool to_be_store
 }
 
 std::optional<double> StepIntegrator::output_energy() const {
-  if (output_.energy || !model_.traits().has_energy || output_.state.count == 0)
+  if (output_.t == record_.t || !model_.traits().has_energy || output_.state.count == 0)
     return output_.energy;
   const ComputeScope scope(threads_);
-  return model_.energy(output_.t, output_.state).sum.value();
+  return (output_.energy ? *output_.energy : model_.energy(output_.t, output_.state).sum.value()) +
+         model_.wall_energy(output_.t, output_.state);
 }
 
 void StepIntegrator::follow(const TimeOptions& time) {
