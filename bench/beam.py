@@ -67,7 +67,8 @@ class Beam:
     def strain(self, u: Array) -> tuple[Array, Array, Array]:
         """Each element's mean strain in two parts, and the gradient of the second."""
         local = np.concatenate([np.zeros(3), u, np.zeros(3)])[self.unknowns]
-        local[:, [1, 4]] -= local[:, [1]]  # the slopes then suffer no cancellation
+        local[:, 4] -= local[:, 1]  # the slopes then suffer no cancellation
+        local[:, 1] = 0
         gradient = local @ self.slopes
         return local @ self.stretch, np.einsum("ij,ij->i", gradient, local) / 2, gradient
 
@@ -81,6 +82,20 @@ class Beam:
         local = of_slopes[:, None] * self.stretch + (linear + of_slopes)[:, None] * gradient
         total: Array = np.bincount(self.unknowns.ravel(), local.ravel())[3:-3].astype(float)
         return -AXIAL * self.length * total
+
+    def forces_of_stages(self, t: Array, u: Array) -> Array:
+        """The same force, for a column of u a stage."""
+        self.forces += len(t)
+        nodes = np.zeros((len(t), self.size + 6))
+        nodes[:, 3:-3] = u.T
+        local = nodes[:, self.unknowns]
+        local[..., 4] -= local[..., 1]
+        local[..., 1] = 0
+        gradient = local @ self.slopes
+        of_slopes = np.einsum("...j,...j->...", gradient, local)[..., None] / 2
+        local = of_slopes * self.stretch + (local @ self.stretch[:, None] + of_slopes) * gradient
+        total = (local[:, :-1, 3:] + local[:, 1:, :3]).reshape(len(t), -1)
+        return -AXIAL * self.length * total.T
 
     def force_jacobian(self, t: float, u: Array) -> sparse.csr_matrix:
         self.tangents += 1

@@ -4,7 +4,7 @@ import functools
 import importlib
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -19,12 +19,13 @@ PEAK = 2 * THICKNESS  # about the largest deflection of either run
 ELEMENTS = 100
 END = 0.09  # about five periods of the linear beam
 PULSES = {"pulse": 0.0094, "step": 0.0}
-DAMPED = 0.8  # the spectral radius of the second row
+PLAIN: Settings = {"tolerance": TARGET, "spectral_radius": 1}
+DAMPED: Settings = {"tolerance": TARGET, "spectral_radius": 0.8}
 NEWMARK = "Newmark with Newton"
 NEWTONS = [
     {"renew": renew, "newton": newton}
-    for newton in (1e-4, 1e-3, 1e-5, 1e-2)
-    for renew in (4, 2, 8, 1)
+    for newton in (1e-3, 1e-2, 1e-4, 1e-5)
+    for renew in (8, 16, 4, 2, 1)
 ]
 
 # Given the settings and a limit: the seconds, and u followed by the calls and any energy error.
@@ -46,7 +47,7 @@ def in_python(options: Options, pulse: float) -> Program:
             u = newmark(beam, END, settings["steps"], settings["renew"], settings["newton"])
         else:
             result = hbvm.second_order(
-                beam.force,
+                beam.forces_of_stages if settings.get("vectorized") else beam.force,
                 stiffness=beam.stiffness,
                 mass=beam.mass,
                 force_jacobian=beam.force_jacobian,
@@ -90,13 +91,9 @@ class Judged:
         return Outcome(seconds, error, float(energy[0]) if energy else None)
 
 
-def table(title: str, ours: Judged, theirs: Judged, tuned: Settings, budget: float) -> Table:
+def table(title: str, runs: Mapping[str, tuple[Judged, Settings]], budget: float) -> Table:
     rows = []
-    for name, judged, settings in [
-        ("hbvm", ours, {"tolerance": TARGET, "spectral_radius": 1}),
-        ("hbvm, damped", ours, {"tolerance": TARGET, "spectral_radius": DAMPED}),
-        (NEWMARK, theirs, tuned),
-    ]:
+    for name, (judged, settings) in runs.items():
         outcome = best_of_several(Solver(name, judged, []), settings, budget)
         rows.append(
             {
@@ -122,8 +119,11 @@ def run(options: Options) -> list[Table]:
         python = Judged(in_python(options, pulse), exact)
         compiled = Judged(in_cpp(options, pulse, "beam_hbvm"), exact)
         for language, ours, theirs in [("Python", python, python), ("C++", compiled, peer)]:
+            runs = {"hbvm": (ours, PLAIN), "hbvm, damped": (ours, DAMPED)}
+            if language == "Python":
+                runs["hbvm, vectorized"] = (ours, {**PLAIN, "vectorized": True})
             title = f"Beam, {load} load, {language} callbacks"
-            tables.append(table(title, ours, theirs, tuned, budget))
-            first, *_, last = (float(row["ms"] or 0) for row in tables[-1].rows)
-            ratios.append(ratio_row(title, NEWMARK, last / first, 1))
+            tables.append(table(title, {**runs, NEWMARK: (theirs, tuned)}, budget))
+            ms = {str(row["solver"]): float(row["ms"] or 0) for row in tables[-1].rows}
+            ratios.append(ratio_row(title, NEWMARK, ms[NEWMARK] / ms["hbvm"], 1))
     return [*tables, Table("Ratios", ratios)]
