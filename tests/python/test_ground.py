@@ -95,7 +95,7 @@ def test_modal_damping_under_plain_steps_gives_each_mode_its_ratio(seed):
         ({"ground": [(np.ones(6), "1/t")]}, "ground motion 1 is infinite"),
         ({"ground": [{"acceleration": "t"}]}, "direction: this key is missing"),
         ({"modal_damping": -0.1}, "zero or positive"),
-        ({"labels": LABELS[:5]}, "6 rows, but model.labels lists 5"),
+        ({"labels": LABELS[:5]}, "5 labels for 6 unknowns"),
         ({"labels": LABELS[:5] + ["7.2"], "probes": ["7.2"]}, "labels the unknowns 2, 6"),
         ({"mass": np.ones((5, 1))}, "5 lumped masses"),
         ({"probes": ["9.1"], "labels": LABELS}, r"probes\[1\].*no row for node 9"),
