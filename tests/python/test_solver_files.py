@@ -2,12 +2,11 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import hbvm
 import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sparse
-
-import hbvm
 
 K = np.array([[8.0, -2, 0], [-2, 18, 0], [0, 0, 5]])
 MASSES = np.array([2.0, 2, 5])

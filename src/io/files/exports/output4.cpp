@@ -128,7 +128,8 @@ class BinaryFile {
     const BinaryReader record = rest_.part(length);
     if (rest_.integer(4) != length) throw damaged("a record is not of its stated length");
     constexpr Index bytes_between_releases = 1 << 20;
-    if ((unreleased_ += length) > bytes_between_releases) {
+    unreleased_ += length;
+    if (unreleased_ > bytes_between_releases) {
       release_mapped_pages();
       unreleased_ = 0;
     }
