@@ -111,6 +111,7 @@ def main() -> None:
         for elements in (2, 40):
             name = f"beam of {elements}"
             measure(name, beam(elements), [0.1, 1e-3], tolerance=tolerance, linear="pade")
+        measure("beam of 40", beam(40), [0.1, 1e-3], tolerance=tolerance, spectral_radius=0)
 
 
 if __name__ == "__main__":
