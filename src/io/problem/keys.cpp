@@ -4,6 +4,7 @@
 
 #include "io/files/bytes.hpp"
 #include "io/files/csv_text.hpp"
+#include "io/files/exports/foreign_formats.hpp"
 #include "io/files/table.hpp"
 #include "io/files/text.hpp"
 #include "io/problem/array_settings.hpp"
@@ -18,6 +19,7 @@ namespace {
 using models::Body;
 
 std::vector<Body> parse_bodies(std::string_view bytes) {
+  refuse_foreign_bytes(bytes);
   const TextTable table(decode_text(bytes));
   std::vector<Body> bodies;
   for (const std::string& name : table.words(table.column("name")))
