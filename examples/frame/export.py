@@ -8,6 +8,11 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Nodes = dict[int, Array]
+Elements = list[tuple[int, int]]
 
 FOLDER = Path(__file__).parent
 STOREYS, HEIGHT = 5, 3.2
@@ -20,12 +25,13 @@ E, G, DENSITY = 210e9, 81e9, 7850
 AREA, BENDING, TORSION = 0.0174, 2.36e-4, 3.54e-4
 
 
-def build_frame():
+def build_frame() -> tuple[Nodes, Elements]:
     """The nodes' positions by their numbers, and the elements as pairs of nodes.
 
     The corners of floor f are the nodes 100 f + 1 to 100 f + 4, and the ground is floor 0.
     """
-    nodes, elements = {}, []
+    nodes: Nodes = {}
+    elements: Elements = []
     for floor in range(STOREYS + 1):
         corners = [100 * floor + i for i in (1, 2, 3, 4)]
         for node, (x, y) in zip(corners, CORNERS, strict=True):
@@ -40,7 +46,7 @@ def build_frame():
     return nodes, elements
 
 
-def beam_matrices(start, end):
+def beam_matrices(start: Array, end: Array) -> tuple[Array, Array]:
     """The stiffness and the mass of a cubic beam, for the six directions of each end."""
     length = np.linalg.norm(end - start)
     stiffness, mass = np.zeros((2, 12, 12))
@@ -59,7 +65,7 @@ def beam_matrices(start, end):
     return turn.T @ stiffness @ turn, turn.T @ mass @ turn
 
 
-def write_matrices(nodes, elements):
+def write_matrices(nodes: Nodes, elements: Elements) -> None:
     """Each line is a node and a direction, twice, and a value of the lower triangle."""
     labels = [(node, direction) for node in sorted(nodes) for direction in range(1, 7)]
     row_of = {label: row for row, label in enumerate(labels)}
@@ -79,7 +85,7 @@ def write_matrices(nodes, elements):
         (FOLDER / f"frame_{name}.mtx").write_text("".join(lines))
 
 
-def write_deck(nodes, elements):
+def write_deck(nodes: Nodes, elements: Elements) -> None:
     """Only the mesh: the sections and the materials are in the matrices."""
     lines = ["*Heading", "A steel frame of five storeys", "*Node"]
     lines += ["{}, {:g}, {:g}, {:g}".format(node, *nodes[node]) for node in sorted(nodes)]
@@ -88,7 +94,7 @@ def write_deck(nodes, elements):
     (FOLDER / "frame.inp").write_text("\n".join(lines) + "\n")
 
 
-def write_record():
+def write_record() -> None:
     """Tones from 0.5 to 8 Hz that swell and fade, with a peak of 0.3 g."""
     t = np.linspace(0, 15, 1501)
     hertz = np.geomspace(0.5, 8, 60)[:, None]

@@ -87,6 +87,8 @@ class Result:
         if energy:
             error = energy["max_abs_error"]
             kept = "" if error is None else f", largest error {error:.1e}"
+            if (removed := energy.get("removed")) is not None:  # earlier versions have none
+                kept += f", {removed:.6g} removed by damping"
             facts.append(("energy", f"{energy['initial']:.15g}{kept}"))
         facts += [("event", f"{name}: {len(own.t)} times") for name, own in self.events.items()]
         peaks = list(summary.get("peaks", {}).items())  # results of earlier versions have none

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
+from test_mpi import MPI_COMMAND, OnRanks
 from test_survival import stop
 from vtkmodules import vtkCommonDataModel as model
 from vtkmodules.util.numpy_support import vtk_to_numpy
@@ -138,6 +139,10 @@ def test_rows_meet_points_through_their_labels(hbvm):
         np.testing.assert_allclose(at_points(state, "displacement"), expected, atol=1e-9)
         assert at_points(state, "node").tolist() == [10, 20, 30, 40]
     assert [f"{row['node']}.{row['direction']}" for row in hbvm.rows("out/final.csv")] == labels
+    (hbvm.folder / "out/final.csv").rename(hbvm.folder / "start.csv")
+    start = "initial={u={file='start.csv'}, v={file='start.csv'}}"
+    hbvm.run("job.toml", f"model.labels={labels}", start)
+    np.testing.assert_allclose(hbvm.state("u"), exact(2)[0], atol=1e-8)
 
 
 def test_rows_that_share_a_label_move_their_point_by_their_mean(hbvm):
@@ -250,3 +255,20 @@ def test_real_exports_move_as_one_body(hbvm, shared, deck, stiffness, mass):
     smooth = np.array([x**k * across for k in range(4) for across in (1, y, z)]).T
     misfit = moved - smooth @ np.linalg.lstsq(smooth, moved, rcond=None)[0]
     assert abs(misfit).max() < 0.01 * abs(moved).max()
+
+
+@pytest.mark.skipif(not MPI_COMMAND.exists(), reason="`make mpi` builds hbvm-mpi")
+@pytest.mark.parametrize(
+    "mesh", ["'job.inp'", "{points=[[0,0],[1,0],[1,1],[0,1]], nodes=[10,20,30,40]}"]
+)
+def test_ranks_share_the_rows_and_draw_one_mesh(hbvm, mesh):
+    write_deck(hbvm, ["CPE4H"])
+    labels = [f"{node}.{direction}" for node in (40, 30, 20, 10) for direction in (1, 2, 3)]
+    mpi = OnRanks(hbvm.folder)
+    mpi.ranks = 3
+    exact = write_oscillators(mpi, len(labels))
+    assert mpi.run("job.toml", f"model.mesh={mesh}", f"model.labels={labels}")["ranks"] == 3
+    *_, (t, state) = states_in_vtk(hbvm.folder / "out")
+    expected = exact(t)[0].reshape(4, 3)[::-1]
+    np.testing.assert_allclose(at_points(state, "displacement"), expected, atol=1e-8)
+    assert [f"{row['node']}.{row['direction']}" for row in hbvm.rows("out/final.csv")] == labels

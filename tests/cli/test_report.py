@@ -41,6 +41,13 @@ for (const control of document.querySelectorAll("input[type=range], select")) {
   control.dispatchEvent(new Event("input"));
   if (pictures() === before) seen.idle.push(control.getAttribute("aria-label"));
 }
+for (const canvas of document.querySelectorAll(".turning")) {
+  const before = pictures();
+  canvas.setPointerCapture = () => {};  // it takes only a real pointer
+  canvas.dispatchEvent(new PointerEvent("pointerdown"));
+  canvas.dispatchEvent(new PointerEvent("pointermove", { clientX: 40, clientY: 20 }));
+  if (pictures() === before) seen.idle.push("drag");
+}
 document.querySelectorAll("button, input[type=checkbox]").forEach((control) => control.click());
 const { solution } = JSON.parse(document.getElementById("data").textContent);
 const texts = (query) => [...document.querySelectorAll(query)].map((node) => node.textContent);

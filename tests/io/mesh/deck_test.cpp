@@ -24,6 +24,7 @@ class Deck : public testing::Test {
   ~Deck() override { fs::remove_all(folder_); }
 
   std::string write(const std::string& name, const std::string& text) const {
+    fs::remove(folder_ / name);  // a file that is overwritten may wait for the disk
     std::ofstream(folder_ / name, std::ios::binary) << text;
     return folder_ / name;
   }

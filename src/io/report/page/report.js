@@ -42,6 +42,8 @@ function showSummary(summary) {
     add("Largest energy error", number(energy.max_rel_error ?? energy.max_abs_error, 2),
       `${relative ? "relative" : "absolute"}; H starts at ${number(energy.initial, 6)}`);
   }
+  if ((summary.energy?.removed ?? null) !== null)
+    add("Energy removed", number(summary.energy.removed, 3), "by numerical damping");
   if (summary.events !== null) add("Events", count(summary.events), "in events.csv");
   const total = seconds.setup + seconds.integrate;
   add("Time", total < 1 ? `${number(1000 * total, 3)} ms` : `${number(total, 3)} s`,
