@@ -125,6 +125,30 @@ def test_every_type_of_element_has_its_size_and_its_motion(hbvm, mirror):
             np.testing.assert_array_equal(middle, (start + end) / 2)
 
 
+@pytest.mark.parametrize(
+    ("name", "vtk_cell", "drawn", "size"),
+    [
+        ("triangle7", model.vtkBiQuadraticTriangle, 6, 1 / 2),
+        ("quad9", model.vtkBiQuadraticQuad, 8, 1),
+        ("wedge18", model.vtkBiQuadraticQuadraticWedge, 6, 1 / 2),
+        ("hexahedron27", model.vtkTriQuadraticHexahedron, 20, 1),
+        ("pyramid13", model.vtkQuadraticPyramid, 13, 1 / 3),
+    ],
+)
+def test_cells_that_only_a_table_can_have(hbvm, name, vtk_cell, drawn, size):
+    """Each is the mirror image of VTK's own reference cell."""
+    cell = vtk_cell()
+    points = np.reshape(cell.GetParametricCoords(), (-1, 3)) * [-1, 1, 1]
+    if name == "pyramid13":  # whose reference is a cube, so its edges would be curved
+        points[9:] = (points[:4] + points[4]) / 2
+    write_oscillators(hbvm, len(points))
+    cells = f"{name}=[{list(range(len(points)))}]"
+    hbvm.run("job.toml", f"model.mesh={{points={points.tolist()}, cells={{{cells}}}}}")
+    _, state = next(states_in_vtk(hbvm.folder / "out"))
+    assert state.GetCell(0).GetNumberOfPoints() == drawn
+    assert sizes_of(state) == pytest.approx([size])
+
+
 def test_rows_meet_points_through_their_labels(hbvm):
     """Node 10 is held, node -1 is internal, and directions 4 to 6 are rotations."""
     write_deck(hbvm, ["CPE4H"])
