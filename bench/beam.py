@@ -94,7 +94,7 @@ class Beam:
         gradient = local @ self.slopes
         of_slopes = np.einsum("...j,...j->...", gradient, local)[..., None] / 2
         local = of_slopes * self.stretch + (local @ self.stretch[:, None] + of_slopes) * gradient
-        total = (local[:, :-1, 3:] + local[:, 1:, :3]).reshape(len(t), -1)
+        total: Array = (local[:, :-1, 3:] + local[:, 1:, :3]).reshape(len(t), -1)
         return -AXIAL * self.length * total.T
 
     def force_jacobian(self, t: float, u: Array) -> sparse.csr_matrix:

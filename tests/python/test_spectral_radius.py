@@ -1,5 +1,6 @@
 """Numerical damping, against Padé's approximants, closed forms and SciPy's integrators."""
 
+import warnings
 from math import comb, factorial
 
 import hbvm
@@ -218,6 +219,21 @@ def test_a_tolerance_passes_over_ringing(form, tolerance, radius):
     )
     assert run.summary["time"]["steps"] < 200
     assert run.final[[0, 2]] == pytest.approx(swing.y[:, -1], abs=10 * tolerance)
+
+
+@pytest.mark.parametrize(("tolerance", "radius"), [(1e-3, 0), (1e-6, 0), (1e-6, 0.7)])
+def test_a_stretched_rod_that_turns_stops_ringing(tolerance, radius):
+    """It would ring 8,000 times with an energy of 0.5. What is left is the rigid pendulum."""
+    energy = "(px^2 + py^2)/2 + y + 5e7*(sqrt(x^2 + y^2) - 1)^2"
+    initial = {"x": 0.60006, "y": -0.80008, "px": 0, "py": 0}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Rounding errors")  # of the rod's length
+        run = hamiltonian(energy, initial, end=5, tolerance=tolerance, spectral_radius=radius)
+    start = [np.arcsin(0.6), 0]
+    swing = solve_ivp(lambda t, y: [y[1], -np.sin(y[0])], (0, 5), start, rtol=1e-10, atol=1e-10)
+    assert run.summary["time"]["steps"] < 3000
+    assert run.summary["energy"]["removed"] == pytest.approx(0.5, abs=0.01)
+    assert run.final[0] == pytest.approx(np.sin(swing.y[0, -1]), abs=1e-4 + 3 * tolerance)
 
 
 @pytest.mark.parametrize("form", ["matrices", "rhs", "formula"])

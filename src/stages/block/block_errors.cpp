@@ -182,7 +182,13 @@ void BlockStepper::pass_over_ringing(const std::array<double, 2>& scales, ConstC
   const bool rings = measure_.shows_ringing({error, filtered, of_stages, of_polynomial}, end());
   const int wanted = rings ? ringing_power : order == 2 ? velocity_power : 0;
   for (int power = order; power < wanted; power += order) filter_error(scales, filtered, filtered);
-  if (!rings) copy(error.slice(0, 1), filtered.slice(0, 1));
+  if (!rings) return copy(error.slice(0, 1), filtered.slice(0, 1));
+  // A stiff direction that turns within the step, as a pendulum's rod does, lets a little of its
+  // ringing past the filter. Damping the ringing changes a variable by far more than that.
+  constexpr double leak = 0.1;
+  for (Index i = 0; order == 1 && !measure_.by_field() && i < error.rows; ++i) {
+    if (std::abs(filtered[0][i]) < leak * std::abs(error[0][i])) filtered[0][i] = 0;
+  }
 }
 
 double BlockStepper::local_error() try {
