@@ -78,7 +78,7 @@ int run(const Arguments& arguments) {
   };
   file.problem.output.progress = [&](double t) {
     if (bar) bar->show(t);
-    return true;
+    return !SignalGuard::interrupted();
   };
   file.problem.output.warn = [&](const std::string& warning) {
     if (bar) ProgressBar::erase();

@@ -6,6 +6,7 @@
 #include "exact/exact_integrator.hpp"
 #include "exact/unfit.hpp"
 #include "integrate/step_integrator.hpp"
+#include "models/structure/structure_model.hpp"
 
 namespace hbvm {
 namespace {
@@ -13,6 +14,12 @@ namespace {
 using exact::ExactIntegrator;
 
 bool insists(const Options& options) { return options.method.linear == LinearPart::exact; }
+
+// Plain steps would need all the modes of this structure, for the matrix of its modal damping.
+bool needs_a_space(const Model& model) {
+  const auto* structure = dynamic_cast<const StructureModel*>(&model);
+  return structure != nullptr && structure->damping_lacks_modal();
+}
 
 // Whoever names a part of the plain method wants that method.
 bool names_plain_steps(const Options& options) {
@@ -33,6 +40,13 @@ std::unique_ptr<Integrator> plain_steps(const IntegratorChoice& choice) {
 std::unique_ptr<Integrator> instead(const IntegratorChoice& choice, const std::string& cause) {
   if (insists(choice.options))
     throw OptionError("method.linear", fmt::format("cannot be \"exact\" here, since {}", cause));
+  if (needs_a_space(choice.model)) {
+    throw OptionError(
+        "model.modal_damping",
+        fmt::format("a structure of this size can have it only where it is integrated exactly, "
+                    "which it cannot be, since {}; use model.rayleigh",
+                    cause));
+  }
   std::unique_ptr<Integrator> integrator = plain_steps(choice);
   if (choice.model.traits().linear || choice.model.traits().linear_callback)
     integrator->add_reason(fmt::format("The linear system takes plain steps, since {}.", cause));
@@ -42,42 +56,56 @@ std::unique_ptr<Integrator> instead(const IntegratorChoice& choice, const std::s
 }  // namespace
 
 std::unique_ptr<Integrator> IntegratorChoice::plan() const {
-  if (!insists(options) && names_plain_steps(options)) return plain_steps(*this);
+  const bool must_be_exact = insists(options) || needs_a_space(model);
+  if (!must_be_exact && names_plain_steps(options)) return plain_steps(*this);
+  if (options.method.linear == LinearPart::pade) return instead(*this, "method.linear is \"pade\"");
   if (options.method.spectral_radius < 1)
     return instead(*this, "method.spectral_radius is below 1, and exact integration damps nothing");
   if (is_fractional(options.time)) return instead(*this, "its derivative is of Caputo's kind");
   try {
-    return std::make_unique<ExactIntegrator>(model, initial, options, watched, insists(options));
+    return std::make_unique<ExactIntegrator>(model, initial, options, watched, first_output,
+                                             must_be_exact);
   } catch (const exact::Unfit& cause) {
     return instead(*this, cause.what());
   }
 }
 
-void IntegratorChoice::begin(std::unique_ptr<Integrator>& integrator) const {
+bool IntegratorChoice::begin(std::unique_ptr<Integrator>& integrator,
+                             const std::function<bool()>& goes_on) const {
   auto* planned = dynamic_cast<ExactIntegrator*>(integrator.get());
   try {
-    if (planned != nullptr) planned->begin();
+    if (planned != nullptr) planned->begin(goes_on);
   } catch (const exact::Unfit& cause) {
     integrator.reset();
     integrator = instead(*this, cause.what());
+  } catch (const exact::Interrupted&) {
+    integrator.reset();
+    integrator = plain_steps(*this);
+    return false;
   }
+  return true;
 }
 
-void IntegratorChoice::resume(std::unique_ptr<Integrator>& integrator,
-                              const Snapshot& snapshot) const {
+bool IntegratorChoice::resume(std::unique_ptr<Integrator>& integrator, const Snapshot& snapshot,
+                              const std::function<bool()>& goes_on) const {
   const bool was_exact = ExactIntegrator::has_written(snapshot);
   if (was_exact != (integrator->plan().linear == LinearPart::exact)) {
     integrator.reset();
     try {
-      integrator = was_exact
-                       ? std::make_unique<ExactIntegrator>(model, initial, options, watched, true)
-                       : plain_steps(*this);
+      integrator = was_exact ? std::make_unique<ExactIntegrator>(model, initial, options, watched,
+                                                                 first_output, true)
+                             : plain_steps(*this);
     } catch (const exact::Unfit& cause) {
       throw OptionError("method.linear",
                         fmt::format("the saved run cannot go on, since {}", cause.what()));
     }
   }
   integrator->restore(snapshot);
+  if (integrator->record().t != options.time.start || !integrator->running()) return true;
+  // The saved run took no step, so the choice is still open.
+  integrator.reset();
+  integrator = plan();
+  return begin(integrator, goes_on);
 }
 
 }  // namespace hbvm

@@ -96,7 +96,10 @@ double Costs::solving() {
          solve_per_entry * factor_cost().entries;
 }
 
-double Costs::orthogonalising(int size) const { return per_basis_entry * rows_ * size; }
+// Arnoldi's pairs pass over the basis about twice as often.
+double Costs::orthogonalising(int size) const {
+  return per_basis_entry * rows_ * size * (system_.rayleigh() ? 1 : 2);
+}
 
 double Costs::usual_space(double rival) {
   if (!can_project()) return INFINITY;

@@ -40,7 +40,8 @@ const MotionForms* forms_of(const Model& model) {
 }  // namespace
 
 ExactIntegrator::ExactIntegrator(Model& model, std::span<const double> initial,
-                                 const Options& options, std::vector<Index> watched, bool insists)
+                                 const Options& options, std::vector<Index> watched,
+                                 double first_output, bool insists)
     : Integrator(options),
       model_(model),
       threads_(threads_to_use(options.threads)),
@@ -49,6 +50,7 @@ ExactIntegrator::ExactIntegrator(Model& model, std::span<const double> initial,
       recurrence_(recurrence_of(system_, threads_)),
       costs_(system_, recurrence_.get(), options.solver.max_basis),
       watched_(std::move(watched)),
+      first_output_(first_output),
       load_times_(options.time),
       leg_start_(options.time.start),
       start_(system_.rows(), system_.order()) {
@@ -61,14 +63,15 @@ ExactIntegrator::ExactIntegrator(Model& model, std::span<const double> initial,
   copy_in(initial, start_);
   energy_ = initial_energy(model, options.time.start, start_);
   ledger_.open(energy_);
+  if (model.traits().has_moving_walls) ledger_.enter_walls(model.wall_energy(leg_start_, start_));
   fill_record(leg_start_, 0);
 }
 
-void ExactIntegrator::begin() {
+void ExactIntegrator::begin(const std::function<bool()>& goes_on) {
   if (!running()) return;
   const ComputeScope scope(threads_);
   leave_leg();
-  make_leg();
+  make_leg(goes_on);
 }
 
 // The present state becomes the next leg's start.
@@ -84,10 +87,13 @@ void ExactIntegrator::leave_leg() {
   load_times_.end = options_.time.end;
 }
 
-void ExactIntegrator::make_leg() try {
+void ExactIntegrator::make_leg(const std::function<bool()>& goes_on) try {
   if (!loads_) loads_ = follow_loads(system_, load_times_);
-  const Outset outset{system_,    *loads_, options_,      watched_,
-                      leg_start_, start_,  start_energy_, forms_of(model_)};
+  const auto heed_user = [goes_on] {
+    if (goes_on && !goes_on()) throw Interrupted();
+  };
+  const Outset outset{system_, *loads_,       options_,         watched_,      leg_start_,
+                      start_,  start_energy_, forms_of(model_), first_output_, heed_user};
   const bool may_give_up = !insists_ && leg_start_ == options_.time.start;
   const double left = loads_->series.end() - leg_start_;
   if (route_ == Route::rational_space) {
@@ -160,6 +166,8 @@ bool ExactIntegrator::step() {
 void ExactIntegrator::enter(double t, const Balance& balance) {
   energy_ = balance.energy;
   ledger_.enter(balance.energy, balance.work);
+  if (model_.traits().has_moving_walls)
+    ledger_.enter_walls(model_.wall_energy(t, leg_->state_at(t, true)));
   fill_record(t, t - previous_time_);
 }
 
@@ -222,7 +230,10 @@ void ExactIntegrator::curve_at(double fraction, std::span<double> out) {
 std::optional<double> ExactIntegrator::output_energy() const {
   if (!model_.traits().has_energy || output_time_ == record_.t) return record_.energy;
   const ComputeScope scope(threads_);
-  return leg_->balance_at(output_time_).energy.sum.value();
+  const double of_walls = model_.traits().has_moving_walls
+                              ? model_.wall_energy(output_time_, columns_at(output_time_, false))
+                              : 0;
+  return leg_->balance_at(output_time_).energy.sum.value() + of_walls;
 }
 
 void ExactIntegrator::watched_at(double t, std::span<double> out) try {

@@ -12,12 +12,13 @@ namespace hbvm::exact {
 // its end the model's own is entered, so that the ledger sees whatever the leg has lost.
 class ExactIntegrator final : public Integrator {
  public:
-  // `watched`: see Outset. Throws OptionError, and Unfit as choose_route() does.
+  // `watched` and `first_output`: see Outset. Throws OptionError, and Unfit as choose_route() does.
   ExactIntegrator(Model& model, std::span<const double> initial, const Options& options,
-                  std::vector<Index> watched, bool insists);
+                  std::vector<Index> watched, double first_output, bool insists);
 
-  // Makes the first leg, so that another integrator can still take the whole run. Throws Unfit.
-  void begin();
+  // Makes the first leg, so that another integrator can still take the whole run. Throws Unfit,
+  // or Interrupted once `goes_on` is false.
+  void begin(const std::function<bool()>& goes_on);
 
   static bool has_written(const Snapshot& snapshot) { return snapshot.contains("exact.run"); }
 
@@ -45,7 +46,7 @@ class ExactIntegrator final : public Integrator {
   ConstColumns columns_at(double t, bool remembered) const;
   double relative_noise() const;
   void leave_leg();
-  void make_leg();
+  void make_leg(const std::function<bool()>& goes_on = nullptr);
   std::unique_ptr<Leg> leg_in(const Outset& outset, KeptSpace space);
   void enter(double t, const Balance& balance);
   void fill_record(double t, double h);
@@ -58,6 +59,7 @@ class ExactIntegrator final : public Integrator {
   std::unique_ptr<Recurrence> recurrence_;
   Costs costs_;
   std::vector<Index> watched_;
+  double first_output_;
   EnergyLedger ledger_, ledger_before_step_;
 
   // All that the present leg was made from.

@@ -19,6 +19,9 @@ struct Outset {
   ConstColumns state;
   Energy energy;
   const MotionForms* forms = nullptr;  // of a structure whose gauges the run reads
+  double first_output =
+      INFINITY;  // how long after the run's start a state or probe is first asked for
+  std::function<void()> heed_user = [] {};  // in long work, on all ranks; throws Interrupted
 };
 
 // H at some time of a step, and the work of loads and damping since the step began.

@@ -11,6 +11,9 @@ class Unfit : public std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
+// The user has asked to stop while the first space was being searched for.
+struct Interrupted {};
+
 constexpr const char* blow_up = "a value became infinite or NaN: the solution blows up";
 
 }  // namespace hbvm::exact

@@ -14,11 +14,24 @@ constexpr double seconds_between_heartbeats = 0.1;
 // The one warning that the user can still act on while the run goes.
 bool is_of_slowness(const std::string& warning) { return warning.starts_with("The run is slow"); }
 
+double first_output(const Job& job) {
+  const TimeOptions& time = job.options.time;
+  double first = INFINITY;
+  for (std::optional<OutputTimes> times : {job.state_times, job.probe_times}) {
+    if (!times) continue;
+    times->skip_to(time.start);
+    if (const std::optional<double> t = times->next(time.end))
+      first = std::min(first, std::abs(*t - time.start));
+  }
+  return first;
+}
+
 }  // namespace
 
 Driver::Driver(const Job& job)
     : job_(job),
-      choice_{*job.setup.model, job.setup.initial, job.options, watched_entries(job)},
+      choice_{*job.setup.model, job.setup.initial, job.options, watched_entries(job),
+              first_output(job)},
       integrator_(choice_.plan()),
       invariants_(job.setup, job.options.time.start),
       informs_user_(on_any_rank(job.output.progress || job.output.warn)),
@@ -26,14 +39,15 @@ Driver::Driver(const Job& job)
       earlier_{.setup = job.seconds + seconds_since(created_)} {}
 
 void Driver::start(Store& store) {
-  choice_.begin(integrator_);
+  if (!choice_.begin(integrator_, [this] { return may_go_on(); })) halt_ = Halt::progress;
   recorder_.emplace(job_, integrator_->plan(), store);
   prepare_watching();
   observe();
 }
 
 void Driver::resume(Store& store, SavedRun& saved) {
-  choice_.resume(integrator_, saved.snapshot);
+  if (!choice_.resume(integrator_, saved.snapshot, [this] { return may_go_on(); }))
+    halt_ = Halt::progress;
   recorder_.emplace(job_, integrator_->plan(), store);
   if (!saved.failure.empty()) integrator_->fail(saved.failure);
   prepare_watching();
@@ -79,10 +93,13 @@ bool Driver::step() {
     integrator_->fail(fmt::format("an exception ended the run at t = {}", integrator_->record().t));
     throw;
   }
-  // Each rank has its own clock and its own signals, so all stop if any is asked to.
-  if (informs_user_ && on_any_rank(heartbeat_.due() && !keep_user_informed()))
-    halt_ = Halt::progress;
+  if (!may_go_on()) halt_ = Halt::progress;
   return true;
+}
+
+// Each rank has its own clock and its own signals, so all stop if any is asked to.
+bool Driver::may_go_on() {
+  return !informs_user_ || !on_any_rank(heartbeat_.due() && !keep_user_informed());
 }
 
 void Driver::find_events() {

@@ -56,6 +56,7 @@ class Driver {
   void prepare_watching();
   void find_events();
   void observe();
+  bool may_go_on();
   bool keep_user_informed();
   Summary::Seconds seconds() const;
   void exchange(Archive& archive);

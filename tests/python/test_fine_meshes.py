@@ -64,3 +64,23 @@ def test_a_free_beam_moves_as_a_rigid_body(cells, tolerance):
     t, shape = result.t, np.tile([1, 0], cells + 1)
     u, v = t / 3 - np.sin(3 * t) / 9, (1 - np.cos(3 * t)) / 3
     assert_within(result, np.c_[np.outer(u, shape), np.outer(v, shape)], tolerance)
+
+
+@pytest.mark.parametrize("first", [1e-5, 1e-4, 1e-3])
+def test_states_soon_after_a_sudden_load_meet_the_tolerance(first):
+    beam, rayleigh = Beam(1024), [0.3, 1e-5]
+    result = run(beam, STEP, [first, 3 * first, 0.1, 5], rayleigh=rayleigh)
+    assert_within(result, beam.motion(point_load(beam), STEP, result.t, rayleigh), 1e-8)
+
+
+def test_a_run_can_be_interrupted_while_it_searches_for_its_space(tmp_path):
+    def refuse(fraction):
+        raise KeyboardInterrupt(fraction)
+
+    settings = {"out": tmp_path / "run", "tolerance": 1e-7}
+    beam, times = Beam(4096), [0.5, 2]
+    with pytest.raises(KeyboardInterrupt, match=r"^0\.0$"):
+        run(beam, PUSH, times, progress=refuse, **settings)
+    result = run(beam, PUSH, times, resume=True, **settings)
+    assert result.summary["method"]["linear"] == "exact"
+    assert_within(result, beam.motion(point_load(beam), PUSH, times), 1e-7)

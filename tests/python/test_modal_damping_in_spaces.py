@@ -59,3 +59,12 @@ def test_a_free_chain_is_not_slowed_down():
         n**2 * difference.T @ difference, load=load, modal_damping=0.05, end=5, tolerance=1e-7
     )
     assert result.final[n:].sum() == pytest.approx((1 - np.cos(10)) / 2, rel=1e-6)
+
+
+def test_a_large_structure_never_loses_it_to_plain_steps():
+    beam, times = Beam(1024), [0.5, 1]
+    result = run_beam(beam, PUSH, times, modal_damping=0.05, step=0.125)
+    assert_within(result, beam.motion(point_load(beam), PUSH, times, ratio=0.05), 1e-8)
+    for settings in ({"linear": "pade"}, {"potential": "u^4"}, {"spectral_radius": 0.5}):
+        with pytest.raises(hbvm.InputError, match="modal_damping.*model.rayleigh"):
+            run_beam(beam, PUSH, times, modal_damping=0.05, **settings)

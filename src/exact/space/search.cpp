@@ -53,6 +53,10 @@ constexpr double least_judged_steps = 32;
 
 constexpr double worth_of_exactness = 2;  // in the cost of plain steps, whose errors add up
 
+// In the cost of the best other way. A search that is not near its end stops at half of that.
+// Spaces converge ever faster, so only one that looks far dearer is given up earlier.
+constexpr double early_share = 0.1, hopeless_cost = 3;
+
 constexpr int most_spring_trials = 4;
 
 double worse_of(const FieldErrors& errors) { return std::max(errors[0], errors[1]); }
@@ -149,6 +153,7 @@ class Search {
   }
 
   void grow() {
+    outset_.heed_user();
     const int before = basis_.size();
     const int gap = std::max({least_gap, gap_per_chain * basis_.chains(), before / gap_divisor});
     // A last gap that was narrower would show too little of the error.
@@ -180,8 +185,7 @@ class Search {
       if (margin * error <= tolerance_ || (error < rounding_plateau && error > last_error / 2))
         return kept(loads.end());
       weigh_plain_steps(loads, now);
-      // Whichever way would have been best, this loses no more than half of its cost.
-      if (2 * (finding_ + keeping_) > std::min(rival_, plain_)) return give_way();
+      if (is_outdone(margin * error)) return give_way();
       if (is_full()) return when_full(times, comparison, margin);
       if (!is_restart_ && error < saturated_error) consider_shift(comparison.error_frequency);
       grow();
@@ -199,6 +203,15 @@ class Search {
                                 static_cast<double>(kinks));
   }
 
+  // As if the space went on gaining digits in proportion to its size.
+  bool is_outdone(double error) const {
+    const double spent = finding_ + keeping_, other = std::min(rival_, plain_);
+    const double growth = error < 1 ? std::log(tolerance_) / std::log(error) : INFINITY;
+    const double left = finding_ * (growth - 1) + keeping_ * (growth * growth - 1);
+    return spent > other || (spent > other / 2 && !(left < other / 2)) ||
+           (spent > early_share * other && !(left < hopeless_cost * other));
+  }
+
   std::optional<KeptSpace> give_way() const {
     if (rival_ > worth_of_exactness * plain_)
       throw Unfit("its wave travels too far for any small space");
@@ -206,11 +219,13 @@ class Search {
   }
 
   // Of a leg that ends at this one of the times. What damping has removed before the end of its
-  // first step, as it does the rough start under a sudden load, is no error of any answer.
+  // first step and before any output, as it does the rough start under a sudden load, is no error
+  // of any answer.
   FieldErrors errors_until(size_t last, const std::vector<double>& times,
                            const Comparison& comparison) const {
-    const double first_step = std::min(longest_stride(outset_.options.time, comparison.frequency),
-                                       std::abs(times[last] - outset_.t) / least_judged_steps);
+    const double first_step = std::min({longest_stride(outset_.options.time, comparison.frequency),
+                                        std::abs(times[last] - outset_.t) / least_judged_steps,
+                                        outset_.first_output / 2});
     FieldErrors worst{};
     for (size_t i = 0; i <= last; ++i) {
       if (std::abs(times[i] - outset_.t) < first_step &&

@@ -145,6 +145,7 @@ LoadSeries loads_with_springs(const Outset& outset, const ModalSystem& system) {
   SmallMatrix values(load_terms, loads + count);
   std::vector<Series<double>> fits;
   while (motion.time() != given.end()) {
+    outset.heed_user();
     const double t = motion.time(), h = motion.advance() - t;
     for (int i = 0; i < load_terms; ++i) {
       const double at = t + rule.c[i] * h;
