@@ -148,9 +148,13 @@ void BlockStepper::filter_error(const std::array<double, 2>& scales, ConstColumn
     add(scales[field], filtered.slice(field, 1), 0, filtered.slice(field, 1));
 }
 
+// Whoever asks for many digits, as the default does, gets them in v too.
 bool BlockStepper::discounts_velocity() const {
+  constexpr double least_loose_tolerance = 1e-6;
+  const bool is_loose = norm_.tolerance().relative >= least_loose_tolerance;
   return stages_->order() == 2 &&
-         (stages_->is_damped() || (solver_.spares_evaluations() && measure_.by_field()));
+         (stages_->is_damped() ||
+          (is_loose && solver_.spares_evaluations() && measure_.by_field()));
 }
 
 // The error of a motion that the step follows is far below `tail`, the first coefficient that it
