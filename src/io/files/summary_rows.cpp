@@ -44,7 +44,10 @@ std::optional<Meaning> meaning_of(std::string_view cell) {
     add("median count rms std stdev stddev variance", {Statistic::other});
     return all;
   }();
-  if (cell.empty() || (cell[0] >= '+' && cell[0] <= '9')) return std::nullopt;
+  // Neither a number nor the text of a formula, as in "=SUM(A1)", names a summary.
+  if (cell.empty() || (cell[0] >= '+' && cell[0] <= '9') || cell.starts_with('=') ||
+      cell.starts_with("'="))
+    return std::nullopt;
   std::string text = lower_case(cell.substr(0, cell.find_first_of("([")));
   std::ranges::replace_if(
       text, [](char c) { return c == ':' || c == '.' || c == '=' || c == '*'; }, ' ');

@@ -51,6 +51,8 @@ void require_same_problem(const Folder& folder, const Checkpoint& saved, const C
                         was.layout.size() != is.layout.size())) {
     lines.emplace_back("the order of the invariants, or the size of the state");
   }
+  if (!was.layout.labels.empty() && was.layout.labels != is.layout.labels)
+    lines.emplace_back("the labels of the matrices' rows");
   constexpr size_t most_lines = 20;
   if (const size_t count = lines.size(); count > most_lines) {
     lines.resize(most_lines);
