@@ -61,7 +61,8 @@ sanitized-programs:
 	@cmake --build --preset sanitizers --parallel $(JOBS)
 
 # Left out are long runs, the drawing of reports, and tests of memory, which the sanitizer takes over.
-SANITIZED_TESTS := bad_input cases fixtures input_files kinds records report results survival trajectory
+SANITIZED_TESTS := bad_input cases exports fixtures input_files kinds media_runs mesh records report \
+                   results structures survival trajectory
 
 LONG_TESTS := Sweeps.* Energy.IsKeptAtSteps* Energy.IsKeptForEveryS LowRankSolvers.Cope* \
               MatrixFree.* NewtonKrylov.TakesOver* Tolerance.HoldsWherever* \

@@ -42,7 +42,7 @@ def test_summary_and_history(hbvm):
     assert (summary["unknowns"], summary["ranks"]) == (62, 1)
     assert summary["method"] == {"k": 6, "s": 4, "linear": "pade"}
     assert summary["time"] == {"reached": 1, "steps": 8, "rejected": 0}
-    assert set(summary["solver"]) == {"nonlinear", "matrix_equation"}
+    assert set(summary["solver"]) == {"nonlinear", "matrix_equation", "basis"}
     assert set(summary["seconds"]) == {"setup", "integrate", "output"}
     assert set(summary["iterations"]) >= {"nonlinear", "krylov", "matrix_equation", "warm_start"}
 

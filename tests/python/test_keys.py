@@ -57,6 +57,7 @@ KEYS = {
     "time.caputo": Key("ode", 1.5, others=("initial.rate",)),
     "method.k": Key("ode", 20),
     "method.linear": Key("linear", "exact", cpp="method.linear = LinearPart::exact"),
+    "method.spectral_radius": Key("structure", 0.5),
     "method.s": Key("ode", 2),
     "solver.nonlinear": Key(
         "wave", "newton-krylov", "solver.nonlinear = Nonlinear::newton_krylov", (STEP,)
@@ -84,12 +85,14 @@ KEYS = {
     "output.times": Key("ode", [0.2, 0.9]),
     "output.probes": Key("structure", [1, 3]),
     "output.probe_every": Key("structure", 0.05, others=("output.probes",)),
+    "output.quantities": Key("structure", ["a", "u"], others=("output.probes",)),
     "output.checkpoint_seconds": Key("ode", 0, "// C++ writes no files", shows=False),
     "wave.domain": Key("wave", [[0, 2]]),
     "wave.cells": Key("wave", [12]),
     "wave.boundary": Key("wave", ["neumann"]),
     "wave.accuracy": Key("wave", 4),
     "wave.speed": Key("wave", "1 + x"),
+    "wave.density": Key("wave", "1 + x"),
     "wave.potential": Key("wave", "-cos(u)"),
     "wave.damping": Key("wave", "x"),
     "wave.source": Key("wave", "x * t"),
@@ -111,6 +114,18 @@ KEYS = {
     "structure.potential": Key("structure", "-cos(u)"),
     "structure.sampling": Key("structure", Matrix([[1, -1, 0], [0, 1, -1]])),
     "structure.weights": Key("structure", [1, 2, 3]),
+    "structure.ground": Key(
+        "structure",
+        [{"direction": [1, 1, 1], "acceleration": "sin(t)"}],
+        'model.ground = {{{1, 1, 1}, "sin(t)"}}',
+    ),
+    "structure.modal_damping": Key("structure", 0.05),
+    "structure.labels": Key(
+        "structure", ["1.1", "2.1", "3.1"], "model.labels = {{1, 1}, {2, 1}, {3, 1}}", shows=False
+    ),
+    "structure.mesh": Key(
+        "structure", {"points": [0, 1, 2]}, "model.mesh.points = {{0}, {1}, {2}}"
+    ),
     "linear.matrix": Key("linear", Matrix([[0, 2], [-1, 0]])),
     "linear.energy": Key("linear", Matrix([[1, 0], [0, 1]])),
     "hamiltonian.q": Key("hamiltonian", ["p"], others=("hamiltonian.p",), shows=False),
