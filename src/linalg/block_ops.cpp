@@ -236,9 +236,28 @@ void scale_rows(ConstColumns factors, Columns x) {
   });
 }
 
+// A processor reads ahead in only a few columns at once. So a wide x that lies outside the cache is
+// taken in groups of columns, over runs of rows for which y stays inside. The sums keep their
+// order.
 void multiply(ConstColumns x, const SmallMatrix& c, double b, Columns y) {
-  for_each_tile(y.rows,
-                [&](Index tile) { multiply_tile(tile_of(x, tile), c, b, tile_of(y, tile)); });
+  constexpr int group = 6;
+  constexpr Index run_tiles = 64, cached_values = 1 << 17;
+  if (x.count <= 2 * group || y.count > group || x.rows * x.count <= cached_values) {
+    return for_each_tile(
+        y.rows, [&](Index tile) { multiply_tile(tile_of(x, tile), c, b, tile_of(y, tile)); });
+  }
+  std::vector<SmallMatrix> parts;
+  for (int j = 0; j < x.count; j += group)
+    parts.push_back(c.part(j, 0, std::min(group, x.count - j), y.count));
+  for_each_part(y.rows, [&](int, Index first, Index end) {
+    for (Index run = first; run < end; run += run_tiles) {
+      for (int g = 0; g < std::ssize(parts); ++g) {
+        const ConstColumns some = x.slice(g * group, parts[g].rows());
+        for (Index tile = run; tile < std::min(end, run + run_tiles); ++tile)
+          multiply_tile(tile_of(some, tile), parts[g], g == 0 ? b : 1, tile_of(y, tile));
+      }
+    }
+  });
 }
 
 SmallMatrix inner_products(ConstColumns x, ConstColumns y) {

@@ -51,11 +51,13 @@ class Blocks {
 
   Index count() const { return count_; }
 
-  // The points come in order, and after the last comes the first again.
-  Index next() {
+  // The block of the next points, and how many of them it has, up to `most`. The points come in
+  // order, and after the last comes the first again.
+  std::pair<Index, Index> next(Index most) {
     if (left_in_block_ == 0) enter_block();
-    --left_in_block_;
-    return block_;
+    const Index count = std::min(most, left_in_block_);
+    left_in_block_ -= count;
+    return {block_, count};
   }
 
  private:
@@ -87,17 +89,27 @@ std::vector<std::vector<double>> largest_of_blocks(std::span<const StoredArray> 
   std::vector<double> sizes(blocks.count(), -1);
   std::vector<std::vector<double>> chosen(fields.size(), std::vector<double>(blocks.count()));
   std::vector<std::vector<double>> pieces(fields.size());
+  std::vector<double> magnitudes;
   for (Index first = 0; first < width; first += batch_values) {
     const Index count = std::min(batch_values, width - first);
     for (size_t f = 0; f < fields.size(); ++f)
       pieces[f] = fields[f].read_values(row * width + first, count);
-    for (Index i = 0; i < count; ++i) {
-      const Index block = blocks.next();
-      double size = std::abs(pieces[0][i]);
-      for (size_t f = 1; f < fields.size(); ++f) size = std::hypot(size, pieces[f][i]);
-      if (!(size > sizes[block])) continue;
+    magnitudes.resize(count);
+    for (Index i = 0; i < count; ++i) magnitudes[i] = std::abs(pieces[0][i]);
+    for (size_t f = 1; f < fields.size(); ++f) {
+      for (Index i = 0; i < count; ++i) magnitudes[i] = std::hypot(magnitudes[i], pieces[f][i]);
+    }
+    for (Index i = 0; i < count;) {
+      const auto [block, points] = blocks.next(count - i);
+      Index largest = -1;
+      double size = sizes[block];
+      for (const Index end = i + points; i < end; ++i) {
+        largest = magnitudes[i] > size ? i : largest;
+        size = std::max(size, magnitudes[i]);
+      }
       sizes[block] = size;
-      for (size_t f = 0; f < fields.size(); ++f) chosen[f][block] = pieces[f][i];
+      for (size_t f = 0; f < fields.size() && largest >= 0; ++f)
+        chosen[f][block] = pieces[f][largest];
     }
   }
   return chosen;
