@@ -1,0 +1,99 @@
+#include "models/field/field.hpp"
+
+#include <fmt/core.h>
+
+#include <limits>
+
+#include "linalg/block_ops.hpp"
+#include "models/spectral/energy_split.hpp"
+#include "models/spectral/local_density.hpp"
+#include "models/spectral/spectral_state.hpp"
+#include "system/checks.hpp"
+
+namespace hbvm {
+namespace {
+
+// The state holds the coefficients of the fields' series. There the quadratic terms of H with
+// constant coefficients make a linear part with a small block for each wavenumber.
+class FieldModel final : public FirstOrderModel {
+ public:
+  FieldModel(std::shared_ptr<const Series> series, const FieldInput& field,
+             const std::vector<Derivative>& derivatives, const EnergySplit& split)
+      : series_(std::move(series)),
+        fields_(static_cast<int>(field.layout.fields.size())),
+        rate_(matrix_of(field.structure, split.quadratic, *series_, fields_)),
+        quadratic_(matrix_of(split.quadratic, *series_, fields_)),
+        rest_(*series_, {split.rest, derivatives, fields_, field.structure, field.further_slopes, field.key}) {
+    traits_ = {.rows = series_->modes() * fields_,
+               .has_energy = true,
+               .energy_depends_on_time = field.density.depends_on("t") || !field.further_slopes.empty(),
+               .degree = field.density.degree(names_of(derivatives)),
+               .energy_weight = series_->grid().cell_volume()};
+    traits_.linear = !has_rest();
+    traits_.holds_series = true;
+    traits_.interleaved_fields = field.layout.pairing == Layout::Pairing::complex ? 1 : fields_;
+  }
+
+  const Operator* linear_part() const override { return &rate_; }
+  bool has_rest() const override { return rest_.width() > 0; }
+  MappedTerm* mapped_term() override { return has_rest() ? &rest_ : nullptr; }
+  void rest(std::span<const double> times, ConstColumns y, Columns r) override { rest_.apply(times, y, r); }
+
+  bool has_jacobian() const override { return true; }
+  const SparseMatrix* jacobian(double t, ConstColumns y) override { return &rest_.typical_jacobian(t, y); }
+
+  Energy energy(double t, ConstColumns state) override {
+    Energy energy = sum_energy(traits_.rows, [&](Index tile, TileEnergy& terms) { terms.add_quadratic(&quadratic_, tile, state); });
+    return traits_.energy_weight * (energy += rest_.sum(t, state));
+  }
+
+  KnownFormulas formulas() const override {
+    KnownFormulas known;
+    if (has_rest()) known.forces.push_back(rest_.known_forces());
+    return known;
+  }
+
+  std::vector<double> unresolved_parts(ConstColumns state) const override {
+    if (series_->grid().accuracy != spectral_accuracy) return {};
+    return shortest_parts(*series_, state, fields_);
+  }
+
+  void check(double t, std::span<const double> initial) { rest_.check(t, to_column(initial)); }
+
+ private:
+  std::shared_ptr<const Series> series_;
+  int fields_;
+  SparseOperator rate_;
+  SparseOperator quadratic_;
+  mutable LocalDensity rest_;
+};
+
+void check_size(const Layout& layout) {
+  const std::string what = fmt::format("{} fields on a grid of {} points", layout.fields.size(), layout.rows());
+  if (layout.size() > std::numeric_limits<std::int32_t>::max())
+    throw OptionError("model.cells", what + " are too many unknowns to number");
+  constexpr double bytes_per_unknown = 200;  // ten vectors and four sparse matrices
+  check_memory(bytes_per_unknown * static_cast<double>(layout.size()), "model.cells", what);
+}
+
+}  // namespace
+
+Setup build_field(FieldInput field) {
+  check_size(field.layout);
+  const auto series = std::make_shared<const Series>(field.layout.grid);
+  const std::vector<Derivative> derivatives = all_derivatives(field.layout.fields, static_cast<int>(series->axes().size()));
+  for (const SymbolTerm& term : field.structure) {
+    if (const std::optional<int> axis = series->axis_that_refuses(term.orders)) {
+      throw OptionError("model.structure",
+                        fmt::format("the walls of the {0} axis cannot take an odd power of d_{0}; make that axis periodic", "xyz"[*axis]));
+    }
+  }
+  field.density = with_sorted_derivatives(field.density, derivatives);
+  auto model = std::make_unique<FieldModel>(series, field, derivatives, split_energy(field.density, derivatives, *series, field.key));
+  Setup setup = spectral_setup(series, std::move(field.layout), Arrangement::interleaved, field.initial);
+  model->check(field.start, setup.initial);
+  setup.model = std::move(model);
+  return setup;
+}
+
+}  // namespace hbvm

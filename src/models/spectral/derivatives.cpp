@@ -1,0 +1,89 @@
+#include "models/spectral/derivatives.hpp"
+
+#include <algorithm>
+
+#include "base/sparse_rows.hpp"
+
+namespace hbvm {
+namespace {
+
+// With three axes there are 120 names up to the fourth order; the equation is then of the eighth.
+constexpr int highest_order = 4;
+
+int total(const Orders& orders) { return orders[0] + orders[1] + orders[2]; }
+
+// A derivative's matrix is symmetric or skew, so a row is the image of its mode.
+Series::Image row_of(const SymbolTerm& term, const Series& series, Index mode) {
+  Series::Image image = series.derivative(mode, term.orders);
+  image.factor *= total(term.orders) % 2 == 0 ? term.factor : -term.factor;
+  return image;
+}
+
+}  // namespace
+
+std::vector<Derivative> all_derivatives(const Names& fields, int axes) {
+  std::vector<Derivative> all;
+  for (int field = 0; field < std::ssize(fields); ++field) all.push_back({fields[field], field});
+  for (size_t i = 0; i < all.size() && total(all[i].orders) < highest_order; ++i) {
+    for (int a = 0; a < axes; ++a) {
+      Derivative next = all[i];
+      if (total(next.orders) == 0) next.name += '_';
+      next.name += "xyz"[a];
+      ++next.orders[a];
+      all.push_back(std::move(next));
+    }
+  }
+  return all;
+}
+
+Names names_of(const std::vector<Derivative>& derivatives) {
+  Names names(derivatives.size());
+  std::ranges::transform(derivatives, names.begin(), &Derivative::name);
+  return names;
+}
+
+std::vector<Derivative> used_by(const Formula& formula, const std::vector<Derivative>& derivatives) {
+  const Names variables = formula.variables();
+  std::vector<Derivative> used;
+  std::ranges::copy_if(derivatives, std::back_inserter(used), [&](const Derivative& derivative) {
+    return std::ranges::count(variables, derivative.name) > 0;
+  });
+  return used;
+}
+
+Formula with_sorted_derivatives(Formula formula, const std::vector<Derivative>& derivatives) {
+  for (const Derivative& used : used_by(formula, derivatives)) {
+    std::string sorted = used.name;
+    std::sort(sorted.end() - total(used.orders), sorted.end());
+    if (sorted != used.name) formula = formula.substitute(used.name, Formula::variable(sorted));
+  }
+  return formula;
+}
+
+SymbolTerm variation_of(const Derivative& a, const Derivative& b, double c) {
+  return {a.field, b.field, a.orders + b.orders, total(a.orders) % 2 == 0 ? c : -c};
+}
+
+SparseMatrix matrix_of(const Symbol& symbol, const Series& series, int fields) {
+  Symbol identity;
+  for (int field = 0; field < fields; ++field) identity.push_back({field, field, {}, 1});
+  return matrix_of(identity, symbol, series, fields);
+}
+
+// The matrices are multiplied, and not the symbols: an odd derivative loses the shortest wave.
+SparseMatrix matrix_of(const Symbol& second, const Symbol& first, const Series& series, int fields) {
+  const Index rows = series.modes() * fields;
+  return matrix_by_rows(rows, rows, 0, [&](Index row, const auto& add) {
+    for (const SymbolTerm& outer : second) {
+      if (outer.row != row % fields) continue;
+      const Series::Image between = row_of(outer, series, row / fields);
+      for (const SymbolTerm& inner : first) {
+        if (inner.row != outer.column || between.factor == 0) continue;
+        const Series::Image image = row_of(inner, series, between.mode);
+        if (image.factor != 0) add(image.mode * fields + inner.column, between.factor * image.factor);
+      }
+    }
+  });
+}
+
+}  // namespace hbvm

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <span>
+
+#include "base/block.hpp"
+
+namespace hbvm {
+
+// A nonlinear term B f(t, A y), where A and B are linear and costly, as transforms are, and f is
+// local: it takes `width()` values at each of some points, and gives as many. A step then applies A
+// and B to its s coefficients, and only f to its k stages.
+class MappedTerm {
+ public:
+  virtual ~MappedTerm() = default;
+
+  virtual Index points() const = 0;
+  virtual int width() const = 0;
+
+  // In `values`, the columns of the first value come before those of the second, and so on.
+  virtual void to_points(ConstColumns y, Columns values) = 0;
+  virtual void from_points(Columns values, Columns out) = 0;  // it spoils the values
+
+  // Both are tile buffers in that order, with a column for each time and value. Called from several
+  // threads at once.
+  virtual void evaluate(Index tile, std::span<const double> times, const double* in,
+                        double* out) const = 0;
+};
+
+}  // namespace hbvm
