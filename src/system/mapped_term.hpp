@@ -24,6 +24,12 @@ class MappedTerm {
   // threads at once.
   virtual void evaluate(Index tile, std::span<const double> times, const double* in,
                         double* out) const = 0;
+
+  // Where the two values are the parts of a ψ whose norm is to be kept, f is w(t, |ψ|²) · ψ. This
+  // gives w, from and into tile buffers with a column for each time.
+  virtual bool keeps_norm() const { return false; }
+  virtual void evaluate_factor(Index /*tile*/, std::span<const double> /*times*/,
+                               const double* /*densities*/, double* /*out*/) const {}
 };
 
 }  // namespace hbvm

@@ -21,14 +21,20 @@ class FieldModel final : public FirstOrderModel {
              const std::vector<Derivative>& derivatives, const EnergySplit& split)
       : series_(std::move(series)),
         fields_(static_cast<int>(field.layout.fields.size())),
+        loads_(field.loads),
         rate_(matrix_of(field.structure, split.quadratic, *series_, fields_)),
         quadratic_(matrix_of(split.quadratic, *series_, fields_)),
-        rest_(*series_, {split.rest, derivatives, fields_, field.structure, field.further_slopes, field.key}) {
+        rest_(*series_, {split.rest, derivatives, fields_, field.structure, field.further_slopes, field.key, field.factor}) {
+    if (!field.further_slopes.empty())
+      unconserved_.emplace(*series_, LocalDensity::Input{0, derivatives, fields_, identity_symbol(fields_), field.further_slopes, field.key});
     traits_ = {.rows = series_->modes() * fields_,
                .has_energy = true,
-               .energy_depends_on_time = field.density.depends_on("t") || !field.further_slopes.empty(),
+               .energy_depends_on_time = field.density.depends_on("t"),
                .degree = field.density.degree(names_of(derivatives)),
                .energy_weight = series_->grid().cell_volume()};
+    for (const Formula& slope : field.further_slopes) {
+      if (slope.depends_on("t") || slope.degree(names_of(derivatives)).value_or(2) > 1) traits_.degree.reset();
+    }
     traits_.linear = !has_rest();
     traits_.holds_series = true;
     traits_.interleaved_fields = field.layout.pairing == Layout::Pairing::complex ? 1 : fields_;
@@ -37,6 +43,7 @@ class FieldModel final : public FirstOrderModel {
   const Operator* linear_part() const override { return &rate_; }
   bool has_rest() const override { return rest_.width() > 0; }
   MappedTerm* mapped_term() override { return has_rest() ? &rest_ : nullptr; }
+  MappedTerm* unconserved_slopes() override { return unconserved_ ? &*unconserved_ : nullptr; }
   void rest(std::span<const double> times, ConstColumns y, Columns r) override { rest_.apply(times, y, r); }
 
   bool has_jacobian() const override { return true; }
@@ -49,13 +56,13 @@ class FieldModel final : public FirstOrderModel {
 
   KnownFormulas formulas() const override {
     KnownFormulas known;
-    if (has_rest()) known.forces.push_back(rest_.known_forces());
+    if (!has_rest()) return known;
+    known.forces.push_back(rest_.known_forces());
+    known.loads = loads_;
+    const Names names = coordinate_names(series_->grid());
+    for (size_t a = 0; a < names.size(); ++a)
+      known.coordinates.emplace_back(names[a], Interval{series_->grid().axes[a].low, series_->grid().axes[a].high});
     return known;
-  }
-
-  std::vector<double> unresolved_parts(ConstColumns state) const override {
-    if (series_->grid().accuracy != spectral_accuracy) return {};
-    return shortest_parts(*series_, state, fields_);
   }
 
   void check(double t, std::span<const double> initial) { rest_.check(t, to_column(initial)); }
@@ -63,9 +70,11 @@ class FieldModel final : public FirstOrderModel {
  private:
   std::shared_ptr<const Series> series_;
   int fields_;
+  std::vector<Formula> loads_;
   SparseOperator rate_;
   SparseOperator quadratic_;
   mutable LocalDensity rest_;
+  std::optional<LocalDensity> unconserved_;
 };
 
 void check_size(const Layout& layout) {
@@ -89,8 +98,14 @@ Setup build_field(FieldInput field) {
     }
   }
   field.density = with_sorted_derivatives(field.density, derivatives);
-  auto model = std::make_unique<FieldModel>(series, field, derivatives, split_energy(field.density, derivatives, *series, field.key));
-  Setup setup = spectral_setup(series, std::move(field.layout), Arrangement::interleaved, field.initial);
+  EnergySplit split = split_energy(field.density, derivatives, *series, field.key);
+  // The factor stands for all of the potential, so none of that may go into the linear part.
+  const EnergySplit potential = field.factor ? EnergySplit{{}, field.potential} : split_energy(field.potential, derivatives, *series, field.key);
+  split.rest = split.rest + potential.rest;
+  split.quadratic.insert(split.quadratic.end(), potential.quadratic.begin(), potential.quadratic.end());
+  field.density = field.density + field.potential;
+  auto model = std::make_unique<FieldModel>(series, field, derivatives, split);
+  Setup setup = spectral_setup(series, std::move(field.layout), field.initial);
   model->check(field.start, setup.initial);
   setup.model = std::move(model);
   return setup;

@@ -12,7 +12,14 @@ struct FieldInput {
   Symbol structure;
   std::vector<InitialField> initial;
   double start = 0;
-  std::vector<Formula> further_slopes{};
+  Formula potential{};  // a further part of the density
+  std::vector<Formula> further_slopes{};  // for each field, or none: damping and sources
+  std::vector<Formula> loads{};  // the parts of those that depend on t and the coordinates alone
+
+  // If the two fields are the parts of a ψ whose norm is to be kept: the w, of `rho`, with which
+  // the potential's slopes are w ψ.
+  std::optional<Formula> factor{};
+
   std::string key = "model.H";  // of the density, for errors
 };
 

@@ -60,14 +60,27 @@ Formula with_sorted_derivatives(Formula formula, const std::vector<Derivative>& 
   return formula;
 }
 
+Formula gradient_square(const std::string& field, int axes) {
+  Formula sum;
+  for (int a = 0; a < axes; ++a) {
+    const Formula slope = Formula::variable(field + '_' + "xyz"[a]);
+    sum = sum + slope * slope;
+  }
+  return sum;
+}
+
 SymbolTerm variation_of(const Derivative& a, const Derivative& b, double c) {
   return {a.field, b.field, a.orders + b.orders, total(a.orders) % 2 == 0 ? c : -c};
 }
 
+Symbol identity_symbol(int fields) {
+  Symbol identity(fields);
+  for (int field = 0; field < fields; ++field) identity[field] = {field, field, {}, 1};
+  return identity;
+}
+
 SparseMatrix matrix_of(const Symbol& symbol, const Series& series, int fields) {
-  Symbol identity;
-  for (int field = 0; field < fields; ++field) identity.push_back({field, field, {}, 1});
-  return matrix_of(identity, symbol, series, fields);
+  return matrix_of(identity_symbol(fields), symbol, series, fields);
 }
 
 // The matrices are multiplied, and not the symbols: an odd derivative loses the shortest wave.

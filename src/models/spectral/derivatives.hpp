@@ -24,6 +24,8 @@ std::vector<Derivative> used_by(const Formula& formula, const std::vector<Deriva
 // With one name for each mixed derivative.
 Formula with_sorted_derivatives(Formula formula, const std::vector<Derivative>& derivatives);
 
+Formula gradient_square(const std::string& field, int axes);
+
 // One term of a matrix of differential operators: factor · ∂^orders, from one field to another.
 struct SymbolTerm {
   int row = 0;
@@ -32,6 +34,8 @@ struct SymbolTerm {
   double factor = 0;
 };
 using Symbol = std::vector<SymbolTerm>;
+
+Symbol identity_symbol(int fields);
 
 // What the term c·a·b/2 of an energy density adds to its variational derivative by a's field.
 SymbolTerm variation_of(const Derivative& a, const Derivative& b, double c);

@@ -15,7 +15,7 @@ constexpr int most_inputs = SiteValues::max_arguments - 1;  // the last argument
 
 std::vector<Derivative> inputs_of(const LocalDensity::Input& given) {
   std::vector<Derivative> inputs = used_by(given.density, given.derivatives);
-  if (!given.further_slopes.empty()) {
+  if (!given.further_slopes.empty() || given.factor) {
     std::erase_if(inputs, [](const Derivative& input) { return input.orders == Orders{}; });
     inputs.insert(inputs.begin(), given.derivatives.begin(), given.derivatives.begin() + given.fields);
   }
@@ -35,10 +35,11 @@ Grid points_for(const std::vector<Derivative>& inputs, Grid grid) {
   return grid;
 }
 
-// The density, and each further slope times a variable of its own. So all share their tables.
+// The density, and each other formula times a variable of its own. So all share their tables.
+constexpr const char* factor_tag = "the factor";
 std::string tag_of(size_t field) { return fmt::format("slope {}", field); }
 Formula tagged_sum(const LocalDensity::Input& given) {
-  Formula sum = given.density;
+  Formula sum = given.density + Formula::variable(factor_tag) * given.factor.value_or(0);
   for (size_t field = 0; field < given.further_slopes.size(); ++field)
     sum = sum + Formula::variable(tag_of(field)) * given.further_slopes[field];
   return sum;
@@ -55,7 +56,7 @@ LocalDensity::LocalDensity(const Series& series, Input input)
       site_values_(sites_, tagged_sum(given_)),
       depends_on_time_(site_values_.formula().depends_on("t")),
       structure_(matrix_of(given_.structure, series, given_.fields)) {
-  Formula density = site_values_.formula();
+  Formula density = site_values_.formula().substitute(factor_tag, 0);
   for (size_t field = 0; field < given_.further_slopes.size(); ++field) density = density.substitute(tag_of(field), 0);
   std::vector<Formula> curvatures;
   for (int a = 0; a < width(); ++a) {
@@ -72,6 +73,7 @@ LocalDensity::LocalDensity(const Series& series, Input input)
   of_density_ = site_values_.compile({density, density.size_of_terms()}, arguments);
   of_slopes_ = site_values_.compile(slopes_, arguments);
   of_curvatures_ = site_values_.compile(curvatures, arguments);
+  if (given_.factor) of_factor_ = site_values_.compile({site_values_.formula().derivative(factor_tag)}, {"rho", "t"});
 }
 
 void LocalDensity::to_points(ConstColumns y, Columns values) {
@@ -93,21 +95,25 @@ void LocalDensity::from_points(Columns values, Columns out) {
   });
 }
 
-void LocalDensity::run(const Evaluator& formulas, int outputs, Index tile, std::span<const double> times,
+void LocalDensity::run(const Evaluator& formulas, int inputs, int outputs, Index tile, std::span<const double> times,
                        const double* in, double* out) const {
   const auto stages = static_cast<int>(times.size());
   alignas(64) double at[(max_k + 1) * tile_rows];
   for (int i = 0; i < stages && depends_on_time_; ++i) std::fill_n(at + i * tile_rows, tile_rows, times[i]);
   std::array<const double*, SiteValues::max_arguments> arguments{};
-  for (int a = 0; a < width(); ++a) arguments[a] = in + Index{a} * stages * tile_rows;
-  arguments[width()] = at;
+  for (int a = 0; a < inputs; ++a) arguments[a] = in + Index{a} * stages * tile_rows;
+  arguments[inputs] = at;
   std::array<double*, SiteValues::max_outputs> results{};
   for (int j = 0; j < outputs; ++j) results[j] = out + Index{j} * stages * tile_rows;
-  site_values_.evaluate(formulas, tile, stages, std::span(arguments).first(width() + 1), std::span(results).first(outputs));
+  site_values_.evaluate(formulas, tile, stages, std::span(arguments).first(inputs + 1), std::span(results).first(outputs));
 }
 
 void LocalDensity::evaluate(Index tile, std::span<const double> times, const double* in, double* out) const {
-  run(of_slopes_, width(), tile, times, in, out);
+  run(of_slopes_, width(), width(), tile, times, in, out);
+}
+
+void LocalDensity::evaluate_factor(Index tile, std::span<const double> times, const double* densities, double* out) const {
+  run(of_factor_, 1, 1, tile, times, densities, out);
 }
 
 Columns LocalDensity::values_of(ConstColumns y) {
@@ -122,7 +128,7 @@ void LocalDensity::for_each_tile_of(const Evaluator& formulas, int outputs, doub
   alignas(64) double in[most_inputs * tile_rows], out[SiteValues::max_outputs * tile_rows];
   for (Index tile = 0; tile < tile_count(points()); ++tile) {
     add_tile(1, tile_of(values, tile), 0, tile_columns(in, width()));
-    run(formulas, outputs, tile, {&t, 1}, in, out);
+    run(formulas, width(), outputs, tile, {&t, 1}, in, out);
     visit(tile, in, out);
   }
 }

@@ -20,6 +20,7 @@ class LocalDensity final : public MappedTerm {
     Symbol structure{};
     std::vector<Formula> further_slopes{};  // for each field, which no energy has; or none
     std::string key{};                      // of the density, for errors
+    std::optional<Formula> factor{};  // of `rho`: the w of evaluate_factor(), if the norm is kept
   };
 
   // The series must outlive this.
@@ -30,6 +31,9 @@ class LocalDensity final : public MappedTerm {
   void to_points(ConstColumns y, Columns values) override;
   void from_points(Columns values, Columns out) override;
   void evaluate(Index tile, std::span<const double> times, const double* in, double* out) const override;
+
+  bool keeps_norm() const override { return given_.factor.has_value(); }
+  void evaluate_factor(Index tile, std::span<const double> times, const double* densities, double* out) const override;
 
   // The whole term, for a column of y at each time.
   void apply(std::span<const double> times, ConstColumns y, Columns out);
@@ -45,7 +49,7 @@ class LocalDensity final : public MappedTerm {
 
  private:
   Columns values_of(ConstColumns y);
-  void run(const Evaluator& formulas, int outputs, Index tile, std::span<const double> times, const double* in, double* out) const;
+  void run(const Evaluator& formulas, int inputs, int outputs, Index tile, std::span<const double> times, const double* in, double* out) const;
   void for_each_tile_of(const Evaluator& formulas, int outputs, double t, ConstColumns y,
                         FunctionRef<void(Index tile, const double* in, const double* out)> visit);
 
@@ -57,7 +61,7 @@ class LocalDensity final : public MappedTerm {
   std::vector<Formula> slopes_;
   SiteValues site_values_;
   bool depends_on_time_;
-  Evaluator of_density_, of_slopes_, of_curvatures_;
+  Evaluator of_density_, of_slopes_, of_curvatures_, of_factor_;
   std::vector<std::array<int, 2>> curved_;  // the pairs of inputs that have a curvature
   std::vector<Sampler> samplers_;
   SparseMatrix structure_, jacobian_;

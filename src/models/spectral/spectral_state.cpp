@@ -11,35 +11,31 @@ namespace {
 // A band this wide holds some waves of either parity, even on a small grid.
 constexpr double finest_band = 0.1, least_waves_in_band = 2;
 
+// A field is measured by no less than this part of the largest, since it may pass through zero.
+constexpr double least_field_size = 0.01;
+
 // Turns a state into its table and back.
 class Converter {
  public:
-  Converter(const Series& series, int fields, Arrangement arrangement)
-      : modes_(series.modes()), is_interleaved_(arrangement == Arrangement::interleaved), fields_(fields) {
-    for (int field = 0; field < (is_interleaved_ ? fields : 1); ++field)
-      samplers_.emplace_back(series, series.grid(), Orders{}, FieldRows{field, is_interleaved_ ? fields : 1});
+  Converter(const Series& series, int fields) : modes_(series.modes()) {
+    for (int field = 0; field < fields; ++field)
+      samplers_.emplace_back(series, series.grid(), Orders{}, FieldRows{field, fields});
   }
 
   void to_table(std::span<const double> state, std::span<double> table) {
-    for (int field = 0; field < fields_; ++field)
-      sampler(field).sample({state.data() + start(field), modes_, 1}, {table.data() + field * modes_, modes_, 1});
+    for (Index field = 0; field < std::ssize(samplers_); ++field)
+      samplers_[field].sample({state.data(), std::ssize(state), 1}, {&table[field * modes_], modes_, 1});
   }
 
   std::vector<double> to_state(std::vector<double> table) {
     std::vector<double> state(table.size());
-    for (int field = 0; field < fields_; ++field)
-      sampler(field).add_transposed({table.data() + field * modes_, modes_, 1}, {state.data() + start(field), modes_, 1});
+    for (Index field = 0; field < std::ssize(samplers_); ++field)
+      samplers_[field].add_transposed({&table[field * modes_], modes_, 1}, {state.data(), std::ssize(state), 1});
     return state;
   }
 
-  Index start(int field) const { return is_interleaved_ ? 0 : field * modes_; }
-
  private:
-  Sampler& sampler(int field) { return samplers_[is_interleaved_ ? field : 0]; }
-
   Index modes_;
-  bool is_interleaved_;
-  int fields_;
   std::vector<Sampler> samplers_;
 };
 
@@ -48,7 +44,7 @@ class Integral {
  public:
   Integral(std::shared_ptr<const Series> series, const Formula& density, std::vector<Derivative> derivatives, int fields)
       : series_(std::move(series)),
-        converter_(*series_, fields, Arrangement::interleaved),
+        converter_(*series_, fields),
         density_(*series_, {density, std::move(derivatives), fields, {}, {}, "invariants"}) {}
 
   double operator()(double t, std::span<const double> table) {
@@ -62,50 +58,54 @@ class Integral {
   LocalDensity density_;
 };
 
+double shortest_part(const Series& series, int axis_number, std::span<const double> state) {
+  const AxisSeries& axis = series.axes()[axis_number];
+  const Index fields = std::ssize(state) / series.modes(), n = axis.modes();
+  const Index stride = series.grid().stride(axis_number) * fields;
+  const double waves = static_cast<double>(n) / (axis.is_periodic() ? 2 : 1);
+  const double from = std::max(0.5, 1 - std::max(finest_band, least_waves_in_band / waves));
+  Index first = n;
+  while (first > 0 && axis.fineness(first - 1) > from) --first;
+  std::vector<double> whole(fields), shortest(fields);
+  for (Index line = 0; line < std::ssize(state); line += n * stride) {
+    for (Index i = 0; i < n * stride; i += fields) {
+      for (Index field = 0; field < fields; ++field) {
+        const double square = state[line + i + field] * state[line + i + field];
+        whole[field] += square;
+        if (i >= first * stride) shortest[field] += square;
+      }
+    }
+  }
+  const double least = std::pow(least_field_size, 2) * std::ranges::max(whole);
+  double part = 0;
+  for (Index field = 0; field < fields && least > 0; ++field)
+    part = std::max(part, std::sqrt(shortest[field] / std::max(whole[field], least)));
+  return part;
+}
+
 }  // namespace
 
-Setup spectral_setup(const std::shared_ptr<const Series>& series, Layout layout, Arrangement arrangement,
+Setup spectral_setup(const std::shared_ptr<const Series>& series, Layout layout,
                      const std::vector<InitialField>& initial) {
   const auto fields = static_cast<int>(layout.fields.size());
   const Sites points = grid_sites(series->grid());
   std::vector<double> table(points.count * fields);
   for (int field = 0; field < fields; ++field)
     sample(initial[field], points, "initial." + layout.fields[field], std::span(table).subspan(field * points.count, points.count));
-  const auto converter = std::make_shared<Converter>(*series, fields, arrangement);
+  const auto converter = std::make_shared<Converter>(*series, fields);
   const std::vector<Derivative> derivatives = all_derivatives(layout.fields, static_cast<int>(series->axes().size()));
 
   Setup setup{.initial = converter->to_state(std::move(table)), .layout = std::move(layout)};
   setup.present = [converter](double /*t*/, std::span<const double> state, std::span<double> out) { converter->to_table(state, out); };
-  setup.holds_series = true;
-  setup.derivatives = names_of(std::vector(derivatives.begin() + fields, derivatives.end()));
-  setup.integral_of = [series, derivatives, fields](const Formula& density) -> StateFunction {
+  SeriesQuantities& quantities = setup.series.emplace();
+  if (series->grid().accuracy == spectral_accuracy)
+    quantities.shortest_part = [series](int axis, std::span<const double> state) { return shortest_part(*series, axis, state); };
+  quantities.derivatives = names_of(std::vector(derivatives.begin() + fields, derivatives.end()));
+  quantities.integral_of = [series, derivatives, fields](const Formula& density) -> StateFunction {
     const auto integral = std::make_shared<Integral>(series, with_sorted_derivatives(density, derivatives), derivatives, fields);
     return [integral](double t, std::span<const double> values) { return (*integral)(t, values); };
   };
   return setup;
-}
-
-std::vector<double> shortest_parts(const Series& series, ConstColumns state, int interleaved_fields) {
-  std::vector<double> parts(series.axes().size());
-  for (int column = 0; column < state.count; ++column) {
-    for (int field = 0; field < interleaved_fields; ++field) {
-      const double* values = state[column].data() + field;
-      for (size_t a = 0; a < parts.size(); ++a) {
-        const AxisSeries& axis = series.axes()[a];
-        const Index stride = series.grid().stride(static_cast<int>(a)), n = axis.modes();
-        const double waves = static_cast<double>(axis.is_periodic() ? n / 2 : n);
-        const double from = std::max(0.5, 1 - std::max(finest_band, least_waves_in_band / waves));
-        Index first = n;
-        while (first > 0 && axis.fineness(first - 1) > from) --first;
-        std::array<double, 2> squares{};  // of the longer and of the shortest waves
-        for (Index line = 0; line < series.modes(); line += n * stride) {
-          for (Index i = 0; i < n * stride; ++i) squares[i >= first * stride ? 1 : 0] += std::pow(values[(line + i) * interleaved_fields], 2);
-        }
-        if (squares[1] > 0) parts[a] = std::max(parts[a], std::sqrt(squares[1] / (squares[0] + squares[1])));
-      }
-    }
-  }
-  return parts;
 }
 
 }  // namespace hbvm

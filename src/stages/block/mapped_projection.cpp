@@ -1,5 +1,7 @@
 #include "stages/block/mapped_projection.hpp"
 
+#include <optional>
+
 #include "linalg/block_ops.hpp"
 #include "linalg/threads.hpp"
 #include "stages/block/stage_kernels.hpp"
@@ -15,25 +17,74 @@ double* tile_buffer(Index columns) {
   return buffer.data();
 }
 
+void project_at_nodes(const MappedTerm& term, const Coefficients& method,
+                      std::span<const double> times, Index tile, ConstColumns values, Columns result) {
+  const int width = term.width(), s = method.s, k = method.k, count = values.count / width;
+  const Columns both = tile_columns(tile_buffer(2 * Index{width} * k), 2 * width * k);
+  const Columns in = both.slice(0, width * k), out = both.slice(width * k, width * k);
+  for (int a = 0; a < width; ++a)
+    expand_tile(method, 1, 1, values.slice(a * count, count), in.slice(a * k, k));
+  term.evaluate(tile, times, in.data, out.data);
+  for (int a = 0; a < width; ++a) project_tile(method, 1, out.slice(a * k, k), result.slice(a * s, s));
+}
+
+// Collocation at the s Gauss nodes keeps the norm under any real factor w. Let ρ be the polynomial
+// of degree s that starts as |ψ|² and has its rate at those nodes; it then ends as |ψ|² too. So
+// with the projection of w(ρ) for the factor, the energy is kept as well.
+class NormKeepingProjection {
+ public:
+  explicit NormKeepingProjection(const Coefficients& method)
+      : method_(method), gauss_(coefficients(method.s, method.s)), at_nodes_(gauss_.values.transposed()) {}
+
+  void operator()(const MappedTerm& term, std::span<const double> times, Index tile, ConstColumns values, Columns result) const {
+    const int s = method_.s, k = method_.k, count = 5 * s + 1 + 2 * k;
+    const Columns all = tile_columns(tile_buffer(count), count);
+    const Columns psi = all.slice(0, 2 * s), work = all.slice(2 * s, s), rate = all.slice(3 * s, s);
+    const Columns density = all.slice(4 * s, s + 1), at_stages = all.slice(5 * s + 1, k), factors = all.slice(5 * s + 1 + k, k);
+    clear_padding(0, all.slice(3 * s, 2 * s + 1));
+    for (const int part : {0, 1}) {
+      const ConstColumns x = values.slice(part * (s + 1), s + 1);
+      const Columns own = psi.slice(part * s, s);
+      expand_tile(gauss_, 1, 1, x, own);
+      multiply_tile(x.slice(1, s), at_nodes_, 0, work);
+      for (Index i = 0; i < s * tile_rows; ++i) rate.data[i] += 2 * own.data[i] * work.data[i];
+      for (Index i = 0; i < tile_rows; ++i) density.data[i] += x.data[i] * x.data[i];
+    }
+    project_tile(gauss_, 1, rate, density.slice(1, s));
+    expand_tile(method_, 1, 1, density, at_stages);
+    term.evaluate_factor(tile, times, at_stages.data, factors.data);
+    clear_padding(0, work);
+    project_tile(method_, 1, factors, work);
+    multiply_tile(work, at_nodes_, 0, rate);
+    for (const int part : {0, 1}) {
+      const Columns own = psi.slice(part * s, s);
+      for (Index i = 0; i < s * tile_rows; ++i) own.data[i] *= rate.data[i];
+      project_tile(gauss_, 1, own, result.slice(part * s, s));
+    }
+  }
+
+ private:
+  const Coefficients& method_;
+  const Coefficients& gauss_;
+  SmallMatrix at_nodes_;  // from Legendre coefficients to the values at the Gauss nodes
+};
+
 }  // namespace
 
-void MappedProjection::compute(MappedTerm& term, const Coefficients& method, int order, double h,
+void MappedProjection::compute(MappedTerm& term, const Coefficients& method,
                                std::span<const double> times, ConstColumns x) {
-  const int width = term.width(), s = method.s, k = method.k;
-  const Columns values = values_.reserve(term.points(), width * x.count);
-  const Columns projected = projected_.reserve(term.points(), width * s);
+  const Columns values = values_.reserve(term.points(), term.width() * x.count);
+  const Columns projected = projected_.reserve(term.points(), term.width() * method.s);
+  std::optional<NormKeepingProjection> keeping;
+  if (term.keeps_norm()) keeping.emplace(method);
   term.to_points(x, values);
   for_each_tile(term.points(), [&](Index tile) {
-    const Columns both = tile_columns(tile_buffer(2 * Index{width} * k), 2 * width * k);
-    const Columns in = both.slice(0, width * k), out = both.slice(width * k, width * k);
-    for (int a = 0; a < width; ++a)
-      expand_tile(method, order, h, tile_of(values.slice(a * x.count, x.count), tile), in.slice(a * k, k));
-    term.evaluate(tile, times, in.data, out.data);
     const Columns result = tile_of(projected, tile);
     clear_padding(0, result);
-    for (int a = 0; a < width; ++a) project_tile(method, 1, out.slice(a * k, k), result.slice(a * s, s));
+    if (keeping) return (*keeping)(term, times, tile, tile_of(values, tile), result);
+    project_at_nodes(term, method, times, tile, tile_of(values, tile), result);
   });
-  term.from_points(projected, result_.reserve(x.rows, s));
+  term.from_points(projected, result_.reserve(x.rows, method.s));
 }
 
 }  // namespace hbvm

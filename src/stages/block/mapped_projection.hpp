@@ -8,8 +8,8 @@ namespace hbvm {
 // The Legendre coefficients of a mapped term along a step.
 class MappedProjection {
  public:
-  // x is (y, Z) for a system of the first order, and (u, v, Z) for one of the second.
-  void compute(MappedTerm& term, const Coefficients& method, int order, double h,
+  // x is (y, Z).
+  void compute(MappedTerm& term, const Coefficients& method,
                std::span<const double> times, ConstColumns x);
 
   ConstColumns coefficients() const { return result_; }

@@ -1,0 +1,34 @@
+#include "models/schrodinger/schrodinger_field.hpp"
+
+#include "models/field/field.hpp"
+#include "system/checks.hpp"
+#include "system/sites.hpp"
+
+namespace hbvm {
+
+bool needs_series(const SchrodingerInput& model) {
+  return model.grid.accuracy == spectral_accuracy || model.potential.depends_on("t") ||
+         model.absorption.constant() != 0.0 || model.keeps_norm;
+}
+
+// With ψ = re + i im, the equation is re_t = ½ δH/δim and im_t = −½ δH/δre.
+Setup build_schrodinger_field(const SchrodingerInput& model) {
+  const Formula re = Formula::variable("re"), im = Formula::variable("im");
+  const auto axes = static_cast<int>(model.grid.axes.size());
+  FieldInput field{.layout = Layout::of_grid({"re", "im"}, Layout::Pairing::complex, model.grid),
+                   .density = model.dispersion * (gradient_square("re", axes) + gradient_square("im", axes)),
+                   .structure = {{0, 1, {}, 0.5}, {1, 0, {}, -0.5}},
+                   .initial = {model.re, model.im},
+                   .start = model.start,
+                   .potential = model.potential.substitute("rho", re * re + im * im),
+                   .key = "model.potential"};
+  if (model.absorption.constant() != 0.0) {
+    if (model.keeps_norm) throw OptionError("method.keep", "model.absorption does not conserve the norm");
+    sample(model.absorption, grid_sites(model.grid), "model.absorption");
+    field.further_slopes = {2 * model.absorption * im, -2 * model.absorption * re};
+  }
+  if (model.keeps_norm) field.factor = 2 * model.potential.derivative("rho");
+  return build_field(std::move(field));
+}
+
+}  // namespace hbvm

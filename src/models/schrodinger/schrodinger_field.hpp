@@ -1,0 +1,12 @@
+#pragma once
+
+#include "models/schrodinger/schrodinger.hpp"
+
+namespace hbvm {
+
+// Spectral accuracy, a potential of t, absorption and a kept norm all need the equation as the
+// fields re and im, in series of sines and cosines. Those serve differences too.
+bool needs_series(const SchrodingerInput& model);
+Setup build_schrodinger_field(const SchrodingerInput& model);
+
+}  // namespace hbvm
