@@ -72,6 +72,9 @@ struct Particles {
   Records records{};
 };
 
+/// An `accuracy` beside 2, 4, 6 and 8: Fourier, sine or cosine series on the same points.
+inline constexpr int spectral = -1;
+
 /// A formula of x, y and z, or a value for each grid point, with the last axis running fastest.
 using Field = std::variant<std::string, std::vector<double>>;
 
@@ -105,7 +108,24 @@ struct Schrodinger {
   Names boundary{"dirichlet"};
   int accuracy = 2;
   double dispersion = 0.5;
-  std::string potential = "0";  ///< W, of rho, x, y and z
+  std::string potential = "0";  ///< W, of rho, x, y, z and t
+  Parameters parameters{};
+  Definitions definitions{};
+  Records records{};
+  std::string absorption = "0";  ///< the rate at which ψ decays, of x, y and z
+};
+
+/// y_t = J δH/δy, on a grid like Wave's: the kind "field". The state is one field after another.
+struct Fields {
+  Names fields;
+  std::string H;  ///< the energy density: of the fields, u_x and the like, the coordinates and t
+  std::vector<std::array<double, 2>> domain;
+  std::vector<int> cells;
+  Names boundary{"dirichlet"};
+  int accuracy = spectral;
+
+  /// J by rows, as polynomials of d_x, d_y and d_z. Empty: positions, and then their momenta.
+  std::vector<std::vector<std::string>> structure{};
   Parameters parameters{};
   Definitions definitions{};
   Records records{};
@@ -154,7 +174,7 @@ struct Linear {
 
 /// Every kind of model.
 using Any = std::variant<Wave, Structure, Linear, Schrodinger, Hamiltonian, Particles, Poisson, Ode,
-                         FirstOrderSystem, SecondOrderSystem>;
+                         FirstOrderSystem, SecondOrderSystem, Fields>;
 
 }  // namespace models
 
@@ -171,6 +191,10 @@ Result integrate(const models::Wave& model, const models::Field& u, const models
                  const Options& options, const Output& output = {});
 Result integrate(const models::Schrodinger& model, const models::Field& re, const models::Field& im,
                  const Options& options, const Output& output = {});
+
+/// There is an initial value for each field, in their order.
+Result integrate(const models::Fields& model, const std::vector<Values>& initial, const Options& options,
+                 const Output& output = {});
 
 /// A formula among these initial values is of the unknown's number i, from 1.
 Result integrate(const models::Structure& model, const Values& u, const Values& v,

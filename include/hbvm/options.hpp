@@ -2,6 +2,7 @@
 
 #include <complex>
 #include <optional>
+#include <string>
 #include <vector>
 
 // The names are those of the problem file. What is left out is chosen automatically.
@@ -41,6 +42,9 @@ struct MethodOptions {
 
   /// From 0 to 1: what a step leaves of an infinitely stiff mode. Only 1 keeps the energy.
   double spectral_radius = 1;
+
+  /// Invariants to keep to round-off beside the energy: "norm", of Schrödinger's equation.
+  std::vector<std::string> keep{};
 };
 
 enum class Nonlinear { automatic, fixed_point, simplified_newton, newton_krylov };

@@ -42,6 +42,7 @@ class Settings(TypedDict, total=False):
     s: int | None
     linear: Literal["auto", "pade", "exact"] | None
     spectral_radius: float | None
+    keep: Sequence[str] | None
     every: float | str | None
     times: ArrayLike | None  # store the states at just these
     probes: ArrayLike | None  # unknowns and bodies count from 1, as their columns' names do

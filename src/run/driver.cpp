@@ -34,6 +34,7 @@ Driver::Driver(const Job& job)
               first_output(job)},
       integrator_(choice_.plan()),
       invariants_(job.setup, job.options.time.start),
+      resolution_(job.setup, job.options.time),
       informs_user_(on_any_rank(job.output.progress || job.output.warn)),
       heartbeat_(seconds_between_heartbeats),
       earlier_{.setup = job.seconds + seconds_since(created_)} {}
@@ -117,6 +118,7 @@ void Driver::find_events() {
 void Driver::observe() {
   recorder_->observe(*integrator_,
                      invariants_.enter(*integrator_, watched_ ? &*watched_ : nullptr));
+  resolution_.observe(*integrator_);
   const double t = integrator_->record().t;
   if (job_.output.observer && !job_.output.observer(t, table_at(t))) halt_ = Halt::observer;
 }
@@ -173,6 +175,7 @@ Summary Driver::summary() const {
     summary.warnings.push_back(
         fmt::format("The invariant \"{}\" became infinite or NaN.", drift.name));
   }
+  resolution_.add_to(summary);
   if (finder_) summary.events = occurrences_;
   recorder_->add_to(summary);
   summary.seconds = seconds();
@@ -200,6 +203,7 @@ SavedRun Driver::save(bool with_integrator) {
 void Driver::exchange(Archive& archive) {
   archive.numbers("events", occurrences_, stopped_by_);
   invariants_.exchange(archive);
+  resolution_.exchange(archive);
   Summary::Seconds spent = archive.reading() ? Summary::Seconds{} : seconds();
   archive.numbers("seconds", spent.setup, spent.integrate, spent.output);
   if (archive.reading()) earlier_ = {earlier_.setup + spent.setup, spent.integrate, spent.output};

@@ -9,6 +9,7 @@
 #include "integrate/events/events.hpp"
 #include "run/invariant_log.hpp"
 #include "run/recorder.hpp"
+#include "run/resolution_watch.hpp"
 #include "run/timer.hpp"
 
 namespace hbvm {
@@ -66,6 +67,7 @@ class Driver {
   IntegratorChoice choice_;
   std::unique_ptr<Integrator> integrator_;
   InvariantLog invariants_;
+  ResolutionWatch resolution_;
   std::optional<WatchedValues> watched_;  // only of an exact integrator
   std::optional<EventFinder> finder_;
   std::optional<Recorder> recorder_;

@@ -146,6 +146,9 @@ class WatchList {
       std::erase(known_, name);
     if (const Expression* expression = expression_in(wanted.value, key); !expression) {
       invariants.push_back({name, 0, wanted.value});
+    } else if (const std::optional<Formula> density = with_derivatives(expression->text, key)) {
+      invariants.push_back({name, 0, job_.setup.series->integral_of(*density)});
+      input_.note("invariant", fmt::format("{} = {}", name, density->text()));
     } else {
       invariants.push_back({name, parse(expression->text, key)});
       input_.note("invariant", fmt::format("{} = {}", name, invariants.back().formula.text()));
@@ -223,6 +226,16 @@ class WatchList {
                        input_.scope.definitions.contains(name) ||
                        std::ranges::count(known_, name) > 0;
     if (!taken && is_name(name)) known_.push_back(name);
+  }
+
+  // The formula, if it uses a derivative of a field.
+  std::optional<Formula> with_derivatives(const std::string& text, const std::string& key) const {
+    if (!job_.setup.series) return std::nullopt;
+    Names derivatives = job_.setup.series->derivatives;
+    std::erase_if(derivatives, [&](const std::string& name) { return std::ranges::count(known_, name) > 0; });
+    const Formula formula = input_.parse(text, key, VariableList(with(known_, derivatives)));
+    if (formula.degree(derivatives) == 0) return std::nullopt;
+    return input_.parse(text, key, VariableList(with(with(names_.columns, derivatives), {"t"})));
   }
 
   Formula parse(const std::string& text, const std::string& key) const {

@@ -43,6 +43,8 @@ struct Axis {
   }
 };
 
+constexpr int spectral_accuracy = -1;  // models::spectral
+
 // One to three axes, named x, y and z. Points are numbered with the last axis running fastest.
 struct Grid {
   std::vector<Axis> axes;

@@ -29,6 +29,9 @@ struct Key {
     std::vector<std::string_view> words;
     models::Names* walls;
   };
+  struct Accuracy {  // an order, or "spectral"
+    int* order;
+  };
   struct OnGrid {  // a formula, or a value for each point of a grid whose keys come before
     std::string* formula;
     std::vector<double>* values;
@@ -43,7 +46,7 @@ struct Key {
     const std::vector<Label>* labels;
   };
   using Member =
-      std::variant<Special, OwnRows, Words, Walls, OnGrid, Labelled, Unknowns, bool*, int*, double*,
+      std::variant<Special, OwnRows, Words, Walls, Accuracy, OnGrid, Labelled, Unknowns, bool*, int*, double*,
                    std::optional<int>*, std::optional<double>*, std::string*,
                    std::array<double, 2>*, std::vector<int>*, std::vector<double>*,
                    std::vector<std::array<double, 2>>*, models::Names*, std::vector<models::Names>*,

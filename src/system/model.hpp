@@ -7,6 +7,7 @@
 #include "base/accurate_sum.hpp"
 #include "linalg/operator.hpp"
 #include "system/known_formulas.hpp"
+#include "system/mapped_term.hpp"
 
 // What the stage equations ask of a system. Methods called in the step loop do not allocate.
 // Const methods that take a tile are called from several threads at once; they may leave any
@@ -46,6 +47,8 @@ class Model {
     Callbacks callbacks = Callbacks::none;
     bool has_moving_walls = false;  // so wall_energy() is not zero
     bool linear_callback = false;  // rest() or coupled_force() is a constant matrix times the state
+    bool holds_series = false;     // its state has coefficients, and no values at points
+    int interleaved_fields = 1;    // row i belongs to field i mod this, which has a size of its own
   };
 
   virtual ~Model() = default;
@@ -147,6 +150,12 @@ class FirstOrderModel : public Model {
 
   virtual bool has_rest() const { return false; }
   virtual void rest(std::span<const double> /*times*/, ConstColumns /*y*/, Columns /*r*/) {}
+
+  // The same as rest(), if it has this form.
+  virtual MappedTerm* mapped_term() { return nullptr; }
+
+  // The g in y' = J (∇H + g), whose work −∫ gᵀ dy the energy's balance then allows for.
+  virtual MappedTerm* unconserved_slopes() { return nullptr; }
 
   // ∂r/∂y at the one column y, valid until the next call.
   virtual bool has_jacobian() const { return false; }

@@ -25,6 +25,17 @@ struct Observable {
   std::function<double(double t, std::span<const double> table)> function = nullptr;
 };
 
+// What can be asked of a state that holds the coefficients of series.
+struct SeriesQuantities {
+  using OfTable = std::function<double(double t, std::span<const double> table)>;
+
+  Names derivatives;  // of the fields, as formulas name them
+  std::function<OfTable(const Formula& density)> integral_of;
+
+  // The largest part that a field has in its shortest waves. Null unless the grid is spectral.
+  std::function<double(int axis, std::span<const double> state)> shortest_part;
+};
+
 // A model that is ready to integrate. Its builders throw OptionError with the key at fault.
 struct Setup {
   std::unique_ptr<Model> model;
@@ -38,6 +49,8 @@ struct Setup {
 
   // With `present`: where each value of the integrator's state is in this rank's table.
   std::vector<Index> places;
+
+  std::optional<SeriesQuantities> series;  // then the state's values have no places
 
   // The table of a state: that state itself, or else written into `room`.
   std::span<const double> table(double t, std::span<const double> state,

@@ -5,6 +5,7 @@
 #include <array>
 #include <cmath>
 
+#include "linalg/split_vector.hpp"
 #include "system/checks.hpp"
 
 namespace hbvm {
@@ -12,7 +13,6 @@ namespace {
 
 constexpr int max_site_parts = 4;  // each saves its work in every step, and takes 8 bytes a site
 constexpr int max_tables = max_site_parts + 3;
-constexpr int max_outputs = 3;
 
 // The coordinate along one axis, for sites that are numbered with the last axis running fastest.
 struct Ruler {
@@ -138,6 +138,11 @@ std::vector<double> sample(const InitialField& field, const Sites& sites, const 
   return values;
 }
 
+bool may_hide_peaks(const Sites& sites) {
+  constexpr Index most_sites_to_hide_a_peak = 1000;
+  return total_rows(sites.count) <= most_sites_to_hide_a_peak;
+}
+
 SiteValues::SiteValues(const Sites& sites, const Formula& formula) {
   std::vector<Formula> tables;
   formula_ = formula.extract(sites.variables, "site_part", max_site_parts, tables);
@@ -162,7 +167,7 @@ void SiteValues::evaluate(const Evaluator& evaluator, Index tile, int stages,
                           std::span<double* const> outputs) const {
   if (variables_.empty()) return evaluator(arguments, outputs, stages * tile_rows);
   std::array<const double*, max_arguments + max_tables> in{};
-  std::array<double*, max_outputs> out{};
+  std::array<double*, max_outputs> out;
   for (int j = 0; j < values_.columns(); ++j) in[arguments.size() + j] = values_.tile(tile, j);
   for (int stage = 0; stage < stages; ++stage) {
     for (size_t j = 0; j < arguments.size(); ++j) in[j] = arguments[j] + stage * tile_rows;

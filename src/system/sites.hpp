@@ -36,6 +36,9 @@ Sites grid_sites(const Grid& grid, int axis, Positions positions);
 // This rank's unknowns, with the variable i that counts those of all ranks from 1.
 Sites index_sites(const Partition& rows);
 
+// Among more sites, some are at a peak when the nodes of a step look, so none need be searched for.
+bool may_hide_peaks(const Sites& sites);
+
 // Describes the first site with some property, or is empty if there is none. Each rank passes the
 // first of its own.
 std::string describe_first(const Sites& sites, std::optional<Index> site);
@@ -50,7 +53,8 @@ std::vector<double> sample(const InitialField& field, const Sites& sites, const 
 // exp(−x²)·u⁴, and any of the sites' variables that are left.
 class SiteValues {
  public:
-  static constexpr int max_arguments = 4;
+  static constexpr int max_arguments = 16;
+  static constexpr int max_outputs = max_arguments * max_arguments;
 
   SiteValues(const Sites& sites, const Formula& formula);
 

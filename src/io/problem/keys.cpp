@@ -73,6 +73,10 @@ struct MemberReader {
     }
   }
 
+  void operator()(Key::Accuracy key) const {
+    *key.order = setting.is_word("spectral") ? models::spectral : setting.integer();
+  }
+
   void operator()(const Key::OnGrid& key) const {
     Values field = read_field(setting, key.grid());
     if (auto* values = std::get_if<std::vector<double>>(&field.data)) {

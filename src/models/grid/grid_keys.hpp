@@ -8,6 +8,8 @@
 // What all kinds on a grid share: the members domain, cells, boundary and accuracy.
 namespace hbvm {
 
+static_assert(models::spectral == spectral_accuracy);
+
 // Only some equations have a wall that absorbs.
 inline std::vector<std::string_view> wall_words(const auto& model) {
   std::vector<std::string_view> words(boundary_names.begin(), boundary_names.end());
@@ -21,7 +23,7 @@ Keys with_grid_keys(auto& model, Keys keys) {
   keys.insert(keys.begin(), {{"domain", &model.domain, Key::required},
                              {"cells", &model.cells, Key::required},
                              {"boundary", Key::Walls{wall_words(model), &model.boundary}},
-                             {"accuracy", &model.accuracy}});
+                             {"accuracy", Key::Accuracy{&model.accuracy}}});
   return keys;
 }
 

@@ -35,10 +35,8 @@ void LocalPotential::add_energy(Index tile, Inputs arguments, TileEnergy& energy
 }
 
 KnownFormulas::Forces LocalPotential::known_forces() const {
-  // Among more sites, some are at a peak when the nodes look, so none need be searched for.
-  constexpr Index most_sites_to_hide_a_peak = 1000;
   return {
-      {potential_}, arguments_, sites_.variables, total_rows(sites()) <= most_sites_to_hide_a_peak};
+      {potential_}, arguments_, sites_.variables, may_hide_peaks(sites_)};
 }
 
 bool LocalPotential::visit_tile(Index tile, int terms, Inputs arguments,

@@ -15,14 +15,17 @@ Kind kind_of(models::Schrodinger& model) {
     return build_schrodinger(
         {.grid = grid,
          .dispersion = model.dispersion,
-         .potential = input.formula("potential", model.potential, with(place, {"rho"})),
+         .potential = input.formula("potential", model.potential, with(place, {"rho", "t"})),
          .re = input.field("re", place),
-         .im = input.field("im", place)});
+         .im = input.field("im", place),
+ .start = input.start,
+ .absorption = input.formula("absorption", model.absorption, place),
+ .keeps_norm = std::erase(input.keep, "norm") > 0});
   };
   return {.name = "schrodinger",
           .equation = "i psi_t = -a lap psi + (dW/drho) psi",
           .keys = with_grid_keys(
-              model, {{"dispersion", &model.dispersion}, {"potential", &model.potential}}),
+              model, {{"dispersion", &model.dispersion}, {"potential", &model.potential}, {"absorption", &model.absorption}}),
           .layout = layout,
           .build = build};
 }

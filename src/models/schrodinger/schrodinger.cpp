@@ -8,6 +8,7 @@
 #include "linalg/block_ops.hpp"
 #include "models/potential/local_potential.hpp"
 #include "models/schrodinger/complex_tiles.hpp"
+#include "models/schrodinger/schrodinger_field.hpp"
 #include "models/schrodinger/schrodinger_operator.hpp"
 #include "system/checks.hpp"
 
@@ -165,14 +166,8 @@ void check_size(const Grid& grid) {
   check_memory(2 * bytes * static_cast<double>(grid.points()), "model.cells", what);
 }
 
-}  // namespace
-
-Setup build_schrodinger(const SchrodingerInput& schrodinger) {
-  check_grid(schrodinger.grid);
+Setup build_with_stencils(const SchrodingerInput& schrodinger) {
   check_size(schrodinger.grid);
-  if (!std::isfinite(schrodinger.dispersion)) {
-    throw OptionError("model.dispersion", fmt::format("is {}", non_finite(schrodinger.dispersion)));
-  }
   const Sites points = grid_sites(schrodinger.grid);
   const std::vector<double> re = sample(schrodinger.re, points, "initial.re");
   const std::vector<double> im = sample(schrodinger.im, points, "initial.im");
@@ -190,6 +185,20 @@ Setup build_schrodinger(const SchrodingerInput& schrodinger) {
       table[count + p] = state[2 * p + 1];
     }
   };
+  auto model = std::make_unique<SchrodingerModel>(schrodinger, points);
+  model->check_potential(setup.initial);
+  setup.model = std::move(model);
+  return setup;
+}
+
+}  // namespace
+
+Setup build_schrodinger(const SchrodingerInput& schrodinger) {
+  check_grid(schrodinger.grid);
+  if (!std::isfinite(schrodinger.dispersion)) {
+    throw OptionError("model.dispersion", fmt::format("is {}", non_finite(schrodinger.dispersion)));
+  }
+  Setup setup = needs_series(schrodinger) ? build_schrodinger_field(schrodinger) : build_with_stencils(schrodinger);
   const Formula real = Formula::variable("re"), imaginary = Formula::variable("im");
   setup.invariants = {{"norm", real * real + imaginary * imaginary}};
   if (!schrodinger.potential.depends_on("rho") && schrodinger.potential.constant() != 0.0) {
@@ -197,9 +206,6 @@ Setup build_schrodinger(const SchrodingerInput& schrodinger) {
         "model.potential does not contain rho, so it exerts no force. A potential V(x) is written "
         "V(x) * rho.");
   }
-  auto model = std::make_unique<SchrodingerModel>(schrodinger, points);
-  model->check_potential(setup.initial);
-  setup.model = std::move(model);
   return setup;
 }
 

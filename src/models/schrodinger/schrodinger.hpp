@@ -8,9 +8,12 @@ namespace hbvm {
 struct SchrodingerInput {
   Grid grid;
   double dispersion = 0.5;  // a
-  Formula potential;        // W, of rho and the grid's coordinates
+  Formula potential;        // W, of rho, the grid's coordinates and t
   InitialField re;
   InitialField im;
+  double start = 0;
+  Formula absorption{};
+  bool keeps_norm = false;
 };
 
 Setup build_schrodinger(const SchrodingerInput& schrodinger);

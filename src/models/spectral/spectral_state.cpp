@@ -101,7 +101,7 @@ Setup spectral_setup(const std::shared_ptr<const Series>& series, Layout layout,
   if (series->grid().accuracy == spectral_accuracy)
     quantities.shortest_part = [series](int axis, std::span<const double> state) { return shortest_part(*series, axis, state); };
   quantities.derivatives = names_of(std::vector(derivatives.begin() + fields, derivatives.end()));
-  quantities.integral_of = [series, derivatives, fields](const Formula& density) -> StateFunction {
+  quantities.integral_of = [series, derivatives, fields](const Formula& density) -> SeriesQuantities::OfTable {
     const auto integral = std::make_shared<Integral>(series, with_sorted_derivatives(density, derivatives), derivatives, fields);
     return [integral](double t, std::span<const double> values) { return (*integral)(t, values); };
   };

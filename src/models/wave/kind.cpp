@@ -1,5 +1,5 @@
 #include "models/grid/grid_keys.hpp"
-#include "models/wave/wave.hpp"
+#include "models/wave/spectral_wave.hpp"
 
 namespace hbvm {
 
@@ -15,7 +15,7 @@ Kind kind_of(models::Wave& wave) {
                                const std::vector<double>& values) {
       return are_given(values) ? Formula(1) : input.formula(key, text, place);
     };
-    return build_wave(
+    return (grid.accuracy == spectral_accuracy ? build_spectral_wave : build_wave)(
         {.grid = grid,
          .speed = of_medium("speed", wave.speed, wave.speed_values),
          .potential = input.formula("potential", wave.potential, with(place, {"u", "u_x"})),

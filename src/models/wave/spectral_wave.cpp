@@ -24,6 +24,7 @@ void check_medium(const WaveInput& wave) {
 }  // namespace
 
 Setup build_spectral_wave(const WaveInput& wave) {
+  if (ranks().distributed()) throw OptionError("model.accuracy", "hbvm-mpi has no spectral grids; use hbvm");
   check_medium(wave);
   const double density = wave.density.constant().value_or(1);
   const Formula v = Formula::variable("v");

@@ -37,7 +37,7 @@ void BlockNorm::aim_at(const Tolerance& tolerance, double t, Model::Measure meas
       cluster_.assign(by_field_ ? 0 : stages_.rows(), -1);
     }
   }
-  norm_.aim_at(tolerance, by_field_ ? order : order * stages_.rows(), passive);
+  norm_.aim_at(tolerance, by_field_ ? order * interleaved() : order * stages_.rows(), passive);
   for (std::vector<double>& values : values_) values.resize(norm_.quantities());
   if (!is_new) return;
   if (has_variables()) solver_.mind_small_rows(norm_);
@@ -72,6 +72,14 @@ void BlockNorm::couple(double t) {
 
 // Gives each quantity its value from `x`. If that has too few columns, they are the last fields.
 void BlockNorm::reduce(ConstColumns x, std::span<double> out) {
+  if (by_field_ && interleaved() > 1) {
+    std::ranges::fill(out, 0.0);
+    for (Index row = 0; row < x.rows; row += interleaved()) {
+      for (int field = 0; field < interleaved(); ++field) out[field] += std::pow(x[0][row + field], 2);
+    }
+    for (double& square : out) square = std::sqrt(square);
+    return;
+  }
   const Index width = by_field_ ? 1 : x.rows;
   const std::span<double> last = out.last(x.count * width);
   std::fill_n(out.begin(), out.size() - last.size(), 0.0);
@@ -113,7 +121,7 @@ void BlockNorm::enter(const Trial& step) {
   for (Index i = 0; i < norm_.quantities(); ++i) {
     ErrorNorm::Motion motion{start[i], end[i], std::abs(swing[i]),
                              step.pace.count > 0 ? std::abs(pace[i]) : INFINITY};
-    motion.rounding = by_field_ && i + 1 == norm_.quantities()
+    motion.rounding = by_field_ && i + interleaved() >= norm_.quantities()
                           ? step.field_rounding
                           : ErrorNorm::rounding_of(start[i], end[i] - start[i], motion.swing);
     norm_.enter(i, motion);

@@ -54,6 +54,7 @@ class BlockNorm {
   void exchange(Archive& archive);
 
  private:
+  int interleaved() const { return stages_.model().traits().interleaved_fields; }
   void find_clusters(const SparseMatrix& jacobian);
   void couple(double t);
   void reduce(ConstColumns x, std::span<double> out);

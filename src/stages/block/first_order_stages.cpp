@@ -49,7 +49,8 @@ FirstOrderStages::FirstOrderStages(Model& model, StepState& state, int s,
       model_(view_ ? *view_ : dynamic_cast<FirstOrderModel&>(model)),
       assembled_(assembles(model_, shares(), s, options)),
       sparse_(make_pencil(rows(), 1, pencil_terms(model_))),
-      matrix_free_(model_) {}
+      matrix_free_(model_),
+ mapped_(model_.mapped_term()) {}
 
 void FirstOrderStages::expand_displaced(ConstColumns x, double displacement, Columns out) const {
   for_each_tile(rows(), [&](Index tile) {
@@ -80,12 +81,17 @@ void FirstOrderStages::equations_tile(Index tile, ConstColumns x, bool whole, Co
     project_linear(tile, product, whole, out);
   }
   add_tile(1, tile_of(x.slice(1, out.count), tile), linear != nullptr ? -h() : 0, out);
-  if (model_.has_rest()) project_rest(tile_of(rates, tile), out);
+  if (mapped_ != nullptr) {
+    add_tile(-h(), tile_of(projection_.coefficients().slice(0, out.count), tile), 1, out);
+  } else if (model_.has_rest()) {
+    project_rest(tile_of(rates, tile), out);
+  }
   clear_padding(rows_in_tile(rows(), tile), out);
 }
 
 void FirstOrderStages::prepare() {
   if (const Operator* linear = model_.linear_part()) linear->gather(state_and_unknowns());
+  if (mapped_ != nullptr) return projection_.compute(*mapped_, method(), times(), state_and_unknowns());
   if (!model_.has_rest()) return;
   const Columns stages = stages_.reserve(rows(), method().k);
   expand(state_and_unknowns(), true, stages);
@@ -97,6 +103,7 @@ void FirstOrderStages::residual_tile(Index tile, double* out) const {
 }
 
 bool FirstOrderStages::jacobian_product(ConstColumns direction, Columns out) {
+  if (mapped_ != nullptr) return false;
   const int k = method().k;
   const Columns change = change_.reserve(rows(), 1 + direction.count);
   copy(direction, change.slice(1, direction.count));
@@ -111,6 +118,13 @@ bool FirstOrderStages::jacobian_product(ConstColumns direction, Columns out) {
   for_each_tile(
       rows(), [&](Index tile) { equations_tile(tile, change, false, rates, tile_of(out, tile)); });
   return true;
+}
+
+double FirstOrderStages::work() const {
+  MappedTerm* slopes = model_.unconserved_slopes();
+  if (slopes == nullptr) return 0;
+  projection_.compute(*slopes, method(), times(), state_and_unknowns());
+  return -model_.traits().energy_weight * dot(projection_.coefficients().slice(0, method().s), unknowns());
 }
 
 bool FirstOrderStages::linearise(double t, ConstColumns state, double shift) {

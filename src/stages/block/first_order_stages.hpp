@@ -1,6 +1,7 @@
 #pragma once
 
 #include "pencil/operator_pencil.hpp"
+#include "stages/block/mapped_projection.hpp"
 #include "stages/block/matrix_free_pencil.hpp"
 #include "stages/block/stage_equations.hpp"
 
@@ -25,6 +26,7 @@ class FirstOrderStages : public StageEquations {
   double fastest_rate() override { return spectral_radius(pencil()); }
   SolveRequest energy_request() override;
   std::optional<double> removed_energy() override;
+  double work() const override;
   void increment_of(ConstColumns z, Columns out) const override { copy(z.slice(0, 1), out); }
 
  protected:
@@ -47,6 +49,8 @@ class FirstOrderStages : public StageEquations {
   bool assembled_;  // the pencil can be factorized, even if its entries come from differences
   std::unique_ptr<OperatorPencil> sparse_;
   MatrixFreePencil matrix_free_;
+  MappedTerm* mapped_;  // the rest, if it has that form
+  mutable MappedProjection projection_;
   std::optional<bool> definite_;  // the energy's matrix is
   Block change_, stage_changes_;  // for Jacobian products
 };

@@ -23,7 +23,7 @@ void project_at_nodes(const MappedTerm& term, const Coefficients& method,
   const Columns both = tile_columns(tile_buffer(2 * Index{width} * k), 2 * width * k);
   const Columns in = both.slice(0, width * k), out = both.slice(width * k, width * k);
   for (int a = 0; a < width; ++a)
-    expand_tile(method, 1, 1, values.slice(a * count, count), in.slice(a * k, k));
+    expand_tile(method, 0, 1, 1, values.slice(a * count, count), in.slice(a * k, k));
   term.evaluate(tile, times, in.data, out.data);
   for (int a = 0; a < width; ++a) project_tile(method, 1, out.slice(a * k, k), result.slice(a * s, s));
 }
@@ -45,13 +45,13 @@ class NormKeepingProjection {
     for (const int part : {0, 1}) {
       const ConstColumns x = values.slice(part * (s + 1), s + 1);
       const Columns own = psi.slice(part * s, s);
-      expand_tile(gauss_, 1, 1, x, own);
+      expand_tile(gauss_, 0, 1, 1, x, own);
       multiply_tile(x.slice(1, s), at_nodes_, 0, work);
       for (Index i = 0; i < s * tile_rows; ++i) rate.data[i] += 2 * own.data[i] * work.data[i];
       for (Index i = 0; i < tile_rows; ++i) density.data[i] += x.data[i] * x.data[i];
     }
     project_tile(gauss_, 1, rate, density.slice(1, s));
-    expand_tile(method_, 1, 1, density, at_stages);
+    expand_tile(method_, 0, 1, 1, density, at_stages);
     term.evaluate_factor(tile, times, at_stages.data, factors.data);
     clear_padding(0, work);
     project_tile(method_, 1, factors, work);
