@@ -193,8 +193,8 @@ Result integrate(const models::Schrodinger& model, const models::Field& re, cons
                  const Options& options, const Output& output = {});
 
 /// There is an initial value for each field, in their order.
-Result integrate(const models::Fields& model, const std::vector<Values>& initial, const Options& options,
-                 const Output& output = {});
+Result integrate(const models::Fields& model, const std::vector<Values>& initial,
+                 const Options& options, const Output& output = {});
 
 /// A formula among these initial values is of the unknown's number i, from 1.
 Result integrate(const models::Structure& model, const Values& u, const Values& v,

@@ -68,10 +68,11 @@ Result integrate(const models::Schrodinger& model, const models::Field& re, cons
   return run(model, {{"re", values_of(re)}, {"im", values_of(im)}}, options, output);
 }
 
-Result integrate(const models::Fields& model, const std::vector<Values>& initial, const Options& options,
-                 const Output& output) {
+Result integrate(const models::Fields& model, const std::vector<Values>& initial,
+                 const Options& options, const Output& output) {
   if (initial.size() != model.fields.size())
-    throw OptionError("initial", fmt::format("has {} values for {} fields", initial.size(), model.fields.size()));
+    throw OptionError(
+        "initial", fmt::format("has {} values for {} fields", initial.size(), model.fields.size()));
   Initial named;
   for (size_t i = 0; i < initial.size(); ++i) named[model.fields[i]] = initial[i];
   return run(model, std::move(named), options, output);

@@ -68,14 +68,22 @@ Job prepare(Problem problem, Facts* facts) {
   const Kind kind = kind_of_any(problem.model);
   check_initial_names(problem.initial, kind.layout(problem.initial));
   ModelInput input{std::visit([](const auto& model) { return scope_of(model); }, problem.model),
-                   std::move(problem.initial), problem.options.time.start, facts,
-                   problem.options.time.end, problem.options.method.keep};
+                   std::move(problem.initial),
+                   problem.options.time.start,
+                   facts,
+                   problem.options.time.end,
+                   problem.options.method.keep};
   Setup setup = kind.build(input);
   if (!input.keep.empty()) {
-    throw OptionError("method.keep", fmt::format("'{}' cannot be kept; beside the energy, only the \"norm\" of a schrodinger model can", input.keep[0]));
+    throw OptionError(
+        "method.keep",
+        fmt::format(
+            "'{}' cannot be kept; beside the energy, only the \"norm\" of a schrodinger model can",
+            input.keep[0]));
   }
   if (setup.series && problem.options.method.spectral_radius < 1)
-    throw OptionError("method.spectral_radius", "must be 1 for a model in series of sines and cosines");
+    throw OptionError("method.spectral_radius",
+                      "must be 1 for a model in series of sines and cosines");
   if (setup.layout.mesh) match_mesh(setup);
   Job job =
       make_job(std::move(setup), std::move(problem.options), std::move(problem.output), input);

@@ -12,7 +12,9 @@ namespace {
 // Users give one for each entry of the table, and the integrator's state may be another.
 void tolerances_for_state(const Setup& setup, std::vector<double>& tolerances) {
   if (!setup.present || tolerances.size() < 2) return;
-  if (setup.series) throw OptionError("time.absolute_tolerance", "must be one number for a model in series of sines and cosines");
+  if (setup.series)
+    throw OptionError("time.absolute_tolerance",
+                      "must be one number for a model in series of sines and cosines");
   if (std::ssize(tolerances) != setup.layout.own_size()) {
     throw OptionError(
         "time.absolute_tolerance",

@@ -9,14 +9,17 @@ namespace {
 
 // The steps' own errors reach the shortest waves too, so only this many tolerances are the grid's
 // fault. With a fixed step there is no tolerance, and the warning is of a plainly coarse grid.
-constexpr double tolerances = 100, least_limit = 1e-10, largest_limit = 1e-3, limit_of_fixed_steps = 1e-5;
+constexpr double tolerances = 100, least_limit = 1e-10, largest_limit = 1e-3,
+                 limit_of_fixed_steps = 1e-5;
 
 }  // namespace
 
 ResolutionWatch::ResolutionWatch(const Setup& setup, const TimeOptions& time)
     : setup_(setup),
       start_(time.start),
-      limit_(is_adaptive(time) ? std::clamp(tolerances * tolerance_of(time), least_limit, largest_limit) : limit_of_fixed_steps) {}
+      limit_(is_adaptive(time)
+                 ? std::clamp(tolerances * tolerance_of(time), least_limit, largest_limit)
+                 : limit_of_fixed_steps) {}
 
 void ResolutionWatch::observe(const Integrator& integrator) {
   if (!is_needed()) return;
@@ -33,11 +36,15 @@ void ResolutionWatch::observe(const Integrator& integrator) {
 
 void ResolutionWatch::add_to(Summary& summary) const {
   if (worst_ <= limit_) return;
-  summary.warnings.push_back(fmt::format(
-      "The grid is too coarse {}: its shortest waves along {} hold up to {:.1e} of the solution, and "
-      "the error may be as large. Give more model.cells, and see that all formulas are smooth, also "
-      "across the ends of the domain.",
-      first_time_ == start_ ? "for the initial values" : fmt::format("from t = {:.4g} on", first_time_), "xyz"[axis_], worst_));
+  summary.warnings.push_back(
+      fmt::format("The grid is too coarse {}: its shortest waves along {} hold up to {:.1e} of the "
+                  "solution, and "
+                  "the error may be as large. Give more model.cells, and see that all formulas are "
+                  "smooth, also "
+                  "across the ends of the domain.",
+                  first_time_ == start_ ? "for the initial values"
+                                        : fmt::format("from t = {:.4g} on", first_time_),
+                  "xyz"[axis_], worst_));
 }
 
 void ResolutionWatch::exchange(Archive& archive) {

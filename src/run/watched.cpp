@@ -232,7 +232,8 @@ class WatchList {
   std::optional<Formula> with_derivatives(const std::string& text, const std::string& key) const {
     if (!job_.setup.series) return std::nullopt;
     Names derivatives = job_.setup.series->derivatives;
-    std::erase_if(derivatives, [&](const std::string& name) { return std::ranges::count(known_, name) > 0; });
+    std::erase_if(derivatives,
+                  [&](const std::string& name) { return std::ranges::count(known_, name) > 0; });
     const Formula formula = input_.parse(text, key, VariableList(with(known_, derivatives)));
     if (formula.degree(derivatives) == 0) return std::nullopt;
     return input_.parse(text, key, VariableList(with(with(names_.columns, derivatives), {"t"})));

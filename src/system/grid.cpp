@@ -44,8 +44,10 @@ void check_grid(const Grid& grid) {
     throw OptionError("model.domain",
                       fmt::format("a grid has 1 to 3 axes, not {}", grid.axes.size()));
   }
-  if (grid.accuracy != spectral_accuracy && (grid.accuracy < 2 || grid.accuracy > 8 || grid.accuracy % 2 != 0)) {
-    throw OptionError("model.accuracy", fmt::format("must be 2, 4, 6, 8 or \"spectral\", not {}", grid.accuracy));
+  if (grid.accuracy != spectral_accuracy &&
+      (grid.accuracy < 2 || grid.accuracy > 8 || grid.accuracy % 2 != 0)) {
+    throw OptionError("model.accuracy",
+                      fmt::format("must be 2, 4, 6, 8 or \"spectral\", not {}", grid.accuracy));
   }
   double points = 1;
   for (size_t a = 0; a < grid.axes.size(); ++a) {

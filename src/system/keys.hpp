@@ -46,8 +46,8 @@ struct Key {
     const std::vector<Label>* labels;
   };
   using Member =
-      std::variant<Special, OwnRows, Words, Walls, Accuracy, OnGrid, Labelled, Unknowns, bool*, int*, double*,
-                   std::optional<int>*, std::optional<double>*, std::string*,
+      std::variant<Special, OwnRows, Words, Walls, Accuracy, OnGrid, Labelled, Unknowns, bool*,
+                   int*, double*, std::optional<int>*, std::optional<double>*, std::string*,
                    std::array<double, 2>*, std::vector<int>*, std::vector<double>*,
                    std::vector<std::array<double, 2>>*, models::Names*, std::vector<models::Names>*,
                    SparseMatrix*, std::vector<Label>*, Mesh*, std::vector<models::Load>*,

@@ -26,7 +26,7 @@ struct ModelInput {
   double start = 0;        // the time of the initial values
   Facts* facts = nullptr;  // the input as it was understood, if anyone asks
   double end = 1;          // of the run
-  Names keep{};  // method.keep; the kind takes out those that it keeps
+  Names keep{};            // method.keep; the kind takes out those that it keeps
 
   void note(std::string label, std::string text) const;
 

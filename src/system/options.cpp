@@ -114,7 +114,8 @@ Keys keys_of(MethodOptions& method) {
   return {{"k", Key::Special{}},
           {"s", &method.s},
           {"linear", Key::choice(method.linear)},
-          {"spectral_radius", &method.spectral_radius}, {"keep", &method.keep}};
+          {"spectral_radius", &method.spectral_radius},
+          {"keep", &method.keep}};
 }
 
 Keys keys_of(SolverOptions& solver) {

@@ -24,16 +24,20 @@ class FieldModel final : public FirstOrderModel {
         loads_(field.loads),
         rate_(matrix_of(field.structure, split.quadratic, *series_, fields_)),
         quadratic_(matrix_of(split.quadratic, *series_, fields_)),
-        rest_(*series_, {split.rest, derivatives, fields_, field.structure, field.further_slopes, field.key, field.factor}) {
+        rest_(*series_, {split.rest, derivatives, fields_, field.structure, field.further_slopes,
+                         field.key, field.factor}) {
     if (!field.further_slopes.empty())
-      unconserved_.emplace(*series_, LocalDensity::Input{0, derivatives, fields_, identity_symbol(fields_), field.further_slopes, field.key});
+      unconserved_.emplace(*series_,
+                           LocalDensity::Input{0, derivatives, fields_, identity_symbol(fields_),
+                                               field.further_slopes, field.key});
     traits_ = {.rows = series_->modes() * fields_,
                .has_energy = true,
                .energy_depends_on_time = field.density.depends_on("t"),
                .degree = field.density.degree(names_of(derivatives)),
                .energy_weight = series_->grid().cell_volume()};
     for (const Formula& slope : field.further_slopes) {
-      if (slope.depends_on("t") || slope.degree(names_of(derivatives)).value_or(2) > 1) traits_.degree.reset();
+      if (slope.depends_on("t") || slope.degree(names_of(derivatives)).value_or(2) > 1)
+        traits_.degree.reset();
     }
     traits_.linear = !has_rest();
     traits_.holds_series = true;
@@ -44,13 +48,19 @@ class FieldModel final : public FirstOrderModel {
   bool has_rest() const override { return rest_.width() > 0; }
   MappedTerm* mapped_term() override { return has_rest() ? &rest_ : nullptr; }
   MappedTerm* unconserved_slopes() override { return unconserved_ ? &*unconserved_ : nullptr; }
-  void rest(std::span<const double> times, ConstColumns y, Columns r) override { rest_.apply(times, y, r); }
+  void rest(std::span<const double> times, ConstColumns y, Columns r) override {
+    rest_.apply(times, y, r);
+  }
 
   bool has_jacobian() const override { return true; }
-  const SparseMatrix* jacobian(double t, ConstColumns y) override { return &rest_.typical_jacobian(t, y); }
+  const SparseMatrix* jacobian(double t, ConstColumns y) override {
+    return &rest_.typical_jacobian(t, y);
+  }
 
   Energy energy(double t, ConstColumns state) override {
-    Energy energy = sum_energy(traits_.rows, [&](Index tile, TileEnergy& terms) { terms.add_quadratic(&quadratic_, tile, state); });
+    Energy energy = sum_energy(traits_.rows, [&](Index tile, TileEnergy& terms) {
+      terms.add_quadratic(&quadratic_, tile, state);
+    });
     return traits_.energy_weight * (energy += rest_.sum(t, state));
   }
 
@@ -61,7 +71,8 @@ class FieldModel final : public FirstOrderModel {
     known.loads = loads_;
     const Names names = coordinate_names(series_->grid());
     for (size_t a = 0; a < names.size(); ++a)
-      known.coordinates.emplace_back(names[a], Interval{series_->grid().axes[a].low, series_->grid().axes[a].high});
+      known.coordinates.emplace_back(
+          names[a], Interval{series_->grid().axes[a].low, series_->grid().axes[a].high});
     return known;
   }
 
@@ -78,7 +89,8 @@ class FieldModel final : public FirstOrderModel {
 };
 
 void check_size(const Layout& layout) {
-  const std::string what = fmt::format("{} fields on a grid of {} points", layout.fields.size(), layout.rows());
+  const std::string what =
+      fmt::format("{} fields on a grid of {} points", layout.fields.size(), layout.rows());
   if (layout.size() > std::numeric_limits<std::int32_t>::max())
     throw OptionError("model.cells", what + " are too many unknowns to number");
   constexpr double bytes_per_unknown = 200;  // ten vectors and four sparse matrices
@@ -90,19 +102,25 @@ void check_size(const Layout& layout) {
 Setup build_field(FieldInput field) {
   check_size(field.layout);
   const auto series = std::make_shared<const Series>(field.layout.grid);
-  const std::vector<Derivative> derivatives = all_derivatives(field.layout.fields, static_cast<int>(series->axes().size()));
+  const std::vector<Derivative> derivatives =
+      all_derivatives(field.layout.fields, static_cast<int>(series->axes().size()));
   for (const SymbolTerm& term : field.structure) {
     if (const std::optional<int> axis = series->axis_that_refuses(term.orders)) {
       throw OptionError("model.structure",
-                        fmt::format("the walls of the {0} axis cannot take an odd power of d_{0}; make that axis periodic", "xyz"[*axis]));
+                        fmt::format("the walls of the {0} axis cannot take an odd power of d_{0}; "
+                                    "make that axis periodic",
+                                    "xyz"[*axis]));
     }
   }
   field.density = with_sorted_derivatives(field.density, derivatives);
   EnergySplit split = split_energy(field.density, derivatives, *series, field.key);
   // The factor stands for all of the potential, so none of that may go into the linear part.
-  const EnergySplit potential = field.factor ? EnergySplit{{}, field.potential} : split_energy(field.potential, derivatives, *series, field.key);
+  const EnergySplit potential =
+      field.factor ? EnergySplit{{}, field.potential}
+                   : split_energy(field.potential, derivatives, *series, field.key);
   split.rest = split.rest + potential.rest;
-  split.quadratic.insert(split.quadratic.end(), potential.quadratic.begin(), potential.quadratic.end());
+  split.quadratic.insert(split.quadratic.end(), potential.quadratic.begin(),
+                         potential.quadratic.end());
   field.density = field.density + field.potential;
   auto model = std::make_unique<FieldModel>(series, field, derivatives, split);
   Setup setup = spectral_setup(series, std::move(field.layout), field.initial);

@@ -12,7 +12,7 @@ struct FieldInput {
   Symbol structure;
   std::vector<InitialField> initial;
   double start = 0;
-  Formula potential{};  // a further part of the density
+  Formula potential{};                    // a further part of the density
   std::vector<Formula> further_slopes{};  // for each field, or none: damping and sources
   std::vector<Formula> loads{};  // the parts of those that depend on t and the coordinates alone
 

@@ -40,7 +40,9 @@ Names note_grid(const Grid& grid, const ModelInput& input) {
     input.note(names[a], fmt::format("[{:g}, {:g}], {} cells of {:g}, {}", axis.low, axis.high,
                                      axis.cells, axis.spacing(), walls));
   }
-  input.note("accuracy", grid.accuracy == spectral_accuracy ? "spectral" : fmt::format("central differences of order {}", grid.accuracy));
+  input.note("accuracy", grid.accuracy == spectral_accuracy
+                             ? "spectral"
+                             : fmt::format("central differences of order {}", grid.accuracy));
   return names;
 }
 

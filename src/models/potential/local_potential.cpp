@@ -35,8 +35,7 @@ void LocalPotential::add_energy(Index tile, Inputs arguments, TileEnergy& energy
 }
 
 KnownFormulas::Forces LocalPotential::known_forces() const {
-  return {
-      {potential_}, arguments_, sites_.variables, may_hide_peaks(sites_)};
+  return {{potential_}, arguments_, sites_.variables, may_hide_peaks(sites_)};
 }
 
 bool LocalPotential::visit_tile(Index tile, int terms, Inputs arguments,

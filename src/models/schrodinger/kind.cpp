@@ -18,14 +18,15 @@ Kind kind_of(models::Schrodinger& model) {
          .potential = input.formula("potential", model.potential, with(place, {"rho", "t"})),
          .re = input.field("re", place),
          .im = input.field("im", place),
- .start = input.start,
- .absorption = input.formula("absorption", model.absorption, place),
- .keeps_norm = std::erase(input.keep, "norm") > 0});
+         .start = input.start,
+         .absorption = input.formula("absorption", model.absorption, place),
+         .keeps_norm = std::erase(input.keep, "norm") > 0});
   };
   return {.name = "schrodinger",
           .equation = "i psi_t = -a lap psi + (dW/drho) psi",
-          .keys = with_grid_keys(
-              model, {{"dispersion", &model.dispersion}, {"potential", &model.potential}, {"absorption", &model.absorption}}),
+          .keys = with_grid_keys(model, {{"dispersion", &model.dispersion},
+                                         {"potential", &model.potential},
+                                         {"absorption", &model.absorption}}),
           .layout = layout,
           .build = build};
 }

@@ -198,7 +198,8 @@ Setup build_schrodinger(const SchrodingerInput& schrodinger) {
   if (!std::isfinite(schrodinger.dispersion)) {
     throw OptionError("model.dispersion", fmt::format("is {}", non_finite(schrodinger.dispersion)));
   }
-  Setup setup = needs_series(schrodinger) ? build_schrodinger_field(schrodinger) : build_with_stencils(schrodinger);
+  Setup setup = needs_series(schrodinger) ? build_schrodinger_field(schrodinger)
+                                          : build_with_stencils(schrodinger);
   const Formula real = Formula::variable("re"), imaginary = Formula::variable("im");
   setup.invariants = {{"norm", real * real + imaginary * imaginary}};
   if (!schrodinger.potential.depends_on("rho") && schrodinger.potential.constant() != 0.0) {

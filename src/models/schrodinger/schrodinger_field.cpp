@@ -15,15 +15,17 @@ bool needs_series(const SchrodingerInput& model) {
 Setup build_schrodinger_field(const SchrodingerInput& model) {
   const Formula re = Formula::variable("re"), im = Formula::variable("im");
   const auto axes = static_cast<int>(model.grid.axes.size());
-  FieldInput field{.layout = Layout::of_grid({"re", "im"}, Layout::Pairing::complex, model.grid),
-                   .density = model.dispersion * (gradient_square("re", axes) + gradient_square("im", axes)),
-                   .structure = {{0, 1, {}, 0.5}, {1, 0, {}, -0.5}},
-                   .initial = {model.re, model.im},
-                   .start = model.start,
-                   .potential = model.potential.substitute("rho", re * re + im * im),
-                   .key = "model.potential"};
+  FieldInput field{
+      .layout = Layout::of_grid({"re", "im"}, Layout::Pairing::complex, model.grid),
+      .density = model.dispersion * (gradient_square("re", axes) + gradient_square("im", axes)),
+      .structure = {{0, 1, {}, 0.5}, {1, 0, {}, -0.5}},
+      .initial = {model.re, model.im},
+      .start = model.start,
+      .potential = model.potential.substitute("rho", re * re + im * im),
+      .key = "model.potential"};
   if (model.absorption.constant() != 0.0) {
-    if (model.keeps_norm) throw OptionError("method.keep", "model.absorption does not conserve the norm");
+    if (model.keeps_norm)
+      throw OptionError("method.keep", "model.absorption does not conserve the norm");
     sample(model.absorption, grid_sites(model.grid), "model.absorption");
     field.further_slopes = {2 * model.absorption * im, -2 * model.absorption * re};
   }

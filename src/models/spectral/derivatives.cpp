@@ -42,7 +42,8 @@ Names names_of(const std::vector<Derivative>& derivatives) {
   return names;
 }
 
-std::vector<Derivative> used_by(const Formula& formula, const std::vector<Derivative>& derivatives) {
+std::vector<Derivative> used_by(const Formula& formula,
+                                const std::vector<Derivative>& derivatives) {
   const Names variables = formula.variables();
   std::vector<Derivative> used;
   std::ranges::copy_if(derivatives, std::back_inserter(used), [&](const Derivative& derivative) {
@@ -84,7 +85,8 @@ SparseMatrix matrix_of(const Symbol& symbol, const Series& series, int fields) {
 }
 
 // The matrices are multiplied, and not the symbols: an odd derivative loses the shortest wave.
-SparseMatrix matrix_of(const Symbol& second, const Symbol& first, const Series& series, int fields) {
+SparseMatrix matrix_of(const Symbol& second, const Symbol& first, const Series& series,
+                       int fields) {
   const Index rows = series.modes() * fields;
   return matrix_by_rows(rows, rows, 0, [&](Index row, const auto& add) {
     for (const SymbolTerm& outer : second) {
@@ -93,7 +95,8 @@ SparseMatrix matrix_of(const Symbol& second, const Symbol& first, const Series& 
       for (const SymbolTerm& inner : first) {
         if (inner.row != outer.column || between.factor == 0) continue;
         const Series::Image image = row_of(inner, series, between.mode);
-        if (image.factor != 0) add(image.mode * fields + inner.column, between.factor * image.factor);
+        if (image.factor != 0)
+          add(image.mode * fields + inner.column, between.factor * image.factor);
       }
     }
   });

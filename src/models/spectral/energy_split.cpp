@@ -32,16 +32,18 @@ void check_mirror_images(const Formula& term, const std::vector<Derivative>& use
   for (size_t a = 0; a < series.axes().size(); ++a) {
     if (series.axes()[a].is_periodic()) continue;
     std::array<Names, 2> by_parity;
-    for (const Derivative& derivative : used) by_parity[derivative.orders[a] % 2].push_back(derivative.name);
+    for (const Derivative& derivative : used)
+      by_parity[derivative.orders[a] % 2].push_back(derivative.name);
     const double value = value_of(term, {});
     const auto notices = [&](const Names& turned) {
       return std::abs(value_of(term, turned) - value) > symmetry_rounding * std::abs(value);
     };
     const bool is_dirichlet = series.axes()[a].axis().boundary == Boundary::dirichlet;
     if (!notices(by_parity[1]) || (is_dirichlet && !notices(by_parity[0]))) continue;
-    throw OptionError(key, fmt::format("the walls of the {0} axis cannot take the term {1}, which is odd "
-                                       "in the derivatives by {0}; make that axis periodic",
-                                       "xyz"[a], term.text()));
+    throw OptionError(
+        key, fmt::format("the walls of the {0} axis cannot take the term {1}, which is odd "
+                         "in the derivatives by {0}; make that axis periodic",
+                         "xyz"[a], term.text()));
   }
 }
 

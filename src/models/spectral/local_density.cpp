@@ -17,10 +17,14 @@ std::vector<Derivative> inputs_of(const LocalDensity::Input& given) {
   std::vector<Derivative> inputs = used_by(given.density, given.derivatives);
   if (!given.further_slopes.empty() || given.factor) {
     std::erase_if(inputs, [](const Derivative& input) { return input.orders == Orders{}; });
-    inputs.insert(inputs.begin(), given.derivatives.begin(), given.derivatives.begin() + given.fields);
+    inputs.insert(inputs.begin(), given.derivatives.begin(),
+                  given.derivatives.begin() + given.fields);
   }
   if (std::ssize(inputs) <= most_inputs) return inputs;
-  throw OptionError(given.key, fmt::format("has {} fields and derivatives outside its quadratic terms; the limit is {}", inputs.size(), most_inputs));
+  throw OptionError(
+      given.key,
+      fmt::format("has {} fields and derivatives outside its quadratic terms; the limit is {}",
+                  inputs.size(), most_inputs));
 }
 
 // An odd derivative is not zero on a Dirichlet wall, so the inner points would miss a part of the
@@ -57,14 +61,19 @@ LocalDensity::LocalDensity(const Series& series, Input input)
       depends_on_time_(site_values_.formula().depends_on("t")),
       structure_(matrix_of(given_.structure, series, given_.fields)) {
   Formula density = site_values_.formula().substitute(factor_tag, 0);
-  for (size_t field = 0; field < given_.further_slopes.size(); ++field) density = density.substitute(tag_of(field), 0);
+  for (size_t field = 0; field < given_.further_slopes.size(); ++field)
+    density = density.substitute(tag_of(field), 0);
   std::vector<Formula> curvatures;
   for (int a = 0; a < width(); ++a) {
-    samplers_.emplace_back(series, grid_, inputs_[a].orders, FieldRows{inputs_[a].field, given_.fields});
-    slopes_.push_back(density.derivative(inputs_[a].name) + site_values_.formula().derivative(tag_of(a)));
+    samplers_.emplace_back(series, grid_, inputs_[a].orders,
+                           FieldRows{inputs_[a].field, given_.fields});
+    slopes_.push_back(density.derivative(inputs_[a].name) +
+                      site_values_.formula().derivative(tag_of(a)));
     for (int b = 0; b < width(); ++b) {
       const Formula curvature = slopes_[a].derivative(inputs_[b].name);
-      if (curvature.constant() == 0.0 || series.axis_that_refuses(inputs_[a].orders + inputs_[b].orders)) continue;
+      if (curvature.constant() == 0.0 ||
+          series.axis_that_refuses(inputs_[a].orders + inputs_[b].orders))
+        continue;
       curvatures.push_back(curvature);
       curved_.push_back({a, b});
     }
@@ -73,7 +82,9 @@ LocalDensity::LocalDensity(const Series& series, Input input)
   of_density_ = site_values_.compile({density, density.size_of_terms()}, arguments);
   of_slopes_ = site_values_.compile(slopes_, arguments);
   of_curvatures_ = site_values_.compile(curvatures, arguments);
-  if (given_.factor) of_factor_ = site_values_.compile({site_values_.formula().derivative(factor_tag)}, {"rho", "t"});
+  if (given_.factor)
+    of_factor_ =
+        site_values_.compile({site_values_.formula().derivative(factor_tag)}, {"rho", "t"});
 }
 
 void LocalDensity::to_points(ConstColumns y, Columns values) {
@@ -83,7 +94,8 @@ void LocalDensity::to_points(ConstColumns y, Columns values) {
 void LocalDensity::from_points(Columns values, Columns out) {
   const Columns gradient = gradient_.reserve(out.rows, out.count);
   set_zero(gradient);
-  for (int a = 0; a < width(); ++a) samplers_[a].add_transposed(values.slice(a * out.count, out.count), gradient);
+  for (int a = 0; a < width(); ++a)
+    samplers_[a].add_transposed(values.slice(a * out.count, out.count), gradient);
   for_each_tile(out.rows, [&](Index tile) {
     const Index first = tile * tile_rows, end = first + rows_in_tile(out.rows, tile);
     for (int j = 0; j < out.count; ++j) std::fill_n(out.tile(tile, j), tile_rows, 0.0);
@@ -95,24 +107,28 @@ void LocalDensity::from_points(Columns values, Columns out) {
   });
 }
 
-void LocalDensity::run(const Evaluator& formulas, int inputs, int outputs, Index tile, std::span<const double> times,
-                       const double* in, double* out) const {
+void LocalDensity::run(const Evaluator& formulas, int inputs, int outputs, Index tile,
+                       std::span<const double> times, const double* in, double* out) const {
   const auto stages = static_cast<int>(times.size());
   alignas(64) double at[(max_k + 1) * tile_rows];
-  for (int i = 0; i < stages && depends_on_time_; ++i) std::fill_n(at + i * tile_rows, tile_rows, times[i]);
+  for (int i = 0; i < stages && depends_on_time_; ++i)
+    std::fill_n(at + i * tile_rows, tile_rows, times[i]);
   std::array<const double*, SiteValues::max_arguments> arguments{};
   for (int a = 0; a < inputs; ++a) arguments[a] = in + Index{a} * stages * tile_rows;
   arguments[inputs] = at;
   std::array<double*, SiteValues::max_outputs> results{};
   for (int j = 0; j < outputs; ++j) results[j] = out + Index{j} * stages * tile_rows;
-  site_values_.evaluate(formulas, tile, stages, std::span(arguments).first(inputs + 1), std::span(results).first(outputs));
+  site_values_.evaluate(formulas, tile, stages, std::span(arguments).first(inputs + 1),
+                        std::span(results).first(outputs));
 }
 
-void LocalDensity::evaluate(Index tile, std::span<const double> times, const double* in, double* out) const {
+void LocalDensity::evaluate(Index tile, std::span<const double> times, const double* in,
+                            double* out) const {
   run(of_slopes_, width(), width(), tile, times, in, out);
 }
 
-void LocalDensity::evaluate_factor(Index tile, std::span<const double> times, const double* densities, double* out) const {
+void LocalDensity::evaluate_factor(Index tile, std::span<const double> times,
+                                   const double* densities, double* out) const {
   run(of_factor_, 1, 1, tile, times, densities, out);
 }
 
@@ -122,7 +138,8 @@ Columns LocalDensity::values_of(ConstColumns y) {
   return values;
 }
 
-void LocalDensity::for_each_tile_of(const Evaluator& formulas, int outputs, double t, ConstColumns y,
+void LocalDensity::for_each_tile_of(const Evaluator& formulas, int outputs, double t,
+                                    ConstColumns y,
                                     FunctionRef<void(Index, const double*, const double*)> visit) {
   const Columns values = values_of(y.slice(0, 1));
   alignas(64) double in[most_inputs * tile_rows], out[SiteValues::max_outputs * tile_rows];
@@ -135,9 +152,11 @@ void LocalDensity::for_each_tile_of(const Evaluator& formulas, int outputs, doub
 
 void LocalDensity::apply(std::span<const double> times, ConstColumns y, Columns out) {
   for (int j = 0; j < y.count; ++j) {
-    for_each_tile_of(of_slopes_, width(), times[j], y.slice(j, 1), [&](Index tile, const double*, const double* slopes) {
-      add_tile(1, tile_columns(slopes, width()), 0, tile_of(values_.slice(0, width()), tile));
-    });
+    for_each_tile_of(of_slopes_, width(), times[j], y.slice(j, 1),
+                     [&](Index tile, const double*, const double* slopes) {
+                       add_tile(1, tile_columns(slopes, width()), 0,
+                                tile_of(values_.slice(0, width()), tile));
+                     });
     from_points(values_.slice(0, width()), out.slice(j, 1));
   }
 }
@@ -170,22 +189,26 @@ const SparseMatrix& LocalDensity::typical_jacobian(double t, ConstColumns y) {
   Symbol hessian;
   for (int j = 0; j < count; ++j) {
     if (lows[j] <= highs[j])
-      hessian.push_back(variation_of(inputs_[curved_[j][0]], inputs_[curved_[j][1]], (lows[j] + highs[j]) / 2));
+      hessian.push_back(
+          variation_of(inputs_[curved_[j][0]], inputs_[curved_[j][1]], (lows[j] + highs[j]) / 2));
   }
   return jacobian_ = matrix_of(given_.structure, hessian, series_, given_.fields);
 }
 
 void LocalDensity::check(double t, ConstColumns y) {
-  const auto require_finite = [&](const Evaluator& formulas, int outputs, int judged, const char* what) {
+  const auto require_finite = [&](const Evaluator& formulas, int outputs, int judged,
+                                  const char* what) {
     for_each_tile_of(formulas, outputs, t, y, [&](Index tile, const double* in, const double* out) {
       for (Index r = 0; r < rows_in_tile(points(), tile); ++r) {
         for (int j = 0; j < judged; ++j) {
           if (std::isfinite(out[j * tile_rows + r])) continue;
           std::string state;
           for (int a = 0; a < width(); ++a)
-            state += fmt::format("{}{} = {:g}", a > 0 ? " and " : ", where initially ", inputs_[a].name, in[a * tile_rows + r]);
-          throw OptionError(given_.key, fmt::format("{} {} at {}{}", what, non_finite(out[j * tile_rows + r]),
-                                                    sites_.describe(tile * tile_rows + r), state));
+            state += fmt::format("{}{} = {:g}", a > 0 ? " and " : ", where initially ",
+                                 inputs_[a].name, in[a * tile_rows + r]);
+          throw OptionError(given_.key,
+                            fmt::format("{} {} at {}{}", what, non_finite(out[j * tile_rows + r]),
+                                        sites_.describe(tile * tile_rows + r), state));
         }
       }
     });
@@ -201,13 +224,15 @@ KnownFormulas::Forces LocalDensity::known_forces() {
     std::vector<double> site((width() + sites_.variables.size()) * terms);
     for (Index point = 0; point < points(); ++point) {
       for (int j = 0; j < values.count; ++j) site[j] = values[j][point];
-      for (int v = 0; v < std::ssize(sites_.variables); ++v) sites_.fill(v, point, {&site[values.count + v * terms], 1});
+      for (int v = 0; v < std::ssize(sites_.variables); ++v)
+        sites_.fill(v, point, {&site[values.count + v * terms], 1});
       if (!visit(site.data())) return;
     }
   };
   std::vector<Formula> formulas = given_.further_slopes;
   formulas.push_back(given_.density);
-  return {std::move(formulas), names_of(inputs_), sites_.variables, may_hide_peaks(sites_), visit_sites};
+  return {std::move(formulas), names_of(inputs_), sites_.variables, may_hide_peaks(sites_),
+          visit_sites};
 }
 
 }  // namespace hbvm

@@ -30,10 +30,12 @@ class LocalDensity final : public MappedTerm {
   int width() const override { return static_cast<int>(inputs_.size()); }
   void to_points(ConstColumns y, Columns values) override;
   void from_points(Columns values, Columns out) override;
-  void evaluate(Index tile, std::span<const double> times, const double* in, double* out) const override;
+  void evaluate(Index tile, std::span<const double> times, const double* in,
+                double* out) const override;
 
   bool keeps_norm() const override { return given_.factor.has_value(); }
-  void evaluate_factor(Index tile, std::span<const double> times, const double* densities, double* out) const override;
+  void evaluate_factor(Index tile, std::span<const double> times, const double* densities,
+                       double* out) const override;
 
   // The whole term, for a column of y at each time.
   void apply(std::span<const double> times, ConstColumns y, Columns out);
@@ -49,7 +51,8 @@ class LocalDensity final : public MappedTerm {
 
  private:
   Columns values_of(ConstColumns y);
-  void run(const Evaluator& formulas, int inputs, int outputs, Index tile, std::span<const double> times, const double* in, double* out) const;
+  void run(const Evaluator& formulas, int inputs, int outputs, Index tile,
+           std::span<const double> times, const double* in, double* out) const;
   void for_each_tile_of(const Evaluator& formulas, int outputs, double t, ConstColumns y,
                         FunctionRef<void(Index tile, const double* in, const double* out)> visit);
 

@@ -35,12 +35,17 @@ void Sampler::add_axis(const AxisSeries& series, const Axis& points, int order, 
     const AxisSeries::Wave wave = series.derivative(mode, order);
     const bool is_single = wave.index == 0 || (line.is_periodic && 2 * wave.index == n);
     if (is_single && wave.is_sine) continue;
-    const Index place = !wave.is_sine ? wave.index : line.is_periodic || at_centres ? n - wave.index : wave.index - 1;
+    const Index place = !wave.is_sine                    ? wave.index
+                        : line.is_periodic || at_centres ? n - wave.index
+                                                         : wave.index - 1;
     line.rows[place] = mode * row_stride;
     line.factors[place] = wave.factor / std::sqrt((is_single ? 1.0 : 2.0) * static_cast<double>(n));
     line.transposed_factors[place] = line.factors[place] * (at_centres && place == 0 ? 0.5 : 1);
   }
-  kinds_.push_back({line.is_periodic ? Transform::fourier : at_centres ? Transform::cosine : Transform::sine, size});
+  kinds_.push_back({line.is_periodic ? Transform::fourier
+                    : at_centres     ? Transform::cosine
+                                     : Transform::sine,
+                    size});
 }
 
 // visit(place, row of the state, factor)
@@ -54,7 +59,8 @@ void Sampler::for_each_place(std::vector<double> Line::*factors, const Visit& vi
     for (size_t j = 0; j < y.rows.size(); ++j, place += std::ssize(z.rows)) {
       const Index row = field_ + x.rows[i] + y.rows[j];
       const double factor = (x.*factors)[i] * (y.*factors)[j];
-      for (Index l = 0, size = std::ssize(z.rows); l < size; ++l) visit(place + l, row + rows[l], factor * last[l]);
+      for (Index l = 0, size = std::ssize(z.rows); l < size; ++l)
+        visit(place + l, row + rows[l], factor * last[l]);
     }
   }
 }
@@ -63,16 +69,20 @@ void Sampler::for_each_place(std::vector<double> Line::*factors, const Visit& vi
 template <class Task>
 void Sampler::for_each_pair(Columns values, const Task& transform) {
   const Index pairs = (values.count + 1) / 2;
-  const Index shares = values.rows >= parallel_rows && threads_ready() ? std::min(pairs, most_shares) : 1;
+  const Index shares =
+      values.rows >= parallel_rows && threads_ready() ? std::min(pairs, most_shares) : 1;
   while (std::ssize(transforms_) < shares) {
     std::vector<AxisTransform>& axes = transforms_.emplace_back();
-    for (int a = 0; a < std::ssize(kinds_); ++a) axes.emplace_back(kinds_[a], points_.stride(a), values.rows);
+    for (int a = 0; a < std::ssize(kinds_); ++a)
+      axes.emplace_back(kinds_[a], points_.stride(a), values.rows);
   }
   parallel_for(shares, shares > 1, [&](Index share) {
-    for (auto j = static_cast<int>(2 * share); j < values.count; j += static_cast<int>(2 * shares)) {
+    for (auto j = static_cast<int>(2 * share); j < values.count;
+         j += static_cast<int>(2 * shares)) {
       const bool is_alone = j + 1 == values.count;
       if (is_alone) std::ranges::fill(spare_[0], 0.0);
-      transform(transforms_[share], j, is_alone, values[j].data(), (is_alone ? spare_[0] : values[j + 1]).data());
+      transform(transforms_[share], j, is_alone, values[j].data(),
+                (is_alone ? spare_[0] : values[j + 1]).data());
     }
   });
 }
@@ -117,35 +127,43 @@ void Sampler::alternate(int axis, double* values) const {
 }
 
 void Sampler::sample(ConstColumns state, Columns values) {
-  for_each_pair(values, [&](std::vector<AxisTransform>& axes, int j, bool is_alone, double* re, double* im) {
-    for (int part = 0; part < (is_alone ? 1 : 2); ++part) {
-      for_each_place(&Line::factors, [from = state[j + part].data(), to = part == 0 ? re : im](Index place, Index row, double factor) { to[place] = factor * from[row]; });
-    }
-    for (int a = 0, count = static_cast<int>(axes.size()); a < count; ++a) {
-      const Line& line = lines_[3 - count + a];
-      if (line.is_periodic) mix_mirrored(a, false, re, im);
-      axes[a].backward(re, im);
-      for (double* part : {re, im}) {
-        if (line.alternates) alternate(a, part);
-      }
-    }
-  });
+  for_each_pair(
+      values, [&](std::vector<AxisTransform>& axes, int j, bool is_alone, double* re, double* im) {
+        for (int part = 0; part < (is_alone ? 1 : 2); ++part) {
+          for_each_place(&Line::factors, [from = state[j + part].data(), to = part == 0 ? re : im](
+                                             Index place, Index row, double factor) {
+            to[place] = factor * from[row];
+          });
+        }
+        for (int a = 0, count = static_cast<int>(axes.size()); a < count; ++a) {
+          const Line& line = lines_[3 - count + a];
+          if (line.is_periodic) mix_mirrored(a, false, re, im);
+          axes[a].backward(re, im);
+          for (double* part : {re, im}) {
+            if (line.alternates) alternate(a, part);
+          }
+        }
+      });
 }
 
 void Sampler::add_transposed(Columns values, Columns state) {
-  for_each_pair(values, [&](std::vector<AxisTransform>& axes, int j, bool is_alone, double* re, double* im) {
-    for (int a = 0, count = static_cast<int>(axes.size()); a < count; ++a) {
-      const Line& line = lines_[3 - count + a];
-      for (double* part : {re, im}) {
-        if (line.alternates) alternate(a, part);
-      }
-      axes[a].forward(re, im);
-      if (line.is_periodic) mix_mirrored(a, true, re, im);
-    }
-    for (int part = 0; part < (is_alone ? 1 : 2); ++part) {
-      for_each_place(&Line::transposed_factors, [from = part == 0 ? re : im, to = state[j + part].data()](Index place, Index row, double factor) { to[row] += factor * from[place]; });
-    }
-  });
+  for_each_pair(
+      values, [&](std::vector<AxisTransform>& axes, int j, bool is_alone, double* re, double* im) {
+        for (int a = 0, count = static_cast<int>(axes.size()); a < count; ++a) {
+          const Line& line = lines_[3 - count + a];
+          for (double* part : {re, im}) {
+            if (line.alternates) alternate(a, part);
+          }
+          axes[a].forward(re, im);
+          if (line.is_periodic) mix_mirrored(a, true, re, im);
+        }
+        for (int part = 0; part < (is_alone ? 1 : 2); ++part) {
+          for_each_place(
+              &Line::transposed_factors,
+              [from = part == 0 ? re : im, to = state[j + part].data()](
+                  Index place, Index row, double factor) { to[row] += factor * from[place]; });
+        }
+      });
 }
 
 }  // namespace hbvm

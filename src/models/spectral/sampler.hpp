@@ -25,7 +25,8 @@ class Sampler {
   void add_transposed(Columns values, Columns state);
 
  private:
-  // For each place in a line that is to be transformed: the mode that belongs there, and its factor.
+  // For each place in a line that is to be transformed: the mode that belongs there, and its
+  // factor.
   struct Line {
     std::vector<Index> rows{0};
     std::vector<double> factors{1};
@@ -34,7 +35,8 @@ class Sampler {
     bool alternates = false;  // the sign of the values, from point to point
   };
 
-  void add_axis(const AxisSeries& series, const Axis& points, int order, Index row_stride, Line& line);
+  void add_axis(const AxisSeries& series, const Axis& points, int order, Index row_stride,
+                Line& line);
   template <class Visit>
   void for_each_place(std::vector<double> Line::*factors, const Visit& visit) const;
   template <class Transform>
@@ -44,7 +46,7 @@ class Sampler {
 
   Grid points_;
   int field_;
-  std::array<Line, 3> lines_;  // the grid's axes are the last ones
+  std::array<Line, 3> lines_;                           // the grid's axes are the last ones
   std::vector<std::vector<AxisTransform>> transforms_;  // for each share of the columns, and axis
   std::vector<Eigenbasis::Factor> kinds_;
   Block spare_;  // the partner of an odd column

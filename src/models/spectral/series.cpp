@@ -27,14 +27,16 @@ double seen_angle(double angle, int accuracy) {
 AxisSeries::AxisSeries(const Axis& axis, int accuracy) : axis_(axis) {
   const Index period = is_periodic() ? axis.cells : 2 * axis.cells;
   for (Index index = 0; 2 * index <= period; ++index) {
-    const double angle = 2 * std::numbers::pi * static_cast<double>(index) / static_cast<double>(period);
+    const double angle =
+        2 * std::numbers::pi * static_cast<double>(index) / static_cast<double>(period);
     wavenumbers_.push_back(seen_angle(angle, accuracy) / axis.spacing());
   }
 }
 
 // Each derivative turns the wave by a quarter: sin, cos, −sin, −cos.
 AxisSeries::Wave AxisSeries::derivative(Index mode, int order) const {
-  const bool is_sine = is_periodic() ? mode > 0 && mode % 2 == 0 : axis_.boundary == Boundary::dirichlet;
+  const bool is_sine =
+      is_periodic() ? mode > 0 && mode % 2 == 0 : axis_.boundary == Boundary::dirichlet;
   const Index index = is_periodic() ? (mode + 1) / 2 : mode + (is_sine ? 1 : 0);
   const int quarter = (order + (is_sine ? 0 : 1)) % 4;
   return {index, quarter % 2 == 0, (quarter < 2 ? 1 : -1) * std::pow(wavenumbers_[index], order)};
@@ -48,15 +50,18 @@ Index AxisSeries::mode_of(const Wave& wave) const {
 }
 
 double AxisSeries::fineness(Index mode) const {
-  return static_cast<double>((is_periodic() ? 2 : 1) * derivative(mode, 0).index) / static_cast<double>(axis_.cells);
+  return static_cast<double>((is_periodic() ? 2 : 1) * derivative(mode, 0).index) /
+         static_cast<double>(axis_.cells);
 }
 
 Series::Series(const Grid& grid) : grid_(grid) {
   for (const Axis& axis : grid.axes) {
     if (axis.walls) {
-      throw OptionError("model.boundary",
-                        fmt::format("a series of sines or cosines needs the {} axis to be periodic, or to "
-                                    "have a dirichlet or a neumann wall at both ends", "xyz"[axes_.size()]));
+      throw OptionError(
+          "model.boundary",
+          fmt::format("a series of sines or cosines needs the {} axis to be periodic, or to "
+                      "have a dirichlet or a neumann wall at both ends",
+                      "xyz"[axes_.size()]));
     }
     axes_.emplace_back(axis, grid.accuracy);
   }

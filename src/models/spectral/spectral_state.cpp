@@ -24,13 +24,15 @@ class Converter {
 
   void to_table(std::span<const double> state, std::span<double> table) {
     for (Index field = 0; field < std::ssize(samplers_); ++field)
-      samplers_[field].sample({state.data(), std::ssize(state), 1}, {&table[field * modes_], modes_, 1});
+      samplers_[field].sample({state.data(), std::ssize(state), 1},
+                              {&table[field * modes_], modes_, 1});
   }
 
   std::vector<double> to_state(std::vector<double> table) {
     std::vector<double> state(table.size());
     for (Index field = 0; field < std::ssize(samplers_); ++field)
-      samplers_[field].add_transposed({&table[field * modes_], modes_, 1}, {state.data(), std::ssize(state), 1});
+      samplers_[field].add_transposed({&table[field * modes_], modes_, 1},
+                                      {state.data(), std::ssize(state), 1});
     return state;
   }
 
@@ -42,7 +44,8 @@ class Converter {
 // The integral of a density with derivatives, from a table.
 class Integral {
  public:
-  Integral(std::shared_ptr<const Series> series, const Formula& density, std::vector<Derivative> derivatives, int fields)
+  Integral(std::shared_ptr<const Series> series, const Formula& density,
+           std::vector<Derivative> derivatives, int fields)
       : series_(std::move(series)),
         converter_(*series_, fields),
         density_(*series_, {density, std::move(derivatives), fields, {}, {}, "invariants"}) {}
@@ -91,18 +94,26 @@ Setup spectral_setup(const std::shared_ptr<const Series>& series, Layout layout,
   const Sites points = grid_sites(series->grid());
   std::vector<double> table(points.count * fields);
   for (int field = 0; field < fields; ++field)
-    sample(initial[field], points, "initial." + layout.fields[field], std::span(table).subspan(field * points.count, points.count));
+    sample(initial[field], points, "initial." + layout.fields[field],
+           std::span(table).subspan(field * points.count, points.count));
   const auto converter = std::make_shared<Converter>(*series, fields);
-  const std::vector<Derivative> derivatives = all_derivatives(layout.fields, static_cast<int>(series->axes().size()));
+  const std::vector<Derivative> derivatives =
+      all_derivatives(layout.fields, static_cast<int>(series->axes().size()));
 
   Setup setup{.initial = converter->to_state(std::move(table)), .layout = std::move(layout)};
-  setup.present = [converter](double /*t*/, std::span<const double> state, std::span<double> out) { converter->to_table(state, out); };
+  setup.present = [converter](double /*t*/, std::span<const double> state, std::span<double> out) {
+    converter->to_table(state, out);
+  };
   SeriesQuantities& quantities = setup.series.emplace();
   if (series->grid().accuracy == spectral_accuracy)
-    quantities.shortest_part = [series](int axis, std::span<const double> state) { return shortest_part(*series, axis, state); };
+    quantities.shortest_part = [series](int axis, std::span<const double> state) {
+      return shortest_part(*series, axis, state);
+    };
   quantities.derivatives = names_of(std::vector(derivatives.begin() + fields, derivatives.end()));
-  quantities.integral_of = [series, derivatives, fields](const Formula& density) -> SeriesQuantities::OfTable {
-    const auto integral = std::make_shared<Integral>(series, with_sorted_derivatives(density, derivatives), derivatives, fields);
+  quantities.integral_of = [series, derivatives,
+                            fields](const Formula& density) -> SeriesQuantities::OfTable {
+    const auto integral = std::make_shared<Integral>(
+        series, with_sorted_derivatives(density, derivatives), derivatives, fields);
     return [integral](double t, std::span<const double> values) { return (*integral)(t, values); };
   };
   return setup;

@@ -15,20 +15,24 @@ void refuse(bool is_wrong, const char* key, const char* cause) {
 
 void check_medium(const WaveInput& wave) {
   refuse(!wave.speed_values.empty(), "model.speed", "it must be a smooth formula");
-  refuse(!wave.density_values.empty() || !(wave.density.constant() > 0), "model.density", "it must be a positive constant");
+  refuse(!wave.density_values.empty() || !(wave.density.constant() > 0), "model.density",
+         "it must be a positive constant");
   refuse(wave.boundary_value.constant() != 0.0, "model.boundary_value", "it must be 0");
   const std::vector<double> speeds = sample(wave.speed, grid_sites(wave.grid), "model.speed");
-  if (std::ranges::min(speeds) <= 0) throw OptionError("model.speed", "must be positive everywhere");
+  if (std::ranges::min(speeds) <= 0)
+    throw OptionError("model.speed", "must be positive everywhere");
 }
 
 }  // namespace
 
 Setup build_spectral_wave(const WaveInput& wave) {
-  if (ranks().distributed()) throw OptionError("model.accuracy", "hbvm-mpi has no spectral grids; use hbvm");
+  if (ranks().distributed())
+    throw OptionError("model.accuracy", "hbvm-mpi has no spectral grids; use hbvm");
   check_medium(wave);
   const double density = wave.density.constant().value_or(1);
   const Formula v = Formula::variable("v");
-  const Formula strain = wave.speed * wave.speed * gradient_square("u", static_cast<int>(wave.grid.axes.size()));
+  const Formula strain =
+      wave.speed * wave.speed * gradient_square("u", static_cast<int>(wave.grid.axes.size()));
   FieldInput field{.layout = Layout::of_grid({"u", "v"}, Layout::Pairing::motion, wave.grid),
                    .density = density / 2 * (v * v + strain),
                    .structure = {{0, 1, {}, 1 / density}, {1, 0, {}, -1 / density}},

@@ -75,7 +75,8 @@ void BlockNorm::reduce(ConstColumns x, std::span<double> out) {
   if (by_field_ && interleaved() > 1) {
     std::ranges::fill(out, 0.0);
     for (Index row = 0; row < x.rows; row += interleaved()) {
-      for (int field = 0; field < interleaved(); ++field) out[field] += std::pow(x[0][row + field], 2);
+      for (int field = 0; field < interleaved(); ++field)
+        out[field] += std::pow(x[0][row + field], 2);
     }
     for (double& square : out) square = std::sqrt(square);
     return;

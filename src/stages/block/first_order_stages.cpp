@@ -50,7 +50,7 @@ FirstOrderStages::FirstOrderStages(Model& model, StepState& state, int s,
       assembled_(assembles(model_, shares(), s, options)),
       sparse_(make_pencil(rows(), 1, pencil_terms(model_))),
       matrix_free_(model_),
- mapped_(model_.mapped_term()) {}
+      mapped_(model_.mapped_term()) {}
 
 void FirstOrderStages::expand_displaced(ConstColumns x, double displacement, Columns out) const {
   for_each_tile(rows(), [&](Index tile) {
@@ -91,7 +91,8 @@ void FirstOrderStages::equations_tile(Index tile, ConstColumns x, bool whole, Co
 
 void FirstOrderStages::prepare() {
   if (const Operator* linear = model_.linear_part()) linear->gather(state_and_unknowns());
-  if (mapped_ != nullptr) return projection_.compute(*mapped_, method(), times(), state_and_unknowns());
+  if (mapped_ != nullptr)
+    return projection_.compute(*mapped_, method(), times(), state_and_unknowns());
   if (!model_.has_rest()) return;
   const Columns stages = stages_.reserve(rows(), method().k);
   expand(state_and_unknowns(), true, stages);
@@ -124,7 +125,8 @@ double FirstOrderStages::work() const {
   MappedTerm* slopes = model_.unconserved_slopes();
   if (slopes == nullptr) return 0;
   projection_.compute(*slopes, method(), times(), state_and_unknowns());
-  return -model_.traits().energy_weight * dot(projection_.coefficients().slice(0, method().s), unknowns());
+  return -model_.traits().energy_weight *
+         dot(projection_.coefficients().slice(0, method().s), unknowns());
 }
 
 bool FirstOrderStages::linearise(double t, ConstColumns state, double shift) {

@@ -18,14 +18,16 @@ double* tile_buffer(Index columns) {
 }
 
 void project_at_nodes(const MappedTerm& term, const Coefficients& method,
-                      std::span<const double> times, Index tile, ConstColumns values, Columns result) {
+                      std::span<const double> times, Index tile, ConstColumns values,
+                      Columns result) {
   const int width = term.width(), s = method.s, k = method.k, count = values.count / width;
   const Columns both = tile_columns(tile_buffer(2 * Index{width} * k), 2 * width * k);
   const Columns in = both.slice(0, width * k), out = both.slice(width * k, width * k);
   for (int a = 0; a < width; ++a)
     expand_tile(method, 0, 1, 1, values.slice(a * count, count), in.slice(a * k, k));
   term.evaluate(tile, times, in.data, out.data);
-  for (int a = 0; a < width; ++a) project_tile(method, 1, out.slice(a * k, k), result.slice(a * s, s));
+  for (int a = 0; a < width; ++a)
+    project_tile(method, 1, out.slice(a * k, k), result.slice(a * s, s));
 }
 
 // Collocation at the s Gauss nodes keeps the norm under any real factor w. Let ρ be the polynomial
@@ -34,13 +36,17 @@ void project_at_nodes(const MappedTerm& term, const Coefficients& method,
 class NormKeepingProjection {
  public:
   explicit NormKeepingProjection(const Coefficients& method)
-      : method_(method), gauss_(coefficients(method.s, method.s)), at_nodes_(gauss_.values.transposed()) {}
+      : method_(method),
+        gauss_(coefficients(method.s, method.s)),
+        at_nodes_(gauss_.values.transposed()) {}
 
-  void operator()(const MappedTerm& term, std::span<const double> times, Index tile, ConstColumns values, Columns result) const {
+  void operator()(const MappedTerm& term, std::span<const double> times, Index tile,
+                  ConstColumns values, Columns result) const {
     const int s = method_.s, k = method_.k, count = 5 * s + 1 + 2 * k;
     const Columns all = tile_columns(tile_buffer(count), count);
     const Columns psi = all.slice(0, 2 * s), work = all.slice(2 * s, s), rate = all.slice(3 * s, s);
-    const Columns density = all.slice(4 * s, s + 1), at_stages = all.slice(5 * s + 1, k), factors = all.slice(5 * s + 1 + k, k);
+    const Columns density = all.slice(4 * s, s + 1), at_stages = all.slice(5 * s + 1, k),
+                  factors = all.slice(5 * s + 1 + k, k);
     clear_padding(0, all.slice(3 * s, 2 * s + 1));
     for (const int part : {0, 1}) {
       const ConstColumns x = values.slice(part * (s + 1), s + 1);

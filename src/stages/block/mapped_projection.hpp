@@ -9,8 +9,8 @@ namespace hbvm {
 class MappedProjection {
  public:
   // x is (y, Z).
-  void compute(MappedTerm& term, const Coefficients& method,
-               std::span<const double> times, ConstColumns x);
+  void compute(MappedTerm& term, const Coefficients& method, std::span<const double> times,
+               ConstColumns x);
 
   ConstColumns coefficients() const { return result_; }
 
