@@ -126,7 +126,11 @@ def test_a_nonlinear_beam_is_half_of_a_periodic_one():
 
 
 def test_a_weak_field_has_the_tolerance_too():
-    model = {"fields": ["a", "b"], "H": "(a^2 + 20 * b^2) / 2", "structure": [["d_x", 0], [0, "d_x"]]}
+    model = {
+        "fields": ["a", "b"],
+        "H": "(a^2 + 20 * b^2) / 2",
+        "structure": [["d_x", 0], [0, "d_x"]],
+    }
     model |= {"domain": [[0, "2 * pi"]], "cells": [16], "boundary": "periodic"}
     result = run(model, {"a": "sin(x)", "b": "1e-6 * sin(3 * x)"}, 2, tolerance=1e-6)
     (x,) = points(result)
@@ -140,11 +144,11 @@ def test_invariants_probes_and_events_see_the_grid():
         10,
         invariants={"slope": "u_x^2", "centre": "x * u", "mass": "u"},
         probes=[[7.5]],
-        events=[hbvm.Event("centre / mass - 4")],
+        events=[hbvm.Event("centre / mass - 4", "past")],
     )
     assert result.summary["invariants"]["slope"]["final"] == pytest.approx(2 / 15, rel=1e-7)
     assert result.summary["peaks"]["u(7.5)"]["t"] == pytest.approx(7.5, abs=1e-3)
-    assert result.events[0].t == pytest.approx(4, abs=1e-6)
+    assert result.events["past"].t == pytest.approx([4], abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -188,7 +192,9 @@ def test_a_driven_spectral_wave_balances_its_work(damping):
     model |= {"source": source, "damping": f"{damping} * cos(x)^2"}
     result = run(model, {"u": "sin(x)"}, 3, tolerance=1e-10)
     (x,) = points(result)
-    assert_allclose(result.final.ravel(), np.r_[np.cos(6) * np.sin(x), -2 * np.sin(6) * np.sin(x)], atol=1e-8)
+    assert_allclose(
+        result.final.ravel(), np.r_[np.cos(6) * np.sin(x), -2 * np.sin(6) * np.sin(x)], atol=1e-8
+    )
     assert_energy_kept(result)
 
 
@@ -204,7 +210,12 @@ def test_absorption_is_a_rate_of_decay():
 @pytest.mark.parametrize("boundary", ["periodic", "dirichlet", "neumann"])
 @pytest.mark.parametrize("accuracy", [2, 6])
 def test_series_give_what_differences_give(boundary, accuracy):
-    model = {"kind": "schrodinger", "potential": "x * rho - rho^2", "domain": [[-2, 3]], "cells": [24]}
+    model = {
+        "kind": "schrodinger",
+        "potential": "x * rho - rho^2",
+        "domain": [[-2, 3]],
+        "cells": [24],
+    }
     model |= {"boundary": boundary, "accuracy": accuracy}
     start = {"re": "exp(-x^2)", "im": "x / 4"}
     plain, kept = (run(model, start, 0.5, tolerance=1e-11, keep=keep) for keep in ([], ["norm"]))
@@ -229,3 +240,43 @@ def test_the_norm_and_the_energy_are_kept_together_at_full_order(s, potential):
 def test_what_cannot_be_kept_is_refused():
     with pytest.raises(hbvm.InputError, match="method.keep"):
         run(kdv(), SOLITON, 1, keep=["norm"])
+
+
+STRING = {"domain": [[0, "pi"]], "cells": [16]}
+AS_FIELD = STRING | {"fields": ["u", "v"], "H": "(v^2 + u_x^2) / 2 - u * sin(x) * push"}
+AS_WAVE = STRING | {"kind": "wave", "accuracy": "spectral", "source": "sin(x) * push"}
+
+
+@pytest.mark.parametrize("model", [AS_FIELD, AS_WAVE], ids=["field", "wave"])
+@pytest.mark.parametrize("at", [0.01, 1.7, 6.3])
+def test_pulses_and_jumps_in_time_are_found(model, at):
+    width = 1e-3
+    pushes = {
+        f"exp(-((t - {at}) / {width})^2)": np.sqrt(np.pi)
+        * width
+        * np.exp(-(width**2) / 4)
+        * np.sin(9 - at),
+        f"step(t - {at})": 1 - np.cos(9 - at),
+    }
+    for push, amplitude in pushes.items():
+        problem = {"model": {"kind": "field"} | model, "definitions": {"push": push}}
+        result = hbvm.run(problem, end=9)
+        assert_allclose(result.final[:15], amplitude * np.sin(*points(result)), rtol=1e-6)
+
+
+def test_a_state_of_rest_takes_few_steps():
+    problem = {"model": AS_WAVE | {"potential": "u^4 / 4", "source": "sin(x) + sin(x)^3"}}
+    result = hbvm.run(problem | {"initial": {"u": "sin(x)"}}, end=50)
+    assert_allclose(result.final[:15], np.sin(*points(result)), atol=1e-12)
+    assert result.summary["time"]["steps"] < 200
+
+
+def test_a_resumed_run_and_more_threads_give_the_same_bits(tmp_path):
+    model = {"fields": ["u", "p"], "H": "(p^2 + u_x^2 + u_y^2) / 2 - cos(u)", "cells": [64, 80]}
+    model |= {"domain": [[-9, 9]] * 2, "boundary": ["periodic", "neumann"]}
+    start, settings = {"u": "exp(-(x^2 + y^2) / 2)"}, {"step": 0.25, "s": 3}
+    whole = run(model, start, 1, threads=1, **settings)
+    run(model, start, 0.5, out=tmp_path / "run", threads=2, **settings)
+    resumed = run(model, start, 1, out=tmp_path / "run", resume=True, threads=2, **settings)
+    np.testing.assert_array_equal(resumed.final, whole.final)
+    assert (tmp_path / "run" / "report.html").exists()

@@ -33,6 +33,7 @@ BASES = {
     "wave": (GRID | {"potential": "u^4"}, {"u": "sin(pi * x) * exp(x)"}),
     "schrodinger": (GRID | {"cells": [6]}, {"re": "sin(pi * x)", "im": [1, 0, 0, 0, 1]}),
     "structure": ({"stiffness": SPRINGS, "potential": "u^4"}, {"u": "i / 3", "v": 1}),
+    "field": (GRID | {"fields": ["a", "b"], "H": "a_x^2 + b^2 + a^4"}, {"a": "sin(pi * x)"}),
     "linear": ({"matrix": Matrix([[0, 1], [-1, 0]])}, {"y": [1, 0]}),
     "hamiltonian": ({"q": ["q"], "p": ["p"], "H": "p^2 / 2 - cos(q)"}, {"q": 2, "p": 0}),
     "particles": ({"bodies": BODIES, "pair": "-m1 * m2 / r"}, {}),
@@ -58,6 +59,7 @@ KEYS = {
     "method.k": Key("ode", 20),
     "method.linear": Key("linear", "exact", cpp="method.linear = LinearPart::exact"),
     "method.spectral_radius": Key("structure", 0.5),
+    "method.keep": Key("schrodinger", ["norm"], others=("schrodinger.potential",)),
     "method.s": Key("ode", 2),
     "solver.nonlinear": Key(
         "wave", "newton-krylov", "solver.nonlinear = Nonlinear::newton_krylov", (STEP,)
@@ -105,6 +107,14 @@ KEYS = {
     "schrodinger.accuracy": Key("schrodinger", 4),
     "schrodinger.dispersion": Key("schrodinger", 0.1),
     "schrodinger.potential": Key("schrodinger", "rho^2"),
+    "schrodinger.absorption": Key("schrodinger", "x"),
+    "field.domain": Key("field", [[0, 2]]),
+    "field.cells": Key("field", [12]),
+    "field.boundary": Key("field", ["neumann"]),
+    "field.accuracy": Key("field", 4),
+    "field.fields": Key("field", ["b", "a"]),
+    "field.H": Key("field", "a_x^2 + b^2"),
+    "field.structure": Key("field", [["0", "2"], ["-2", "0"]]),
     "structure.stiffness": Key("structure", Matrix([[3, 0, 0], [0, 2, 1], [0, 1, 2]])),
     "structure.mass": Key("structure", SPRINGS),
     "structure.damping": Key("structure", SPRINGS),
@@ -253,6 +263,10 @@ def in_cpp(value):
     return f"matrix({text})" if isinstance(value, Matrix) else text
 
 
+def struct(kind):
+    return "models::" + ("Fields" if kind == "field" else kind.title())
+
+
 def statement(name):
     table, _, member = name.partition(".")
     owner = "model" if table in BASES else table
@@ -268,11 +282,11 @@ def from_cpp(cpp_project):  # noqa: F811
             f'{{"{name}", Values{_braced(value)}}}' for name, value in initial.items()
         )
         lines.append(
-            f"const Problem {kind} = [] {{ models::{kind.title()} model; {members}"
+            f"const Problem {kind} = [] {{ {struct(kind)} model; {members}"
             f"return Problem{{model, {{{values}}}}}; }}();"
         )
     lines += [
-        f"run<models::{kind.title()}>({kind}, [](auto& model, auto& options, auto& output) {{\n"
+        f"run<{struct(kind)}>({kind}, [](auto& model, auto& options, auto& output) {{\n"
         "auto &time = options.time; auto &method = options.method; auto &solver = options.solver;\n"
         + "".join(f"{statement(name)};\n" for name in keys)
         + "});"

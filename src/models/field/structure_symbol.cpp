@@ -4,6 +4,7 @@
 
 #include <cmath>
 #include <map>
+#include <utility>
 
 #include "base/option_error.hpp"
 
@@ -16,16 +17,22 @@ constexpr double skew_rounding = 1e-14;
 using Polynomial = std::map<Orders, double>;
 
 // By Taylor's formula, one axis after another.
-void collect(Formula formula, const Names& variables, size_t axis, Orders orders,
-             Polynomial& polynomial) {
-  if (axis == variables.size()) {
-    if (formula.constant() != 0.0) polynomial[orders] = formula.constant().value_or(NAN);
-    return;
+Polynomial coefficients_of(const Formula& formula, const Names& variables) {
+  std::map<Orders, Formula> parts{{{}, formula}};
+  for (size_t axis = 0; axis < variables.size(); ++axis) {
+    for (const auto& [found, whole] : std::exchange(parts, {})) {
+      Orders orders = found;
+      for (Formula part = whole; part.constant() != 0.0 && orders.at(axis) <= highest_power;) {
+        parts[orders] = part.substitute(variables[axis], 0);
+        part = part.derivative(variables[axis]) / ++orders.at(axis);
+      }
+    }
   }
-  for (const int degree = formula.degree({variables[axis]}).value_or(0); orders[axis] <= degree;) {
-    collect(formula.substitute(variables[axis], 0), variables, axis + 1, orders, polynomial);
-    formula = formula.derivative(variables[axis]) / ++orders[axis];
+  Polynomial polynomial;
+  for (const auto& [orders, part] : parts) {
+    if (part.constant() != 0.0) polynomial[orders] = part.constant().value_or(NAN);
   }
+  return polynomial;
 }
 
 Polynomial polynomial_of(const std::string& text, const std::string& key, int axes,
@@ -37,8 +44,7 @@ Polynomial polynomial_of(const std::string& text, const std::string& key, int ax
     throw OptionError(key,
                       fmt::format("must be a polynomial of d_x, d_y and d_z, of degree {} at most",
                                   highest_power));
-  Polynomial polynomial;
-  collect(formula, variables, 0, {}, polynomial);
+  Polynomial polynomial = coefficients_of(formula, variables);
   for (const auto& [orders, factor] : polynomial) {
     if (!std::isfinite(factor)) throw OptionError(key, "is not finite");
   }

@@ -75,7 +75,11 @@ LocalDensity::LocalDensity(const Series& series, Input input)
           series.axis_that_refuses(inputs_[a].orders + inputs_[b].orders))
         continue;
       curvatures.push_back(curvature);
-      curved_.push_back({a, b});
+      // The middle bounds the error everywhere, as a stiff coefficient or a trap needs. But the
+      // mean is the background's, in which the fast waves that leave a pulse spend their time.
+      const bool is_stiff = inputs_[a].orders != Orders{} && inputs_[b].orders != Orders{};
+      const bool is_of_place = used_by(curvature, inputs_).size() < curvature.variables().size();
+      curved_.push_back({a, b, is_stiff || is_of_place});
     }
   }
   const Names arguments = with(names_of(inputs_), {"t"});
@@ -176,11 +180,12 @@ Energy LocalDensity::sum(double t, ConstColumns y) {
 
 const SparseMatrix& LocalDensity::typical_jacobian(double t, ConstColumns y) {
   const auto count = static_cast<int>(curved_.size());
-  std::vector<double> lows(count, INFINITY), highs(count, -INFINITY);
+  std::vector<double> lows(count, INFINITY), highs(count, -INFINITY), sums(count);
   for_each_tile_of(of_curvatures_, count, t, y, [&](Index tile, const double*, const double* out) {
     for (int j = 0; j < count; ++j) {
       for (const double value : std::span(out + j * tile_rows, rows_in_tile(points(), tile))) {
         if (!std::isfinite(value)) continue;
+        sums[j] += value;
         lows[j] = std::min(lows[j], value);
         highs[j] = std::max(highs[j], value);
       }
@@ -188,9 +193,11 @@ const SparseMatrix& LocalDensity::typical_jacobian(double t, ConstColumns y) {
   });
   Symbol hessian;
   for (int j = 0; j < count; ++j) {
+    const auto [first, second, takes_middle] = curved_[j];
+    const double typical =
+        takes_middle ? (lows[j] + highs[j]) / 2 : sums[j] / static_cast<double>(points());
     if (lows[j] <= highs[j])
-      hessian.push_back(
-          variation_of(inputs_[curved_[j][0]], inputs_[curved_[j][1]], (lows[j] + highs[j]) / 2));
+      hessian.push_back(variation_of(inputs_[first], inputs_[second], typical));
   }
   return jacobian_ = matrix_of(given_.structure, hessian, series_, given_.fields);
 }

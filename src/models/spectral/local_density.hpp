@@ -42,14 +42,19 @@ class LocalDensity final : public MappedTerm {
 
   Energy sum(double t, ConstColumns y);
 
-  // The term's Jacobian, with each coefficient replaced by the middle of its range over the grid.
-  // So it keeps the modes apart, and no coefficient differs from it by more than it must.
+  // The term's Jacobian, with each coefficient replaced by one number, so that it keeps the modes
+  // apart.
   const SparseMatrix& typical_jacobian(double t, ConstColumns y);
 
   void check(double t, ConstColumns y);  // throws OptionError unless it and its slopes are finite
   KnownFormulas::Forces known_forces();
 
  private:
+  struct Curvature {
+    int first, second;  // of the inputs
+    bool takes_middle;  // of its range over the grid, and not its mean
+  };
+
   Columns values_of(ConstColumns y);
   void run(const Evaluator& formulas, int inputs, int outputs, Index tile,
            std::span<const double> times, const double* in, double* out) const;
@@ -65,7 +70,7 @@ class LocalDensity final : public MappedTerm {
   SiteValues site_values_;
   bool depends_on_time_;
   Evaluator of_density_, of_slopes_, of_curvatures_, of_factor_;
-  std::vector<std::array<int, 2>> curved_;  // the pairs of inputs that have a curvature
+  std::vector<Curvature> curved_;
   std::vector<Sampler> samplers_;
   SparseMatrix structure_, jacobian_;
   Block values_, gradient_;

@@ -12,6 +12,8 @@ void BlockStepper::aim_at(const Tolerance& tolerance, double t) {
   measure_.aim_at(tolerance, t, traits.measure, passive);
   if (stages_->order() == 2 && traits.callbacks == Model::Callbacks::all && !traits.linear_callback)
     solver_.iteration().spare_evaluations();
+  // Without exact products Newton-Krylov costs several times as much for a unit of time.
+  if (traits.holds_series) solver_.prefer_shorter_steps();
 }
 
 // x ← M⁻¹ x on the modes that the step resolves, and far less on stiff ones: the trailing corner of

@@ -109,8 +109,8 @@ Failure StageSolver::escalate() {
   iterations_ = 0;
   const bool linear = stages_.model().traits().linear;
   const Nonlinear strongest = options_.nonlinear != Nonlinear::automatic ? options_.nonlinear
-                              : linear ? Nonlinear::simplified_newton
-                                       : Nonlinear::newton_krylov;
+                              : linear || prefers_shorter_steps_ ? Nonlinear::simplified_newton
+                                                                 : Nonlinear::newton_krylov;
   const auto attempt = [&](Nonlinear kind) {
     if (linearisation_.needs_choice() && kind != Nonlinear::fixed_point)
       linearisation_.use(equation_of(plan_solvers(stages_, options_, h, expected_steps_)));

@@ -26,6 +26,9 @@ class StageSolver {
   // Whether the last solve showed the pencil to be close to the true Jacobian.
   bool was_fast() const;
   bool uses(Nonlinear kind) const { return escalation_.current == kind; }
+  // To Newton-Krylov, where simplified Newton fails.
+  void prefer_shorter_steps() { prefers_shorter_steps_ = true; }
+
   bool spares_evaluations() const { return iteration_.spares_evaluations(); }
   bool has_small_rows() const { return polishes_ > 1; }
 
@@ -54,7 +57,8 @@ class StageSolver {
   double expected_steps_ = 1;
   double fixed_point_budget_ = INFINITY;
   bool retrying_ = false;  // the last solve was not accepted
-  int iterations_ = 0;     // of this step, failed attempts included
+  bool prefers_shorter_steps_ = false;
+  int iterations_ = 0;  // of this step, failed attempts included
 };
 
 }  // namespace hbvm
