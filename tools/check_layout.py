@@ -30,7 +30,7 @@ LAYERS = [
 # These see a model only through system/.
 BLIND_TO_MODELS = {"stages", "integrate"}
 # The folders of src/models that any kind may use, and the one kind that builds on another.
-SHARED_BY_KINDS = {"grid", "potential"}
+SHARED_BY_KINDS = {"grid", "potential", "spectral"}
 KIND_USES_KIND = {("callbacks", "structure")}
 MOST_FILES = 32
 # Folders of tests/ that mirror nothing in src/.

@@ -1,7 +1,7 @@
-#include "models/field/field.hpp"
 #include "models/field/structure_symbol.hpp"
 #include "models/grid/grid_keys.hpp"
-#include "models/named/named_systems.hpp"
+#include "models/spectral/field_model.hpp"
+#include "system/variable_names.hpp"
 
 namespace hbvm {
 namespace {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "system/setup.hpp"
+#include "system/variable_names.hpp"
 
 // Systems of named variables. Their formulas may also use t.
 namespace hbvm {
@@ -10,11 +11,6 @@ struct NamedState {
   std::vector<double> values;
   double time = 0;
 };
-
-// Throws OptionError unless these are names that a formula can use, and none is given twice or is
-// among those `taken`.
-void check_variable_names(const std::vector<std::string>& names, const std::string& key,
-                          const std::vector<std::string>& taken = {});
 
 // q' = ∂H/∂p, p' = −∂H/∂q. The variables are the q, then the p, as this gives them.
 std::vector<std::string> canonical_variables(const std::vector<std::string>& q,

@@ -1,6 +1,6 @@
 #include "models/schrodinger/schrodinger_field.hpp"
 
-#include "models/field/field.hpp"
+#include "models/spectral/field_model.hpp"
 #include "system/checks.hpp"
 #include "system/sites.hpp"
 

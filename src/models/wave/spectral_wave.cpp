@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "models/field/field.hpp"
+#include "models/spectral/field_model.hpp"
 #include "system/checks.hpp"
 #include "system/sites.hpp"
 
@@ -26,7 +26,7 @@ void check_medium(const WaveInput& wave) {
 }  // namespace
 
 Setup build_spectral_wave(const WaveInput& wave) {
-  if (ranks().distributed())
+  if (total_rows(wave.grid.points()) > wave.grid.points())
     throw OptionError("model.accuracy", "hbvm-mpi has no spectral grids; use hbvm");
   check_medium(wave);
   const double density = wave.density.constant().value_or(1);

@@ -1,4 +1,4 @@
-#include "models/field/field.hpp"
+#include "models/spectral/field_model.hpp"
 
 #include <fmt/core.h>
 
