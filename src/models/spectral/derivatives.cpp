@@ -22,8 +22,8 @@ Series::Image row_of(const SymbolTerm& term, const Series& series, Index mode) {
 }  // namespace
 
 std::vector<Derivative> all_derivatives(const Names& fields, int axes) {
-  std::vector<Derivative> all;
-  for (int field = 0; field < std::ssize(fields); ++field) all.push_back({fields[field], field});
+  std::vector<Derivative> all(fields.size());
+  for (int field = 0; field < std::ssize(fields); ++field) all[field] = {fields[field], field};
   for (size_t i = 0; i < all.size() && total(all[i].orders) < highest_order; ++i) {
     for (int a = 0; a < axes; ++a) {
       Derivative next = all[i];
