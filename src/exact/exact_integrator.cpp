@@ -31,6 +31,18 @@ std::unique_ptr<Recurrence> recurrence_of(LinearSystem& system, int threads) {
   return oscillates ? Recurrence::of(system) : nullptr;
 }
 
+// The stiffness of a mode that only K's rounding seems to have made unstable, or 0. Over the run
+// it changes the mode's motion by about k · span² / 2.
+double unstable_rigid_mode(const ModalSystem& modes, LinearSystem& system,
+                           const TimeOptions& time) {
+  constexpr double printed_digits = 1e-6, noticeable = 1e-3;
+  if (modes.stiffnesses.empty() || system.springs()) return 0;
+  const double least = std::ranges::min(modes.stiffnesses);
+  const bool matters =
+      -least * std::pow(time.end - time.start, 2) / 2 > std::max(noticeable, tolerance_of(time));
+  return matters && -least < printed_digits * std::pow(system.typical_frequency(), 2) ? least : 0;
+}
+
 const MotionForms* forms_of(const Model& model) {
   const auto* structure = dynamic_cast<const StructureModel*>(&model);
   return structure != nullptr && structure->gauges() != nullptr ? &structure->gauges()->forms()
@@ -121,6 +133,8 @@ void ExactIntegrator::make_leg(const std::function<bool()>& goes_on) try {
 // or else on the whole system if the run has not begun.
 std::unique_ptr<Leg> ExactIntegrator::leg_in(const Outset& outset, KeptSpace space) {
   largest_basis_ = std::max(largest_basis_, space.basis->size());
+  rounded_stiffness_ =
+      std::min(rounded_stiffness_, unstable_rigid_mode(space.system, system_, options_.time));
   const double loss = system_.springs() ? 0 : rounding_loss(outset, space.system, space.end);
   const bool is_spoilt =
       !(loss <= std::clamp(tolerance_of(options_.time), harmless_loss, lost_energy));
@@ -292,6 +306,13 @@ Summary ExactIntegrator::summary() const {
         system_.order() == 2
             ? fmt::format("errors are {:.1e} in u and {:.1e} in v", errors_[0], errors_[1])
             : fmt::format("error is {:.1e}", errors_[0])));
+  }
+  if (rounded_stiffness_ < 0) {
+    result.warnings.push_back(fmt::format(
+        "The stiffness is slightly indefinite: a mode has omega^2 = {:.2g}, and grows. If this is "
+        "a "
+        "free body, its matrix has too few digits for so long a run; export more, or hold it.",
+        rounded_stiffness_));
   }
   if (system_.conserves() && message_.empty() && ledger_.relative_error() > lost_energy)
     result.warnings.push_back(ledger_.loss_warning(""));

@@ -82,6 +82,7 @@ class ExactIntegrator final : public Integrator {
   std::int64_t steps_ = 0;
   int largest_basis_ = 0;
   FieldErrors errors_{};
+  double rounded_stiffness_ = 0;  // see unstable_rigid_mode()
 };
 
 }  // namespace hbvm::exact

@@ -12,7 +12,8 @@ namespace {
 // load and any span, and no one waits for it.
 constexpr double unfelt = 5e7;
 
-// With fewer unknowns, trials in a space would cost more than plain steps on them all.
+// With fewer unknowns, trials in a space would cost more than plain steps on them all, unless
+// modal damping makes those dense.
 constexpr Index least_sprung_unknowns = 500;
 
 // Where each unknown has a size of its own, only a whole field may be judged by one number.
@@ -63,7 +64,8 @@ RouteChoice choose_route(LinearSystem& system, Costs& costs, const TimeOptions& 
   const double span = std::abs(time.end - time.start);
   if (time.end < time.start && !system.is_undamped() && !insists)
     throw Unfit("backwards in time, damping would make the fastest modes explode");
-  if (system.springs() && system.shares().total < least_sprung_unknowns && !insists)
+  if (system.springs() && system.shares().total < least_sprung_unknowns &&
+      system.modal_damping() == 0 && !insists)
     throw Unfit("the structure is too small to gain from a space");
   RouteChoice choice = cheapest(system, costs, span);
   if (insists) return choice;

@@ -84,3 +84,32 @@ def test_a_run_can_be_interrupted_while_it_searches_for_its_space(tmp_path):
     result = run(beam, PUSH, times, resume=True, **settings)
     assert result.summary["method"]["linear"] == "exact"
     assert_within(result, beam.motion(point_load(beam), PUSH, times), 1e-7)
+
+
+def test_a_free_body_that_rounding_has_made_unstable_warns():
+    beam = Beam(16)
+    K = beam.K - 1e-10 * beam.K.diagonal()[2] * beam.M / beam.masses[2]
+    with pytest.warns(UserWarning) as caught:
+        hbvm.structure(K, beam.M, load=[(beam.masses, "1")], end=20)
+    assert any("slightly indefinite" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("rayleigh", [[1, 0], [0, 1e-4]])
+@pytest.mark.parametrize("at", [0.1, 0.37])
+def test_the_peak_acceleration_of_a_late_sudden_load(rayleigh, at):
+    beam = Beam(512)
+    unknown = int(point_load(beam).argmax()) + 1
+    result = hbvm.structure(
+        beam.K,
+        beam.M,
+        fixed=beam.supports,
+        load=[(point_load(beam), f"step(t - {at})")],
+        rayleigh=rayleigh,
+        modal_damping=0.05,
+        probes=[unknown],
+        quantities=["a"],
+        end=1,
+        tolerance=1e-4,
+    )
+    peak = result.summary["peaks"][f"a{unknown}"]
+    assert (peak["value"], peak["t"]) == pytest.approx((1e4 / beam.masses[2], at), rel=1e-4)

@@ -75,3 +75,24 @@ def test_sympy_and_the_formula_agree_at_jumps(energy):
 def test_what_a_formula_cannot_hold_is_refused(energy, words):
     with pytest.raises(hbvm.InputError, match=words):
         hbvm.hamiltonian(energy, {q: 1}, {"p": 0}, end=0)
+
+
+def test_counts_in_a_record_are_neither_times_nor_samples(tmp_path):
+    values = np.sin(np.arange(40.0))
+
+    def area(text, **keys):
+        (tmp_path / "r.txt").write_text(text)
+        problem = {
+            "model": {"kind": "ode", "variables": ["y"], "rhs": ["r(t)"]},
+            "initial": {"y": 0},
+        }
+        return hbvm.run(problem, records={"r": {"file": tmp_path / "r.txt", **keys}}, end=5).final[
+            0
+        ]
+
+    exact = 0.1 * (values.sum() - values[-1] / 2)
+    assert area("40\n" + "\n".join(map(str, values)), dt=0.1) == pytest.approx(exact)
+    numbered = "Step,Acc\n" + "\n".join(f"{i},{value}" for i, value in enumerate(values, 1))
+    assert area(numbered, dt=0.1) == pytest.approx(exact)
+    with pytest.raises(hbvm.InputError, match="only counts the samples"):
+        area(numbered)

@@ -140,7 +140,12 @@ LoadSeries loads_with_springs(const Outset& outset, const ModalSystem& system) {
   const int loads = given.loads(), count = springs.vectors.columns();
   const Evaluator slope({springs.potential.derivative("u")}, {"u"});
   const Coefficients& rule = coefficients(load_terms, load_terms);
-  SteppedMotion motion(outset, system, given.end());
+  // The trial need only show what kind of force the springs exert.
+  constexpr double trial_tolerance = 1e-6;
+  Options rough = outset.options;
+  if (is_adaptive(rough.time))
+    rough.time.tolerance = std::max(tolerance_of(rough.time), trial_tolerance);
+  SteppedMotion motion({outset.system, outset.loads, rough, {}, outset.t}, system, given.end());
   LoadSeries series(outset.t);
   SmallMatrix values(load_terms, loads + count);
   std::vector<Series<double>> fits;

@@ -41,6 +41,23 @@ std::vector<Index> data_columns(const TextTable& table) {
   return columns;
 }
 
+// One that numbers the samples.
+std::optional<Index> counter_column(const TextTable& table) {
+  const auto found = find_any_column(table, "no no. nr nr. index step sample point row");
+  if (!found) return std::nullopt;
+  const std::vector<double> counts = table.numbers(*found);
+  const auto skips = [](double count, double next) { return next != count + 1; };
+  return std::ranges::adjacent_find(counts, skips) == counts.end() ? found : std::nullopt;
+}
+
+// Some programs write the number of the samples above them. No record starts with just that value
+// by chance, and then drops to less than half of it.
+bool starts_with_its_length(const std::vector<double>& values) {
+  constexpr size_t fewest = 16;
+  return values.size() > fewest && values[0] == static_cast<double>(values.size() - 1) &&
+         std::abs(values[1]) < values[0] / 2;
+}
+
 Index value_column(const TextTable& table, const Selection& selection,
                    std::vector<Index> candidates) {
   if (selection.required) return table.column(selection.name);
@@ -50,17 +67,15 @@ Index value_column(const TextTable& table, const Selection& selection,
   }
   if (candidates.size() == 1) return candidates[0];
   if (const auto found = table.find_column(selection.name)) return *found;
-  if (const auto counter = find_any_column(table, "no no. nr nr. index step sample point row")) {
-    const std::vector<double> counts = table.numbers(*counter);
-    const auto skips = [](double count, double next) { return next != count + 1; };
-    if (std::ranges::adjacent_find(counts, skips) == counts.end()) std::erase(candidates, *counter);
+  if (const auto counter = counter_column(table)) {
+    std::erase(candidates, *counter);
     if (candidates.size() == 1) return candidates[0];
   }
   if (table.header().empty()) {
-    throw ContentError(
-        fmt::format("there are {} columns and no header; put names above them, and choose one "
-                    "with {{ file = ..., name = ... }}",
-                    table.columns()));
+    throw ContentError(fmt::format(
+        "there are {} columns and no header; put names above them, and choose one "
+        "with {{ file = ..., name = ... }}; or, if they are one series, put a value on each line",
+        table.columns()));
   }
   std::vector<std::string> names;
   names.reserve(candidates.size());
@@ -94,7 +109,14 @@ Samples from_table(const TextTable& table, const Selection& selection, bool even
   if (evenly_spaced && !time && !selection.required && table.columns() >= fewest_wrapped) {
     if (auto values = table.wrapped_numbers()) return {.values = std::move(*values)};
   }
-  if (!time && !evenly_spaced && columns.size() > 1) time = columns[0];
+  if (!time && !evenly_spaced && columns.size() > 1) {
+    if (counter_column(table) == columns[0]) {
+      throw ContentError(fmt::format(
+          "the column {} only counts the samples; give dt, or name it \"time\" if it holds times",
+          excerpt(table.header()[columns[0]])));
+    }
+    time = columns[0];
+  }
   if (time) std::erase(columns, *time);
   if (evenly_spaced && columns.size() == 2 && table.header().empty()) {
     throw ContentError(
@@ -103,6 +125,8 @@ Samples from_table(const TextTable& table, const Selection& selection, bool even
   }
   const Index value = value_column(table, selection, columns);
   Samples samples{.values = table.numbers(value)};
+  if (table.columns() == 1 && starts_with_its_length(samples.values))
+    samples.values.erase(samples.values.begin());
   if (time && time != value) samples.times = times_in(table, *time);
   return samples;
 }

@@ -124,6 +124,10 @@ struct MemberReader {
         {{"direction", Key::Special{}}, {"acceleration", &ground->acceleration, Key::required}},
         facts)["direction"];
     if (!direction) direction.fail("this key is missing; expected a vector, or a number such as 1");
+    for (const int axis : {1, 2, 3}) {
+      if (direction.is_word(std::string(1, "xyz"[axis - 1])))
+        direction.fail(fmt::format("a direction has a number; write {}", axis));
+    }
     const bool is_number = direction.get_if<std::int64_t>() || direction.get_if<double>();
     ground->direction = is_number ? Values(direction.number()) : Values(read_vector(direction));
   }

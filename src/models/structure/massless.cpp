@@ -68,6 +68,10 @@ bool MasslessUnknowns::correct_velocities(Group& group, int plain_passes,
   double previous = INFINITY, scale = largest_magnitude(v());
   for (int pass = 1; pass <= max_passes; ++pass) {
     set_right_side();
+    // At rest, under a force that has no part in these directions, there is only its rounding.
+    if (scale == 0 && group.oblique() && &group != &damped())
+      scale =
+          largest_magnitude(residual_) / largest_magnitude(model_.stiffness().matrix().values());
     const auto change = group.solve(residual_[0], scale);
     if (!change) return false;
     group.unknowns().add(1, *change, v());

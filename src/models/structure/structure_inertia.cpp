@@ -108,7 +108,14 @@ void StructureInertia::add_jump(double from, double to, double apart, Columns a)
     model_.stiffness().apply(moved, term_);
     add(-1, term_, 1, force_);
   }
-  add_solution(force_, a);
+  const Block jump(a.rows, 1);
+  add_solution(force_, jump);
+  // The directions without mass follow the others as they would under a static force.
+  if (const Block moved(a.rows, 1); massless_ != nullptr) {
+    model_.stiffness().apply(jump, moved);
+    if (model_.massless_response(moved)) add(-1, moved, 1, jump);
+  }
+  add(1, jump, 1, a);
 }
 
 // The second time derivative of g(u) + load(t), for a motion without acceleration.

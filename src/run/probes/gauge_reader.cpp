@@ -46,8 +46,11 @@ std::span<const double> GaugeReader::from_forms(Integrator& integrator, double t
   auto& exact = dynamic_cast<exact::ExactIntegrator&>(integrator);
   const StepRecord& step = integrator.record();
   const double before = step.t - std::copysign(2 * time_margin(step.t), step.h);
+  // The solve misses the own acceleration of a damped direction without mass, which a row needs.
+  const bool is_whole = model_.massless() == nullptr ||
+                        (model_.rayleigh()[1] == 0 && model_.damping_but_rayleigh() == nullptr);
   const bool jumps = integrator.plan().solver.matrix_equation == MatrixEquation::rational_krylov &&
-                     model_.massless() == nullptr && (t - before) * step.h > 0 &&
+                     (t - (is_whole ? before : step.t)) * step.h > 0 &&
                      inertia_.has_jump(before, t, step.t - step.h / 2);
   const std::vector<double> amplitudes = model_.amplitudes_at(t);
   if (!jumps) {
