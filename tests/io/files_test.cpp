@@ -157,7 +157,7 @@ TEST(Files, TotalsAndFootnotesAreNotData) {
        {"Total,6,5.5", "TOTAL:,6,", "Total,6,1.25", "\nGrand Total,6,5.5", "Total mass (kg),6,5.5",
         "Summe,6,5.5", "合計,6,5.5", ",6,5.5", ",6,", "Yekun,6,", "Sum,6,5.5\nAverage,2,1.83",
         "Max,3,4\nMin,1,-1", "Count,3,", "Total,6,5.5\nSource: NASA", "Saved by the observatory"}) {
-    EXPECT_EQ(names_in(head + rows + below), "A B C") << below;
+    EXPECT_EQ(names_in((head + rows).append(below)), "A B C") << below;
   }
   EXPECT_EQ(names_in(head + "Total,6,5.5\n" + rows), "A B C");
   EXPECT_EQ(names_in(head + "A,3,-1\nB,1,2.5\nInner Total,4,1.5\nC,2,4\nOuter Total,2,4"), "A B C");

@@ -13,6 +13,7 @@ namespace hbvm::exact {
 // Returns nothing if the whole space or the polynomial has turned out to be the better way.
 // `shift` is 0 or what the last leg left, and becomes that for the next. Throws Unfit and
 // SingularMatrix.
-std::optional<KeptSpace> search_space(const Outset& outset, Costs& costs, double& shift, bool may_give_up);
+std::optional<KeptSpace> search_space(const Outset& outset, Costs& costs, double& shift,
+                                      bool may_give_up);
 
 }  // namespace hbvm::exact

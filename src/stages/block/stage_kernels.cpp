@@ -54,7 +54,7 @@ struct RowSeries {
   // Multiplies by Xᵀ.
   HWY_INLINE void integrate(const double* xi, double damping) {
     const int size = s();
-    V below = at[0];
+    V below = size > 0 ? at[0] : hn::Zero(d);
     HBVM_UNROLLED for (int j = 0; j < size; ++j) {
       const V term = hn::Set(d, j == 0 ? 0.5 : xi[j]) * below;
       below = at[j];
