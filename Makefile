@@ -67,7 +67,9 @@ SANITIZED_TESTS := bad_input cases exports fixtures input_files kinds media_runs
 LONG_TESTS := Sweeps.* Energy.IsKeptAtSteps* Energy.IsKeptForEveryS LowRankSolvers.Cope* \
               MatrixFree.* NewtonKrylov.TakesOver* Tolerance.HoldsWherever* \
               Tolerance.IgnoresStiff* EventsInFlight.AreAllFound* EventsInFlight.*/caputo_fixed \
-              EventsInFlight.Are*/caputo EventsInFlight.Count*/caputo
+              EventsInFlight.*/caputo EventsInFlight.AreToldApart*/block Tolerance.StartsFromRest* \
+              Tolerance.HoldsWithoutAGood* Wave.VariableSpeedKeeps* FixedSteps.ABlowUp* \
+              Events.AreNotMadeUp*
 
 sanitize: export GTEST_FILTER = -$(shell echo "$(LONG_TESTS)" | tr " " :)
 sanitize: export OMP_NUM_THREADS = 1

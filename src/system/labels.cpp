@@ -4,6 +4,7 @@
 
 #include <charconv>
 #include <cmath>
+#include <memory>
 
 #include "base/option_error.hpp"
 
@@ -11,8 +12,8 @@ namespace hbvm {
 
 std::optional<Label> parse_label(std::string_view text) {
   Label label;
-  const char* end = text.data() + text.size();
-  const auto node = std::from_chars(text.data(), end, label.node);
+  const char *first = std::to_address(text.begin()), *end = std::to_address(text.end());
+  const auto node = std::from_chars(first, end, label.node);
   if (node.ec != std::errc() || node.ptr == end || *node.ptr != '.') return std::nullopt;
   const auto direction = std::from_chars(node.ptr + 1, end, label.direction);
   if (direction.ec != std::errc() || direction.ptr != end) return std::nullopt;

@@ -18,7 +18,7 @@ Complex response(const std::vector<double>& coefficients, double tau, double fre
 }
 
 Complex exact_response(double frequency, double h) {
-  return std::polar(2 * std::sin(frequency * h / 2) / frequency, frequency * h / 2);
+  return 2 * std::sin(frequency * h / 2) / frequency * std::polar(1.0, frequency * h / 2);
 }
 
 TEST(Expansion, GivesTheResponseOfEveryModeWithinItsRadius) {
