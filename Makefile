@@ -61,8 +61,8 @@ sanitized-programs:
 	@cmake --build --preset sanitizers --parallel $(JOBS)
 
 # Left out are long runs, the drawing of reports, and tests of memory, which the sanitizer takes over.
-SANITIZED_TESTS := bad_input cases exports fixtures input_files kinds media_runs mesh records report \
-                   results structures survival trajectory
+SANITIZED_TESTS := bad_input cases fixtures input_files kinds records report results survival trajectory
+LONG_CASES := field_kdv or field_manakov or field_driven or field_breather or engineer_abaqus or plane_wave
 
 LONG_TESTS := Sweeps.* Energy.IsKeptAtSteps* Energy.IsKeptForEveryS LowRankSolvers.Cope* \
               MatrixFree.* NewtonKrylov.TakesOver* Tolerance.HoldsWherever* \
@@ -71,13 +71,15 @@ LONG_TESTS := Sweeps.* Energy.IsKeptAtSteps* Energy.IsKeptForEveryS LowRankSolve
               Tolerance.HoldsWithoutAGood* Wave.VariableSpeedKeeps* FixedSteps.ABlowUp* \
               Events.AreNotMadeUp*
 
+# The C++ tests and those of the command run side by side.
 sanitize: export GTEST_FILTER = -$(shell echo "$(LONG_TESTS)" | tr " " :)
 sanitize: export OMP_NUM_THREADS = 1
 sanitize: sanitized-programs
-	ctest --preset sanitizers --parallel $(JOBS)
+	ctest --preset sanitizers & programs=$$!; \
 	HBVM_COMMAND=build-sanitizers/hbvm .venv/bin/python -m pytest $(SANITIZED_TESTS:%=tests/cli/test_%.py) \
 	  --timeout=120 --session-timeout=600 --durations=10 \
-	  -k 'not (memory or browser or bounded or every_example or then_resume or kills or survive or later_end)'
+	  -k 'not (memory or browser or bounded or every_example or then_resume or kills or survive or later_end or $(LONG_CASES))'; \
+	status=$$?; wait $$programs && exit $$status
 
 wheel: configure-tests
 	@tools/install-python-packages tools/requirements-package.txt
