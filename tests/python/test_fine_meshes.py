@@ -86,12 +86,12 @@ def test_a_run_can_be_interrupted_while_it_searches_for_its_space(tmp_path):
     assert_within(result, beam.motion(point_load(beam), PUSH, times), 1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:The energy is not kept")
 def test_a_free_body_that_rounding_has_made_unstable_warns():
     beam = Beam(16)
     K = beam.K - 1e-10 * beam.K.diagonal()[2] * beam.M / beam.masses[2]
-    with pytest.warns(UserWarning) as caught:
+    with pytest.warns(hbvm.AccuracyWarning, match="slightly indefinite"):
         hbvm.structure(K, beam.M, load=[(beam.masses, "1")], end=20)
-    assert any("slightly indefinite" in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize("rayleigh", [[1, 0], [0, 1e-4]])
