@@ -1,4 +1,5 @@
 #include "models/spectral/field_model.hpp"
+#include "models/grid/coordinate_ranges.hpp"
 
 #include <fmt/core.h>
 
@@ -69,10 +70,7 @@ class FieldModel final : public FirstOrderModel {
     if (!has_rest()) return known;
     known.forces.push_back(rest_.known_forces());
     known.loads = loads_;
-    const Names names = coordinate_names(series_->grid());
-    for (size_t a = 0; a < names.size(); ++a)
-      known.coordinates.emplace_back(
-          names[a], Interval{series_->grid().axes[a].low, series_->grid().axes[a].high});
+    known.coordinates = coordinate_ranges(series_->grid());
     return known;
   }
 

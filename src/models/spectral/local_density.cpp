@@ -63,14 +63,14 @@ LocalDensity::LocalDensity(const Series& series, Input input)
   Formula density = site_values_.formula().substitute(factor_tag, 0);
   for (size_t field = 0; field < given_.further_slopes.size(); ++field)
     density = density.substitute(tag_of(field), 0);
-  std::vector<Formula> curvatures;
+  std::vector<Formula> slopes, curvatures;
   for (int a = 0; a < width(); ++a) {
     samplers_.emplace_back(series, grid_, inputs_[a].orders,
                            FieldRows{inputs_[a].field, given_.fields});
-    slopes_.push_back(density.derivative(inputs_[a].name) +
-                      site_values_.formula().derivative(tag_of(a)));
+    slopes.push_back(density.derivative(inputs_[a].name) +
+                     site_values_.formula().derivative(tag_of(a)));
     for (int b = 0; b < width(); ++b) {
-      const Formula curvature = slopes_[a].derivative(inputs_[b].name);
+      const Formula curvature = slopes[a].derivative(inputs_[b].name);
       if (curvature.constant() == 0.0 ||
           series.axis_that_refuses(inputs_[a].orders + inputs_[b].orders))
         continue;
@@ -84,7 +84,7 @@ LocalDensity::LocalDensity(const Series& series, Input input)
   }
   const Names arguments = with(names_of(inputs_), {"t"});
   of_density_ = site_values_.compile({density, density.size_of_terms()}, arguments);
-  of_slopes_ = site_values_.compile(slopes_, arguments);
+  of_slopes_ = site_values_.compile(slopes, arguments);
   of_curvatures_ = site_values_.compile(curvatures, arguments);
   if (given_.factor)
     of_factor_ =
@@ -102,7 +102,7 @@ void LocalDensity::from_points(Columns values, Columns out) {
     samplers_[a].add_transposed(values.slice(a * out.count, out.count), gradient);
   for_each_tile(out.rows, [&](Index tile) {
     const Index first = tile * tile_rows, end = first + rows_in_tile(out.rows, tile);
-    for (int j = 0; j < out.count; ++j) std::fill_n(out.tile(tile, j), tile_rows, 0.0);
+    clear_padding(0, tile_of(out, tile));
     for (Index row = first; row < end; ++row) {
       for_each_in_row(structure_, row, [&](Index column, double value) {
         for (int j = 0; j < out.count; ++j) out[j][row] += value * gradient[j][column];

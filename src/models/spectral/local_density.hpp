@@ -66,7 +66,6 @@ class LocalDensity final : public MappedTerm {
   std::vector<Derivative> inputs_;
   Grid grid_;  // whose points the sum is over
   Sites sites_;
-  std::vector<Formula> slopes_;
   SiteValues site_values_;
   bool depends_on_time_;
   Evaluator of_density_, of_slopes_, of_curvatures_, of_factor_;

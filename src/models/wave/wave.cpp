@@ -1,4 +1,5 @@
 #include "models/wave/wave.hpp"
+#include "models/grid/coordinate_ranges.hpp"
 
 #include <fmt/core.h>
 
@@ -53,10 +54,7 @@ class WaveModel final : public PotentialModel {
       source_ = std::make_unique<WaveSource>(source, points);
       loads_.loads.push_back(source);
     }
-    for (size_t a = 0; a < wave.grid.axes.size() && has_load(); ++a) {
-      const Axis& axis = wave.grid.axes[a];
-      loads_.coordinates.push_back({points.variables[a], {axis.low, axis.high}});
-    }
+    if (has_load()) loads_.coordinates = coordinate_ranges(wave.grid);
     set_potential(wave, density, points, notes);
   }
 
