@@ -75,6 +75,9 @@ struct Particles {
 /// An `accuracy` beside 2, 4, 6 and 8: Fourier, sine or cosine series on the same points.
 inline constexpr int spectral = -1;
 
+/// As `cells` of a spectral grid: as many as the tolerance needs. Summary::cells lists them.
+inline constexpr int automatic = -1;
+
 /// A formula of x, y and z, or a value for each grid point, with the last axis running fastest.
 using Field = std::variant<std::string, std::vector<double>>;
 

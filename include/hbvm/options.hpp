@@ -31,7 +31,7 @@ struct TimeOptions {
 enum class LinearPart {
   automatic,  ///< by their cost; `pade` for a fixed step, or if k, s or a solver is named
   pade,       ///< by plain HBVM(k,s) steps
-  exact  ///< exactly, in a space that is kept across the steps or by a polynomial of the matrix
+  exact       ///< exactly: in a kept space, by a polynomial of the matrix, or wave by wave
 };
 
 struct MethodOptions {

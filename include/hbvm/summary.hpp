@@ -89,6 +89,7 @@ struct Summary {
   std::optional<std::int64_t> events{};  ///< how many occurred, if any were asked for
   std::vector<Peak> peaks{};
   Seconds seconds{};
+  std::vector<int> cells{};  ///< along each axis of a grid
 };
 
 }  // namespace hbvm

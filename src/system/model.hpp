@@ -7,12 +7,13 @@
 #include "base/accurate_sum.hpp"
 #include "linalg/operator.hpp"
 #include "system/known_formulas.hpp"
-#include "system/mapped_term.hpp"
 
 // What the stage equations ask of a system. Methods called in the step loop do not allocate.
 // Const methods that take a tile are called from several threads at once; they may leave any
 // values in the rows past the last.
 namespace hbvm {
+
+class MappedTerm;
 
 struct Energy {
   AccurateSum sum;
