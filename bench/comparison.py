@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -24,10 +24,12 @@ def our_solver(
     judge: Judge,
     ranks: int | None = None,
 ) -> Callable[[Settings, float], Outcome]:
-    """Runs hbvm with `steps` or a `tolerance`, and with `k` and `s` if they are given."""
+    """Runs hbvm with `steps` or a `tolerance`, and with `k`, `s` and `cells` if they are given."""
 
     def run(settings: Settings, limit: float) -> Outcome:
         chosen = {f"method.{key}": settings[key] for key in ("k", "s") if key in settings}
+        if "cells" in settings:
+            chosen["model.cells"] = settings["cells"]
         if "steps" in settings:
             chosen["time.step"] = end / settings["steps"]
         else:
@@ -46,10 +48,15 @@ def our_solver(
     return run
 
 
-def by_tolerance(name: str, run: Callable[[Settings, float], Outcome], target: float) -> Solver:
-    """hbvm as a newcomer runs it: nothing is set but the tolerance."""
-    variant = Variant({}, "tolerance", round(target**-0.2))
-    return Solver(name, run, [variant], slow=name != "hbvm")  # every ratio needs the row "hbvm"
+def by_tolerance(
+    name: str,
+    run: Callable[[Settings, float], Outcome],
+    target: float,
+    choices: Sequence[Settings] = ({},),
+) -> Solver:
+    """hbvm as a newcomer runs it: nothing is set but the tolerance, and one of `choices`."""
+    variants = [Variant(fixed, "tolerance", round(target**-0.2)) for fixed in choices]
+    return Solver(name, run, variants, slow=name != "hbvm")  # every ratio needs the row "hbvm"
 
 
 def curve(solver: Solver, settings: Settings, tuned: Outcome) -> list[Outcome]:
@@ -88,6 +95,11 @@ class Comparison:
         seconds = {name: outcome.seconds for name, (_, outcome) in self.results.items()}
         best = min((n for n in seconds if n.startswith(tuple(prefixes))), key=seconds.__getitem__)
         return ratio_row(self.title, best, seconds[best] / seconds["hbvm"], target)
+
+    def ratios(self, targets: Mapping[str, float]) -> Table:
+        """A ratio for each prefix in `targets`, but for those whose solvers were left out."""
+        ran = [prefix for prefix in targets if any(n.startswith(prefix) for n in self.results)]
+        return Table("Ratios", [self.ratio([prefix], targets[prefix]) for prefix in ran])
 
     def tables(self) -> list[Table]:
         def figures(outcome: Outcome) -> Row:

@@ -106,13 +106,19 @@ def peer_environment() -> list[str]:
     return ["OMP_THREAD_LIMIT=1", *(["OPENBLAS_CORETYPE=SkylakeX"] if wide else [])]
 
 
-def run_peer(options: Options, name: str, settings: Settings, limit: float) -> tuple[float, Array]:
-    """The seconds and the result of a program of bench/peers, stopped after `limit` seconds."""
+def run_peer(
+    options: Options, name: str | Path, settings: Settings, limit: float, dashes: str = ""
+) -> tuple[float, Array]:
+    """The seconds and the result of a program of bench/peers, stopped after `limit` seconds.
+
+    `name` is a target of bench/CMakeLists.txt, or a whole path. The program takes its settings as
+    KEY=VALUE after `dashes`, and prints its seconds last.
+    """
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "result")
-        arguments = [f"{key}={value}" for key, value in {**settings, "out": out}.items()]
+        arguments = [f"{dashes}{key}={value}" for key, value in {**settings, "out": out}.items()]
         command = ["env", *peer_environment(), options.build / "bench" / name, *arguments]
-        return float(execute(command, limit)), np.fromfile(out)
+        return float(execute(command, limit).split()[-1]), np.fromfile(out)
 
 
 def data_folder(options: Options) -> Path:

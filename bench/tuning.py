@@ -74,8 +74,8 @@ def least_effort(solver: Solver, variant: Variant, target: float, limit: float) 
 
 def best_of_several(solver: Solver, settings: Settings, budget: float) -> Outcome:
     """The fastest of 1 to 15 runs, as many as fit in `budget` seconds."""
-    outcomes: list[Outcome] = []
-    start = time.monotonic()
+    outcomes = [solver.run(settings, LONGEST_RUN)]
+    start = time.monotonic() - outcomes[0].seconds  # the first run may have had to compile
     while len(outcomes) < 15 and time.monotonic() - start < budget:
         outcomes.append(solver.run(settings, LONGEST_RUN))
     return min(outcomes, key=lambda outcome: outcome.seconds)

@@ -51,15 +51,14 @@ def run(options: Options) -> list[Table]:
 
     ours = our_solver(options, "schrodinger.toml", {}, ["re", "im"], END, judge)
     splittings = [Variant({"method": m}, "steps", 1000, 4) for m in ("srkn6b", "s6")]
+    yoshida = [Variant({"method": "yoshida"}, "steps", 8000, 4)]
     solvers = [
-        Solver("hbvm", ours, variants(2)),  # k = 2s keeps a quartic energy exactly
-        Solver("hbvm, Gauss (k = s)", ours, variants(1)),
-        by_tolerance("hbvm, tolerance only", ours, TARGET),
+        by_tolerance("hbvm", ours, TARGET),
+        Solver("hbvm, tuned", ours, variants(2), slow=True),  # k = 2s keeps a quartic energy
+        Solver("hbvm, Gauss (k = s)", ours, variants(1), slow=True),
         Solver("split-step, Blanes–Moan", split_step, splittings),
-        Solver(
-            "split-step, Yoshida", split_step, [Variant({"method": "yoshida"}, "steps", 8000, 4)]
-        ),
+        Solver("split-step, Yoshida", split_step, yoshida, slow=True),
     ]
     comparison = Comparison("schrodinger", f"1D Schrödinger, N = {CELLS}")
     comparison.add(options, solvers, TARGET)
-    return [*comparison.tables(), Table("Ratios", [comparison.ratio(["split-step"], 2)])]
+    return [*comparison.tables(), comparison.ratios({"split-step": 0.7})]

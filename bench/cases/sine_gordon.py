@@ -23,16 +23,15 @@ def implicit_solver(options: Options) -> Solver:
         arkode("imex548", 1e-9, 1, solver="gmres", scale=100),
         arkode("imex548", 1e-4, 0, solver="klu", scale=100),
     ]
-    return Solver("SUNDIALS", WAVE.peer(options, "sine_gordon_sundials"), variants)
+    return Solver("SUNDIALS", WAVE.peer(options, "sine_gordon_sundials"), variants, slow=True)
 
 
 def run(options: Options) -> list[Table]:
     ours = our_solver(options, "sine_gordon_2d.toml", {}, ["u", "v"], 1, WAVE.judge(options))
     methods = ((10, 8), (8, 6), (5, 4), (16, 12))
     variants = [Variant({"k": k, "s": s}, "steps", 80 // s, 2 * s) for k, s in methods]
-    solvers = [Solver("hbvm", ours, variants), by_tolerance("hbvm, tolerance only", ours, TARGET)]
+    solvers = [by_tolerance("hbvm", ours, TARGET), Solver("hbvm, tuned", ours, variants, slow=True)]
     peers = [implicit_solver(options), *WAVE.explicit_solvers(options)[:2]]  # Verlet is hopeless
     comparison = Comparison("sine_gordon", "2D sine-Gordon, 256²")
     comparison.add(options, solvers + peers, TARGET)
-    ratios = [comparison.ratio(["SUNDIALS"], 20), comparison.ratio(["odeint"])]
-    return [*comparison.tables(), Table("Ratios", ratios)]
+    return [*comparison.tables(), comparison.ratios({"SUNDIALS": 20, "odeint": 1.2})]
