@@ -25,8 +25,8 @@ Arguments parse_arguments(const std::vector<std::string>& words) {
   CLI::App* run = add_command("run", Action::run, "Integrate a problem and write its results");
   CLI::App* check =
       add_command("check", Action::check, "Say what is understood and would be chosen");
-  CLI::App* converge =
-      add_command("converge", Action::converge, "Halve the step, and print errors and orders");
+  CLI::App* converge = add_command("converge", Action::converge,
+                                   "Halve the step or the cells, and print errors and orders");
   for (CLI::App* command : {run, check, converge}) {
     command->add_option("PROBLEM", arguments.problem, "The problem file, in TOML")->required();
     command->add_option("--set", arguments.overrides, "Override a key, as in time.step=0.01")
@@ -44,7 +44,10 @@ Arguments parse_arguments(const std::vector<std::string>& words) {
   run->add_flag("--json", arguments.json, "Print the summary as JSON, and nothing else");
   run->add_flag("--quiet", arguments.quiet, "Print only warnings and errors");
 
-  converge->add_option("--halvings", arguments.halvings, "Halve at most so often (default: 4)")
+  converge->add_flag("--grid", arguments.grid, "Halve the cells' width, and not the step");
+  converge
+      ->add_option("--halvings", arguments.halvings,
+                   "Halve at most so often (default: 4; for a grid in 2D 3, and in 3D 2)")
       ->type_name("N")
       ->check(CLI::Range(1, 20).description(""));
   converge->add_flag("--json", arguments.json, "Print JSON");

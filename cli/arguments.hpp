@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -15,7 +16,8 @@ struct Arguments {
   std::vector<std::string> overrides;
   std::string out;
   int threads = 0;
-  int halvings = 4;
+  std::optional<int> halvings;
+  bool grid = false;
   bool json = false;
   bool force = false;
   bool resume = false;

@@ -3,10 +3,12 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cstdio>
 #include <filesystem>
 #include <optional>
 
+#include "api/grid_problem.hpp"
 #include "api/problem.hpp"
 #include "arguments.hpp"
 #include "converge.hpp"
@@ -61,6 +63,7 @@ int run(const Arguments& arguments) {
   std::optional<SignalGuard> signals;
   std::optional<io::Folder> folder;
   std::optional<ProgressBar> bar;
+  Names told;
 
   // Until here a signal just ends the process, since nothing has been written.
   const auto open_folder = [&](const Names& notes) -> const io::Folder& {
@@ -72,6 +75,7 @@ int run(const Arguments& arguments) {
       tell("warning",
            (folder->path() + " has no checkpoint, so the run starts from the beginning").c_str());
     if (arguments.quiet) return *folder;
+    told = notes;
     for (const std::string& note : notes) tell("note", note.c_str());
     if (io::is_first_rank() && isatty(STDERR_FILENO)) bar.emplace(options.time);
     return *folder;
@@ -86,6 +90,9 @@ int run(const Arguments& arguments) {
   };
   const Summary summary = io::run_into(open_folder, std::move(file), SignalGuard::interrupted());
   bar.reset();
+  for (const std::string& note : summary.notes) {
+    if (!arguments.quiet && std::ranges::count(told, note) == 0) tell("note", note.c_str());
+  }
 
   if (summary.status != Status::ok) {
     tell(summary.status == Status::failed ? "error" : "note",
@@ -105,6 +112,22 @@ int run(const Arguments& arguments) {
   return summary.status == Status::ok ? done : failed;
 }
 
+int study_convergence(const Arguments& arguments) {
+  constexpr int halvings_of_the_step = 4;
+  io::ProblemFile file = load_problem(arguments);
+  const auto show = [&](const auto& study) {
+    print(arguments.json ? io::to_json(study) : describe_convergence(study));
+    if (study.status == Status::ok) return done;
+    tell("error", study.message.c_str());
+    return failed;
+  };
+  return io::with_places(file.document, [&] {
+    if (arguments.grid) return show(converge_in_space(std::move(file.problem), arguments.halvings));
+    return show(converge(prepare(std::move(file.problem)),
+                         arguments.halvings.value_or(halvings_of_the_step)));
+  });
+}
+
 int act(const Arguments& arguments) {
   switch (arguments.action) {
     case Arguments::Action::run:
@@ -118,16 +141,8 @@ int act(const Arguments& arguments) {
       });
       break;
     }
-    case Arguments::Action::converge: {
-      io::ProblemFile file = load_problem(arguments);
-      const OrderStudy study = io::with_places(file.document, [&] {
-        return converge(prepare(std::move(file.problem)), arguments.halvings);
-      });
-      print(arguments.json ? io::to_json(study) : describe_convergence(study));
-      if (study.status == Status::ok) break;
-      tell("error", study.message.c_str());
-      return failed;
-    }
+    case Arguments::Action::converge:
+      return study_convergence(arguments);
     case Arguments::Action::report:
       print(io::redraw_report(arguments.out) + "\n");
       break;

@@ -32,6 +32,12 @@ class Ensemble:
     @property
     def final(self) -> Array:
         """A row with each member's last state, which is NaN if it failed."""
+        grids = {tuple(result.summary.get("cells") or ()) for result in self.results if result}
+        if len(grids) > 1:
+            raise InputError(
+                f"final: the members have different cells, {sorted(map(list, grids))}; "
+                "read each one's own `final`, or give all the same model.cells"
+            )
         size = next((len(result.final) for result in self.results if result), 0)
         rows = [result.final if result else np.full(size, np.nan) for result in self.results]
         return np.array(rows).reshape(len(rows), size)

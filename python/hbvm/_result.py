@@ -84,6 +84,8 @@ class Result:
             ("method", "the linear part exactly" if method.get("linear") == "exact" else plain),
             ("solver", ", ".join(filter(None, solver_words))),
         ]
+        if cells := summary.get("cells"):  # results of earlier versions have none
+            facts.insert(2, ("cells", " x ".join(map(str, cells))))
         if energy:
             error = energy["max_abs_error"]
             kept = "" if error is None else f", largest error {error:.1e}"

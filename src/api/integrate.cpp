@@ -33,7 +33,11 @@ Result run(models::Any model, Initial initial, const Options& options, const Out
 
 }  // namespace
 
-Result integrate(Problem problem) { return run_in_memory(prepare(std::move(problem))); }
+Result integrate(Problem problem) {
+  Job job = prepare(std::move(problem));
+  if (job.output.observer) job = on_lasting_grid(std::move(job));
+  return run_in_memory(job);
+}
 
 Result integrate(const models::Hamiltonian& model, const std::vector<double>& q,
                  const std::vector<double>& p, const Options& options, const Output& output) {

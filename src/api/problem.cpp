@@ -4,6 +4,7 @@
 
 #include <set>
 
+#include "api/grid_problem.hpp"
 #include "base/option_error.hpp"
 #include "run/timer.hpp"
 #include "system/mesh_rows.hpp"
@@ -12,7 +13,7 @@
 namespace hbvm {
 namespace {
 
-Scope scope_of(const auto& model) {
+Scope names_in(const auto& model) {
   Scope scope;
   if constexpr (requires { model.parameters; }) {
     scope.parameters.insert(model.parameters.begin(), model.parameters.end());
@@ -61,18 +62,24 @@ Kind kind_of_any(models::Any& model) {
   return std::visit([](auto& chosen) { return kind_of(chosen); }, model);
 }
 
+Scope scope_of(const models::Any& model) {
+  return std::visit([](const auto& chosen) { return names_in(chosen); }, model);
+}
+
 Job prepare(Problem problem, Facts* facts) {
+  if (has_automatic_cells(problem.model)) return on_automatic_grid(std::move(problem), facts);
+  return build_job(std::move(problem), facts);
+}
+
+Job build_job(Problem problem, Facts* facts, std::optional<AutomaticCells> automatic) {
   const Clock::time_point started = Clock::now();
   check_options(problem.options);  // first, since the builders use the start
   check_mesh_of(problem.model);
   const Kind kind = kind_of_any(problem.model);
   check_initial_names(problem.initial, kind.layout(problem.initial));
-  ModelInput input{std::visit([](const auto& model) { return scope_of(model); }, problem.model),
-                   std::move(problem.initial),
-                   problem.options.time.start,
-                   facts,
-                   problem.options.time.end,
-                   problem.options.method.keep};
+  ModelInput input{scope_of(problem.model),    std::move(problem.initial),
+                   problem.options.time.start, facts,
+                   problem.options.time.end,   problem.options.method.keep};
   Setup setup = kind.build(input);
   if (!input.keep.empty()) {
     throw OptionError(
@@ -85,8 +92,8 @@ Job prepare(Problem problem, Facts* facts) {
     throw OptionError("method.spectral_radius",
                       "must be 1 for a model in series of sines and cosines");
   if (setup.layout.mesh) match_mesh(setup);
-  Job job =
-      make_job(std::move(setup), std::move(problem.options), std::move(problem.output), input);
+  Job job = make_job(std::move(setup), std::move(problem.options), std::move(problem.output), input,
+                     std::move(automatic));
   job.seconds = seconds_since(started);
   return job;
 }
@@ -94,7 +101,7 @@ Job prepare(Problem problem, Facts* facts) {
 std::vector<NamedLoad> loads_of(const Problem& problem) {
   const auto* model = std::get_if<models::Structure>(&problem.model);
   if (!model) return {};
-  const ModelInput input{scope_of(*model), {}};
+  const ModelInput input{names_in(*model), {}};
   std::vector<NamedLoad> loads;
   const auto add = [&](const char* key, size_t place, const char* member, const std::string& text) {
     loads.push_back({fmt::format("{} {}: {}", key, place + 1, text),

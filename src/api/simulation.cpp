@@ -12,7 +12,9 @@
 namespace hbvm {
 
 struct Simulation::Parts {
-  explicit Parts(Problem problem) : job(prepare(std::move(problem))) { run.start(store); }
+  explicit Parts(Problem problem) : job(on_lasting_grid(prepare(std::move(problem)))) {
+    run.start(store);
+  }
 
   Job job;
   MemoryStore store{job};

@@ -34,7 +34,7 @@ Driver::Driver(const Job& job)
               first_output(job)},
       integrator_(choice_.plan()),
       invariants_(job.setup, job.options.time.start),
-      resolution_(job.setup, job.options.time),
+      resolution_(job),
       informs_user_(on_any_rank(job.output.progress || job.output.warn)),
       heartbeat_(seconds_between_heartbeats),
       earlier_{.setup = job.seconds + seconds_since(created_)} {}
@@ -77,6 +77,11 @@ void Driver::prepare_watching() {
 
 bool Driver::step() {
   if (halt_ != Halt::none) return false;
+  if (leaves_its_grid()) {
+    const GrowthWatch& growth = *resolution_.growth();
+    if (growth.next_grids().empty()) integrator_->fail(growth.failure());
+    return false;
+  }
   try {
     if (!integrator_->step()) return false;
     // An event may cut the step short, so they are found before anything sees it.
@@ -96,6 +101,21 @@ bool Driver::step() {
   }
   if (!may_go_on()) halt_ = Halt::progress;
   return true;
+}
+
+bool Driver::leaves_its_grid() const {
+  const GrowthWatch* growth = resolution_.growth();
+  return growth != nullptr && growth->is_outgrown() &&
+         (!integrator_->running() || growth->has_seen_enough(integrator_->record().t));
+}
+
+std::optional<Job> Driver::finer_job() const {
+  // A run that was interrupted at its last step must not pass for a good one.
+  if ((halt_ != Halt::none && integrator_->running()) || !leaves_its_grid()) return std::nullopt;
+  const std::vector<Cells> grids = resolution_.growth()->next_grids();
+  if (grids.empty()) return std::nullopt;
+  const auto [setup, integrate, output] = seconds();
+  return job_.automatic->job_on(grids, setup + integrate + output);
 }
 
 // Each rank has its own clock and its own signals, so all stop if any is asked to.
@@ -169,6 +189,7 @@ Summary Driver::summary() const {
                                   job_.events.at(stopped_by_).name, t);
   }
   summary.notes = job_.setup.notes;
+  summary.cells = cells_of(job_.setup.layout.grid);
   summary.invariants = invariants_.drifts();
   for (const Summary::Drift& drift : summary.invariants) {
     if (std::isfinite(drift.max_abs_drift)) continue;

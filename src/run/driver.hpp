@@ -32,6 +32,10 @@ class Driver {
 
   bool step();  // false if there was none to take, or it failed
 
+  // Once there is no step left: if the run has outgrown an automatic grid, the same job on a finer
+  // one. That must then be run from the start, and this run's records are void.
+  std::optional<Job> finer_job() const;
+
   // Within the last step, and valid until the next call. Empty if the run has failed at it.
   std::span<const double> table_at(double t);
 
@@ -57,6 +61,7 @@ class Driver {
   void prepare_watching();
   void find_events();
   void observe();
+  bool leaves_its_grid() const;
   bool may_go_on();
   bool keep_user_informed();
   Summary::Seconds seconds() const;

@@ -37,14 +37,16 @@ std::optional<OutputTimes> state_times(const Output& output, const TimeOptions& 
 
 }  // namespace
 
-Job make_job(Setup setup, Options options, Output output, const ModelInput& input) {
+Job make_job(Setup setup, Options options, Output output, const ModelInput& input,
+             std::optional<AutomaticCells> automatic) {
   Job job{std::move(setup), std::move(options), std::move(output)};
+  job.automatic = std::move(automatic);
   TimeOptions& time = job.options.time;
   tolerances_for_state(job.setup, time.absolute_tolerance);
   if (!job.options.initial_rate.empty() && !(time.caputo > 1))
     job.setup.notes.emplace_back("initial.rate has no effect unless time.caputo is above 1.");
   job.state_times = state_times(job.output, time);
-  job.probes = place_probes(job.output, job.setup, input);
+  job.probes = place_probes(job, input);
   if (const std::optional<double> interval = job.output.probe_every) {
     job.probe_times.emplace(time, *interval, "output.probe_every");
     if (job.probes.empty())

@@ -5,6 +5,8 @@
 #include <vector>
 
 #include "integrate/events/event_signal.hpp"
+#include "models/grid/interpolation.hpp"
+#include "run/cells/automatic_cells.hpp"
 #include "run/output_times.hpp"
 #include "system/kind.hpp"
 
@@ -18,6 +20,9 @@ struct Probe {
   Index place = 0;  // in the whole table; for a gauge that of its unknown's u
   Of of = Of::entry;
   int index = 0;  // among the structure's gauges, or the job's probed invariants
+
+  // If it lies between a grid's points: its weights along each axis. The place is then the nearest.
+  std::vector<PointWeights> between{};
 };
 
 class Observables;
@@ -34,9 +39,11 @@ struct Job {
   std::vector<Index> numbered_places;      // in the table, for formulas that need no others
   double seconds = 0;                      // that it took to get ready
   std::shared_ptr<Observables> probed_invariants{};  // of numbered places; null if there are none
+  std::optional<AutomaticCells> automatic{};
 };
 
 // `input` gives the names that formulas may use. Throws OptionError.
-Job make_job(Setup setup, Options options, Output output, const ModelInput& input = {});
+Job make_job(Setup setup, Options options, Output output, const ModelInput& input = {},
+             std::optional<AutomaticCells> automatic = std::nullopt);
 
 }  // namespace hbvm

@@ -7,6 +7,15 @@
 #include "hbvm/error.hpp"
 
 namespace hbvm {
+namespace {
+
+void run_to_the_end(Driver& run, Store& store) {
+  run.start(store);
+  while (run.step()) {
+  }
+}
+
+}  // namespace
 
 std::vector<double> Table::column(const std::string& name) const {
   const size_t place = std::ranges::find(columns, name) - columns.begin();
@@ -81,12 +90,33 @@ Result MemoryStore::finish(Driver& run) {
 }
 
 Result run_in_memory(const Job& job) {
+  std::optional<Job> finer;
+  {
+    MemoryStore store(job);
+    Driver run(job);
+    run_to_the_end(run, store);
+    finer = run.finer_job();
+    if (!finer) return store.finish(run);
+  }
+  return run_in_memory(*finer);  // the grids grow, and next_cells() ends them
+}
+
+Job on_lasting_grid(Job job) {
+  if (!job.automatic) return job;
+  job.output.observer = nullptr;
+  job.output.warn = nullptr;
+  job.output.history = false;
+  job.probes.clear();
+  job.state_times = OutputTimes(job.options.time, {});
   MemoryStore store(job);
   Driver run(job);
-  run.start(store);
-  while (run.step()) {
-  }
-  return store.finish(run);
+  run_to_the_end(run, store);
+  if (std::optional<Job> finer = run.finer_job()) return on_lasting_grid(std::move(*finer));
+  const Summary summary = run.summary();
+  const auto [setup, integrate, output] = summary.seconds;
+  Job lasting = job.automatic->job_on(job.automatic->grids, setup + integrate + output);
+  if (summary.status == Status::interrupted) lasting.output.progress = [](double) { return false; };
+  return lasting;
 }
 
 }  // namespace hbvm

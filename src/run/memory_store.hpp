@@ -28,4 +28,8 @@ class MemoryStore final : public Store {
 
 Result run_in_memory(const Job& job);
 
+// For those who see the states as they come, and so cannot have a run start again: the job on the
+// grid that lasts to its end. An automatic one is found by runs that keep nothing.
+Job on_lasting_grid(Job job);
+
 }  // namespace hbvm

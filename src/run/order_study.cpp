@@ -13,24 +13,6 @@
 namespace hbvm {
 namespace {
 
-// The largest difference over the largest value, at the start or the end. Positions and
-// velocities, which have different units, are measured apart.
-double distance(const Layout& layout, std::span<const double> start, std::span<const double> a,
-                std::span<const double> b) {
-  std::vector<double> difference(a.size());
-  std::ranges::transform(a, b, difference.begin(), std::minus());
-  const size_t parts = layout.pairing == Layout::Pairing::motion ? 2 : 1;
-  double result = 0;
-  for (size_t part = 0; part < parts; ++part) {
-    const auto size = [&](std::span<const double> x) {
-      return largest_magnitude(x.subspan(part * x.size() / parts, x.size() / parts));
-    };
-    if (size(difference) > 0)
-      result = std::max(result, size(difference) / std::max({size(start), size(a), size(b)}));
-  }
-  return result;
-}
-
 // Rounding is certain at a few units for each √steps, and likely where a small error falls at
 // under half the order. If it stops falling, the error before was rounding too.
 void judge(OrderStudy::Run& run, double error, int s, OrderStudy::Run* before) {
@@ -73,8 +55,28 @@ bool failed(const Summary& summary, const std::string& which, OrderStudy& study)
 
 }  // namespace
 
+double relative_distance(const Layout& layout, std::span<const double> start,
+                         std::span<const double> a, std::span<const double> b) {
+  std::vector<double> difference(a.size());
+  std::ranges::transform(a, b, difference.begin(), std::minus());
+  const size_t parts = layout.pairing == Layout::Pairing::motion ? 2 : 1;
+  double result = 0;
+  for (size_t part = 0; part < parts; ++part) {
+    const auto size = [&](std::span<const double> x) {
+      return largest_magnitude(x.subspan(part * x.size() / parts, x.size() / parts));
+    };
+    if (size(difference) > 0)
+      result = std::max(result, size(difference) / std::max({size(start), size(a), size(b)}));
+  }
+  return result;
+}
+
 OrderStudy converge(Job job, int halvings) {
   OrderStudy study;
+  if (job.automatic) {
+    job = on_lasting_grid(std::move(job));
+    study.notes.push_back(job.setup.notes.back());
+  }
   if (!job.events.empty()) study.notes.emplace_back("Events are left out.");
   job.setup.invariants.clear();
   job = {.setup = std::move(job.setup),
@@ -116,7 +118,7 @@ OrderStudy converge(Job job, int halvings) {
     }
     if (level > 0) {
       OrderStudy::Run& coarser = study.runs[level - 1];
-      judge(coarser, distance(job.setup.layout, start, last, outcome.final), study.s,
+      judge(coarser, relative_distance(job.setup.layout, start, last, outcome.final), study.s,
             level > 1 ? &study.runs[level - 2] : nullptr);
       if (coarser.round_off) break;
     }

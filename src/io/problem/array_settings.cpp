@@ -87,6 +87,8 @@ void check_against_grid(const DenseArray& array, const Grid& grid) {
   }
 }
 
+}  // namespace
+
 bool is_formula(const Setting& setting) {
   if (const auto* text = setting.get_if<std::string>()) {
     for (const char* extension :
@@ -100,8 +102,6 @@ bool is_formula(const Setting& setting) {
   return !setting.get_if<Value::List>() && !setting.get_if<Value::Members>() &&
          !setting.get_if<Value::InMemory>();
 }
-
-}  // namespace
 
 Contents read_contents(const Setting& setting, Selection::Wanted wanted) {
   const std::string path = setting.path();

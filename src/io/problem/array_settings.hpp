@@ -28,6 +28,8 @@ std::vector<double> read_vector(const Setting& setting);
 std::vector<double> read_whole_vector(const Setting& setting);
 std::vector<double> read_numbers(const Setting& setting);
 
+bool is_formula(const Setting& setting);  // or a number, and no array
+
 // Here text is a formula, so a file is { file = "path" }. The grid may have no axes.
 Values read_field(const Setting& setting, const Grid& grid);
 

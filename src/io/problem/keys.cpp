@@ -77,6 +77,16 @@ struct MemberReader {
     *key.order = setting.is_word("spectral") ? models::spectral : setting.integer();
   }
 
+  // The cells along each axis.
+  void operator()(std::vector<int>* cells) const {
+    cells->clear();
+    for (const Setting& axis : setting.one_or_list()) {
+      cells->push_back(axis.is_word("auto") ? models::automatic : axis.integer());
+      if (cells->back() == models::automatic && !axis.is_word("auto"))
+        axis.fail(R"(expected a positive number or "auto", not -1)");
+    }
+  }
+
   void operator()(const Key::OnGrid& key) const {
     Values field = read_field(setting, key.grid());
     if (auto* values = std::get_if<std::vector<double>>(&field.data)) {

@@ -5,9 +5,11 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "api/grid_problem.hpp"
 #include "api/problem.hpp"
 #include "formula/spelling.hpp"
 #include "io/files/text.hpp"
+#include "io/problem/array_settings.hpp"
 #include "io/problem/keys.hpp"
 #include "io/problem/label_settings.hpp"
 #include "io/problem/records.hpp"
@@ -141,6 +143,20 @@ void read_output(const Setting& root, const Layout& layout, ProblemFile& file) {
   }
 }
 
+// Before they are read, since they would be held against a grid that is not yet chosen.
+void refuse_arrays_for_automatic_cells(const Setting& root, const Keys& keys) {
+  const Setting cells = root["model"]["cells"];
+  const auto is_automatic = [](const Setting& axis) { return axis.is_word("auto"); };
+  if (!cells || std::ranges::none_of(cells.one_or_list(), is_automatic)) return;
+  std::vector<Setting> fields = root["initial"].members();
+  for (const Key& key : keys) {
+    if (std::holds_alternative<Key::OnGrid>(key.member)) fields.push_back(root["model"][key.name]);
+  }
+  for (const Setting& field : fields) {
+    if (!is_formula(field)) field.fail(needs_formula_for_new_grids);
+  }
+}
+
 void read_tables(ProblemFile& file, bool has_model) {
   Problem& problem = file.problem;
   Scope scope;
@@ -154,6 +170,7 @@ void read_tables(ProblemFile& file, bool has_model) {
   Kind kind = kind_of_any(problem.model);
   file.facts.insert(file.facts.begin(), {"model", fmt::format("{}: {}", kind.name, kind.equation)});
   kind.keys.insert(kind.keys.begin(), {"kind", Key::Special{}});
+  if (!has_model) refuse_arrays_for_automatic_cells(root, kind.keys);
   read_keys(root["model"], kind.keys, file.facts);
   complete_labelled_matrices(root["model"], kind.keys, file.facts);
   std::visit([&](auto& model) { give_names(scope, model); }, problem.model);

@@ -38,6 +38,7 @@ std::string to_json(const Summary& summary) {
   json["notes"] = summary.notes;
   json["warnings"] = summary.warnings;
   json["unknowns"] = summary.unknowns;
+  json["cells"] = summary.cells.empty() ? Json() : Json(summary.cells);
   json["caputo"] = or_null(summary.caputo);
   json["method"] = {
       {"k", summary.method.k}, {"s", summary.method.s}, {"linear", name_of(summary.method.linear)}};
@@ -94,6 +95,23 @@ std::string to_json(const OrderStudy& study) {
                {"notes", study.notes},
                {"s", study.s},
                {"expected_order", study.expected_order},
+               {"runs", runs}});
+}
+
+std::string to_json(const GridStudy& study) {
+  Json runs = Json::array();
+  for (const GridStudy::Run& run : study.runs) {
+    runs.push_back({{"cells", run.cells},
+                    {"steps", run.steps},
+                    {"error", or_null(run.error)},
+                    {"order", or_null(run.order)},
+                    {"at_floor", run.at_floor}});
+  }
+  return text({{"format", summary_format},
+               {"status", name_of(study.status)},
+               {"message", study.message},
+               {"notes", study.notes},
+               {"expected_order", study.expected_order ? Json(*study.expected_order) : Json()},
                {"runs", runs}});
 }
 

@@ -70,17 +70,31 @@ void require_same_problem(const Folder& folder, const Checkpoint& saved, const C
                                               folder.path(), reached));
 }
 
+// An automatic run goes on on the grid of its checkpoint. One of another problem is refused later.
+std::optional<Job> job_of_checkpoint(const Folder& folder, const Document& document,
+                                     const Job& job) {
+  if (!job.automatic || !folder.had_checkpoint()) return std::nullopt;
+  const Checkpoint saved = read_checkpoint(folder.file(files::checkpoint));
+  const std::vector<Cells> grids =
+      GrowthWatch::grids_in(saved.run.snapshot, job.setup.layout.grid.axes.size());
+  if (saved.fingerprint != fingerprint_of(document) || grids.empty() ||
+      grids == job.automatic->grids)
+    return std::nullopt;
+  return job.automatic->job_on(grids, job.seconds);
+}
+
 // A run with its files.
 class FolderRun {
  public:
   FolderRun(const Folder& folder, const Document& document, Driver& run,
-            std::vector<NamedLoad> loads)
+            std::vector<NamedLoad> loads, bool resumes)
       : folder_(folder),
+        resumes_(resumes),
         run_(run),
         loads_(std::move(loads)),
         checkpoint_{describe(run.job()), std::filesystem::path(document.name).filename(),
                     to_toml(document), fingerprint_of(document)} {
-    if (folder.had_checkpoint()) {
+    if (resumes) {
       resume();
     } else {
       journals_.emplace(folder, checkpoint_.description);
@@ -88,7 +102,7 @@ class FolderRun {
   }
 
   void integrate(std::optional<double> interval, const std::atomic<bool>& interrupted) {
-    if (!folder_.had_checkpoint()) run_.start(*journals_);
+    if (!resumes_) run_.start(*journals_);
     Timer timer(interval.value_or(seconds_between_checkpoints));
     // Clocks and signals differ between ranks, so all follow the one that asks for most.
     enum Wish { go_on, save, stop };
@@ -157,6 +171,7 @@ class FolderRun {
   }
 
   const Folder& folder_;
+  bool resumes_;
   Driver& run_;
   std::vector<NamedLoad> loads_;
   Checkpoint checkpoint_;
@@ -169,20 +184,33 @@ class FolderRun {
 Summary run_into(FunctionRef<const Folder&(const Names& notes)> open_folder, ProblemFile file,
                  const std::atomic<bool>& interrupted) {
   return with_places(file.document, [&] {
-    std::vector<NamedLoad> loads = loads_of(file.problem);
+    const std::vector<NamedLoad> loads = loads_of(file.problem);
     Job job = prepare(std::move(file.problem));
     job.seconds += file.seconds;
-    Driver driver(job);
-    std::optional<Stopwatch> opening(driver.writing_seconds());
+    auto driver = std::make_unique<Driver>(job);
+    std::optional<Stopwatch> opening(driver->writing_seconds());
     const Folder& folder = open_folder(job.setup.notes);
+    std::optional<Job> other = job_of_checkpoint(folder, file.document, job);
     try {
-      FolderRun run(folder, file.document, driver, std::move(loads));
-      opening.reset();
-      run.integrate(file.checkpoint_seconds, interrupted);
-      return run.finish([&] {
-        driver.release();
-        job.setup = {};
-      });
+      for (bool resumes = folder.had_checkpoint();; resumes = false) {
+        if (other) {
+          opening.reset();
+          driver.reset();
+          job = std::move(*other);
+          driver = std::make_unique<Driver>(job);
+        }
+        FolderRun run(folder, file.document, *driver, loads, resumes);
+        opening.reset();
+        run.integrate(file.checkpoint_seconds, interrupted);
+        other = driver->finer_job();
+        if (!other) {
+          return run.finish([&] {
+            driver->release();
+            job.setup = {};
+          });
+        }
+        folder.clear();
+      }
     } catch (const OutputError& error) {
       if (!folder.has(files::checkpoint)) throw;
       throw OutputError(fmt::format("{}\nThe last checkpoint is intact: --resume goes on from it.",

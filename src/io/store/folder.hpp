@@ -48,11 +48,11 @@ class Folder {
   std::string file(std::string_view name) const;
   bool has(std::string_view name) const;
   void remove(std::string_view name) const;
+  void clear() const;  // of all results
 
  private:
   void open_or_create();
   void claim(Use use) const;
-  void clear() const;
 
   std::string path_;
   int descriptor_ = -1;

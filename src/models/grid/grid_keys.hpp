@@ -31,6 +31,9 @@ Keys with_grid_keys(auto& model, Keys keys) {
 std::array<Boundary, 2> walls_named(std::string_view text,
                                     const std::vector<std::string_view>& words);
 
+// Stands for automatic cells until they are chosen, so that the rest of a problem can be read.
+constexpr int unchosen_cells = 16;
+
 Grid grid_of(const auto& model) {
   const size_t axes = model.domain.size();
   const auto for_axis = [&](const auto& values, size_t axis, const char* key, const char* hint) {
@@ -45,8 +48,12 @@ Grid grid_of(const auto& model) {
         for_axis(model.boundary, a, "model.boundary",
                  R"(; the two ends of an axis are a pair, as in [["dirichlet", "neumann"]])"),
         wall_words(model));
+    const int cells = for_axis(model.cells, a, "model.cells", "");
+    if (cells == models::automatic && model.accuracy != models::spectral)
+      throw OptionError("model.cells", R"("auto" needs accuracy = "spectral")");
     grid.axes.push_back(Axis::between(model.domain[a][0], model.domain[a][1],
-                                      for_axis(model.cells, a, "model.cells", ""), first, second));
+                                      cells == models::automatic ? unchosen_cells : cells, first,
+                                      second));
   }
   check_grid(grid);
   return grid;

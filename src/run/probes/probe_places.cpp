@@ -49,12 +49,13 @@ std::vector<Index> chosen_quantities(const Names& wanted, const Layout& layout, 
 
 class Placer {
  public:
-  Placer(const Output& output, Setup& setup, const ModelInput& input)
-      : output_(output),
+  Placer(Job& job, const ModelInput& input)
+      : output_(job.output),
         input_(input),
-        layout_(setup.layout),
-        structure_(dynamic_cast<StructureModel*>(setup.model.get())),
-        quantities_(chosen_quantities(output.quantities, layout_, structure_ != nullptr)),
+        layout_(job.setup.layout),
+        interpolates_(job.automatic.has_value()),
+        structure_(dynamic_cast<StructureModel*>(job.setup.model.get())),
+        quantities_(chosen_quantities(output_.quantities, layout_, structure_ != nullptr)),
         rows_(layout_.rows(), layout_.labels) {
     const Names& names = layout_.form == Layout::Form::variables ? layout_.fields : layout_.bodies;
     for (const std::string& name : names) named_.emplace(name, named_.size());
@@ -95,13 +96,15 @@ class Placer {
  private:
   [[noreturn]] void refuse(const std::string& cause) const { throw OptionError(key_, cause); }
 
-  // Every field at the grid point nearest to the one given, named by where that really is.
+  // Every field at the grid point nearest to the one given, named by where that really is. An
+  // automatic grid's points are none of the user's choice, so there the probe stays where it is.
   void add_point(const std::vector<double>& point) {
     const std::vector<Axis>& axes = layout_.grid.axes;
     if (point.size() != axes.size())
       refuse(fmt::format("expected a list of {}, with a coordinate for each axis", axes.size()));
     Index row = 0;
     std::vector<double> place;
+    std::vector<PointWeights> between;
     for (size_t a = 0; a < axes.size(); ++a) {
       const Axis& axis = axes[a];
       if (!(point[a] >= axis.low && point[a] <= axis.high)) {
@@ -112,10 +115,18 @@ class Placer {
       if (axis.boundary == Boundary::periodic) nearest %= axis.points();
       nearest = std::clamp<Index>(nearest, 0, axis.points() - 1);
       row = row * axis.points() + nearest;
-      place.push_back(axis.coordinate(nearest));
+      place.push_back(interpolates_ ? point[a] : axis.coordinate(nearest));
+      if (interpolates_) between.push_back(weights_at(axis, layout_.grid.accuracy, point[a]));
     }
-    for (const Index field : quantities_)
-      enter(fmt::format("{}({:.12g})", layout_.fields[field], fmt::join(place, " ")), field, row);
+    for (const Index field : quantities_) {
+      std::string name = fmt::format("{}({:.12g})", layout_.fields[field], fmt::join(place, " "));
+      if (!interpolates_) {
+        enter(std::move(name), field, row);
+      } else if (names_.insert(name).second) {
+        append(
+            {.name = std::move(name), .place = field * layout_.rows() + row, .between = between});
+      }
+    }
   }
 
   void add_named(const std::string& name) {
@@ -185,6 +196,7 @@ class Placer {
   const Output& output_;
   const ModelInput& input_;
   const Layout& layout_;
+  bool interpolates_;
   StructureModel* structure_;  // null for any other model
   std::vector<Index> quantities_;
   std::vector<Gauge> gauges_;
@@ -197,12 +209,13 @@ class Placer {
 
 }  // namespace
 
-std::vector<Probe> place_probes(const Output& output, Setup& setup, const ModelInput& input) {
+std::vector<Probe> place_probes(Job& job, const ModelInput& input) {
+  const Output& output = job.output;
   if (output.probes.empty()) {
     if (output.quantities.empty()) return {};
     throw OptionError("output.quantities", "there are no output.probes to record them");
   }
-  Placer placer(output, setup, input);
+  Placer placer(job, input);
   for (size_t i = 0; i < output.probes.size(); ++i)
     placer.add(output.probes[i], fmt::format("output.probes[{}]", i + 1));
   placer.finish();

@@ -6,6 +6,6 @@ namespace hbvm {
 
 // The columns that output.probes and output.quantities mean, each once. It gives a structure the
 // gauges that they need. Throws OptionError.
-std::vector<Probe> place_probes(const Output& output, Setup& setup, const ModelInput& input);
+std::vector<Probe> place_probes(Job& job, const ModelInput& input);
 
 }  // namespace hbvm

@@ -12,7 +12,7 @@ namespace hbvm {
 ProbeReader::ProbeReader(const Job& job, const Plan& plan)
     : job_(job), places_(watched_places(job)) {
   for (const Index place : places_) own_places_.push_back(job.setup.layout.own_place(place));
-  if (plan.linear == LinearPart::exact) watched_.emplace(job);
+  if (plan.linear == LinearPart::exact && !job.setup.series) watched_.emplace(job);
   auto* structure = dynamic_cast<StructureModel*>(job.setup.model.get());
   if (structure != nullptr && structure->gauges() != nullptr)
     gauges_ = std::make_unique<GaugeReader>(job.setup, *structure);
@@ -44,6 +44,13 @@ bool ProbeReader::read_entries(Integrator& integrator, double t, Source source,
   if (!read_table(integrator, t, source)) return false;
   for (size_t i = 0; i < out.size(); ++i)
     out[i] = own_places_[i] < 0 ? -0.0 : table_[own_places_[i]];
+  const Layout& layout = job_.setup.layout;
+  for (size_t i = 0; i < job_.probes.size(); ++i) {
+    const Probe& probe = job_.probes[i];
+    if (probe.between.empty()) continue;
+    const Index rows = layout.rows();
+    out[i] = value_at(layout.grid, probe.between, table_.subspan(probe.place / rows * rows, rows));
+  }
   return true;
 }
 

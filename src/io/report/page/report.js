@@ -27,6 +27,7 @@ function showSummary(summary) {
     element("div", "", element("dt", "", label), element("dd", "value", value), element("dd", "detail", detail)));
   add("Unknowns", count(summary.unknowns), summary.ranks > 1 ? `${summary.ranks} ranks`
     : `${summary.threads} thread${summary.threads === 1 ? "" : "s"}`);
+  if (summary.cells) add("Cells", summary.cells.join(" × "), "of the grid");
   if (method.linear === "exact") {
     add("Method", "exact", "for the linear part");
     add("Solver", solver.basis == null ? "polynomial" : "kept space",
