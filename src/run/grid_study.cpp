@@ -38,9 +38,15 @@ GridStudy study_grids(FunctionRef<Job(const Cells& cells)> job_on, Cells first, 
   Cells cells = std::move(first);
   Grid coarser;
   TimeOptions time;
-  std::vector<double> last, room;
+  std::vector<double> last;
   for (int level = 0; level <= halvings; ++level) {
-    const Job job = job_on(cells);
+    Job job = job_on(cells);
+    // A velocity may be zero at the start and at the end, so it is measured by the whole run.
+    std::vector<double> reach(job.setup.layout.size());
+    job.output.observer = [&](double /*t*/, std::span<const double> table) {
+      for (size_t i = 0; i < reach.size(); ++i) reach[i] = std::max(reach[i], std::abs(table[i]));
+      return true;
+    };
     const Layout& layout = job.setup.layout;
     time = job.options.time;
     if (layout.grid.accuracy != spectral_accuracy) study.expected_order = layout.grid.accuracy;
@@ -54,8 +60,7 @@ GridStudy study_grids(FunctionRef<Job(const Cells& cells)> job_on, Cells first, 
     if (level > 0) {
       GridStudy::Run& run = study.runs[level - 1];
       const double error =
-          relative_distance(layout, job.setup.table(time.start, job.setup.initial, room), last,
-                            resampled(layout.grid, coarser, outcome.final));
+          relative_distance(layout, reach, last, resampled(layout.grid, coarser, outcome.final));
       run.error = error;
       run.at_floor =
           error <= std::max(rounding_floor,

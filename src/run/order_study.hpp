@@ -25,7 +25,7 @@ struct OrderStudy {
   std::vector<Run> runs;
 };
 
-// The largest difference of two tables over the largest value, in them or at the start. Positions
+// The largest difference of two tables over the largest value, in them or in `start`. Positions
 // and velocities, which have different units, are measured apart.
 double relative_distance(const Layout& layout, std::span<const double> start,
                          std::span<const double> a, std::span<const double> b);

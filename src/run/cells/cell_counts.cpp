@@ -19,8 +19,8 @@ constexpr int least_cells = 8;
 
 // A grid grows to this many points, in 1D, 2D and 3D, or to a multiple of its first. A solution
 // that needs more is likely to be forming a shock or a singularity, for which no grid is enough.
-constexpr std::array<double, 3> most_points{1 << 13, 1 << 19, 1 << 21};
-constexpr double most_growth = 8;
+constexpr std::array<double, 3> most_points{1 << 12, 1 << 18, 1 << 21};
+constexpr double most_growth = 16;
 
 // A restart that adds few cells costs a whole run. So each such restart raises the least growth of
 // the next by this factor, and their number is bounded.
@@ -70,13 +70,19 @@ std::optional<Cells> next_cells(const std::vector<Cells>& outgrown,
     if (points_of(outgrown[i]) < ample_growth * points_of(outgrown[i - 1]))
       growth = std::min(impatience * growth, ample_growth);
   }
-  Cells cells = outgrown.back();
-  for (size_t a = 0; a < cells.size(); ++a) {
-    if (needed[a] > cells[a]) cells[a] = quick_size(std::max(needed[a], growth * cells[a]));
+  const Cells& last = outgrown.back();
+  const double room =
+      std::max(most_points[last.size() - 1], most_growth * points_of(outgrown.front())) /
+      points_of(last);
+  if (room < impatience) return std::nullopt;
+  int growing = 0;
+  for (size_t a = 0; a < last.size(); ++a) growing += needed[a] > last[a] ? 1 : 0;
+  Cells cells = last;
+  for (size_t a = 0; a < last.size(); ++a) {
+    if (needed[a] <= last[a]) continue;
+    cells[a] = quick_size(
+        std::min(std::max(needed[a], growth * last[a]), std::pow(room, 1.0 / growing) * last[a]));
   }
-  if (points_of(cells) >
-      std::max(most_points[cells.size() - 1], most_growth * points_of(outgrown.front())))
-    return std::nullopt;
   return cells;
 }
 

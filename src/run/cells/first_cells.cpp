@@ -35,6 +35,10 @@ constexpr int least_lines = 12;  // across each other axis
 constexpr Index oversampling = 2;
 constexpr int least_cells_for_coefficients = 16;  // so that whole stencils fit between the ends
 
+// A kink makes an error in the long waves that adds up over the run, and no tail shows it. With
+// this margin a packet in the potential |x| has about one tolerance.
+constexpr double margin_for_kinks = 30;
+
 // Parts of the run at which a formula of t is looked at, and a value that stands for any field.
 // None is round, since formulas have their zeros at round numbers.
 constexpr std::array sampled_times{0.0, 0.137, 0.419, 0.683, 0.971};
@@ -88,8 +92,14 @@ class AxisDemand {
     const auto error = [&](Index cells) { return lines_.roughness(oversampling * cells).inside; };
     const int first = quick_size(
         std::max({least, static_cast<double>(axis_.cells), double{least_cells_for_coefficients}}));
+    const auto is_smooth = [&](const Formula& part) {
+      return part.is_smooth({std::string(1, name_)});
+    };
+    const double aim = std::ranges::all_of(formulas_.parts, is_smooth)
+                           ? tolerance_
+                           : tolerance_ / margin_for_kinks;
     int cells = first;
-    for (; error(cells) > tolerance_; cells *= 2) {
+    for (; error(cells) > aim; cells *= 2) {
       if (cells >= limit_) refuse(oversampling * cells, false);
     }
     if (cells == first) return cells;
@@ -97,7 +107,7 @@ class AxisDemand {
         error(cells / 4) < smooth_gain * error(cells / 2))
       refuse(oversampling * cells, false);
     int fewer = quick_size(0.5 * cells + 1);
-    while (fewer < cells && error(fewer) > tolerance_) fewer = quick_size(fewer + 1);
+    while (fewer < cells && error(fewer) > aim) fewer = quick_size(fewer + 1);
     return fewer;
   }
 
@@ -150,7 +160,7 @@ Grid grid_that_sees(const GridDemands& demands, const GridDemands::Formulas& for
       const Axis& axis = grid.axes[a];
       throw OptionError(
           formulas.key,
-          fmt::format("has a part only about {:.1g} wide along {}, so cells = \"auto\" finds no "
+          fmt::format("has a part at most {:.1g} wide along {}, so cells = \"auto\" finds no "
                       "affordable grid. Widen it, shrink model.domain, or give model.cells",
                       (axis.high - axis.low) / samples[a], "xyz"[a]));
     }

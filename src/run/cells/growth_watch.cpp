@@ -75,6 +75,7 @@ bool GrowthWatch::has_seen_enough(double t) const {
   if (!is_outgrown()) return false;
   const TimeOptions& time = job_.options.time;
   const auto part = [&](double at) { return (at - time.start) / (time.end - time.start); };
+  if (next_grids().empty()) return true;  // so the run fails while its states are still good
   if (outgrown_at_ == time.start || (part(outgrown_at_) <= early && part(t) >= 2 * early))
     return true;
   const std::vector<Axis>& axes = job_.setup.layout.grid.axes;

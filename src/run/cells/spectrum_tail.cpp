@@ -14,8 +14,9 @@ constexpr Index least_band = 2;
 // Waves with less than this part of the power of a shorter one lie in a gap.
 constexpr double gap_depth = 1e-4;
 
-// A tail with less than this part of the power is rounding if it has stopped falling.
-constexpr double rounding_power = 1e-21, least_fall = 4;
+// A tail with less than this part of the power is rounding if its logarithm falls by less than the
+// second from band to band.
+constexpr double rounding_power = 1e-21, least_fall = 1.4;
 
 Index top_of(std::span<const double> power) { return std::ssize(power) - 1; }
 
@@ -51,18 +52,23 @@ Index widest_gap(std::span<const double> power, Index last, Harmonics harmonics)
   return std::max(widest, harmonics == Harmonics::by_products ? 2 * peak : 0);
 }
 
-// The decay is measured over two bands, since aliasing bends the very end of a spectrum.
+// The logarithm of the power is continued as a parabola through three bands, if it bends down as a
+// Gaussian's does, and otherwise as a line. The bands lie apart, since aliasing lifts the last.
 double extrapolated(std::span<const double> power, double allowed) {
   const Index band = band_of(power), top = top_of(power);
   const auto held = static_cast<double>(top);
   const Index lag = std::min(2 * band, top - band);
-  const double tail = sum_of(power.last(band));
-  const double fall = sum_of(power.subspan(top + 1 - band - lag, band)) / tail;
-  if (fall < least_fall && tail < rounding_power * sum_of(power)) return held;
-  if (!(fall > 1)) return farthest_forecast * held;
-  const double further = static_cast<double>(lag) * std::log(tail / allowed) / std::log(fall);
-  return std::clamp(with_band(static_cast<double>(top - band) + further), held + 1,
-                    farthest_forecast * held);
+  const auto level = [&](Index lags) {
+    return std::log(sum_of(power.subspan(top + 1 - band - lags * lag, band)));
+  };
+  const double fall = level(1) - level(0), excess = level(0) - std::log(allowed);
+  if (fall < least_fall && level(0) < std::log(rounding_power * sum_of(power))) return held;
+  if (!(fall > 0) || std::isinf(fall)) return farthest_forecast * held;
+  const double earlier_fall = 2 * lag + band <= top ? level(2) - level(1) : fall;
+  const double bend = fall - std::clamp(earlier_fall, 0.0, fall), slope = fall + bend / 2;
+  const double lags = 2 * excess / (slope + std::sqrt(slope * slope + 2 * bend * excess));
+  const double last = static_cast<double>(top - band) + lags * static_cast<double>(lag);
+  return std::clamp(with_band(last), held + 1, farthest_forecast * held);
 }
 
 }  // namespace
