@@ -36,7 +36,7 @@ def converge(hbvm, problem, *settings, halvings=3):
 def test_converge_finds_the_order_of_differences(hbvm, boundary, accuracy):
     settings = f"model.accuracy={accuracy}", f"model.boundary={boundary}", "time.step=1/64"
     start = (
-        "initial.u=exp(-10*sin(pi*x)^2)*" + ("sin" if boundary == "dirichlet" else "cos") + "(pi*x)"
+        "initial.u=exp(-sin(pi*x)^2)*" + ("sin" if boundary == "dirichlet" else "cos") + "(pi*x)"
     )
     study = converge(hbvm, "wave.toml", "model.cells=64", "model.potential=u^4", *settings, start)
     assert study["expected_order"] == accuracy

@@ -108,7 +108,12 @@ class AxisDemand {
       refuse(oversampling * cells, false);
     int fewer = quick_size(0.5 * cells + 1);
     while (fewer < cells && error(fewer) > aim) fewer = quick_size(fewer + 1);
-    return fewer;
+    // Where the formulas continue smoothly across the ends, their own series may need fewer still.
+    const FormulaLines::Spectrum spectrum = lines_.spectrum(oversampling * fewer);
+    const double allowance = allowed(spectrum.power);
+    if (!(spectrum.aliased <= allowance)) return fewer;
+    return std::clamp<double>(cells_holding(axis_, waves_holding(spectrum.power, allowance)), first,
+                              fewer);
   }
 
  private:
