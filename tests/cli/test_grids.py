@@ -49,7 +49,8 @@ def test_converge_finds_the_error_of_a_spectral_grid(hbvm):
     settings += "model.cells=6", "initial.u=exp(-40*x^2)", "time.end=0.25", "time.step=1/64"
     runs = converge(hbvm, "wave.toml", *settings, halvings=6)["runs"]
     assert runs[2]["order"] > max(4, 2 * runs[1]["order"])
-    assert runs[-2]["at_floor"] and len(runs) < 7
+    assert runs[-2]["at_floor"]
+    assert len(runs) < 7
     hbvm.run("wave.toml", *settings, "model.cells=24")
     table = hbvm.table()
     exact = sum(
@@ -71,7 +72,8 @@ def test_check_and_converge_take_automatic_cells(hbvm):
     assert "cells at the start" in hbvm("check", "breather.toml").stdout
     cells = hbvm.run("breather.toml")["cells"]
     first = converge(hbvm, "breather.toml")["runs"][0]
-    assert first["cells"] == cells and first["at_floor"]
+    assert first["cells"] == cells
+    assert first["at_floor"]
     assert f"on {cells[0]}." in hbvm("converge", "breather.toml", "--halvings", "1").stdout
 
 

@@ -141,8 +141,8 @@ def test_what_the_first_tail_does_not_show(model, start):
 
 
 def test_a_potential_with_a_seam_warns_if_the_solution_is_there():
+    ring = problem("schrodinger", [[-1, 1]], {"re": 1}, potential="x^2 * rho")
     with pytest.warns(hbvm.AccuracyWarning, match="model.potential does not continue smoothly"):
-        ring = problem("schrodinger", [[-1, 1]], {"re": 1}, potential="x^2 * rho")
         hbvm.run(ring, end=0.1, tolerance=1e-6)
 
 
@@ -163,7 +163,8 @@ def test_a_run_that_is_carried_on_keeps_or_refines_its_grid(tmp_path):
         assert distance(psi(result), breather(*result.coordinates, end)) < 5e-6
         cells += result.summary["cells"]
     assert cells[0] < cells[1] == cells[2]
-    assert 0.9 in result.history["t"] and 0.3 not in result.history["t"]
+    assert 0.9 in result.history["t"]
+    assert 0.3 not in result.history["t"]
 
 
 def test_an_ensemble_has_a_grid_for_each_member():
@@ -200,6 +201,10 @@ def test_a_singularity_ends_the_run_at_a_good_state():
         ({"initial.u": "cos(x)", "model.boundary": "dirichlet"}, "odd function"),
         ({"initial.u": "exp(-(x / 1e-12)^2)"}, "wide along x"),
         ({"initial.u": "log(x)"}, "not finite"),
+        (
+            {"initial.u": 2, "model.potential": "step(x) * log(u - 1)"},
+            "model.potential: has a kink",
+        ),
         ({"model.speed": "1 + step(x)"}, "model.speed: has a kink"),
     ],
 )

@@ -109,11 +109,12 @@ class AxisDemand {
     int fewer = quick_size(0.5 * cells + 1);
     while (fewer < cells && error(fewer) > aim) fewer = quick_size(fewer + 1);
     // Where the formulas continue smoothly across the ends, their own series may need fewer still.
+    // A product with the solution adds the wavenumbers of both.
     const FormulaLines::Spectrum spectrum = lines_.spectrum(oversampling * fewer);
     const double allowance = allowed(spectrum.power);
     if (!(spectrum.aliased <= allowance)) return fewer;
-    return std::clamp<double>(cells_holding(axis_, waves_holding(spectrum.power, allowance)), first,
-                              fewer);
+    const double own = cells_holding(axis_, waves_holding(spectrum.power, allowance));
+    return std::clamp<double>(own + least, first, fewer);
   }
 
  private:
@@ -182,6 +183,7 @@ bool varies_along(const GridDemands::Formulas& formulas, int axis) {
 
 bool is_constant_on(const Grid& grid, const Formula& formula) {
   std::vector<Interval> domain;
+  domain.reserve(grid.axes.size());
   for (const Axis& axis : grid.axes) domain.push_back({axis.low, axis.high});
   Interval range;
   Bounds({formula}, coordinate_names(grid))(domain, {&range, 1});
@@ -213,6 +215,12 @@ void GridDemands::add_coefficients(const std::string& key, const Formula& formul
     // A brief pulse is zero at all those times, so its factors of t get any value.
     if (std::vector<Formula> of_time; found.parts.empty())
       add(of_place(term.extract({"t"}, "of t ", SIZE_MAX, of_time), time.start));
+    // If the term has no value for such fields, as x log(u - 1), its parts of the place stand for
+    // it.
+    if (std::vector<Formula> parts; found.parts.empty()) {
+      term.extract(place, "of place ", SIZE_MAX, parts);
+      std::ranges::for_each(parts, add);
+    }
     if (!found.parts.empty()) coefficients.push_back(std::move(found));
   }
 }
