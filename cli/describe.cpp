@@ -29,17 +29,19 @@ std::string counted(std::int64_t count, std::string_view noun) {
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
 }
 
-std::string method_text(const Summary::Method& method, const Options& options) {
+std::string method_text(const Summary::Method& method, const Options& options, bool in_steps) {
   const auto [k, s, linear] = method;
-  if (linear == LinearPart::exact) return "the linear part exactly";
+  if (!in_steps) return "the linear part exactly";
+  if (linear == LinearPart::exact)
+    return fmt::format("HBVM({},{}), order {}, the linear part exactly", k, s, 2 * s);
   const double caputo = options.time.caputo.value_or(1), radius = options.method.spectral_radius;
   if (caputo != 1) return fmt::format("FHBVM({},{}), Caputo order {:g}", k, s, caputo);
   if (radius == 1) return fmt::format("HBVM({},{}), order {}", k, s, 2 * s);
   return fmt::format("HBVM({},{}) with spectral radius {:g}, order {}", k, s, radius, 2 * s - 1);
 }
 
-std::string solver_text(const Summary::Solver& solver, LinearPart linear) {
-  if (linear == LinearPart::exact) {
+std::string solver_text(const Summary::Solver& solver, bool in_steps) {
+  if (!in_steps) {
     const std::string size = solver.basis ? " of " + counted(*solver.basis, "vector") : "";
     return solver.matrix_equation == MatrixEquation::polynomial_krylov ? "a Chebyshev polynomial"
            : solver.matrix_equation == MatrixEquation::direct          ? "the whole space" + size
@@ -81,8 +83,9 @@ std::string energy_text(const Summary::Energy& energy) {
 std::string describe_plan(const Job& job, const Plan& plan, Facts facts) {
   facts.push_back({"unknowns", std::to_string(sum_over_ranks(job.setup.initial.size()))});
   facts.push_back({"time", time_text(job.options.time)});
-  facts.push_back({"method", method_text({plan.k, plan.s, plan.linear}, job.options)});
-  facts.push_back({"solver", solver_text(plan.solver, plan.linear)});
+  const bool in_steps = plan.linear != LinearPart::exact;
+  facts.push_back({"method", method_text({plan.k, plan.s, plan.linear}, job.options, in_steps)});
+  facts.push_back({"solver", solver_text(plan.solver, in_steps)});
   facts.push_back(
       {"memory", "about " + io::format_bytes(plan.bytes) +
                      (ranks().size() > 1 ? " on each of " + counted(ranks().size(), "rank") : "")});
@@ -93,12 +96,16 @@ std::string describe_plan(const Job& job, const Plan& plan, Facts facts) {
 
 std::string describe_outcome(const Summary& summary, const Options& options,
                              const std::string& folder) {
+  // A linear problem that takes no steps has a basis or a polynomial.
+  const bool in_steps =
+      summary.method.linear != LinearPart::exact ||
+      (!summary.solver.basis && summary.solver.matrix_equation == MatrixEquation::direct);
   Facts facts{{"unknowns", std::to_string(summary.unknowns)},
-              {"method", method_text(summary.method, options)}};
+              {"method", method_text(summary.method, options, in_steps)}};
   std::string steps = std::to_string(summary.time.steps);
   if (summary.time.rejected > 0) steps += fmt::format(", and {} rejected", summary.time.rejected);
   facts.push_back({"steps", steps});
-  std::string solver = solver_text(summary.solver, summary.method.linear) + ": ";
+  std::string solver = solver_text(summary.solver, in_steps) + ": ";
   if (summary.iterations.nonlinear.max > 0) {
     solver += fmt::format("{:.1f} iterations a step, ", summary.iterations.nonlinear.mean);
   }

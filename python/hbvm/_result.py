@@ -76,12 +76,16 @@ class Result:
         solver = summary["solver"]
         basis = solver.get("basis") and f"{solver['basis']} vectors"
         solver_words = [solver["nonlinear"], solver["matrix_equation"], basis]
+        how = plain
+        if method.get("linear") == "exact":
+            in_steps = not basis and solver["matrix_equation"] == "direct"
+            how = f"{plain}, " * in_steps + "the linear part exactly"
         shown = ", ".join(self.fields[:8]) + (", ..." if len(self.fields) > 8 else "")
         facts = [
             ("status", ": ".join(filter(None, (summary["status"], summary["message"])))),
             ("states", f"{len(self.t)} of {shown} ({summary['unknowns']} unknowns)"),
             ("time", f"reached {time['reached']:g} in {time['steps']} steps"),
-            ("method", "the linear part exactly" if method.get("linear") == "exact" else plain),
+            ("method", how),
             ("solver", ", ".join(filter(None, solver_words))),
         ]
         if cells := summary.get("cells"):  # results of earlier versions have none

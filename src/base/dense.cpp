@@ -81,6 +81,15 @@ SmallMatrix transposed_times(const SmallMatrix& a, const SmallMatrix& b) {
   return blas_product(a, true, b);
 }
 
+void times_transposed(const SmallMatrix& a, const std::vector<double>& b,
+                      std::vector<double>& out) {
+  const SerialBlas serial;
+  const int n = a.rows(), others = static_cast<int>(b.size() / n);
+  const double one = 1, zero = 0;
+  dgemm_("N", "T", &n, &others, &n, &one, a.data(), &n, b.data(), &others, &zero, out.data(), &n, 1,
+         1);
+}
+
 SymmetricEigen symmetric_eigen(SmallMatrix a, SmallMatrix b) {
   const int n = a.rows();
   if (n == 0) return {};

@@ -28,6 +28,9 @@ class SerialBlas {
 SmallMatrix times(const SmallMatrix& a, const SmallMatrix& b);
 SmallMatrix transposed_times(const SmallMatrix& a, const SmallMatrix& b);
 
+// out = A·Bᵀ, where A is square, and B and `out` are stored by columns with no gaps.
+void times_transposed(const SmallMatrix& a, const std::vector<double>& b, std::vector<double>& out);
+
 // A·vectors = B·vectors·diag(values), with vectorsᵀ·B·vectors = I and rising values. Both matrices
 // are symmetric. Throws SingularMatrix unless B is positive definite.
 struct SymmetricEigen {

@@ -5,7 +5,7 @@
 #include "base/option_error.hpp"
 #include "exact/exact_integrator.hpp"
 #include "exact/unfit.hpp"
-#include "integrate/step_integrator.hpp"
+#include "integrate/twin_integrator.hpp"
 #include "models/structure/structure_model.hpp"
 
 namespace hbvm {
@@ -21,25 +21,12 @@ bool needs_a_space(const Model& model) {
   return structure != nullptr && structure->damping_lacks_modal();
 }
 
-// Whoever names a part of the plain method wants that method.
-bool names_plain_steps(const Options& options) {
-  const SolverOptions& solver = options.solver;
-  const SolverOptions usual;
-  return options.method.linear == LinearPart::pade || !is_adaptive(options.time) ||
-         options.method.k || options.method.s || options.method.gauss ||
-         solver.nonlinear != usual.nonlinear || solver.matrix_equation != usual.matrix_equation ||
-         solver.krylov != usual.krylov || solver.abs_tol || solver.rel_tol ||
-         solver.max_iterations || solver.matrix_equation_tol || solver.inverse_powers ||
-         solver.poles != usual.poles || !solver.pole_list.empty();
-}
-
 std::unique_ptr<Integrator> plain_steps(const IntegratorChoice& choice) {
   return std::make_unique<StepIntegrator>(choice.model, choice.initial, choice.options);
 }
 
 std::unique_ptr<Integrator> instead(const IntegratorChoice& choice, const std::string& cause) {
-  if (insists(choice.options))
-    throw OptionError("method.linear", fmt::format("cannot be \"exact\" here, since {}", cause));
+  if (insists(choice.options)) throw not_exact(cause);
   if (needs_a_space(choice.model)) {
     throw OptionError(
         "model.modal_damping",
@@ -53,9 +40,22 @@ std::unique_ptr<Integrator> instead(const IntegratorChoice& choice, const std::s
   return integrator;
 }
 
+// For a model that no kept space and no polynomial serves, for this cause.
+std::unique_ptr<Integrator> in_steps(const IntegratorChoice& choice, const std::string& cause) {
+  if (dynamic_cast<const TwinOffer*>(&choice.model) == nullptr) return instead(choice, cause);
+  if (!insists(choice.options)) {
+    auto twin = TwinIntegrator::if_quicker(choice.model, choice.initial, choice.options);
+    return twin ? std::move(twin) : instead(choice, cause);
+  }
+  const std::string obstacle = TwinIntegrator::obstacle(choice.model, choice.options);
+  if (!obstacle.empty()) throw not_exact(fmt::format("{}, and {}", cause, obstacle));
+  return std::make_unique<TwinIntegrator>(choice.model, choice.initial, choice.options);
+}
+
 }  // namespace
 
 std::unique_ptr<Integrator> IntegratorChoice::plan() const {
+  if (model.traits().holds_series) return plain_steps(*this);  // whose stepper has the choice
   const bool must_be_exact = insists(options) || needs_a_space(model);
   if (!must_be_exact && names_plain_steps(options)) return plain_steps(*this);
   if (options.method.linear == LinearPart::pade) return instead(*this, "method.linear is \"pade\"");
@@ -66,7 +66,7 @@ std::unique_ptr<Integrator> IntegratorChoice::plan() const {
     return std::make_unique<ExactIntegrator>(model, initial, options, watched, first_output,
                                              must_be_exact);
   } catch (const exact::Unfit& cause) {
-    return instead(*this, cause.what());
+    return in_steps(*this, cause.what());
   }
 }
 
@@ -77,7 +77,7 @@ bool IntegratorChoice::begin(std::unique_ptr<Integrator>& integrator,
     if (planned != nullptr) planned->begin(goes_on);
   } catch (const exact::Unfit& cause) {
     integrator.reset();
-    integrator = instead(*this, cause.what());
+    integrator = in_steps(*this, cause.what());
   } catch (const exact::Interrupted&) {
     integrator.reset();
     integrator = plain_steps(*this);
@@ -89,7 +89,13 @@ bool IntegratorChoice::begin(std::unique_ptr<Integrator>& integrator,
 bool IntegratorChoice::resume(std::unique_ptr<Integrator>& integrator, const Snapshot& snapshot,
                               const std::function<bool()>& goes_on) const {
   const bool was_exact = ExactIntegrator::has_written(snapshot);
-  if (was_exact != (integrator->plan().linear == LinearPart::exact)) {
+  const bool was_twin =
+      TwinIntegrator::has_written(snapshot) && TwinIntegrator::obstacle(model, options).empty();
+  if (was_twin) {
+    integrator.reset();
+    integrator = std::make_unique<TwinIntegrator>(model, initial, options);
+  } else if (was_exact != (integrator->plan().linear == LinearPart::exact) ||
+             dynamic_cast<TwinIntegrator*>(integrator.get()) != nullptr) {
     integrator.reset();
     try {
       integrator = was_exact ? std::make_unique<ExactIntegrator>(model, initial, options, watched,

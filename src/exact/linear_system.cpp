@@ -79,7 +79,6 @@ void LinearSystem::take_damping() {
 
 void LinearSystem::take_first_order(double t) {
   FirstOrderModel& model = *first_order_;
-  if (model.traits().holds_series) throw Unfit("it is written in series of sines and cosines");
   if (!model.traits().linear && !model.traits().linear_callback)
     throw Unfit("the equations are not linear");
   if (model.linear_part() != nullptr) terms_.push_back(model.linear_part());

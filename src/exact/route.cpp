@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "exact/unfit.hpp"
+#include "linalg/clusters.hpp"
 #include "stages/coupling.hpp"
 
 namespace hbvm::exact {

@@ -5,7 +5,7 @@
 namespace hbvm {
 namespace {
 
-constexpr int most_pieces = 64;  // where the iteration fails on longer ones
+constexpr int most_pieces = Retaker::most_pieces;  // also where the iteration fails on longer ones
 
 constexpr double part_of_tolerance = 1e-3;  // to which the iteration goes
 
@@ -22,15 +22,39 @@ void DenseOutput::follow(double t, double h, int k) {
   h_ = h;
   k_ = k;
   pieces_ = 0;
-  refined_ = false;
+  refined_ = outruns_ = false;
+}
+
+// A fixed step has a tolerance of 0, and so goes to round-off.
+void DenseOutput::branch(double h) {
+  dynamic_cast<Retaker&>(*stepper_).branch_from(
+      run_, h, to_round_off_ ? 0 : part_of_tolerance * run_.norm().tolerance().relative);
+}
+
+// Integration divides the last coefficients by about twice the degree.
+bool DenseOutput::misses_waves() const {
+  constexpr double least_tolerance = 1e-12;  // also that of a fixed step
+  const double allowed = 2 * fine_s_ * std::max(least_tolerance, run_.norm().tolerance().relative) *
+                         norm(run_.state());
+  return run_.is_exact() &&
+         std::any_of(paths_.begin(), paths_.begin() + pieces_, [&](const Path& path) {
+           return norm(path.terms(0).slice(fine_s_ - 1, 2)) > allowed;
+         });
+}
+
+Failure DenseOutput::step_to(double fraction, Columns& state) {
+  branch(fraction * h_);
+  if (const Failure failure = stepper_->solve(std::max(k_, fine_s_), t_, fraction * h_);
+      failure != Failure::none)
+    return failure;
+  copy(stepper_->end(), state = state_.reserve(gap_.rows(), run_.state().count));
+  return Failure::none;
 }
 
 Failure DenseOutput::take(int pieces) {
   const double h = h_ / pieces;
   const std::int64_t factorizations = stepper_->statistics().factorizations;
-  // A fixed step has a tolerance of 0, and so goes to round-off.
-  dynamic_cast<Retaker&>(*stepper_).branch_from(
-      run_, h, to_round_off_ ? 0 : part_of_tolerance * run_.norm().tolerance().relative);
+  branch(h);
   if (std::ssize(paths_) < pieces) paths_.resize(pieces);
   Failure failure = Failure::none;
   for (int piece = 0; piece < pieces; ++piece) {
@@ -74,9 +98,21 @@ Failure DenseOutput::prepare(bool to_be_stored) {
     fine_s_ = std::min(max_s, 2 * s_);
     if (to_round_off_)
       fine_s_ = std::min(max_s, std::max(least_refined_s, run_.factorizes() ? 3 * s_ : 2 * s_));
-    stepper_ = make_stepper(model_, fine_s_, options_, spectral_radius_);
+    stepper_ = make_stepper(model_, fine_s_, options_, spectral_radius_, linear_);
   }
-  Failure failure = pieces_ > 0 ? Failure::none : take_in_at_least(fine_s_ < 2 * s_ ? 2 : 1);
+  Failure failure = Failure::none;
+  if (pieces_ == 0) {
+    failure = take_in_at_least(fine_s_ < 2 * s_ ? 2 : 1);
+    outruns_ = misses_waves();
+  }
+  if (outruns_) {
+    constexpr int refinement = 4;  // so all the attempts cost a third more than the last
+    while (!to_be_stored && !refined_ && failure == Failure::none && pieces_ < most_pieces &&
+           misses_waves())
+      failure = take_in_at_least(std::min(most_pieces, refinement * pieces_));
+    refined_ = refined_ || !to_be_stored;
+    return failure;
+  }
   if (!to_be_stored || !to_round_off_ || refined_ || run_.factorizes()) return failure;
   refined_ = true;
   for (double before = INFINITY; failure == Failure::none && pieces_ < most_refined_pieces;) {

@@ -19,6 +19,7 @@ class DenseOutput {
         run_(run),
         s_(method.s),
         spectral_radius_(method.spectral_radius),
+        linear_(method.linear),
         options_(options),
         to_round_off_(to_round_off) {}
 
@@ -37,7 +38,14 @@ class DenseOutput {
   // step's start, which misses its end by the step's error.
   Columns at(double fraction, bool to_be_stored = false);
 
+  // Whether the prepared step holds waves that one polynomial cannot follow. A state that is to be
+  // stored then comes from a step of its own, for which the step need not be prepared again.
+  bool outruns_polynomial() const { return outruns_; }
+  Failure step_to(double fraction, Columns& state);
+
  private:
+  void branch(double h);
+  bool misses_waves() const;
   Failure take(int pieces);
   Failure take_in_at_least(int pieces);
   double tail() const;
@@ -46,6 +54,7 @@ class DenseOutput {
   Stepper& run_;
   int s_;
   double spectral_radius_;
+  LinearPart linear_;
   SolverOptions options_;
   bool to_round_off_;
   std::unique_ptr<Stepper> stepper_;
@@ -56,6 +65,7 @@ class DenseOutput {
   int k_ = 0;
   int pieces_ = 0;  // 0 until this step is prepared
   bool refined_ = false;
+  bool outruns_ = false;
   std::vector<Path> paths_;
   Block gap_;  // from the end of the pieces to that of the run's step
   Block state_;

@@ -99,8 +99,8 @@ class Integrator {
 
   virtual Summary summary() const = 0;
 
-  Snapshot save() const;
-  void restore(const Snapshot& snapshot);  // of the same problem; the end time may be later
+  virtual Snapshot save() const;
+  virtual void restore(const Snapshot& snapshot);  // of the same problem; the end time may be later
 
  protected:
   virtual void exchange(Archive& archive) = 0;

@@ -39,6 +39,12 @@ StepIntegrator::StepIntegrator(Model& model, std::span<const double> initial,
   const double h = span > 0 ? next_step() : 1;
   const SolverPlan solvers = stepper_->choose_solvers(time.start, h, span / std::abs(h));
   plan_ = {method_.k, method_.s, solvers.solver, solvers.bytes, method_.reasons};
+  if (stepper_->is_exact()) {
+    plan_.reasons.emplace_back(method_.linear == LinearPart::exact
+                                   ? "The linear part is exact, wave by wave."
+                                   : "The linear part is exact, wave by wave, unless plain steps "
+                                     "show the smaller errors.");
+  }
   plan_.reasons.insert(plan_.reasons.end(), solvers.reasons.begin(), solvers.reasons.end());
   fill_record(time.start, 0);
 }
@@ -117,10 +123,14 @@ DenseOutput* StepIntegrator::prepared_dense_output(bool to_be_stored) {
   if (!dense_) return nullptr;
   const ComputeScope scope(threads_);
   const Failure failure = dense_->prepare(to_be_stored);
-  if (failure == Failure::none) return &*dense_;
+  return succeeds_in_output(failure) ? &*dense_ : nullptr;
+}
+
+bool StepIntegrator::succeeds_in_output(Failure failure) {
+  if (failure == Failure::none) return true;
   fail(fmt::format("for the output between t = {} and {}, {}", previous_time_, record_.t,
                    cause_of(failure)));
-  return nullptr;
+  return false;
 }
 
 bool StepIntegrator::output_at(double t, std::span<double> out, bool to_be_stored) {
@@ -133,7 +143,10 @@ bool StepIntegrator::output_at(double t, std::span<double> out, bool to_be_store
   } else if (t != record_.t) {
     if (prepared_dense_output(to_be_stored) == nullptr) return false;
     const double fraction = (t - previous_time_) / record_.h;
-    const Columns state = dense_->at(fraction, to_be_stored);
+    Columns state = dense_->at(fraction, to_be_stored);
+    if (to_be_stored && dense_->outruns_polynomial() && fraction > 0 &&
+        !succeeds_in_output(dense_->step_to(fraction, state)))
+      return false;
     output_.state = state;
     if (to_be_stored && keeps_energy() && !options_.method.gauss && !method_.is_damped()) {
       if (const std::optional<AccurateSum> energy = ledger_.since(ledger_before_step_, fraction))
@@ -169,21 +182,22 @@ void StepIntegrator::move_to(std::span<const double> state) {
 Summary StepIntegrator::summary() const {
   const SolverStatistics& statistics = stepper_->statistics();
   const bool failed = !message_.empty();
-  Summary result{.status = failed ? Status::failed : Status::ok,
-                 .message = message_,
-                 .warnings = diagnosis_.warnings(record_.t, !running() && !failed, failed,
-                                                 keeps_energy() && !failed ? &ledger_ : nullptr),
-                 .unknowns = stepper_->shares().total * stepper_->state().count,
-                 .caputo = method_.order,
-                 .method = {method_.k, method_.s},
-                 .solver = statistics.solver,
-                 .time = {record_.t, diagnosis_.steps, diagnosis_.rejected},
-                 .iterations = {statistics.nonlinear.summary(), statistics.krylov.summary(),
-                                statistics.matrix_equation.summary(),
-                                statistics.warm_start.summary(), statistics.refinement.summary()},
-                 .factorizations = statistics.factorizations,
-                 .threads = threads_,
-                 .ranks = stepper_->shares().processes};
+  Summary result{
+      .status = failed ? Status::failed : Status::ok,
+      .message = message_,
+      .warnings = diagnosis_.warnings(record_.t, !running() && !failed, failed,
+                                      keeps_energy() && !failed ? &ledger_ : nullptr),
+      .unknowns = stepper_->shares().total * stepper_->state().count,
+      .caputo = method_.order,
+      .method = {method_.k, method_.s, stepper_->is_exact() ? LinearPart::exact : LinearPart::pade},
+      .solver = statistics.solver,
+      .time = {record_.t, diagnosis_.steps, diagnosis_.rejected},
+      .iterations = {statistics.nonlinear.summary(), statistics.krylov.summary(),
+                     statistics.matrix_equation.summary(), statistics.warm_start.summary(),
+                     statistics.refinement.summary()},
+      .factorizations = statistics.factorizations,
+      .threads = threads_,
+      .ranks = stepper_->shares().processes};
   if (model_.traits().has_energy)
     result.energy = ledger_.summary(keeps_energy(), method_.is_damped());
   return result;

@@ -35,6 +35,11 @@ class StepIntegrator final : public Integrator {
   void move_to(std::span<const double> state);
   double next_step() const { return taker_->next_step(); }
 
+  // For an integrator that wraps this one.
+  const std::string& failure() const { return message_; }
+  bool is_stopped() const { return stopped_; }
+  std::int64_t failed_attempts() const { return diagnosis_.failures; }
+
  private:
   // The last state that was asked for.
   struct LastOutput {
@@ -48,6 +53,7 @@ class StepIntegrator final : public Integrator {
   }
   void fill_record(double t, double h);
   void count_iterations(const SolverStatistics& before);
+  bool succeeds_in_output(Failure failure);
   DenseOutput* prepared_dense_output(bool to_be_stored);
   bool output_at(double t, std::span<double> out, bool to_be_stored);
   void exchange(Archive& archive) override;

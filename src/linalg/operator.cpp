@@ -163,11 +163,31 @@ void product_along_rows(const TileRows& a, const double* x, double* out) {
 }
 #endif
 
+// Nothing cancels in rows of at most one entry, such as a permutation's. False if they have more.
+bool product_of_single_entries(const TileRows& a, ConstColumns in, double* out) {
+  if (a.starts[a.count] - a.starts[0] > a.count) return false;
+  Index places[tile_rows];
+  double values[tile_rows];
+  for (Index r = 0; r < a.count; ++r) {
+    const Index entries = a.starts[r + 1] - a.starts[r];
+    if (entries > 1) return false;
+    places[r] = entries == 1 ? a.columns[a.starts[r]] : -1;
+    values[r] = entries == 1 ? a.values[a.starts[r]] : 0;
+  }
+  for (int j = 0; j < in.count; ++j) {
+    const double* x = in.data + j * in.stride;
+    for (Index r = 0; r < a.count; ++r)
+      out[j * tile_rows + r] = places[r] < 0 ? 0 : values[r] * x[places[r]];
+  }
+  return true;
+}
+
 void sparse_tile_product(const SparseMatrix& matrix, const std::int32_t* columns, Index tile,
                          ConstColumns in, double* out) {
   constexpr int lanes = HWY_LANES(double);
   const TileRows a{matrix.row_starts().data() + tile * tile_rows, columns, matrix.values().data(),
                    rows_in_tile(matrix.rows(), tile)};
+  if (product_of_single_entries(a, in, out)) return;
   for (int first = 0; first < in.count; first += lanes) {
     const int count = std::min(lanes, in.count - first);
 #if HWY_TARGET != HWY_SCALAR

@@ -18,6 +18,9 @@ class ErrorEstimator {
   // below the tolerance, and is 0 if it is lost in rounding errors.
   virtual double local_error() = 0;
 
+  // The power of h that those errors follow, if it is not that of the method's order.
+  virtual std::optional<int> error_power() const { return std::nullopt; }
+
   // A time in which the state changes by about its own size; infinite at rest, or if unknown.
   virtual double time_scale(double /*t*/) { return INFINITY; }
 
@@ -42,6 +45,11 @@ class QuadratureCheck {
 // Without it, the output is what interpolate() gives.
 class Retaker {
  public:
+  // Where the linear part is exact, a step can pass over waves that no polynomial follows. It is
+  // then retaken in up to so many pieces, each of which follows about s radians.
+  static constexpr int most_pieces = 64;
+  static constexpr double most_radians_per_s = most_pieces;
+
   virtual ~Retaker() = default;
 
   // Gets ready to take the latest step of another stepper again, in steps of size h. That one is of

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "base/sparse_rows.hpp"
 
@@ -56,23 +55,6 @@ void drive(const SparseMatrix& jacobian, double rate, double time, std::span<con
       });
     }
   }
-}
-
-std::vector<Index> clusters_of(const SparseMatrix& jacobian) {
-  std::vector<Index> first(jacobian.rows());
-  std::iota(first.begin(), first.end(), 0);
-  const auto root = [&](Index i) {
-    for (; first[i] != i; i = first[i]) first[i] = first[first[i]];
-    return i;
-  };
-  for (Index i = 0; i < jacobian.rows(); ++i) {
-    for_each_in_row(jacobian, i, [&](Index j, double) {
-      const Index a = root(i), b = root(j);
-      first[std::max(a, b)] = std::min(a, b);
-    });
-  }
-  for (Index i = 0; i < jacobian.rows(); ++i) first[i] = root(i);
-  return first;
 }
 
 }  // namespace hbvm

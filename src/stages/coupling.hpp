@@ -22,7 +22,4 @@ double fastest_rate(const SparseMatrix& jacobian);
 void drive(const SparseMatrix& jacobian, double rate, double time, std::span<const double> sizes,
            std::span<double> driven);
 
-// For each unknown, the first of its cluster: those that G joins to it, in either direction.
-std::vector<Index> clusters_of(const SparseMatrix& jacobian);
-
 }  // namespace hbvm

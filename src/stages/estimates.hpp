@@ -10,6 +10,10 @@ namespace hbvm {
 // An estimate's iteration may stop at a change of this part of the tolerance.
 constexpr double negligible_change = 0.03;
 
+// Or once its update is this part of the change so far: the controller feels only a root of that.
+constexpr double settled_share = 0.3;
+inline int most_estimate_sweeps(int s) { return 3 * s + 8; }
+
 // The nodes of an error estimate, which reach to the step's edges. It needs s + 2 for its order.
 // They have the other parity than k: two symmetric rules of one parity agree on a jump or a pole
 // near the middle.

@@ -4,7 +4,7 @@
 
 #include "base/dense.hpp"
 #include "linalg/block_ops.hpp"
-#include "stages/block/block_stepper.hpp"
+#include "stages/paired/paired_stepper.hpp"
 #include "stages/small/small_stepper.hpp"
 
 namespace hbvm {
@@ -53,7 +53,12 @@ void Stepper::start_like(const Stepper& other) {
 }
 
 std::unique_ptr<Stepper> make_stepper(Model& model, int s, const SolverOptions& options,
-                                      double spectral_radius) {
+                                      double spectral_radius, LinearPart linear) {
+  auto* paired = dynamic_cast<PairedModel*>(&model);
+  const bool may_pair = paired != nullptr && options.nonlinear != Nonlinear::fixed_point &&
+                        options.matrix_equation <= MatrixEquation::direct;
+  if (may_pair && (linear == LinearPart::exact || paired->pair_fit() == PairedModel::Fit::good))
+    return std::make_unique<PairedStepper>(model, s, options, linear);
   auto* small = dynamic_cast<SmallModel*>(&model);
   if (small != nullptr && spectral_radius == 1 && options.nonlinear != Nonlinear::newton_krylov &&
       options.matrix_equation <= MatrixEquation::direct) {

@@ -46,6 +46,9 @@ class Stepper {
   // Whether a new step size costs much more than a step.
   virtual bool factorizes() const { return true; }
 
+  // Whether its steps take the linear part exactly, and not as plain HBVM does.
+  virtual bool is_exact() const { return false; }
+
   Failure solve(int k, double t, double h) {
     state_.begin_step();
     return solve_step(k, t, h);
@@ -92,6 +95,7 @@ class Stepper {
 // For HBVM(k,s), in the data layout that suits the model and the options. Numerical damping is for
 // stiff systems, and so is built only in the layout that has all the solvers for those.
 std::unique_ptr<Stepper> make_stepper(Model& model, int s, const SolverOptions& options,
-                                      double spectral_radius = 1);
+                                      double spectral_radius = 1,
+                                      LinearPart linear = LinearPart::pade);
 
 }  // namespace hbvm

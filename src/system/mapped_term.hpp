@@ -16,12 +16,12 @@ class MappedTerm {
   virtual Index points() const = 0;
   virtual int width() const = 0;
 
-  // In `values`, the columns of the first value come before those of the second, and so on.
-  virtual void to_points(ConstColumns y, Columns values) = 0;
-  virtual void from_points(Columns values, Columns out) = 0;  // it spoils the values
+  // The parts of A and B for one of the values. The second adds to `out`, and spoils the values.
+  virtual void to_points(int value, ConstColumns y, Columns values) = 0;
+  virtual void from_points(int value, Columns values, Columns out) = 0;
 
-  // Both are tile buffers in that order, with a column for each time and value. Called from several
-  // threads at once.
+  // Both are tile buffers, with a column for each time: those of the first value, then those of the
+  // second, and so on. Called from several threads at once.
   virtual void evaluate(Index tile, std::span<const double> times, const double* in,
                         double* out) const = 0;
 

@@ -31,9 +31,6 @@ struct SeriesQuantities {
 
   Names derivatives;  // of the fields, as formulas name them
   std::function<OfTable(const Formula& density)> integral_of;
-
-  // The largest part that a field has in its shortest waves. Null unless the grid is spectral.
-  std::function<double(int axis, std::span<const double> state)> shortest_part;
 };
 
 // A model that is ready to integrate. Its builders throw OptionError with the key at fault.

@@ -5,6 +5,8 @@
 #include "integrate/control/fractional.hpp"
 #include "stages/abilities.hpp"
 #include "stages/caputo/caputo_stepper.hpp"
+#include "system/mapped_term.hpp"
+#include "system/paired_model.hpp"
 
 namespace hbvm {
 namespace {
@@ -15,7 +17,9 @@ int choose_s(const Model& model, const Options& options, std::vector<std::string
   constexpr int low_s = 4, high_s = 8, digits_for_high_s = 5;
   const bool adaptive = is_adaptive(options.time);
   const double tolerance = tolerance_of(options.time);
-  int s = adaptive && -std::log10(tolerance) >= digits_for_high_s ? high_s : low_s;
+  // In series, the iteration limits long steps in proportion to s, so the accuracy comes for free.
+  const bool is_high = -std::log10(tolerance) >= digits_for_high_s || model.traits().holds_series;
+  int s = adaptive && is_high ? high_s : low_s;
   reasons.push_back(adaptive ? fmt::format("s = {} suits a tolerance of {:g}.", s, tolerance)
                              : fmt::format("s = {} is the default for a fixed step.", s));
   if (options.method.k) {
@@ -49,11 +53,45 @@ TimeOptions with_blind_limit(TimeOptions time, Model::Callbacks callbacks, Index
   return time;
 }
 
+// Throws OptionError where it cannot be the exact one that is asked for.
+LinearPart choose_linear_part(Model& model, const Options& options) {
+  auto* paired = dynamic_cast<PairedModel*>(&model);
+  if (paired == nullptr) return LinearPart::pade;
+  const MappedTerm* rest = dynamic_cast<FirstOrderModel&>(model).mapped_term();
+  const bool keeps_norm = rest != nullptr && rest->keeps_norm();
+  if (options.method.linear != LinearPart::exact)
+    return keeps_norm || names_plain_steps(options) ? LinearPart::pade : LinearPart::automatic;
+  if (keeps_norm) throw not_exact("only plain steps can keep the norm as well");
+  if (options.solver.nonlinear == Nonlinear::fixed_point ||
+      options.solver.matrix_equation > MatrixEquation::direct)
+    throw not_exact("that is solved wave by wave, and not by the solver that is named");
+  if (paired->pair_fit() == PairedModel::Fit::none)
+    throw not_exact(
+        "the quadratic terms of H couple the fields in waves that cannot be told apart");
+  return LinearPart::exact;
+}
+
 }  // namespace
 
-MethodChoice choose_method(const Model& model, const Options& options) {
+OptionError not_exact(std::string_view cause) {
+  return {"method.linear", fmt::format("cannot be \"exact\" here, since {}", cause)};
+}
+
+bool names_plain_steps(const Options& options) {
+  const SolverOptions& solver = options.solver;
+  const SolverOptions usual;
+  return options.method.linear == LinearPart::pade || !is_adaptive(options.time) ||
+         options.method.k || options.method.s || options.method.gauss ||
+         solver.nonlinear != usual.nonlinear || solver.matrix_equation != usual.matrix_equation ||
+         solver.krylov != usual.krylov || solver.abs_tol || solver.rel_tol ||
+         solver.max_iterations || solver.matrix_equation_tol || solver.inverse_powers ||
+         solver.poles != usual.poles || !solver.pole_list.empty();
+}
+
+MethodChoice choose_method(Model& model, const Options& options) {
   if (auto fractional = choose_fractional_method(model, options)) return *fractional;
   MethodChoice choice{.spectral_radius = options.method.spectral_radius};
+  choice.linear = choose_linear_part(model, options);
   const Model::Traits& traits = model.traits();
   const int s = choice.s = choose_s(model, options, choice.reasons);
   if (options.method.k || options.method.gauss) {
@@ -84,7 +122,8 @@ MethodChoice choose_method(const Model& model, const Options& options) {
 
 std::unique_ptr<Stepper> choose_stepper(Model& model, const MethodChoice& method,
                                         const Options& options) {
-  if (!method.order) return make_stepper(model, method.s, options.solver, method.spectral_radius);
+  if (!method.order)
+    return make_stepper(model, method.s, options.solver, method.spectral_radius, method.linear);
   return make_caputo_stepper(model, method.k, method.s, options, !is_adaptive(options.time));
 }
 
@@ -101,9 +140,10 @@ std::unique_ptr<StepControl> choose_control(const Model& model, Stepper& stepper
   const TimeOptions limited =
       with_blind_limit(time, model.traits().callbacks, stepper.shares().total);
   if (graded) return make_graded_steps(limited, s);
-  const StepRule rule{.order = method.is_damped() ? 2 * s : 2 * s + 1,
-                      .reluctant = stepper.factorizes(),
-                      .leaps = method.is_damped()};
+  const StepRule rule{
+      .order = estimator.error_power().value_or(method.is_damped() ? 2 * s : 2 * s + 1),
+      .reluctant = stepper.factorizes(),
+      .leaps = method.is_damped()};
   if (time.step) return make_adaptive_steps(limited, rule, *time.step);
   if (rule.leaps) return make_adaptive_steps(limited, rule, span / least_blind_steps);
   // A method of order 2s resolves about s radians in a step; start at half of that.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/option_error.hpp"
 #include "integrate/control/step_control.hpp"
 
 // From the options to the parts of a run: its method, its stepper and its step control.
@@ -11,8 +12,9 @@ struct MethodChoice {
   std::vector<std::string> reasons;
   std::optional<double> order;  // of the derivative, if it is not 1. No energy is then kept.
   double spectral_radius = 1;
-  bool raises_k = false;  // k is only a start
-  bool k_capped = false;  // a higher one was wanted than there is
+  LinearPart linear = LinearPart::pade;  // for a stepper that has the choice
+  bool raises_k = false;                 // k is only a start
+  bool k_capped = false;                 // a higher one was wanted than there is
 
   bool is_damped() const { return spectral_radius < 1; }
 
@@ -25,8 +27,13 @@ struct MethodChoice {
   }
 };
 
+// Whoever names a part of the plain method wants that method, unless method.linear says otherwise.
+bool names_plain_steps(const Options& options);
+
+OptionError not_exact(std::string_view cause);
+
 // Throws OptionError if the model does not suit the options.
-MethodChoice choose_method(const Model& model, const Options& options);
+MethodChoice choose_method(Model& model, const Options& options);
 
 std::unique_ptr<Stepper> choose_stepper(Model& model, const MethodChoice& method,
                                         const Options& options);

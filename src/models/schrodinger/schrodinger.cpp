@@ -55,10 +55,11 @@ struct PointTile {
 };
 
 // The state has re and im of each point side by side, so that in 1D the matrices are banded.
-class SchrodingerModel final : public FirstOrderModel {
+class SchrodingerModel final : public FirstOrderModel, public TwinOffer {
  public:
   SchrodingerModel(const SchrodingerInput& model, const Sites& points)
-      : points_(points.count),
+      : TwinOffer(twin_offer_of(model)),
+        points_(points.count),
         laplacian_(model.grid, model.dispersion, 2),
         potential_(model.potential, {"rho"}, points),
         rate_(laplacian_, diagonal_, Meaning::rate),

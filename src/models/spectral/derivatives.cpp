@@ -1,6 +1,8 @@
 #include "models/spectral/derivatives.hpp"
 
 #include <algorithm>
+#include <map>
+#include <utility>
 
 #include "base/sparse_rows.hpp"
 
@@ -12,12 +14,29 @@ constexpr int highest_order = 4;
 
 int total(const Orders& orders) { return orders[0] + orders[1] + orders[2]; }
 
-// A derivative's matrix is symmetric or skew, so a row is the image of its mode.
-Series::Image row_of(const SymbolTerm& term, const Series& series, Index mode) {
-  Series::Image image = series.derivative(mode, term.orders);
-  image.factor *= total(term.orders) % 2 == 0 ? term.factor : -term.factor;
-  return image;
-}
+// The rows of a symbol's derivatives. A derivative's matrix is symmetric or skew, so a row is the
+// image of its mode.
+class SymbolRows {
+ public:
+  SymbolRows(const Symbol& symbol, const Series& series) {
+    for (const SymbolTerm& term : symbol) {
+      const auto [place, is_new] = images_.try_emplace(term.orders);
+      if (is_new && term.orders != Orders{}) place->second = series.derivatives(term.orders);
+      terms_.push_back({term.orders == Orders{} ? nullptr : place->second.data(),
+                        total(term.orders) % 2 == 0 ? term.factor : -term.factor});
+    }
+  }
+
+  Series::Image operator()(size_t term, Index mode) const {
+    const auto [images, factor] = terms_[term];
+    if (images == nullptr) return {mode, factor};
+    return {images[mode].mode, factor * images[mode].factor};
+  }
+
+ private:
+  std::map<Orders, std::vector<Series::Image>> images_;
+  std::vector<std::pair<const Series::Image*, double>> terms_;
+};
 
 }  // namespace
 
@@ -88,17 +107,26 @@ SparseMatrix matrix_of(const Symbol& symbol, const Series& series, int fields) {
 SparseMatrix matrix_of(const Symbol& second, const Symbol& first, const Series& series,
                        int fields) {
   const Index rows = series.modes() * fields;
-  return matrix_by_rows(rows, rows, 0, [&](Index row, const auto& add) {
-    for (const SymbolTerm& outer : second) {
-      if (outer.row != row % fields) continue;
-      const Series::Image between = row_of(outer, series, row / fields);
-      for (const SymbolTerm& inner : first) {
-        if (inner.row != outer.column || between.factor == 0) continue;
-        const Series::Image image = row_of(inner, series, between.mode);
-        if (image.factor != 0)
-          add(image.mode * fields + inner.column, between.factor * image.factor);
-      }
+  const SymbolRows outer_rows(second, series), inner_rows(first, series);
+  std::vector<std::vector<std::array<size_t, 2>>> products(fields);  // of terms, for each row
+  for (size_t outer = 0; outer < second.size(); ++outer) {
+    for (size_t inner = 0; inner < first.size(); ++inner) {
+      if (first[inner].row == second[outer].column)
+        products[second[outer].row].push_back({outer, inner});
     }
+  }
+  return matrix_by_rows(rows, rows, rows, [&](Index row, const auto& add) {
+    // Terms in one column mostly follow each other, and summing them here spares the matrix a sort.
+    Series::Image sum;
+    for (const auto& [outer, inner] : products[row % fields]) {
+      const Series::Image between = outer_rows(outer, row / fields);
+      const Series::Image image = inner_rows(inner, between.mode);
+      const Index column = image.mode * fields + first[inner].column;
+      if (between.factor * image.factor == 0) continue;
+      if (column != sum.mode && sum.factor != 0) add(sum.mode, std::exchange(sum.factor, 0));
+      sum = {column, sum.factor + between.factor * image.factor};
+    }
+    if (sum.factor != 0) add(sum.mode, sum.factor);
   });
 }
 

@@ -1,13 +1,13 @@
 #include "models/spectral/field_model.hpp"
-#include "models/grid/coordinate_ranges.hpp"
 
 #include <fmt/core.h>
 
 #include <limits>
 
 #include "linalg/block_ops.hpp"
+#include "models/grid/coordinate_ranges.hpp"
 #include "models/spectral/energy_split.hpp"
-#include "models/spectral/local_density.hpp"
+#include "models/spectral/field_jacobian.hpp"
 #include "models/spectral/spectral_state.hpp"
 #include "system/checks.hpp"
 
@@ -16,17 +16,20 @@ namespace {
 
 // The state holds the coefficients of the fields' series. There the quadratic terms of H with
 // constant coefficients make a linear part with a small block for each wavenumber.
-class FieldModel final : public FirstOrderModel {
+class FieldModel final : public FirstOrderModel, public PairedModel {
  public:
   FieldModel(std::shared_ptr<const Series> series, const FieldInput& field,
              const std::vector<Derivative>& derivatives, const EnergySplit& split)
       : series_(std::move(series)),
         fields_(static_cast<int>(field.layout.fields.size())),
         loads_(field.loads),
-        rate_(matrix_of(field.structure, split.quadratic, *series_, fields_)),
-        quadratic_(matrix_of(split.quadratic, *series_, fields_)),
+        structure_(field.structure),
+        quadratic_terms_(split.quadratic),
         rest_(*series_, {split.rest, derivatives, fields_, field.structure, field.further_slopes,
-                         field.key, field.factor}) {
+                         field.key, field.factor}),
+        jacobian_({*series_, fields_, field.structure, split.quadratic,
+                   field.layout.pairing == Layout::Pairing::complex, field.start},
+                  rest_) {
     if (!field.further_slopes.empty())
       unconserved_.emplace(*series_,
                            LocalDensity::Input{0, derivatives, fields_, identity_symbol(fields_),
@@ -45,7 +48,10 @@ class FieldModel final : public FirstOrderModel {
     traits_.interleaved_fields = field.layout.pairing == Layout::Pairing::complex ? 1 : fields_;
   }
 
-  const Operator* linear_part() const override { return &rate_; }
+  const Operator* linear_part() const override {
+    if (!rate_) rate_.emplace(matrix_of(structure_, quadratic_terms_, *series_, fields_));
+    return &*rate_;
+  }
   bool has_rest() const override { return rest_.width() > 0; }
   MappedTerm* mapped_term() override { return has_rest() ? &rest_ : nullptr; }
   MappedTerm* unconserved_slopes() override { return unconserved_ ? &*unconserved_ : nullptr; }
@@ -55,12 +61,18 @@ class FieldModel final : public FirstOrderModel {
 
   bool has_jacobian() const override { return true; }
   const SparseMatrix* jacobian(double t, ConstColumns y) override {
-    return &rest_.typical_jacobian(t, y);
+    return &jacobian_.of_rest(t, y);
+  }
+
+  Fit pair_fit() override { return jacobian_.pair_fit(); }
+  PairForm pair_form(double t, ConstColumns y, double shift) override {
+    return jacobian_.pair_form(t, y, shift);
   }
 
   Energy energy(double t, ConstColumns state) override {
+    if (!quadratic_) quadratic_.emplace(matrix_of(quadratic_terms_, *series_, fields_));
     Energy energy = sum_energy(traits_.rows, [&](Index tile, TileEnergy& terms) {
-      terms.add_quadratic(&quadratic_, tile, state);
+      terms.add_quadratic(&*quadratic_, tile, state);
     });
     return traits_.energy_weight * (energy += rest_.sum(t, state));
   }
@@ -80,9 +92,11 @@ class FieldModel final : public FirstOrderModel {
   std::shared_ptr<const Series> series_;
   int fields_;
   std::vector<Formula> loads_;
-  SparseOperator rate_;
-  SparseOperator quadratic_;
+  Symbol structure_, quadratic_terms_;
+  mutable std::optional<SparseOperator> rate_;  // these two are made when first needed
+  std::optional<SparseOperator> quadratic_;
   mutable LocalDensity rest_;
+  FieldJacobian jacobian_;
   std::optional<LocalDensity> unconserved_;
 };
 
@@ -95,11 +109,8 @@ void check_size(const Layout& layout) {
   check_memory(bytes_per_unknown * static_cast<double>(layout.size()), "model.cells", what);
 }
 
-}  // namespace
-
-Setup build_field(FieldInput field) {
-  check_size(field.layout);
-  const auto series = std::make_shared<const Series>(field.layout.grid);
+std::unique_ptr<FieldModel> model_of(const std::shared_ptr<const Series>& series,
+                                     FieldInput field) {
   const std::vector<Derivative> derivatives =
       all_derivatives(field.layout.fields, static_cast<int>(series->axes().size()));
   for (const SymbolTerm& term : field.structure) {
@@ -120,7 +131,20 @@ Setup build_field(FieldInput field) {
   split.quadratic.insert(split.quadratic.end(), potential.quadratic.begin(),
                          potential.quadratic.end());
   field.density = field.density + field.potential;
-  auto model = std::make_unique<FieldModel>(series, field, derivatives, split);
+  return std::make_unique<FieldModel>(series, field, derivatives, split);
+}
+
+}  // namespace
+
+std::unique_ptr<FirstOrderModel> field_model(const std::shared_ptr<const Series>& series,
+                                             const FieldInput& field) {
+  return model_of(series, field);
+}
+
+Setup build_field(FieldInput field) {
+  check_size(field.layout);
+  const auto series = std::make_shared<const Series>(field.layout.grid);
+  auto model = model_of(series, field);
   Setup setup = spectral_setup(series, std::move(field.layout), field.initial);
   model->check(field.start, setup.initial);
   setup.model = std::move(model);

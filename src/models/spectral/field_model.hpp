@@ -25,4 +25,8 @@ struct FieldInput {
 
 Setup build_field(FieldInput field);
 
+// Its model alone, on any series. That needs no initial values, and its rest is a LocalDensity.
+std::unique_ptr<FirstOrderModel> field_model(const std::shared_ptr<const Series>& series,
+                                             const FieldInput& field);
+
 }  // namespace hbvm

@@ -4,7 +4,6 @@
 
 #include <cmath>
 
-#include "base/sparse_rows.hpp"
 #include "linalg/block_ops.hpp"
 #include "system/checks.hpp"
 
@@ -58,15 +57,14 @@ LocalDensity::LocalDensity(const Series& series, Input input)
       grid_(points_for(inputs_, series.grid())),
       sites_(grid_sites(grid_)),
       site_values_(sites_, tagged_sum(given_)),
-      depends_on_time_(site_values_.formula().depends_on("t")),
-      structure_(matrix_of(given_.structure, series, given_.fields)) {
+      depends_on_time_(site_values_.formula().depends_on("t")) {
   Formula density = site_values_.formula().substitute(factor_tag, 0);
   for (size_t field = 0; field < given_.further_slopes.size(); ++field)
     density = density.substitute(tag_of(field), 0);
   std::vector<Formula> slopes, curvatures;
   for (int a = 0; a < width(); ++a) {
     samplers_.emplace_back(series, grid_, inputs_[a].orders,
-                           FieldRows{inputs_[a].field, given_.fields});
+                           FieldRows{inputs_[a].field, given_.fields}, given_.structure);
     slopes.push_back(density.derivative(inputs_[a].name) +
                      site_values_.formula().derivative(tag_of(a)));
     for (int b = 0; b < width(); ++b) {
@@ -75,11 +73,11 @@ LocalDensity::LocalDensity(const Series& series, Input input)
           series.axis_that_refuses(inputs_[a].orders + inputs_[b].orders))
         continue;
       curvatures.push_back(curvature);
-      // The middle bounds the error everywhere, as a stiff coefficient or a trap needs. But the
-      // mean is the background's, in which the fast waves that leave a pulse spend their time.
-      const bool is_stiff = inputs_[a].orders != Orders{} && inputs_[b].orders != Orders{};
-      const bool is_of_place = used_by(curvature, inputs_).size() < curvature.variables().size();
-      curved_.push_back({a, b, is_stiff || is_of_place});
+      curvatures_.push_back(
+          {.term = variation_of(inputs_[a], inputs_[b], 1),
+           .is_stiff = inputs_[a].orders != Orders{} && inputs_[b].orders != Orders{},
+           .is_of_place = used_by(curvature, inputs_).size() < curvature.variables().size(),
+           .is_constant = curvature.constant().has_value()});
     }
   }
   const Names arguments = with(names_of(inputs_), {"t"});
@@ -89,26 +87,6 @@ LocalDensity::LocalDensity(const Series& series, Input input)
   if (given_.factor)
     of_factor_ =
         site_values_.compile({site_values_.formula().derivative(factor_tag)}, {"rho", "t"});
-}
-
-void LocalDensity::to_points(ConstColumns y, Columns values) {
-  for (int a = 0; a < width(); ++a) samplers_[a].sample(y, values.slice(a * y.count, y.count));
-}
-
-void LocalDensity::from_points(Columns values, Columns out) {
-  const Columns gradient = gradient_.reserve(out.rows, out.count);
-  set_zero(gradient);
-  for (int a = 0; a < width(); ++a)
-    samplers_[a].add_transposed(values.slice(a * out.count, out.count), gradient);
-  for_each_tile(out.rows, [&](Index tile) {
-    const Index first = tile * tile_rows, end = first + rows_in_tile(out.rows, tile);
-    clear_padding(0, tile_of(out, tile));
-    for (Index row = first; row < end; ++row) {
-      for_each_in_row(structure_, row, [&](Index column, double value) {
-        for (int j = 0; j < out.count; ++j) out[j][row] += value * gradient[j][column];
-      });
-    }
-  });
 }
 
 void LocalDensity::run(const Evaluator& formulas, int inputs, int outputs, Index tile,
@@ -138,14 +116,13 @@ void LocalDensity::evaluate_factor(Index tile, std::span<const double> times,
 
 Columns LocalDensity::values_of(ConstColumns y) {
   const Columns values = values_.reserve(points(), width() * y.count);
-  to_points(y, values);
+  for (int a = 0; a < width(); ++a) to_points(a, y, values.slice(a * y.count, y.count));
   return values;
 }
 
 void LocalDensity::for_each_tile_of(const Evaluator& formulas, int outputs, double t,
-                                    ConstColumns y,
+                                    ConstColumns values,
                                     FunctionRef<void(Index, const double*, const double*)> visit) {
-  const Columns values = values_of(y.slice(0, 1));
   alignas(64) double in[most_inputs * tile_rows], out[SiteValues::max_outputs * tile_rows];
   for (Index tile = 0; tile < tile_count(points()); ++tile) {
     add_tile(1, tile_of(values, tile), 0, tile_columns(in, width()));
@@ -154,20 +131,31 @@ void LocalDensity::for_each_tile_of(const Evaluator& formulas, int outputs, doub
   }
 }
 
-void LocalDensity::apply(std::span<const double> times, ConstColumns y, Columns out) {
-  for (int j = 0; j < y.count; ++j) {
-    for_each_tile_of(of_slopes_, width(), times[j], y.slice(j, 1),
-                     [&](Index tile, const double*, const double* slopes) {
-                       add_tile(1, tile_columns(slopes, width()), 0,
-                                tile_of(values_.slice(0, width()), tile));
-                     });
-    from_points(values_.slice(0, width()), out.slice(j, 1));
-  }
+void LocalDensity::apply_to(double t, Columns values, Columns out) {
+  for_each_tile_of(of_slopes_, width(), t, values,
+                   [&](Index tile, const double*, const double* slopes) {
+                     add_tile(1, tile_columns(slopes, width()), 0, tile_of(values, tile));
+                   });
+  set_zero(out);
+  for (int a = 0; a < width(); ++a) from_points(a, values.slice(a, 1), out);
 }
 
-Energy LocalDensity::sum(double t, ConstColumns y) {
+void LocalDensity::apply(std::span<const double> times, ConstColumns y, Columns out) {
+  for (int j = 0; j < y.count; ++j) apply_to(times[j], values_of(y.slice(j, 1)), out.slice(j, 1));
+}
+
+Energy LocalDensity::sum(double t, ConstColumns y) { return sum_of(t, values_of(y)); }
+
+Energy LocalDensity::apply_and_sum(double t, ConstColumns y, Columns out) {
+  const Columns values = values_of(y);
+  const Energy energy = sum_of(t, values);
+  apply_to(t, values, out);
+  return energy;
+}
+
+Energy LocalDensity::sum_of(double t, ConstColumns values) {
   Energy total;
-  for_each_tile_of(of_density_, 2, t, y, [&](Index tile, const double*, const double* out) {
+  for_each_tile_of(of_density_, 2, t, values, [&](Index tile, const double*, const double* out) {
     TileEnergy::Rows terms;
     std::copy_n(out, tile_rows, terms.values);
     std::copy_n(out + tile_rows, tile_rows, terms.sizes);
@@ -178,47 +166,53 @@ Energy LocalDensity::sum(double t, ConstColumns y) {
   return total;
 }
 
-const SparseMatrix& LocalDensity::typical_jacobian(double t, ConstColumns y) {
-  const auto count = static_cast<int>(curved_.size());
-  std::vector<double> lows(count, INFINITY), highs(count, -INFINITY), sums(count);
-  for_each_tile_of(of_curvatures_, count, t, y, [&](Index tile, const double*, const double* out) {
-    for (int j = 0; j < count; ++j) {
-      for (const double value : std::span(out + j * tile_rows, rows_in_tile(points(), tile))) {
-        if (!std::isfinite(value)) continue;
-        sums[j] += value;
-        lows[j] = std::min(lows[j], value);
-        highs[j] = std::max(highs[j], value);
-      }
-    }
-  });
-  Symbol hessian;
-  for (int j = 0; j < count; ++j) {
-    const auto [first, second, takes_middle] = curved_[j];
-    const double typical =
-        takes_middle ? (lows[j] + highs[j]) / 2 : sums[j] / static_cast<double>(points());
-    if (lows[j] <= highs[j])
-      hessian.push_back(variation_of(inputs_[first], inputs_[second], typical));
+Columns LocalDensity::curvature_values(double t, ConstColumns y) {
+  const auto count = static_cast<int>(curvatures_.size());
+  if (count == 0) return {};
+  const Columns values = curvature_values_.reserve(points(), count);
+  for_each_tile_of(of_curvatures_, count, t, values_of(y),
+                   [&](Index tile, const double*, const double* out) {
+                     add_tile(1, tile_columns(out, count), 0, tile_of(values, tile));
+                   });
+  return values;
+}
+
+// The middle bounds the error everywhere, as a stiff coefficient or a trap needs. But the mean is
+// the background's, in which the fast waves that leave a pulse spend their time.
+SymbolTerm LocalDensity::typical(const Curvature& curvature, std::span<const double> values) {
+  double low = INFINITY, high = -INFINITY, sum = 0;
+  for (const double value : values) {
+    if (!std::isfinite(value)) continue;
+    sum += value;
+    low = std::min(low, value);
+    high = std::max(high, value);
   }
-  return jacobian_ = matrix_of(given_.structure, hessian, series_, given_.fields);
+  SymbolTerm term = curvature.term;
+  term.factor *= low > high ? 0
+                 : curvature.is_stiff || curvature.is_of_place
+                     ? (low + high) / 2
+                     : sum / static_cast<double>(values.size());
+  return term;
 }
 
 void LocalDensity::check(double t, ConstColumns y) {
   const auto require_finite = [&](const Evaluator& formulas, int outputs, int judged,
                                   const char* what) {
-    for_each_tile_of(formulas, outputs, t, y, [&](Index tile, const double* in, const double* out) {
-      for (Index r = 0; r < rows_in_tile(points(), tile); ++r) {
-        for (int j = 0; j < judged; ++j) {
-          if (std::isfinite(out[j * tile_rows + r])) continue;
-          std::string state;
-          for (int a = 0; a < width(); ++a)
-            state += fmt::format("{}{} = {:g}", a > 0 ? " and " : ", where initially ",
-                                 inputs_[a].name, in[a * tile_rows + r]);
-          throw OptionError(given_.key,
-                            fmt::format("{} {} at {}{}", what, non_finite(out[j * tile_rows + r]),
-                                        sites_.describe(tile * tile_rows + r), state));
-        }
-      }
-    });
+    for_each_tile_of(
+        formulas, outputs, t, values_of(y), [&](Index tile, const double* in, const double* out) {
+          for (Index r = 0; r < rows_in_tile(points(), tile); ++r) {
+            for (int j = 0; j < judged; ++j) {
+              if (std::isfinite(out[j * tile_rows + r])) continue;
+              std::string state;
+              for (int a = 0; a < width(); ++a)
+                state += fmt::format("{}{} = {:g}", a > 0 ? " and " : ", where initially ",
+                                     inputs_[a].name, in[a * tile_rows + r]);
+              throw OptionError(
+                  given_.key, fmt::format("{} {} at {}{}", what, non_finite(out[j * tile_rows + r]),
+                                          sites_.describe(tile * tile_rows + r), state));
+            }
+          }
+        });
   };
   require_finite(of_density_, 2, 1, "is");
   require_finite(of_slopes_, width(), width(), "its derivative is");

@@ -28,8 +28,12 @@ class LocalDensity final : public MappedTerm {
 
   Index points() const override { return sites_.count; }
   int width() const override { return static_cast<int>(inputs_.size()); }
-  void to_points(ConstColumns y, Columns values) override;
-  void from_points(Columns values, Columns out) override;
+  void to_points(int value, ConstColumns y, Columns values) override {
+    samplers_[value].sample(y, values);
+  }
+  void from_points(int value, Columns values, Columns out) override {
+    samplers_[value].add_transposed(values, out);
+  }
   void evaluate(Index tile, std::span<const double> times, const double* in,
                 double* out) const override;
 
@@ -41,24 +45,35 @@ class LocalDensity final : public MappedTerm {
   void apply(std::span<const double> times, ConstColumns y, Columns out);
 
   Energy sum(double t, ConstColumns y);
+  Energy apply_and_sum(double t, ConstColumns y, Columns out);  // of one column
 
-  // The term's Jacobian, with each coefficient replaced by one number, so that it keeps the modes
-  // apart.
-  const SparseMatrix& typical_jacobian(double t, ConstColumns y);
+  // The slope of one input by another. In the Hessian it is a coefficient of this term.
+  struct Curvature {
+    SymbolTerm term;
+    bool is_stiff;     // both inputs are derivatives
+    bool is_of_place;  // or of the time
+    bool is_constant;
+  };
+  const std::vector<Curvature>& curvatures() const { return curvatures_; }
+
+  // A column for each, with its value at every point. It lasts until the next call.
+  Columns curvature_values(double t, ConstColumns y);
+
+  // One number to stand for those values, so that the Hessian keeps the modes apart.
+  static SymbolTerm typical(const Curvature& curvature, std::span<const double> values);
+
+  bool is_on_own_points() const { return grid_.points() == series_.modes(); }
 
   void check(double t, ConstColumns y);  // throws OptionError unless it and its slopes are finite
   KnownFormulas::Forces known_forces();
 
  private:
-  struct Curvature {
-    int first, second;  // of the inputs
-    bool takes_middle;  // of its range over the grid, and not its mean
-  };
-
   Columns values_of(ConstColumns y);
+  Energy sum_of(double t, ConstColumns values);
+  void apply_to(double t, Columns values, Columns out);  // it spoils the values
   void run(const Evaluator& formulas, int inputs, int outputs, Index tile,
            std::span<const double> times, const double* in, double* out) const;
-  void for_each_tile_of(const Evaluator& formulas, int outputs, double t, ConstColumns y,
+  void for_each_tile_of(const Evaluator& formulas, int outputs, double t, ConstColumns values,
                         FunctionRef<void(Index tile, const double* in, const double* out)> visit);
 
   const Series& series_;
@@ -69,10 +84,9 @@ class LocalDensity final : public MappedTerm {
   SiteValues site_values_;
   bool depends_on_time_;
   Evaluator of_density_, of_slopes_, of_curvatures_, of_factor_;
-  std::vector<Curvature> curved_;
+  std::vector<Curvature> curvatures_;
   std::vector<Sampler> samplers_;
-  SparseMatrix structure_, jacobian_;
-  Block values_, gradient_;
+  Block values_, curvature_values_;
 };
 
 }  // namespace hbvm

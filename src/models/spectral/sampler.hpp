@@ -1,7 +1,7 @@
 #pragma once
 
 #include "base/block.hpp"
-#include "models/spectral/series.hpp"
+#include "models/spectral/derivatives.hpp"
 #include "pencil/transform/axis_transform.hpp"
 
 namespace hbvm {
@@ -20,36 +20,26 @@ class Sampler {
   // its own points. It must have them for an odd derivative.
   Sampler(const Series& series, const Grid& points, const Orders& orders, FieldRows rows);
 
+  // The same, but the transpose is followed by these operators.
+  Sampler(const Series& series, const Grid& points, const Orders& orders, FieldRows rows,
+          const Symbol& after);
+
   // These take any number of columns. The second spoils the values.
   void sample(ConstColumns state, Columns values);
   void add_transposed(Columns values, Columns state);
 
  private:
-  // For each place in a line that is to be transformed: the mode that belongs there, and its
-  // factor.
-  struct Line {
-    std::vector<Index> rows{0};
-    std::vector<double> factors{1};
-    std::vector<double> transposed_factors{1};
-    bool is_periodic = false;
-    bool alternates = false;  // the sign of the values, from point to point
-  };
-
-  void add_axis(const AxisSeries& series, const Axis& points, int order, Index row_stride,
-                Line& line);
-  template <class Visit>
-  void for_each_place(std::vector<double> Line::*factors, const Visit& visit) const;
-  template <class Transform>
-  void for_each_pair(Columns values, const Transform& transform);
-  void mix_mirrored(int axis, bool transposed, double* re, double* im) const;
-  void alternate(int axis, double* values) const;
+  template <class Task>
+  void for_each_pair(int columns, const Task& transform);
+  void alternate(double* re, double* im) const;
 
   Grid points_;
-  int field_;
-  std::array<Line, 3> lines_;                           // the grid's axes are the last ones
-  std::vector<std::vector<AxisTransform>> transforms_;  // for each share of the columns, and axis
   std::vector<Eigenbasis::Factor> kinds_;
-  Block spare_;  // the partner of an odd column
+  std::vector<int> alternating_;  // the axes along which the values change sign from point to point
+  LineMap source_;
+  std::vector<LineMap> targets_;                        // of the transpose, one for each operator
+  std::vector<std::vector<AxisTransform>> transforms_;  // for each share of the columns, and axis
+  Block spare_values_, spare_state_;                    // the partners of an odd column
 };
 
 }  // namespace hbvm

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "models/spectral/field_model.hpp"
+#include "models/spectral/stencil_twin.hpp"
 #include "system/checks.hpp"
 #include "system/sites.hpp"
 
@@ -23,12 +23,7 @@ void check_medium(const WaveInput& wave) {
     throw OptionError("model.speed", "must be positive everywhere");
 }
 
-}  // namespace
-
-Setup build_spectral_wave(const WaveInput& wave) {
-  if (total_rows(wave.grid.points()) > wave.grid.points())
-    throw OptionError("model.accuracy", "hbvm-mpi has no spectral grids; use hbvm");
-  check_medium(wave);
+FieldInput field_of(const WaveInput& wave) {
   const double density = wave.density.constant().value_or(1);
   const Formula v = Formula::variable("v");
   const Formula strain =
@@ -36,16 +31,54 @@ Setup build_spectral_wave(const WaveInput& wave) {
   FieldInput field{.layout = Layout::of_grid({"u", "v"}, Layout::Pairing::motion, wave.grid),
                    .density = density / 2 * (v * v + strain),
                    .structure = {{0, 1, {}, 1 / density}, {1, 0, {}, -1 / density}},
-                   .initial = {wave.u, wave.v},
                    .start = wave.start,
                    .potential = wave.potential,
                    .key = "model.potential"};
   if (wave.damping.constant() != 0.0 || wave.source.constant() != 0.0) {
-    sample(wave.damping, grid_sites(wave.grid), "model.damping");
-    sample(wave.source.substitute("t", wave.start), grid_sites(wave.grid), "model.source");
     field.further_slopes = {wave.damping * v - wave.source, 0};
     field.loads = {wave.source};
   }
+  return field;
+}
+
+bool is_split(const Grid& grid) { return total_rows(grid.points()) > grid.points(); }
+
+const char* obstacle_to_twin(const WaveInput& wave) {
+  const auto absorbs = [](const Axis& axis) {
+    return axis.wall(0) == Boundary::absorbing || axis.wall(1) == Boundary::absorbing;
+  };
+  if (is_split(wave.grid)) return "hbvm-mpi has no fast transforms";
+  if (!wave.speed_values.empty() || !wave.density_values.empty() || !wave.speed.constant() ||
+      !wave.density.constant())
+    return "the medium varies, so fast transforms do not apply";
+  if (std::ranges::any_of(wave.grid.axes, absorbs))
+    return "a wall absorbs, so fast transforms do not apply";
+  if (wave.boundary_value.constant() != 0.0) return "model.boundary_value is not 0";
+  if (wave.potential.depends_on("u_x"))
+    return "the potential holds u_x; with accuracy = \"spectral\" it may";
+  return nullptr;
+}
+
+}  // namespace
+
+// On one axis a banded solve costs less than the transforms.
+TwinOffer twin_offer_of(const WaveInput& wave) {
+  using enum TwinOffer::Gain;
+  if (const char* obstacle = obstacle_to_twin(wave)) return {.twin_obstacle = obstacle};
+  return {.make_twin = [field = field_of(wave)] { return twin_of(field, TwinOrder::by_field); },
+          .twin_gain = wave.grid.axes.size() > 1        ? always
+                       : wave.potential.depends_on("x") ? never
+                                                        : at_dearer_iterations};
+}
+
+Setup build_spectral_wave(const WaveInput& wave) {
+  if (is_split(wave.grid))
+    throw OptionError("model.accuracy", "hbvm-mpi has no spectral grids; use hbvm");
+  check_medium(wave);
+  sample(wave.damping, grid_sites(wave.grid), "model.damping");
+  sample(wave.source.substitute("t", wave.start), grid_sites(wave.grid), "model.source");
+  FieldInput field = field_of(wave);
+  field.initial = {wave.u, wave.v};
   return build_field(std::move(field));
 }
 

@@ -1,5 +1,4 @@
 #include "models/wave/wave.hpp"
-#include "models/grid/coordinate_ranges.hpp"
 
 #include <fmt/core.h>
 
@@ -7,10 +6,12 @@
 
 #include "linalg/block_ops.hpp"
 #include "linalg/split_vector.hpp"
+#include "models/grid/coordinate_ranges.hpp"
 #include "models/potential/potential_model.hpp"
 #include "models/wave/absorbing_walls.hpp"
 #include "models/wave/gradient_terms.hpp"
 #include "models/wave/moving_walls.hpp"
+#include "models/wave/spectral_wave.hpp"
 #include "system/checks.hpp"
 
 namespace hbvm {
@@ -35,10 +36,10 @@ std::vector<double> wall_values(const WaveInput& wave, int axis, int end) {
 
 // The equation is divided by the cell volume, and by a density that is constant. So M = I, unless
 // the density varies or a wall absorbs.
-class WaveModel final : public PotentialModel {
+class WaveModel final : public PotentialModel, public TwinOffer {
  public:
   WaveModel(const WaveInput& wave, const Sites& points, std::vector<std::string>& notes)
-      : PotentialModel(points.count) {
+      : PotentialModel(points.count), TwinOffer(twin_offer_of(wave)) {
     const double density = density_unit(wave);
     traits_.energy_weight = density * wave.grid.cell_volume();
     const std::unique_ptr<Medium> medium =

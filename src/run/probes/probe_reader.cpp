@@ -12,7 +12,7 @@ namespace hbvm {
 ProbeReader::ProbeReader(const Job& job, const Plan& plan)
     : job_(job), places_(watched_places(job)) {
   for (const Index place : places_) own_places_.push_back(job.setup.layout.own_place(place));
-  if (plan.linear == LinearPart::exact && !job.setup.series) watched_.emplace(job);
+  if (plan.linear == LinearPart::exact) watched_.emplace(job);
   auto* structure = dynamic_cast<StructureModel*>(job.setup.model.get());
   if (structure != nullptr && structure->gauges() != nullptr)
     gauges_ = std::make_unique<GaugeReader>(job.setup, *structure);

@@ -34,11 +34,10 @@ void BlockStepper::filter(Columns x) {
 // if the pencil is close to the true Jacobian. Otherwise the change moves down by only one
 // coefficient a sweep, and the sweeps go on until it has reached the first and settled there.
 ConstColumns BlockStepper::change_to_next_order() {
-  constexpr double settled_share = 0.3;  // of the change so far; the controller feels only its root
   // Under Newton, sweeps past the change's arrival mostly refine the ringing.
   const int most_sweeps = solver_.spares_evaluations() && solver_.uses(Nonlinear::simplified_newton)
                               ? s_ / 2 + 1
-                              : 3 * s_ + 8;
+                              : most_estimate_sweeps(s_);
   const Coefficients& method = stages_->method();
   const Coefficients& finer = coefficients(estimate_nodes(method.k, s_), s_ + 1, Nodes::to_edges);
   const double t = stages_->t(), h = stages_->h();

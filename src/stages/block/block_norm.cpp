@@ -1,5 +1,6 @@
 #include "stages/block/block_norm.hpp"
 
+#include "linalg/clusters.hpp"
 #include "stages/coupling.hpp"
 
 namespace hbvm {
@@ -73,12 +74,11 @@ void BlockNorm::couple(double t) {
 // Gives each quantity its value from `x`. If that has too few columns, they are the last fields.
 void BlockNorm::reduce(ConstColumns x, std::span<double> out) {
   if (by_field_ && interleaved() > 1) {
-    std::ranges::fill(out, 0.0);
-    for (Index row = 0; row < x.rows; row += interleaved()) {
-      for (int field = 0; field < interleaved(); ++field)
-        out[field] += std::pow(x[0][row + field], 2);
+    for (int field = 0, fields = interleaved(); field < fields; ++field) {
+      double square = 0;
+      for (Index row = field; row < x.rows; row += fields) square += x.data[row] * x.data[row];
+      out[field] = std::sqrt(square);
     }
-    for (double& square : out) square = std::sqrt(square);
     return;
   }
   const Index width = by_field_ ? 1 : x.rows;

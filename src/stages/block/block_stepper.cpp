@@ -6,21 +6,35 @@ namespace hbvm {
 
 // The spare columns hold Z, and the further coefficient of an error estimate.
 BlockStepper::BlockStepper(Model& model, int s, const SolverOptions& options,
-                           double spectral_radius)
+                           StageMaker make_stages)
     : Stepper(model.traits().rows, dynamic_cast<SecondOrderModel*>(&model) != nullptr ? 2 : 1, s,
               s + 1),
-      stages_(state().count == 2
-                  ? make_second_order_stages(dynamic_cast<SecondOrderModel&>(model), state_, s)
-                  : std::make_unique<FirstOrderStages>(model, state_, s, options)),
+      stages_(make_stages(state_)),
       solver_(*stages_, options, statistics_),
       measure_(*stages_, solver_, norm_) {
+  solver_.use_predictor();
+}
+
+BlockStepper::BlockStepper(Model& model, int s, const SolverOptions& options,
+                           double spectral_radius)
+    : BlockStepper(model, s, options, [&](StepState& state) -> std::unique_ptr<StageEquations> {
+        if (auto* second_order = dynamic_cast<SecondOrderModel*>(&model))
+          return make_second_order_stages(*second_order, state, s);
+        return std::make_unique<FirstOrderStages>(model, state, s, options);
+      }) {
   if (spectral_radius < 1) stages_->damp(spectral_radius);
+}
+
+void BlockStepper::set_state(std::span<const double> values) {
+  Stepper::set_state(values);
+  solver_.forget_last_step();
 }
 
 // From the first residual of the midpoint rule, which is −h times the force or the rate.
 double BlockStepper::time_scale(double t) {
   constexpr double tiny = 1e-30;  // a step over which nothing moves
   const Block rate(stages_->rows(), 1);
+  stages_->note_new_state();
   stages_->pose(coefficients(1, 1), t, tiny);
   set_zero(stages_->unknowns());
   stages_->residual(rate);
@@ -38,6 +52,7 @@ double BlockStepper::time_scale(double t) {
 }
 
 Failure BlockStepper::solve_step(int k, double t, double h) {
+  stages_->note_new_state();
   stages_->pose(coefficients(k, s_), t, h);
   if (const Failure failure = solver_.solve(); failure != Failure::none) return failure;
   stages_->write_end();
@@ -46,8 +61,8 @@ Failure BlockStepper::solve_step(int k, double t, double h) {
 }
 
 void BlockStepper::accept() {
+  solver_.note_accepted_step();
   Stepper::accept();
-  solver_.count_accepted_step();
   measure_.note_accepted();
 }
 

@@ -7,13 +7,11 @@ namespace hbvm {
 
 // The stepper for large systems. Its error estimates, which reuse the step's solver of the matrix
 // equation, are in block_errors.cpp.
-class BlockStepper final : public Stepper,
-                           public ErrorEstimator,
-                           public QuadratureCheck,
-                           public Retaker {
+class BlockStepper : public Stepper, public ErrorEstimator, public QuadratureCheck, public Retaker {
  public:
   BlockStepper(Model& model, int s, const SolverOptions& options, double spectral_radius);
 
+  void set_state(std::span<const double> values) override;
   SolverPlan choose_solvers(double t, double h, double steps) override {
     return solver_.choose(t, h, steps);
   }
@@ -32,25 +30,32 @@ class BlockStepper final : public Stepper,
   bool needs_more_nodes(int k) override;
   void branch_from(const Stepper& other, double h, double accuracy) override;
 
- private:
+ protected:
+  using StageMaker = FunctionRef<std::unique_ptr<StageEquations>(StepState&)>;
+  BlockStepper(Model& model, int s, const SolverOptions& options, StageMaker make_stages);
+
   Failure solve_step(int k, double t, double h) override;
+  std::array<double, 2> enter_motion();
+
+  std::unique_ptr<StageEquations> stages_;
+  StageSolver solver_;
+  BlockNorm measure_;
+  Block residual_, error_, saved_;  // scratch of the estimates
+
+ private:
   void filter(Columns x);
   void filter_error(const std::array<double, 2>& scales, ConstColumns error, Columns filtered);
   void pass_over_ringing(const std::array<double, 2>& scales, ConstColumns error, Columns filtered);
   bool discounts_velocity() const;
   double weigh_roughness(ConstColumns velocity_error, ConstColumns tail);
-  std::array<double, 2> enter_motion();
   double velocity_noise(double position, double velocity);
   ConstColumns change_to_next_order();
   ConstColumns change_with_lookout_nodes();
   void change_with_fewer_nodes(int k, Columns change);
 
-  std::unique_ptr<StageEquations> stages_;
-  StageSolver solver_;
-  BlockNorm measure_;
   double work_ = 0;
   bool is_rough_ = false;
-  Block residual_, error_, saved_, ringing_;  // scratch of the estimates
+  Block ringing_;
 };
 
 }  // namespace hbvm

@@ -124,9 +124,10 @@ bool FirstOrderStages::jacobian_product(ConstColumns direction, Columns out) {
 double FirstOrderStages::work() const {
   MappedTerm* slopes = model_.unconserved_slopes();
   if (slopes == nullptr) return 0;
-  projection_.compute(*slopes, method(), times(), state_and_unknowns());
+  unconserved_.forget_start();
+  unconserved_.compute(*slopes, method(), times(), state_and_unknowns());
   return -model_.traits().energy_weight *
-         dot(projection_.coefficients().slice(0, method().s), unknowns());
+         dot(unconserved_.coefficients().slice(0, method().s), unknowns());
 }
 
 bool FirstOrderStages::linearise(double t, ConstColumns state, double shift) {

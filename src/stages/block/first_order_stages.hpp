@@ -17,6 +17,7 @@ class FirstOrderStages : public StageEquations {
   // The model is a FirstOrderModel or a SmallModel.
   FirstOrderStages(Model& model, StepState& state, int s, const SolverOptions& options);
 
+  void note_new_state() override { projection_.forget_start(); }
   void prepare() override;
   void residual_tile(Index tile, double* out) const override;
   bool jacobian_product(ConstColumns direction, Columns out) override;
@@ -36,6 +37,8 @@ class FirstOrderStages : public StageEquations {
   virtual void project_linear(Index tile, const double* product, bool whole, Columns out) const;
   virtual void project_rest(ConstColumns rates, Columns out) const;
 
+  Columns mapped_rest() const { return projection_.coefficients(); }  // as of the last prepare()
+
   std::unique_ptr<FirstOrderModel> view_;  // of a small model
   FirstOrderModel& model_;
   Block stages_, rates_;  // Y and r(Y), as of the last prepare()
@@ -50,7 +53,8 @@ class FirstOrderStages : public StageEquations {
   std::unique_ptr<OperatorPencil> sparse_;
   MatrixFreePencil matrix_free_;
   MappedTerm* mapped_;  // the rest, if it has that form
-  mutable MappedProjection projection_;
+  MappedProjection projection_;
+  mutable MappedProjection unconserved_;
   std::optional<bool> definite_;  // the energy's matrix is
   Block change_, stage_changes_;  // for Jacobian products
 };

@@ -29,6 +29,10 @@ constexpr double updates_after_refresh = 6;
 // drift, and it need not wait there for its updates to stop falling.
 constexpr double accelerated_floor = 8 * round_off;
 
+// The rounding of transforms keeps the updates from falling much below this. To wait until they are
+// seen to stall costs a fifth more iterations, and the energy drifts no less.
+constexpr double series_floor = 6 * round_off;
+
 }  // namespace
 
 Iteration::Iteration(StageEquations& stages, Linearisation& linearisation,
@@ -149,10 +153,10 @@ Failure Iteration::accelerated_newton(StoppingRule& rule, bool overshoots) {
       accelerated_floor);
 }
 
-Failure Iteration::solve(Nonlinear kind) try {
+Failure Iteration::solve(Nonlinear kind, bool is_predicted) try {
   const Columns z = stages_.unknowns(), state = stages_.state();
   const ConstColumns guess = std::exchange(guess_, {});
-  set_zero(z);
+  if (!is_predicted) set_zero(z);
   if (guess.count > 0) copy(guess, z.slice(0, guess.count));
   position_norm_ = state.count == 2 ? stages_.weighted_norm(state.slice(0, 1)) : 0;
   rate_norm_ = stages_.weighted_norm(state.slice(state.count - 1, 1));
@@ -164,13 +168,15 @@ Failure Iteration::solve(Nonlinear kind) try {
   const int limit = fixed_point ? most_sweeps : krylov ? most_krylov_updates : most_newton_updates;
   StoppingRule rule(options_.max_iterations.value_or(limit), statistics_.nonlinear.calls,
                     patience_for(fixed_point, z.count));
-  if (krylov) return newton_krylov(rule);
+  if (krylov) return newton_krylov(rule, is_predicted);
   if (!fixed_point) {
-    const bool overshoots = !stages_.model().traits().linear && guess.count == 0 &&
+    const bool overshoots = !stages_.model().traits().linear && guess.count == 0 && !is_predicted &&
                             position_norm_ > 0 &&
                             std::abs(stages_.h()) * rate_norm_ > overshoot * position_norm_;
     if (anderson_) return accelerated_newton(rule, overshoots);
-    return iterate(rule, [&] { return newton_update(rule, overshoots && count_ == 1); });
+    return iterate(
+        rule, [&] { return newton_update(rule, overshoots && count_ == 1); },
+        stages_.model().traits().holds_series ? series_floor : 0);
   }
   const Columns delta = delta_.reserve(z.rows, z.count);
   return iterate(rule, [&] {

@@ -6,15 +6,16 @@
 
 namespace hbvm {
 
-// The ways to solve the posed stage equations. Each starts from Z = 0 and leaves its result in Z.
+// The ways to solve the posed stage equations. Each leaves its result in Z.
 class Iteration {
  public:
   Iteration(StageEquations& stages, Linearisation& linearisation, const SolverOptions& options,
             SolverStatistics& statistics);
 
   // For a linear problem, simplified Newton is one solve and then iterative
-  // refinement, which removes the solver's own rounding errors.
-  Failure solve(Nonlinear kind);
+  // refinement, which removes the solver's own rounding errors. It starts from Z = 0, unless
+  // Z `is_predicted`.
+  Failure solve(Nonlinear kind, bool is_predicted = false);
 
   // For a step that no run goes on from: the next solve starts from these first columns of Z, if
   // there are any, and all stop at this relative accuracy.
@@ -48,7 +49,7 @@ class Iteration {
   Failure newton_update(const StoppingRule& rule, bool frozen);
   bool refresh_would_pay(const StoppingRule& rule) const;
   Failure accelerated_newton(StoppingRule& rule, bool overshoots);
-  Failure newton_krylov(StoppingRule& rule);
+  Failure newton_krylov(StoppingRule& rule, bool is_predicted);
   void update_tile(Index tile, const ConstColumns& delta);
   void subtract(ConstColumns delta);
   void sum_squares();

@@ -18,7 +18,9 @@ void Linearisation::use(MatrixEquation kind) {
 MatrixEquationSolver& Linearisation::solver() {
   if (!solver_ || solver_->equation().h() != stages_.h()) {
     solver_.reset();  // first, so that two sets of factors are never held
-    solver_ = make_solver(kind_, options_, stages_.pencil(), stages_.spectrum(), stages_.h());
+    solver_ = stages_.has_own_solver()
+                  ? stages_.own_solver()
+                  : make_solver(kind_, options_, stages_.pencil(), stages_.spectrum(), stages_.h());
     count_factorizations();
   }
   return *solver_;
@@ -60,6 +62,7 @@ bool Linearisation::refresh_within_step() {
 bool Linearisation::take(double t, ConstColumns position, double shift) {
   if (!stages_.linearise(t, position, shift)) return false;
   solver_.reset();
+  ++jacobians_;
   jacobian_time_ = t;
   jacobian_shift_ = shift;
   if (position.data != jacobian_state_.view().data) copy(position, jacobian_state_);
@@ -78,6 +81,7 @@ void Linearisation::follow(const Linearisation& other) {
 // four, and a factorization does about ten flops in the time that a solve reads one entry.
 double Linearisation::cost_of_refresh() const {
   constexpr double assembly = 4, flops_per_entry = 10;
+  if (stages_.has_own_solver()) return assembly;
   if (factorization_units(kind_, options_, 1) == 0) return 1;
   const FactorCost cost = stages_.pencil().cost();
   return assembly + (cost.entries > 0 ? cost.flops / (flops_per_entry * cost.entries) : 0);

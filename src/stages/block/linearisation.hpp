@@ -17,6 +17,8 @@ class Linearisation {
   bool needs_choice() const { return needs_choice_; }
   MatrixEquation kind() const { return kind_; }
 
+  std::int64_t jacobians() const { return jacobians_; }  // that were taken so far
+
   // For the posed step. Throws SingularMatrix.
   MatrixEquationSolver& solver();
 
@@ -59,6 +61,7 @@ class Linearisation {
 
   bool needs_choice_ = false;
   bool has_jacobian_ = false;
+  std::int64_t jacobians_ = 0;
   double jacobian_time_ = 0;
   double jacobian_shift_ = 0;
   Block jacobian_state_;

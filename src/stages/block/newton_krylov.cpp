@@ -56,12 +56,12 @@ void Iteration::jacobian_action(ConstColumns direction, Columns out) {
   copy(saved, z);
 }
 
-Failure Iteration::newton_krylov(StoppingRule& rule) {
+Failure Iteration::newton_krylov(StoppingRule& rule, bool is_predicted) {
   constexpr int max_krylov_iterations = 300;
   // The forcing term is the relative residual asked of a linear solve. A looser first one wastes
   // Newton updates when the preconditioner is good, and differences cannot meet a tighter last one.
   constexpr double usual_loosest = 1e-3, tightest = 1e-7;
-  if (options_.warm_start && !stages_.has_massless_rows()) warm_start();
+  if (options_.warm_start && !is_predicted && !stages_.has_massless_rows()) warm_start();
   // GMRES and BiCGStab need a preconditioner that does not vary, so an iterative one is run far.
   constexpr double flexible = 1e-4, fixed = 1e-10;
   const SolveRequest request{

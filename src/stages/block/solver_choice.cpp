@@ -37,7 +37,7 @@ class Chooser {
  public:
   Chooser(StageEquations& stages, const SolverOptions& options, double h, double steps)
       : stages_(stages),
-        options_(with_poles(options, stages.pencil())),
+        options_(stages.has_own_solver() ? options : with_poles(options, stages.pencil())),
         s_(stages.spectrum().size()),
         h_(std::abs(h)),
         steps_(std::max(1.0, steps)),
@@ -50,6 +50,9 @@ class Chooser {
         throw OptionError("solver.nonlinear",
                           "fixed-point iteration needs a mass for every unknown");
       }
+    } else if (stages_.has_own_solver()) {
+      plan_.solver.matrix_equation = MatrixEquation::direct;
+      plan_.reasons.emplace_back("Each wave is solved for by itself, with no factors.");
     } else if (options_.matrix_equation != MatrixEquation::automatic) {
       check_named();
       plan_.solver.matrix_equation = options_.matrix_equation;
@@ -90,6 +93,7 @@ class Chooser {
   double bytes(std::optional<MatrixEquation> kind) const {
     double columns = 4 * stages_.order() + s_ + 8;
     if (!kind) return 8 * rows_ * (columns + s_);
+    if (stages_.has_own_solver()) return 8 * rows_ * (columns + 6 * s_);
     if (*kind == MatrixEquation::blended) columns += (12 + 4 * s_) * s_;
     if (*kind == MatrixEquation::adi) columns += 12 * s_;
     if (*kind >= MatrixEquation::polynomial_krylov && *kind <= MatrixEquation::rational_krylov)

@@ -37,6 +37,23 @@ void StageEquations::residual(Columns out) {
   });
 }
 
+// A_0 Z + h (A_1 V + A_2 U), where V holds the coefficients of the last field, and U those of u.
+void StageEquations::frozen_residual(ConstColumns x, Columns out) {
+  const Columns series = integrals_.reserve(rows(), 2 * s_).slice(0, s_),
+                product = integrals_.slice(s_, s_);
+  pencil().apply(0, x.slice(order(), s_), out);
+  for (int power = 1; power <= order(); ++power) {
+    for_each_tile(rows(), [&](Index tile) {
+      const Columns own = tile_of(series, tile);
+      add_tile(power == 1 ? 1 : h_, power == 1 ? tile_of(x.slice(order(), s_), tile) : own, 0, own);
+      integrate_tile(*method_, delta(), x.tile(tile, order() - power), own, own);
+    });
+    if (!pencil().has(power)) continue;
+    pencil().apply(power, series, product);
+    add(h_, product, 1, out);
+  }
+}
+
 // Each field is its start plus the integral of a series: Z for the last, and h V for u.
 void StageEquations::last_coefficients(Columns of_stages, Columns of_polynomial) const {
   for_each_tile(rows(), [&](Index tile) {

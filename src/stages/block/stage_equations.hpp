@@ -28,6 +28,7 @@ class StageEquations {
 
   Columns state() const { return state_.now(); }
   Columns unknowns() const { return state().slice(order(), method_->s); }
+  ConstColumns state_and_unknowns() const { return state_.now(method_->s); }
 
   // Weights of the rows in all norms, so that no choice of units changes them. Null: all ones.
   const double* weights(Index tile) const {
@@ -40,6 +41,9 @@ class StageEquations {
   // Before any step: see NumericalDamping.
   void damp(double spectral_radius) { damping_.emplace(s_, spectral_radius); }
   bool is_damped() const { return damping_.has_value(); }
+
+  // Before the first step that is posed from a state.
+  virtual void note_new_state() {}
 
   // Poses a step. The method may have one more coefficient than the equations were made for, and is
   // then not damped.
@@ -62,6 +66,13 @@ class StageEquations {
 
   // F' with the nonlinear term's Jacobian frozen, or at first left out.
   virtual Pencil& pencil() = 0;
+
+  // What F would be if the pencil were the whole system, from x = (state, Z).
+  virtual void frozen_residual(ConstColumns x, Columns out);
+
+  // A direct solver for the posed step, where the equations have a better one than their pencil.
+  virtual bool has_own_solver() const { return false; }
+  virtual std::unique_ptr<MatrixEquationSolver> own_solver() { return nullptr; }
 
   // Takes the Jacobian at this state; false if the model has none. `shift` is the largest |hλ|.
   // Where it makes the nonlinear term weak, a multiple of the identity stands in for that term's
@@ -104,7 +115,6 @@ class StageEquations {
   virtual double duration() const { return h_; }  // of the step, over which the nodes are spread
   virtual void project_loads() {}
   virtual void note_nodes() {}
-  ConstColumns state_and_unknowns() const { return state_.now(method_->s); }
   std::span<const double> times() const { return {times_.data(), static_cast<size_t>(method_->k)}; }
   bool frozen() const { return frozen_; }
   double delta() const { return damping_ && method_->s == s_ ? damping_->delta : 0; }
@@ -123,6 +133,7 @@ class StageEquations {
   double h_ = 0;
   std::array<double, max_k + 1> times_{};
   bool frozen_ = false;
+  Block integrals_;  // scratch of frozen_residual()
 };
 
 std::unique_ptr<StageEquations> make_second_order_stages(SecondOrderModel& model, StepState& state,

@@ -11,7 +11,14 @@ StageSolver::StageSolver(StageEquations& stages, const SolverOptions& options,
       options_(options),
       statistics_(statistics),
       linearisation_(stages, options_, statistics),
-      iteration_(stages, linearisation_, options_, statistics) {}
+      iteration_(stages, linearisation_, options_, statistics),
+      predictor_(stages, linearisation_) {}
+
+// Whoever sets when the iteration stops, or names one to study it, gets it as it is published.
+void StageSolver::use_predictor() {
+  predicts_ = options_.nonlinear == Nonlinear::automatic && !options_.abs_tol &&
+              !options_.rel_tol && !options_.max_iterations && !stages_.model().traits().linear;
+}
 
 SolverPlan StageSolver::choose(double t, double h, double steps) {
   linearisation_.refresh(t, h);
@@ -24,7 +31,7 @@ void StageSolver::follow(const StageSolver& other, double h) {
   if (!other.uses(Nonlinear::fixed_point)) preferred_ = other.escalation_.current;
   escalation_ = {preferred_};
   row_norm_ = other.row_norm_;
-  retrying_ = false;
+  retrying_ = predicts_ = false;
   if (other.spares_evaluations()) iteration_.spare_evaluations();
 }
 
@@ -103,6 +110,23 @@ Failure StageSolver::solve() {
   }
 }
 
+Failure StageSolver::iterate(Nonlinear kind) try {
+  was_predicted_ = predicts_ && predictor_.predict(kind != Nonlinear::fixed_point);
+  const auto attempt = [&](bool is_predicted) {
+    const Failure failure = iteration_.solve(kind, is_predicted);
+    iterations_ += iteration_.count();
+    return failure;
+  };
+  const Failure failure = attempt(was_predicted_);
+  if (failure == Failure::none || !was_predicted_) return failure;
+  was_predicted_ = false;
+  predictor_.note_miss();
+  // Newton's method gets its second chance from Escalation, with a new Jacobian.
+  return kind == Nonlinear::fixed_point ? attempt(false) : failure;
+} catch (const SingularMatrix&) {
+  return Failure::singular;
+}
+
 Failure StageSolver::escalate() {
   const double t = stages_.t(), h = stages_.h();
   linearisation_.refresh_if_due(t, h);
@@ -114,9 +138,7 @@ Failure StageSolver::escalate() {
   const auto attempt = [&](Nonlinear kind) {
     if (linearisation_.needs_choice() && kind != Nonlinear::fixed_point)
       linearisation_.use(equation_of(plan_solvers(stages_, options_, h, expected_steps_)));
-    const Failure failure = iteration_.solve(kind);
-    iterations_ += iteration_.count();
-    return failure;
+    return iterate(kind);
   };
   const std::int64_t krylov_before = statistics_.krylov.total;
   const Failure failure = escalation_.solve(
@@ -137,10 +159,13 @@ Failure StageSolver::escalate() {
 
 bool StageSolver::was_fast() const {
   constexpr int few = 8;  // to reach round-off in these, each update has gained two digits
-  return uses(Nonlinear::simplified_newton) && iteration_.count() <= few && polishes_ <= 1;
+  constexpr int few_after_prediction = 5;
+  return uses(Nonlinear::simplified_newton) && polishes_ <= 1 &&
+         iteration_.count() <= (was_predicted_ ? few_after_prediction : few);
 }
 
-void StageSolver::count_accepted_step() {
+void StageSolver::note_accepted_step() {
+  if (predicts_) predictor_.remember(iteration_.count(), !uses(Nonlinear::fixed_point));
   retrying_ = false;
   const bool refined = stages_.model().traits().linear && uses(Nonlinear::simplified_newton);
   statistics_.nonlinear.add(refined ? 0 : iterations_);
@@ -167,6 +192,7 @@ void StageSolver::exchange(Archive& archive) {
                         escalation_.steps_until_retry, expected_steps_, fixed_point_budget_);
   linearisation_.use(equation);
   linearisation_.exchange(archive);
+  if (predicts_) predictor_.exchange(archive);
 }
 
 }  // namespace hbvm

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "stages/block/iteration.hpp"
+#include "stages/block/predictor.hpp"
 
 namespace hbvm {
 
@@ -20,8 +21,15 @@ class StageSolver {
   // inaccurate. From now on such rows are polished, to the accuracy that this norm asks of each.
   void mind_small_rows(const ErrorNorm& norm) { row_norm_ = &norm; }
 
+  // From now on steps may start from a prediction, which this forgets when the state jumps.
+  void use_predictor();
+  void forget_last_step() { predictor_.forget(); }
+
+  // Takes the Jacobian anew, for steps of this size.
+  void refresh(double t, double h) { linearisation_.refresh(t, h); }
+
   Failure solve();
-  void count_accepted_step();
+  void note_accepted_step();  // before the state moves
 
   // Whether the last solve showed the pencil to be close to the true Jacobian.
   bool was_fast() const;
@@ -42,6 +50,7 @@ class StageSolver {
  private:
   SolverPlan plan(double h, double steps);
   Failure escalate();
+  Failure iterate(Nonlinear kind);
   bool polish_small_rows();
 
   StageEquations& stages_;
@@ -49,6 +58,8 @@ class StageSolver {
   SolverStatistics& statistics_;
   Linearisation linearisation_;
   Iteration iteration_;
+  Predictor predictor_;
+  bool predicts_ = false, was_predicted_ = false;
   const ErrorNorm* row_norm_ = nullptr;
   Block polish_;
   int polishes_ = 0;  // iterations on the small rows, in the last solve

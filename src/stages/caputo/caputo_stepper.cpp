@@ -37,7 +37,7 @@ class CaputoStepper final : public Stepper, public ErrorEstimator {
 
   void accept() override {
     Stepper::accept();
-    solver_.count_accepted_step();
+    solver_.note_accepted_step();
     measure_.note_accepted();
     largest_ = std::max(largest_, hbvm::norm(state()));
     accepted_ = true;

@@ -1,5 +1,10 @@
 // Lays out the page from its data.
 
+// A linear problem in a kept space or by a polynomial. Steps in series can be exact too, but only in a part.
+function takesNoSteps({ method, solver }) {
+  return method.linear === "exact" && (solver.basis != null || solver.matrix_equation !== "direct");
+}
+
 // `states` has the number `stored`, and that of the run's `steps`.
 function statesNote(times, { stored, steps }) {
   const apart = steps / (times.length - 1);
@@ -28,13 +33,13 @@ function showSummary(summary) {
   add("Unknowns", count(summary.unknowns), summary.ranks > 1 ? `${summary.ranks} ranks`
     : `${summary.threads} thread${summary.threads === 1 ? "" : "s"}`);
   if (summary.cells) add("Cells", summary.cells.join(" × "), "of the grid");
-  if (method.linear === "exact") {
+  if (takesNoSteps(summary)) {
     add("Method", "exact", "for the linear part");
     add("Solver", solver.basis == null ? "polynomial" : "kept space",
       solver.basis == null ? "with no basis" : `of ${count(solver.basis)} vectors`);
   } else {
     add("Method", `${summary.caputo ? "F" : ""}HBVM(${method.k},${method.s})`,
-      summary.caputo ? `Caputo order ${number(summary.caputo, 6)}` : `order ${2 * method.s}`);
+      summary.caputo ? `Caputo order ${number(summary.caputo, 6)}` : `order ${2 * method.s}${method.linear === "exact" ? ", the linear part exactly" : ""}`);
     add("Solver", solver.nonlinear, solver.matrix_equation ?? "");
   }
   add("Steps", count(time.steps), `to t = ${number(time.reached, 6)}, ${count(time.rejected)} rejected`);
@@ -67,7 +72,7 @@ function showHistory(history, summary, probed) {
   const [least, greatest] = extent([sizes.y]);
   const log = greatest > 100 * least;
   // Where the linear part is exact, the steps only place the rows of the output.
-  if (sizes.t.length > 1 && summary?.method.linear !== "exact") addCurves(addCard("Step size", ""), unnamed(sizes), { log, fromZero: !log });
+  if (sizes.t.length > 1 && !(summary && takesNoSteps(summary))) addCurves(addCard("Step size", ""), unnamed(sizes), { log, fromZero: !log });
 
   const counts = rest.slice(0, 4).filter((curve) => !neverMoves(curve));
   if (counts.length && k.y.some((value) => value !== k.y[0])) counts.push({ ...k, name: "nodes k" });

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "models/spectral/field_model.hpp"
+#include "system/series_twin.hpp"
+
+namespace hbvm {
+
+// Of the values in the state of a model on stencils.
+enum class TwinOrder { by_field, by_point };
+
+std::unique_ptr<SeriesTwin> twin_of(const FieldInput& field, TwinOrder order);
+
+}  // namespace hbvm
