@@ -111,6 +111,10 @@ std::string describe_outcome(const Summary& summary, const Options& options,
   }
   facts.push_back({"solver", solver + counted(summary.factorizations, "factorization")});
   if (summary.energy) facts.push_back({"energy", energy_text(*summary.energy)});
+  if (summary.constraints) {
+    facts.push_back(
+        {"constraints", fmt::format("largest error {:.2g}", summary.constraints->max_abs_error)});
+  }
   for (const Summary::Drift& drift : summary.invariants) {
     facts.push_back({"invariant", fmt::format("{} = {:.12g}, largest drift {:.1e}", drift.name,
                                               drift.initial, drift.max_abs_drift)});

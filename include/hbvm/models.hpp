@@ -35,6 +35,18 @@ struct Hamiltonian {
   Parameters parameters{};
   Definitions definitions{};
   Records records{};
+  Names constraints{};  ///< formulas of q that stay 0
+};
+
+/// d/dt ∂L/∂v = ∂L/∂q, with v = q'. The state is q followed by v, and the energy is v · ∂L/∂v − L.
+struct Lagrangian {
+  Names q;
+  Names v;
+  std::string L;
+  Parameters parameters{};
+  Definitions definitions{};
+  Records records{};
+  Names constraints{};  ///< formulas of q that stay 0
 };
 
 /// y' = S(y) ∇H, with S skew-symmetric.
@@ -58,18 +70,22 @@ struct Ode {
 
 struct Body {
   std::string name;
-  double mass = 1;
+  double mass = 1;  ///< an infinite one holds the body in its place
   double x = 0, y = 0, z = 0;
   double vx = 0, vy = 0, vz = 0;
 };
 
-/// H = Σ m |v|²/2 + Σ pair. The state is x of every body, then y, z, vx, vy and vz.
+/// H = Σ (m |v|²/2 + potential) + Σ pair. The state is x of every body, then y, z, vx, vy and vz.
 struct Particles {
   std::vector<Body> bodies;
-  std::string pair;  ///< of r, m1 and m2
+  std::string pair;  ///< of r, m1 and m2; may be empty if there are rods or a potential
   Parameters parameters{};
   Definitions definitions{};
   Records records{};
+  std::string potential = "0";  ///< a body's energy in an outer field: of x, y, z, mass and t
+
+  /// Pairs of bodies that keep their first distance, by their names or their numbers from 1.
+  std::vector<Names> rods{};
 };
 
 /// An `accuracy` beside 2, 4, 6 and 8: Fourier, sine or cosine series on the same points.
@@ -177,7 +193,7 @@ struct Linear {
 
 /// Every kind of model.
 using Any = std::variant<Wave, Structure, Linear, Schrodinger, Hamiltonian, Particles, Poisson, Ode,
-                         FirstOrderSystem, SecondOrderSystem, Fields>;
+                         FirstOrderSystem, SecondOrderSystem, Fields, Lagrangian>;
 
 }  // namespace models
 
@@ -185,6 +201,8 @@ using Any = std::variant<Wave, Structure, Linear, Schrodinger, Hamiltonian, Part
 /// Result::summary.
 Result integrate(const models::Hamiltonian& model, const std::vector<double>& q,
                  const std::vector<double>& p, const Options& options, const Output& output = {});
+Result integrate(const models::Lagrangian& model, const std::vector<double>& q,
+                 const std::vector<double>& v, const Options& options, const Output& output = {});
 Result integrate(const models::Poisson& model, const std::vector<double>& y, const Options& options,
                  const Output& output = {});
 Result integrate(const models::Ode& model, const std::vector<double>& y, const Options& options,

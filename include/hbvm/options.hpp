@@ -43,7 +43,8 @@ struct MethodOptions {
   /// From 0 to 1: what a step leaves of an infinitely stiff mode. Only 1 keeps the energy.
   double spectral_radius = 1;
 
-  /// Invariants to keep to round-off beside the energy: "norm", of Schrödinger's equation.
+  /// Invariants to keep to round-off beside the energy: those of a small system that are formulas,
+  /// or the "norm" of Schrödinger's equation.
   std::vector<std::string> keep{};
 };
 
@@ -91,6 +92,12 @@ struct SolverOptions {
   bool warm_start = true;  ///< start from a few fixed-point iterations
 };
 
+/// Derivatives of the last state, which are integrated with it.
+struct SensitivityOptions {
+  std::vector<std::string> of{};  ///< parameters, or named variables for their initial values
+  int lyapunov = 0;               ///< how many of Lyapunov's exponents
+};
+
 struct Options {
   TimeOptions time;
   MethodOptions method;
@@ -98,6 +105,7 @@ struct Options {
   int threads = 0;  ///< 0: as many as the machine offers
 
   std::vector<double> initial_rate;  ///< y' at the start, for a time.caputo above 1
+  SensitivityOptions sensitivities{};
 };
 
 }  // namespace hbvm

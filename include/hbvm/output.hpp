@@ -59,6 +59,9 @@ struct Output {
   /// What the probes of a structure record, of "u", "v", "a", "a_total" and "reaction". Empty: u
   /// and v.
   std::vector<std::string> quantities{};
+
+  /// Follow the force of each constraint or rod, as the invariants force1, force2 and so on.
+  bool forces = false;
 };
 
 /// Named columns of numbers, as in one of the command's CSV files.
@@ -86,6 +89,10 @@ struct Result {
   std::vector<std::vector<double>> coordinates{};  ///< of a grid's points, along each axis
   Table history{};
   Table probes{};
+
+  /// The rows of the last state, with a column "du/da" for each of its columns u and each name a in
+  /// Options::sensitivities.
+  Table sensitivities{};
 };
 
 }  // namespace hbvm

@@ -65,6 +65,9 @@ struct Summary {
     double value = 0;
     double t = 0;
   };
+  struct Constraints {
+    double max_abs_error = 0;  ///< over all steps, of the constraints and their rates
+  };
   struct Seconds {
     double setup = 0;
     double integrate = 0;
@@ -90,6 +93,8 @@ struct Summary {
   std::vector<Peak> peaks{};
   Seconds seconds{};
   std::vector<int> cells{};  ///< along each axis of a grid
+  std::optional<Constraints> constraints{};
+  std::vector<double> lyapunov{};  ///< the largest first
 };
 
 }  // namespace hbvm

@@ -30,6 +30,7 @@ def hamiltonian(
     q: Mapping[Any, Any],
     p: Mapping[Any, Any],
     *,
+    constraints: Sequence[Any] | None = None,
     parameters: Mapping[Any, Any] | None = None,
     definitions: Mapping[Any, Any] | None = None,
     **settings: Unpack[Settings],
@@ -37,16 +38,50 @@ def hamiltonian(
     """Integrates q' = dH/dp, p' = -dH/dq, where H is a formula or a SymPy expression.
 
     `q` and `p` map names, or SymPy symbols, to initial values. They are paired in order.
+    `constraints` are formulas of q that stay 0.
     """
-    if not isinstance(q, Mapping) or not isinstance(p, Mapping):
-        raise InputError('q and p: expected dicts of names and initial values, such as {"q": 1}')
-    problem = {
-        "model": {"kind": "hamiltonian", "q": names_of(q), "p": names_of(p), "H": H},
-        "initial": {**q, **p},
+    model = {"kind": "hamiltonian", "H": H, "constraints": constraints}
+    return run(_of_pairs(model, q, "p", p, parameters, definitions), **settings)
+
+
+def lagrangian(
+    L: Any,
+    q: Mapping[Any, Any],
+    v: Mapping[Any, Any],
+    *,
+    constraints: Sequence[Any] | None = None,
+    parameters: Mapping[Any, Any] | None = None,
+    definitions: Mapping[Any, Any] | None = None,
+    **settings: Unpack[Settings],
+) -> Result:
+    """Integrates d/dt dL/dv = dL/dq, where L is a formula or a SymPy expression.
+
+    `q` and `v` map names, or SymPy symbols, to initial values. They are paired in order. For a
+    SymPy function x(t), the velocity may be its derivative, whose name is then `x_dot`.
+    `constraints` are formulas of q that stay 0.
+    """
+    model = {"kind": "lagrangian", "L": L, "constraints": constraints}
+    return run(_of_pairs(model, q, "v", v, parameters, definitions), **settings)
+
+
+def _of_pairs(
+    model: Mapping[str, Any],
+    q: Mapping[Any, Any],
+    key: str,
+    second: Mapping[Any, Any],
+    parameters: Mapping[Any, Any] | None,
+    definitions: Mapping[Any, Any] | None,
+) -> dict[str, Any]:
+    if not isinstance(q, Mapping) or not isinstance(second, Mapping):
+        raise InputError(
+            f'q and {key}: expected dicts of names and initial values, such as {{"q": 1}}'
+        )
+    return {
+        "model": {**model, "q": names_of(q), key: names_of(second)},
+        "initial": {**q, **second},
         "parameters": parameters,
         "definitions": definitions,
     }
-    return run(problem, **settings)
 
 
 def structure(

@@ -48,6 +48,7 @@ class Settings(TypedDict, total=False):
     probes: ArrayLike | None  # unknowns and bodies count from 1, as their columns' names do
     probe_every: float | str | None
     quantities: Sequence[str] | None
+    forces: bool | None  # of the constraints, as the invariants force1, force2 and so on
     checkpoint_seconds: float | None
     records: Mapping[str, Mapping[str, Any]]
     solver: Mapping[str, Any]

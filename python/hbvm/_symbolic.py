@@ -18,10 +18,23 @@ def is_symbolic(value: object) -> bool:
     return "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Expr)
 
 
+def _is_velocity(term: Any) -> bool:
+    return (
+        type(term).__name__ == "Derivative"
+        and str(term.variables) == str(term.expr.args) == "(t,)"
+        and hasattr(term.expr, "name")
+    )
+
+
 def name_of(symbol: Any) -> str:
-    """A string as it is; `theta_1` for the symbol \\theta_{1}, and for a function theta_1(t)."""
+    """A string as it is; `theta_1` for the symbol \\theta_{1}, and for a function theta_1(t).
+
+    That function's derivative is `theta_1_dot`.
+    """
     if isinstance(symbol, str):
         return symbol
+    if _is_velocity(symbol):
+        return f"{name_of(symbol.expr)}_dot"
     if not is_symbolic(symbol) or not hasattr(symbol, "name"):
         raise InputError(f"expected a name or a SymPy symbol, not {symbol!r}")
     name = re.sub(r"\W", "_", re.sub(r"[\\{}]", "", symbol.name))
@@ -45,7 +58,7 @@ def to_formula(expression: Any, records: Collection[str] = ()) -> str:
     def is_name(term: Any) -> bool:
         if isinstance(term, AppliedUndef):
             return str(term.args) == "(t,)" and name_of(term) not in records
-        return bool(term.is_Symbol)
+        return bool(term.is_Symbol) or (_is_velocity(term) and is_name(term.expr))
 
     names_of(filter(is_name, expression.free_symbols | expression.atoms(AppliedUndef)))
 

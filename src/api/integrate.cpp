@@ -20,6 +20,16 @@ Initial by_name(const Names& names, const std::vector<double>& values) {
   return initial;
 }
 
+std::vector<double> joined(std::vector<double> q, const std::vector<double>& second,
+                           const char* name) {
+  if (q.size() != second.size()) {
+    throw OptionError("initial",
+                      fmt::format("q has {} values, but {} has {}", q.size(), name, second.size()));
+  }
+  q.insert(q.end(), second.begin(), second.end());
+  return q;
+}
+
 Values values_of(const models::Field& field) {
   return std::visit([](const auto& given) { return Values(given); }, field);
 }
@@ -41,11 +51,12 @@ Result integrate(Problem problem) {
 
 Result integrate(const models::Hamiltonian& model, const std::vector<double>& q,
                  const std::vector<double>& p, const Options& options, const Output& output) {
-  if (q.size() != p.size())
-    throw OptionError("initial", fmt::format("q has {} values, but p has {}", q.size(), p.size()));
-  std::vector<double> y = q;
-  y.insert(y.end(), p.begin(), p.end());
-  return run(model, by_name(with(model.q, model.p), y), options, output);
+  return run(model, by_name(with(model.q, model.p), joined(q, p, "p")), options, output);
+}
+
+Result integrate(const models::Lagrangian& model, const std::vector<double>& q,
+                 const std::vector<double>& v, const Options& options, const Output& output) {
+  return run(model, by_name(with(model.q, model.v), joined(q, v, "v")), options, output);
 }
 
 Result integrate(const models::Poisson& model, const std::vector<double>& y, const Options& options,

@@ -81,13 +81,6 @@ Job build_job(Problem problem, Facts* facts, std::optional<AutomaticCells> autom
                    problem.options.time.start, facts,
                    problem.options.time.end,   problem.options.method.keep};
   Setup setup = kind.build(input);
-  if (!input.keep.empty()) {
-    throw OptionError(
-        "method.keep",
-        fmt::format(
-            "'{}' cannot be kept; beside the energy, only the \"norm\" of a schrodinger model can",
-            input.keep[0]));
-  }
   if (setup.series && problem.options.method.spectral_radius < 1)
     throw OptionError("method.spectral_radius",
                       "must be 1 for a model in series of sines and cosines");

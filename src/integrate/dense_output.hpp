@@ -38,9 +38,9 @@ class DenseOutput {
   // step's start, which misses its end by the step's error.
   Columns at(double fraction, bool to_be_stored = false);
 
-  // Whether the prepared step holds waves that one polynomial cannot follow. A state that is to be
-  // stored then comes from a step of its own, for which the step need not be prepared again.
-  bool outruns_polynomial() const { return outruns_; }
+  // Whether a state that is to be stored must come from a step of its own: only the end of a step
+  // keeps constraints, and the prepared step may hold waves that one polynomial cannot follow.
+  bool needs_own_step() const { return outruns_ || keeps_more(model_); }
   Failure step_to(double fraction, Columns& state);
 
  private:

@@ -24,7 +24,10 @@ const char* cause_of(Failure failure) {
       "the stage equations did not converge within solver.max_iterations",
       "a shifted matrix is singular",
       "the solver of the matrix equation did not converge",
-      "the Krylov iteration did not converge"};
+      "the Krylov iteration did not converge",
+      "the configuration is singular: the gradients of the constraints have become dependent",
+      "the configuration is singular: L's second derivatives by the velocities lose their rank",
+      "the equations no longer conserve an invariant of method.keep"};
   static_assert(causes.back() != nullptr);
   return causes[static_cast<size_t>(failure)];
 }

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "integrate/option_checks.hpp"
+#include "system/mechanics/constraints.hpp"
 
 namespace hbvm {
 namespace {
@@ -93,6 +94,10 @@ void StepIntegrator::fill_record(double t, double h) {
   previous_time_ = record_.t;
   record_ = {.t = t, .h = h, .k = method_.k};
   if (dense_) dense_->follow(previous_time_, h, record_.k);
+  if (Constraints* constraints = constraints_of(model_)) {
+    for (const double value : constraints->functions().at(t, stepper_->state()[0]).values)
+      constraint_error_ = std::abs(larger_error(constraint_error_, value));
+  }
   if (model_.traits().has_moving_walls)
     ledger_.enter_walls(model_.wall_energy(t, stepper_->state()));
   if (model_.traits().has_energy) record_.energy = ledger_.value();
@@ -144,11 +149,12 @@ bool StepIntegrator::output_at(double t, std::span<double> out, bool to_be_store
     if (prepared_dense_output(to_be_stored) == nullptr) return false;
     const double fraction = (t - previous_time_) / record_.h;
     Columns state = dense_->at(fraction, to_be_stored);
-    if (to_be_stored && dense_->outruns_polynomial() && fraction > 0 &&
+    if (to_be_stored && dense_->needs_own_step() && fraction > 0 &&
         !succeeds_in_output(dense_->step_to(fraction, state)))
       return false;
     output_.state = state;
-    if (to_be_stored && keeps_energy() && !options_.method.gauss && !method_.is_damped()) {
+    if (to_be_stored && keeps_energy() && !options_.method.gauss && !method_.is_damped() &&
+        !keeps_more(model_)) {
       if (const std::optional<AccurateSum> energy = ledger_.since(ledger_before_step_, fraction))
         output_.energy = correction_.apply(t, state, *energy);
     }
@@ -200,6 +206,7 @@ Summary StepIntegrator::summary() const {
       .ranks = stepper_->shares().processes};
   if (model_.traits().has_energy)
     result.energy = ledger_.summary(keeps_energy(), method_.is_damped());
+  if (constraints_of(model_) != nullptr) result.constraints = {constraint_error_};
   return result;
 }
 
@@ -212,6 +219,7 @@ void StepIntegrator::exchange(Archive& archive) {
   diagnosis_.exchange(archive);
   archive.numbers("nodes", method_.k, method_.k_capped);
   ledger_.exchange(archive);
+  if (constraints_of(model_) != nullptr) archive.numbers("constraints", constraint_error_);
   if (archive.reading()) fill_record(record_.t, record_.h);
 }
 

@@ -66,6 +66,7 @@ class StepIntegrator final : public Integrator {
   Diagnosis diagnosis_;
   std::optional<DenseOutput> dense_;
   EnergyCorrection correction_;
+  double constraint_error_ = 0;  // the largest so far
   EnergyLedger ledger_, ledger_before_step_;
   double previous_time_ = 0;
   LastOutput output_;

@@ -96,7 +96,8 @@ StepTaker::Attempt StepTaker::attempt() {
     return Attempt::failed;
   }
   if (quadrature_ == nullptr || report_.crowded) return Attempt::accepted;
-  if (shows_balance() && count_ % spot_check_period != 0 && !ledger_->jumps(report_))
+  if (shows_balance() && count_ % spot_check_period != 0 && !ledger_->jumps(report_) &&
+      !quadrature_->shows_drift())
     return Attempt::accepted;
   return check_quadrature();
 }
@@ -151,7 +152,7 @@ StepTaker::Attempt StepTaker::check_quadrature() {
   // A force such as Hertz's is not smooth even up to a kink, and the steps must shrink towards it.
   const bool at_kink = on_kink_ || report_.on_kink;
   if (!at_kink && method_.k < most_useful_nodes(method_.s)) return raise();
-  if (!ledger_->jumps(report_, clear_energy_jump) ||
+  if (!(ledger_->jumps(report_, clear_energy_jump) || quadrature_->shows_drift()) ||
       ++shortenings_for_energy_ > most_shortenings_for_energy)
     return Attempt::accepted;
   control_->shorten(report_.step,

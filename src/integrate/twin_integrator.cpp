@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "base/memory.hpp"
-#include "system/paired_model.hpp"
+#include "system/series/paired_model.hpp"
 
 namespace hbvm {
 namespace {

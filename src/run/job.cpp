@@ -3,8 +3,10 @@
 #include <fmt/core.h>
 
 #include "base/option_error.hpp"
+#include "run/kept_formulas.hpp"
 #include "run/probes/probe_places.hpp"
 #include "run/watched.hpp"
+#include "system/mechanics/constrained_start.hpp"
 
 namespace hbvm {
 namespace {
@@ -52,7 +54,10 @@ Job make_job(Setup setup, Options options, Output output, const ModelInput& inpu
     if (job.probes.empty())
       throw OptionError("output.probe_every", "there are no output.probes to record");
   }
+  if (job.output.forces)
+    std::ranges::move(constraint_forces(job.setup), std::back_inserter(job.setup.invariants));
   add_watched(job, input);
+  keep_named_invariants(job.setup, input.keep, time.start);
   return job;
 }
 

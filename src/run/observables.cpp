@@ -58,6 +58,7 @@ Observables::Observables(const Setup& setup, const std::vector<Observable>& form
     : rows_(setup.layout.partition.count()),
       volume_(setup.layout.form == Layout::Form::grid ? setup.layout.grid.cell_volume() : 1),
       sites_(sites_of(setup.layout)),
+      masses_(setup.layout.masses),
       present_(setup.present),
       values_(formulas.size()) {
   if (formulas.empty()) return;
@@ -143,7 +144,10 @@ std::span<const double> Observables::evaluate(double t, std::span<const double> 
     for (Index first = 0, rows = formula.summed ? rows_ : 1; first < rows; first += chunk) {
       const Index count = std::min(chunk, rows - first);
       evaluate_at_rows(formula, t, table.data(), first, count);
-      for (const double term : scratch_[0].first(count)) sum += term;
+      for (Index row = 0; row < count; ++row) {
+        if (!formula.summed || masses_.empty() || !std::isinf(masses_[first + row]))
+          sum += scratch_[0][row];
+      }
     }
     values_[f] = formula.summed ? volume_ * sum_over_ranks(sum).value() : sum.rounded;
   }

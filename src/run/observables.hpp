@@ -60,7 +60,8 @@ class Observables {
 
   Index rows_;
   double volume_;
-  Sites sites_;  // the columns that are not fields
+  Sites sites_;                 // the columns that are not fields
+  std::vector<double> masses_;  // of bodies; those that are held in place are in no sum
   decltype(Setup::present) present_;
   std::vector<double> table_;
   bool needs_table_ = false;

@@ -39,6 +39,9 @@ class QuadratureCheck {
 
   // Whether k − 2 nodes in place of k would change the trial by more than round-off.
   virtual bool needs_more_nodes(int k) = 0;
+
+  // Whether the trial has moved something that it keeps beside the energy.
+  virtual bool shows_drift() { return false; }
 };
 
 // With this, output between steps comes from a second stepper of higher order: see DenseOutput.

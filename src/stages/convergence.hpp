@@ -11,7 +11,18 @@ namespace hbvm {
 constexpr double round_off = std::numeric_limits<double>::epsilon();
 
 // Why a step could not be taken.
-enum class Failure { none, not_finite, diverged, too_slow, singular, matrix_equation, krylov };
+enum class Failure {
+  none,
+  not_finite,
+  diverged,
+  too_slow,
+  singular,
+  matrix_equation,
+  krylov,
+  dependent_constraints,
+  irregular_lagrangian,
+  not_conserved
+};
 
 // For how many iterations the updates may fail to fall. X is far from normal, so those of
 // fixed-point iteration can grow for about s sweeps before they contract.

@@ -12,8 +12,17 @@
 // "solvers". That is still written, and is read where the word is missing.
 namespace hbvm {
 
-constexpr std::array<std::string_view, 7> names_of(Failure) {
-  return {"none", "not-finite", "diverged", "too-slow", "singular", "matrix-equation", "krylov"};
+constexpr std::array<std::string_view, 10> names_of(Failure) {
+  return {"none",
+          "not-finite",
+          "diverged",
+          "too-slow",
+          "singular",
+          "matrix-equation",
+          "krylov",
+          "dependent-constraints",
+          "irregular-lagrangian",
+          "not-conserved"};
 }
 
 // What those numbers mean. These tables must never change, not even for a new enumerator.

@@ -137,7 +137,8 @@ Keys keys_of(SolverOptions& solver) {
 Keys keys_of(Output& output) {
   return {{"every", &output.every},           {"times", &output.times},
           {"probes", Key::Special{}},         {"probe_every", &output.probe_every},
-          {"quantities", &output.quantities}, {"checkpoint_seconds", Key::Special{}}};
+          {"quantities", &output.quantities}, {"checkpoint_seconds", Key::Special{}},
+          {"forces", &output.forces}};
 }
 
 void check_options(const Options& options) {

@@ -15,6 +15,9 @@ struct Stages {
   int stride = 0;
 };
 
+class Constraints;
+class KeptInvariants;
+
 // y' = f(t, y) for a system with few variables, evaluated with the stages in SIMD lanes. Its state
 // is one column. Calls in the step loop do not allocate.
 class SmallModel : public Model {
@@ -38,6 +41,14 @@ class SmallModel : public Model {
   virtual bool is_poisson() const { return false; }
   virtual void apply_structure(const Stages& /*at*/, const double* /*gradient*/, double* /*f*/) {}
 
+  // Only a Poisson system with constraints needs this: f += S · gradient, with the S of the stages
+  // that were last evaluated.
+  virtual void add_response(const double* /*gradient*/, double* /*f*/, int /*stride*/) {}
+
+  // How far that S was from singular, from 0 to 1. Below the least, a solve keeps only five digits.
+  virtual double regularity() const { return 1; }
+  static constexpr double least_regularity = 1e-11;
+
   // ∂f/∂y into a zeroed n × n matrix; false leaves it to finite differences.
   virtual bool jacobian(double /*t*/, std::span<const double> /*y*/, SmallMatrix& /*g*/) {
     return false;
@@ -46,6 +57,33 @@ class SmallModel : public Model {
   // True if the variables of each half share their units, and are measured against one size.
   // Otherwise each has its own.
   virtual bool halves_share_units() const { return false; }
+
+  // What the steps keep beside the energy; each may be null. The rates and the Jacobian above know
+  // nothing of either.
+  Constraints* constraints() const { return constraints_.get(); }
+  KeptInvariants* kept() const { return kept_.get(); }
+  bool keeps_more() const { return constraints_ || kept_; }
+
+  // `degree` is theirs, if they are polynomials in the state.
+  void keep(std::shared_ptr<Constraints> constraints, std::optional<int> degree) {
+    constraints_ = std::move(constraints);
+    raise_degree(degree);
+  }
+  void keep(std::shared_ptr<KeptInvariants> invariants, std::optional<int> degree) {
+    kept_ = std::move(invariants);
+    raise_degree(degree);
+  }
+
+ private:
+  void raise_degree(std::optional<int> degree) {
+    traits_.linear = traits_.takes_caputo = false;
+    if (!traits_.has_energy) traits_.degree = 2;
+    traits_.degree =
+        degree && traits_.degree ? std::optional(std::max(*degree, *traits_.degree)) : std::nullopt;
+  }
+
+  std::shared_ptr<Constraints> constraints_;
+  std::shared_ptr<KeptInvariants> kept_;
 };
 
 }  // namespace hbvm

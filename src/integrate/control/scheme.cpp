@@ -5,8 +5,9 @@
 #include "integrate/control/fractional.hpp"
 #include "stages/abilities.hpp"
 #include "stages/caputo/caputo_stepper.hpp"
-#include "system/mapped_term.hpp"
-#include "system/paired_model.hpp"
+#include "system/series/mapped_term.hpp"
+#include "system/series/paired_model.hpp"
+#include "system/small_model.hpp"
 
 namespace hbvm {
 namespace {
@@ -53,6 +54,20 @@ TimeOptions with_blind_limit(TimeOptions time, Model::Callbacks callbacks, Index
   return time;
 }
 
+void check_kept(const Model& model, const Options& options) {
+  if (!keeps_more(model)) return;
+  if (options.method.spectral_radius < 1)
+    throw OptionError("method.spectral_radius", "must be 1 with constraints, rods or method.keep");
+  if (dynamic_cast<const SmallModel&>(model).kept() == nullptr) return;
+  if (is_fractional(options.time))
+    throw OptionError("method.keep", "has no meaning for a Caputo equation");
+  if (options.solver.nonlinear == Nonlinear::newton_krylov ||
+      options.solver.matrix_equation > MatrixEquation::direct) {
+    throw OptionError("method.keep",
+                      "needs fixed-point iteration or simplified Newton, with the direct solver");
+  }
+}
+
 // Throws OptionError where it cannot be the exact one that is asked for.
 LinearPart choose_linear_part(Model& model, const Options& options) {
   auto* paired = dynamic_cast<PairedModel*>(&model);
@@ -73,6 +88,11 @@ LinearPart choose_linear_part(Model& model, const Options& options) {
 
 }  // namespace
 
+bool keeps_more(const Model& model) {
+  const auto* small = dynamic_cast<const SmallModel*>(&model);
+  return small != nullptr && small->keeps_more();
+}
+
 OptionError not_exact(std::string_view cause) {
   return {"method.linear", fmt::format("cannot be \"exact\" here, since {}", cause)};
 }
@@ -89,6 +109,7 @@ bool names_plain_steps(const Options& options) {
 }
 
 MethodChoice choose_method(Model& model, const Options& options) {
+  check_kept(model, options);
   if (auto fractional = choose_fractional_method(model, options)) return *fractional;
   MethodChoice choice{.spectral_radius = options.method.spectral_radius};
   choice.linear = choose_linear_part(model, options);
@@ -100,7 +121,8 @@ MethodChoice choose_method(Model& model, const Options& options) {
     choice.k = std::max(s, (*traits.degree * s + 1) / 2);
     choice.reasons.push_back(
         fmt::format("k = {} keeps an energy of degree {} exactly.", choice.k, *traits.degree));
-  } else if (traits.linear || !traits.hamiltonian || traits.energy_depends_on_time) {
+  } else if (!keeps_more(model) &&
+             (traits.linear || !traits.hamiltonian || traits.energy_depends_on_time)) {
     choice.k = s;
     choice.reasons.push_back(fmt::format(
         "k = s = {}: {}.", s,

@@ -30,6 +30,9 @@ struct MethodChoice {
 // Whoever names a part of the plain method wants that method, unless method.linear says otherwise.
 bool names_plain_steps(const Options& options);
 
+// Whether its steps keep constraints or invariants beside the energy.
+bool keeps_more(const Model& model);
+
 OptionError not_exact(std::string_view cause);
 
 // Throws OptionError if the model does not suit the options.

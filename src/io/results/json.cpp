@@ -61,6 +61,8 @@ std::string to_json(const Summary& summary) {
     json["invariants"][drift.name] = {
         {"initial", drift.initial}, {"final", drift.final}, {"max_abs_drift", drift.max_abs_drift}};
   }
+  json["constraints"] =
+      summary.constraints ? Json{{"max_abs_error", summary.constraints->max_abs_error}} : Json();
   json["events"] = summary.events ? Json(*summary.events) : Json();
   json["peaks"] = by_name(summary.peaks);
   json["iterations"] = {{"nonlinear", counts(summary.iterations.nonlinear)},

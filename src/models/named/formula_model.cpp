@@ -68,8 +68,12 @@ FormulaModel::FormulaModel(std::vector<std::string> variables, std::vector<Formu
   if (!traits_.energy_depends_on_time) traits_.degree = energy->degree(variables_);
 }
 
-// The whole state is one site.
 KnownFormulas FormulaModel::formulas() const {
+  return formulas_of_whole_state(watched_, variables_);
+}
+
+KnownFormulas formulas_of_whole_state(const std::vector<Formula>& formulas,
+                                      const std::vector<std::string>& variables) {
   auto visit_site = [terms = std::vector<double>()](const Path& path,
                                                     KnownFormulas::SiteVisitor visit) mutable {
     const ConstColumns y = path.terms(0);
@@ -79,7 +83,7 @@ KnownFormulas FormulaModel::formulas() const {
     }
     visit(terms.data());
   };
-  return {.forces = {{.formulas = watched_, .moving = variables_, .visit_sites = visit_site}}};
+  return {.forces = {{.formulas = formulas, .moving = variables, .visit_sites = visit_site}}};
 }
 
 FormulaModel::SparseJacobian FormulaModel::differentiate() const {
@@ -119,13 +123,6 @@ Energy FormulaModel::energy(double t, ConstColumns state) {
   double values[2]{};
   energy_(t, state.data, values);
   return {{values[0]}, values[1]};
-}
-
-std::vector<double> FormulaModel::rates_at(double t, std::span<const double> y) {
-  std::vector<double> f(y.size());
-  halves_[0](t, y.data(), f.data());
-  halves_[1](t, y.data(), f.data() + split_);
-  return f;
 }
 
 PoissonModel::PoissonModel(const std::vector<std::string>& variables, const Matrix& structure,

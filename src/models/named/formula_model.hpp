@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "models/named/state_formulas.hpp"
+#include "system/mechanics/state_formulas.hpp"
 
 namespace hbvm {
 
@@ -22,8 +22,6 @@ class FormulaModel : public SmallModel {
   bool jacobian(double t, std::span<const double> y, SmallMatrix& g) final;
   Energy energy(double t, ConstColumns state) final;
   KnownFormulas formulas() const final;
-
-  std::vector<double> rates_at(double t, std::span<const double> y);
 
  protected:
   // Those in which kinks and peaks are sought: H where that says all, and otherwise the rates.
@@ -65,6 +63,10 @@ class PoissonModel final : public FormulaModel {
  private:
   StateFormulas structure_;  // S g, of y and g
 };
+
+// The whole state is one site.
+KnownFormulas formulas_of_whole_state(const std::vector<Formula>& formulas,
+                                      const std::vector<std::string>& variables);
 
 std::vector<Formula> gradient_of(const Formula& formula, const std::vector<std::string>& variables);
 

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "base/option_error.hpp"
 #include "models/named/named_systems.hpp"
 
 namespace hbvm {
@@ -28,6 +29,29 @@ std::vector<Formula> parse_list(const Names& texts, const std::string& key,
   return formulas;
 }
 
+std::vector<Formula> constraints_of(const Names& texts, const Names& q, const NamedState& state,
+                                    const ModelInput& input) {
+  const Names others =
+      with({state.variables.begin() + std::ssize(q), state.variables.end()}, {"t"});
+  const std::vector<Formula> constraints =
+      parse_list(texts, "model.constraints", VariableList(with(q, others)), input);
+  const VariableList positions(q);
+  for (size_t i = 0; i < constraints.size(); ++i) {
+    const std::string key = fmt::format("model.constraints[{}]", i + 1);
+    const Names used = constraints[i].variables();
+    if (used.empty()) throw OptionError(key, "is a constant; expected a formula of model.q");
+    for (const std::string& name : used) {
+      if (!positions.contains(name))
+        throw OptionError(
+            key, fmt::format("uses {}, but a constraint is a formula of model.q alone", name));
+    }
+    if (!constraints[i].is_smooth(used))
+      throw OptionError(key, "has a kink or a jump, at which the velocity would have to jump");
+    if (input.facts != nullptr) input.note("constraint", constraints[i].text());
+  }
+  return constraints;
+}
+
 }  // namespace
 
 template <>
@@ -37,13 +61,35 @@ Kind kind_of(models::Hamiltonian& model) {
   };
   const auto build = [&](ModelInput& input) {
     const NamedState state = state_of(with(model.q, model.p), input);
-    return build_hamiltonian(input.formula("H", model.H, with(state.variables, {"t"})), state);
+    return build_hamiltonian(input.formula("H", model.H, with(state.variables, {"t"})), state,
+                             constraints_of(model.constraints, model.q, state, input));
   };
   return {.name = "hamiltonian",
           .equation = "q' = dH/dp, p' = -dH/dq",
           .keys = {{"q", &model.q, Key::required},
                    {"p", &model.p, Key::required},
-                   {"H", &model.H, Key::required}},
+                   {"H", &model.H, Key::required},
+                   {"constraints", &model.constraints}},
+          .layout = layout,
+          .build = build};
+}
+
+template <>
+Kind kind_of(models::Lagrangian& model) {
+  const auto layout = [&](const Initial&) {
+    return Layout::of_variables(canonical_variables(model.q, model.v, "model.v"));
+  };
+  const auto build = [&](ModelInput& input) {
+    const NamedState state = state_of(with(model.q, model.v), input);
+    return build_lagrangian(input.formula("L", model.L, with(state.variables, {"t"})), state,
+                            constraints_of(model.constraints, model.q, state, input));
+  };
+  return {.name = "lagrangian",
+          .equation = "d/dt dL/dv = dL/dq",
+          .keys = {{"q", &model.q, Key::required},
+                   {"v", &model.v, Key::required},
+                   {"L", &model.L, Key::required},
+                   {"constraints", &model.constraints}},
           .layout = layout,
           .build = build};
 }

@@ -6,10 +6,14 @@
 
 #include "formula/parser.hpp"
 #include "models/named/formula_model.hpp"
+#include "models/named/lagrangian_model.hpp"
 #include "system/checks.hpp"
+#include "system/mechanics/constrained_start.hpp"
 
 namespace hbvm {
 namespace {
+
+constexpr ConstraintNames constraint_names{"model.constraints", "constraint"};
 
 void check_length(size_t length, const NamedState& initial, const std::string& key,
                   const char* what) {
@@ -19,10 +23,10 @@ void check_length(size_t length, const NamedState& initial, const std::string& k
 }
 
 void check_energy(const Formula& energy, Model& model, const NamedState& initial,
-                  std::vector<std::string>& notes) {
+                  const std::string& key, std::vector<std::string>& notes) {
   const ConstColumns state{initial.values.data(), std::ssize(initial.values), 1};
   if (const double value = model.energy(initial.time, state).sum.value(); !std::isfinite(value)) {
-    throw OptionError("model.H", fmt::format("is {} at the initial state", non_finite(value)));
+    throw OptionError(key, fmt::format("is {} at the initial state", non_finite(value)));
   }
   if (energy.depends_on("t")) {
     notes.emplace_back(
@@ -44,16 +48,22 @@ void check_values(const NamedState& initial) {
 }
 
 // `key` is that of the formula from which the rates come.
-Setup finish(std::unique_ptr<FormulaModel> model, const NamedState& initial,
+Setup finish(std::unique_ptr<SmallModel> model, const NamedState& initial,
              const std::optional<Formula>& energy, const char* key) {
   check_values(initial);
   Setup setup{.initial = initial.values, .layout = Layout::of_variables(initial.variables)};
-  if (energy) check_energy(*energy, *model, initial, setup.notes);
-  const std::vector<double> rates = model->rates_at(initial.time, initial.values);
-  for (size_t i = 0; i < rates.size(); ++i) {
-    if (std::isfinite(rates[i])) continue;
+  if (energy)
+    check_energy(*energy, *model, initial, key == std::string("model.L") ? key : "model.H",
+                 setup.notes);
+  SingleStage single;
+  LaneRows rates;
+  all_rates(*model, single(initial.time, initial.values),
+            rates.reserve(model->traits().rows, SingleStage::stride));
+  for (size_t i = 0; i < initial.values.size(); ++i) {
+    const double rate = rates.data()[i * SingleStage::stride];
+    if (std::isfinite(rate)) continue;
     throw OptionError(key, fmt::format("the rate of {} is {} at the initial state",
-                                       initial.variables[i], non_finite(rates[i])));
+                                       initial.variables[i], non_finite(rate)));
   }
   setup.model = std::move(model);
   return setup;
@@ -112,27 +122,65 @@ PoissonModel::Matrix skew(PoissonModel::Matrix s, const NamedState& initial) {
 }  // namespace
 
 std::vector<std::string> canonical_variables(const std::vector<std::string>& q,
-                                             const std::vector<std::string>& p) {
+                                             const std::vector<std::string>& p,
+                                             const std::string& key) {
   check_variable_names(q, "model.q");
-  check_variable_names(p, "model.p", q);
+  check_variable_names(p, key, q);
   if (p.size() != q.size()) {
-    throw OptionError("model.p",
-                      fmt::format("has {} names, but model.q has {}", p.size(), q.size()));
+    throw OptionError(key, fmt::format("has {} names, but model.q has {}", p.size(), q.size()));
   }
   return with(q, p);
 }
 
-Setup build_hamiltonian(const Formula& energy, const NamedState& initial) {
+Setup build_hamiltonian(const Formula& energy, const NamedState& initial,
+                        const std::vector<Formula>& constraints) {
   const int n = static_cast<int>(initial.variables.size() / 2);
   const std::vector q(initial.variables.begin(), initial.variables.begin() + n);
   const std::vector p(initial.variables.begin() + n, initial.variables.end());
   std::vector<Formula> rates = gradient_of(energy, p);
   const std::vector<Formula> slopes = gradient_of(energy, q);
   const bool separable = highest_degree(rates, q) == 0 && highest_degree(slopes, p) == 0;
+  const Constraints::Input held{initial.variables, constraints, rates, std::vector(n, 1.0)};
   for (const Formula& slope : slopes) rates.push_back(-slope);
-  return finish(std::make_unique<FormulaModel>(initial.variables, std::move(rates), energy,
-                                               separable ? n : 0),
-                initial, energy, "model.H");
+  Setup setup = finish(std::make_unique<FormulaModel>(initial.variables, std::move(rates), energy,
+                                                      separable ? n : 0),
+                       initial, energy, "model.H");
+  constrain(setup, held, initial.time, constraint_names);
+  return setup;
+}
+
+Setup build_lagrangian(const Formula& lagrangian, const NamedState& initial,
+                       const std::vector<Formula>& constraints) {
+  check_values(initial);
+  const Names& variables = initial.variables;
+  const int n = static_cast<int>(variables.size() / 2);
+  const LagrangianParts parts(lagrangian, variables);
+  Constraints::Input held{variables, constraints, {}, {}};
+  for (int i = 0; i < n; ++i) held.velocities.push_back(Formula::variable(variables[n + i]));
+  std::unique_ptr<SmallModel> model;
+  if (const std::optional<std::vector<double>> masses = parts.constant_masses()) {
+    std::vector<Formula> rates = held.velocities;
+    const std::vector<Formula> forces =
+        gradient_of(lagrangian, {variables.begin(), variables.begin() + n});
+    for (int i = 0; i < n; ++i) {
+      held.weights.push_back(1 / (*masses)[i]);
+      rates.push_back(held.weights[i] * forces[i]);
+    }
+    model = std::make_unique<FormulaModel>(variables, std::move(rates), parts.energy, n);
+  } else {
+    model = std::make_unique<LagrangianModel>(lagrangian, parts, variables, initial.time,
+                                              initial.values);
+  }
+  if (model->regularity() <= SmallModel::least_regularity) {
+    throw OptionError(
+        "model.L",
+        "is not regular at the initial state: its second derivatives by model.v make a "
+        "singular matrix, so the accelerations are not determined. Every coordinate needs "
+        "kinetic energy there");
+  }
+  Setup setup = finish(std::move(model), initial, parts.energy, "model.L");
+  constrain(setup, held, initial.time, constraint_names);
+  return setup;
 }
 
 Setup build_poisson(const std::vector<std::vector<Formula>>& structure, const Formula& energy,

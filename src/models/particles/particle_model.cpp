@@ -23,16 +23,20 @@ double squared_distance(const double* x, Index n, Index i, Index j) {
   return sum;
 }
 
+// A body that is held in place has no part in the kinetic energy.
+double moving_mass(double mass) { return std::isinf(mass) ? 0 : mass; }
+
 }  // namespace
 
 bool is_proportional_to_masses(const Formula& pair) {
-  return std::ranges::all_of(std::array{"m1", "m2"}, [&](const char* mass) {
-    return pair.degree({mass}) == 1 && pair.substitute(mass, 0).constant() == 0.0;
-  });
+  return is_proportional_to(pair, "m1") && is_proportional_to(pair, "m2");
 }
 
-ParticleModel::ParticleModel(std::vector<double> masses, const Formula& pair)
+ParticleModel::ParticleModel(std::vector<double> masses, const Formula& pair, const Formula& outer,
+                             double rod_length)
     : bodies_(std::ssize(masses)),
+      paired_bodies_(pair.constant() == 0.0 ? 0 : bodies_),
+      rod_length_(rod_length),
       masses_(std::move(masses)),
       proportional_(is_proportional_to_masses(pair)),
       weights_(proportional_ ? masses_ : std::vector(bodies_, 1.0)),
@@ -44,6 +48,11 @@ ParticleModel::ParticleModel(std::vector<double> masses, const Formula& pair)
       energy_({potential_, potential_.size_of_terms()}, inputs),
       scratch_(scratch_values, columns) {
   traits_ = {.rows = 6 * bodies_, .has_energy = true, .measure = Measure::by_variable};
+  if (outer.constant() != 0.0) field_.emplace(outer, masses_);
+  traits_.energy_depends_on_time = outer.depends_on("t");
+  if (const std::optional<int> degree = outer.degree({"x", "y", "z"});
+      degree && paired_bodies_ == 0 && !traits_.energy_depends_on_time)
+    traits_.degree = std::max(2, *degree);
   for (const Column column : {squares, first_masses, second_masses}) {
     std::ranges::fill(scratch_[column], 1.0);
   }
@@ -52,7 +61,7 @@ ParticleModel::ParticleModel(std::vector<double> masses, const Formula& pair)
 template <class Task>
 void ParticleModel::for_each_range(Index lanes, const Task& task) const {
   PairRange pairs{bodies_};
-  for (Index left = bodies_ * (bodies_ - 1) / 2; left > 0;) {
+  for (Index left = paired_bodies_ * (paired_bodies_ - 1) / 2; left > 0;) {
     pairs.count = left * lanes <= scratch_values ? left : scratch_values / lanes;
     task(pairs);
     left -= pairs.count;
@@ -99,12 +108,13 @@ void ParticleModel::rates(int half, const Stages& at, double* f) {
     evaluate(pull_, pairs, lanes);
     add_pulls(pairs, at, scratch_[first_result].data(), weights_.data(), accelerations);
   });
-  for (Index body = 0; !proportional_ && body < bodies_; ++body) {
+  for (Index body = 0; !proportional_ && body < paired_bodies_; ++body) {
     const double inverse = 1 / masses_[body];
     for (Index row = body; row < 3 * bodies_; row += bodies_) {
       for (Index lane = 0; lane < lanes; ++lane) accelerations[row * at.stride + lane] *= inverse;
     }
   }
+  if (field_) field_->add_accelerations(at, accelerations);
 }
 
 // ∇H is −m a by the positions, and m v by the velocities.
@@ -112,14 +122,14 @@ void ParticleModel::gradient(const Stages& at, double* gradient) {
   const Index size = 3 * bodies_ * at.stride;
   rates(1, at, gradient);
   for (Index i = 0; i < size; ++i) {
-    const double mass = masses_[i / at.stride % bodies_];
+    const double mass = moving_mass(masses_[i / at.stride % bodies_]);
     gradient[i] = -mass * gradient[size + i];
     gradient[size + i] = mass * at.y[size + i];
   }
 }
 
 // With d = x_j − x_i, the force pull · d on i has the derivative pull · I + 2 pull' d dᵀ by x_j.
-bool ParticleModel::jacobian(double /*t*/, std::span<const double> y, SmallMatrix& g) {
+bool ParticleModel::jacobian(double t, std::span<const double> y, SmallMatrix& g) {
   if (!curvature_) curvature_ = Evaluator({pull_formula_, pull_formula_.derivative("s")}, inputs);
   const int n = static_cast<int>(bodies_);
   for (int row = 0; row < 3 * n; ++row) g(row, 3 * n + row) = 1;
@@ -139,15 +149,16 @@ bool ParticleModel::jacobian(double /*t*/, std::span<const double> y, SmallMatri
       }
     }
   });
+  if (field_) field_->add_jacobian(t, y, g);
   return true;
 }
 
-Energy ParticleModel::energy(double /*t*/, ConstColumns state) {
-  Energy total;
+Energy ParticleModel::energy(double t, ConstColumns state) {
+  Energy total = field_ ? field_->energy(t, state.data) : Energy{};
   const double* v = state.data + 3 * bodies_;
   for (Index i = 0, n = bodies_; i < n; ++i) {
-    const double kinetic =
-        0.5 * masses_[i] * (v[i] * v[i] + v[n + i] * v[n + i] + v[2 * n + i] * v[2 * n + i]);
+    const double kinetic = 0.5 * moving_mass(masses_[i]) *
+                           (v[i] * v[i] + v[n + i] * v[n + i] + v[2 * n + i] * v[2 * n + i]);
     total.sum += kinetic;
     total.terms += kinetic;
   }
@@ -177,11 +188,28 @@ KnownFormulas ParticleModel::formulas() const {
       }
     }
   };
-  return {.forces = {
-              {.formulas = {potential_.substitute("s", parse_formula("dx^2 + dy^2 + dz^2", axes))},
-               .moving = axes,
-               .fixed = {"m1", "m2"},
-               .visit_sites = visit_pairs}}};
+  KnownFormulas known{.forces = {{.formulas = {potential_.substitute(
+                                      "s", parse_formula("dx^2 + dy^2 + dz^2", axes))},
+                                  .moving = axes,
+                                  .fixed = {"m1", "m2"},
+                                  .visit_sites = visit_pairs}}};
+  if (paired_bodies_ == 0) known.forces.clear();
+  if (field_) known.forces.push_back(field_->known_forces());
+  return known;
+}
+
+// Rods make one mechanism of the bodies, in which an error in one soon reaches all. Free bodies
+// move each by itself, about the field's origin.
+void ParticleModel::sizes_without_pairs(std::span<const double> y, std::span<double> sizes) const {
+  const Index n = bodies_;
+  for (Index i = 0; i < 6 * n; ++i) {
+    const double* vector = &y[i / (3 * n) * 3 * n + i % n];
+    sizes[i] =
+        std::sqrt(vector[0] * vector[0] + vector[n] * vector[n] + vector[2 * n] * vector[2 * n]);
+  }
+  if (rod_length_ == 0) return;
+  std::ranges::fill(sizes.first(3 * n), rod_length_);
+  std::ranges::fill(sizes.subspan(3 * n, 3 * n), std::ranges::max(sizes.subspan(3 * n, 3 * n)));
 }
 
 // The size of a position is the body's distance from its nearest neighbour, and that of a velocity
@@ -189,6 +217,10 @@ KnownFormulas ParticleModel::formulas() const {
 // Two bodies without mass exert no force on each other, and do not count as neighbours.
 bool ParticleModel::natural_sizes(std::span<const double> y, std::span<double> sizes) {
   const Index n = bodies_;
+  if (paired_bodies_ < 2 && (field_ || rod_length_ > 0)) {
+    sizes_without_pairs(y, sizes);
+    return true;
+  }
   nearest_.assign(n, -1);
   std::fill_n(sizes.begin(), n, INFINITY);
   PairRange{.bodies = n, .count = n * (n - 1) / 2}.for_each([&](Index, Index i, Index j) {

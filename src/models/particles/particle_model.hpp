@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "formula/evaluator.hpp"
+#include "models/particles/outer_field.hpp"
 #include "models/particles/pair_kernels.hpp"
 
 namespace hbvm {
@@ -10,11 +11,13 @@ namespace hbvm {
 // Whether pair = m1 · m2 · f(r). Then accelerations need no division by a mass, which may be 0.
 bool is_proportional_to_masses(const Formula& pair);
 
-// Bodies under a pair potential φ, taken as a function of s = r². Its pull is 2 ∂φ/∂s = φ'(r)/r.
-// The state is x, y, z, vx, vy and vz in turn, each for all bodies.
+// Bodies in an outer field, and under a pair potential φ that is taken as a function of s = r². Its
+// pull is 2 ∂φ/∂s = φ'(r)/r. The state is x, y, z, vx, vy and vz in turn, each for all bodies.
 class ParticleModel final : public SmallModel {
  public:
-  ParticleModel(std::vector<double> masses, const Formula& pair);
+  // `rod_length` is the shortest, or 0 if there are none.
+  ParticleModel(std::vector<double> masses, const Formula& pair, const Formula& outer = 0,
+                double rod_length = 0);
 
   int split() const override { return static_cast<int>(3 * bodies_); }
   std::span<const double> inverse_masses() const override { return ones_; }
@@ -43,7 +46,12 @@ class ParticleModel final : public SmallModel {
   template <class Visit>
   void for_each_pair(const Evaluator& formulas, const double* y, const Visit& visit);
 
+  void sizes_without_pairs(std::span<const double> y, std::span<double> sizes) const;
+
   Index bodies_;
+  Index paired_bodies_;  // none, if there is no pair potential
+  double rod_length_;
+  std::optional<OuterField> field_;
   std::vector<double> masses_;
   bool proportional_;            // then the formulas are of unit masses
   std::vector<double> weights_;  // the masses if so, else ones

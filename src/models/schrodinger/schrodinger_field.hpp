@@ -1,7 +1,7 @@
 #pragma once
 
 #include "models/schrodinger/schrodinger.hpp"
-#include "system/series_twin.hpp"
+#include "system/series/series_twin.hpp"
 
 namespace hbvm {
 

@@ -3,7 +3,7 @@
 #include "linalg/pair_form.hpp"
 #include "models/spectral/local_density.hpp"
 #include "models/spectral/trap.hpp"
-#include "system/paired_model.hpp"
+#include "system/series/paired_model.hpp"
 
 namespace hbvm {
 

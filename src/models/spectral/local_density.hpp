@@ -2,7 +2,7 @@
 
 #include "models/spectral/derivatives.hpp"
 #include "models/spectral/sampler.hpp"
-#include "system/mapped_term.hpp"
+#include "system/series/mapped_term.hpp"
 #include "system/sites.hpp"
 #include "system/tile_energy.hpp"
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "method/coefficients.hpp"
-#include "system/mapped_term.hpp"
+#include "system/series/mapped_term.hpp"
 
 namespace hbvm {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "stages/block/first_order_stages.hpp"
-#include "system/paired_model.hpp"
+#include "system/series/paired_model.hpp"
 
 namespace hbvm {
 

@@ -43,6 +43,7 @@ void SmallStepper::enter_motion() {
     if (const Index q = i - std::ssize(inverse_masses);
         !inverse_masses.empty() && q >= 0 && inverse_masses[q] != 0)
       rounding += round_off * std::abs(y()[q] / (h_ * inverse_masses[q]));
+    if (model_.keeps_more()) rounding += 4 * round_off * stages_.cancelled_terms()[i];
     norm_.enter(i, {natural ? ends_[1][i] : y()[i], ends_[natural ? 2 : 0][i], swing,
                     std::abs(pace), rounding});
   }
@@ -54,7 +55,13 @@ void SmallStepper::change_to_next_order() {
   constexpr double settled = 0.2;  // the controller feels only a high root of the error
   const int s = s_ < max_s ? s_ + 1 : s_ - 1;
   const double negligible = negligible_change * norm_.tolerance().relative;
-  stages_.pose(estimate_nodes(k_, s_), s, t_, h_, Nodes::to_edges);
+  // Constraints cost far less with k = s. Their formulas are known, so no jump has to be looked
+  // for.
+  if (model_.constraints() != nullptr && k_ == s_) {
+    stages_.pose(s, s, t_, h_);
+  } else {
+    stages_.pose(estimate_nodes(k_, s_), s, t_, h_, Nodes::to_edges);
+  }
   std::ranges::copy(all_of(z_), trial_.data());
   for (int i = 0; i < size_ && s < s_; ++i) row(trial_, i)[s] = 0;
   double error = 0;
@@ -66,7 +73,7 @@ void SmallStepper::change_to_next_order() {
     }
     // The new coefficient changes one further coefficient in each half sweep, from the last down.
     // So the first, which gives the error, says nothing until that change has arrived.
-    const int halves = model_.split() > 0 ? 2 : 1;
+    const int halves = model_.split() > 0 && !model_.keeps_more() ? 2 : 1;
     const auto has_arrived = [&](int sweeps) { return uses_newton() || sweeps * halves > s; };
     if (update >= negligible && !has_arrived(count + 2)) continue;
     for (int i = 0; i < size_; ++i) errors_[i] = row(trial_, i)[0] - row(z_, i)[0];

@@ -4,6 +4,7 @@
 #include "linalg/differences.hpp"
 #include "stages/coupling.hpp"
 #include "system/energy_gradient.hpp"
+#include "system/mechanics/constraints.hpp"
 
 namespace hbvm {
 
@@ -15,7 +16,10 @@ SmallStages::SmallStages(SmallModel& model, int s)
       stride_(whole_vectors(s + 1)),
       gradient_coefficients_(make_unknowns()),
       ones_(size_, 1.0),
-      nystrom_(model) {}
+      nystrom_(model),
+      cancelled_(model.keeps_more() ? size_ : 0),
+      floor_(cancelled_.size()),
+      keeper_(model) {}
 
 void SmallStages::reserve(int stage_stride) {
   if (stage_stride <= reserved_) return;
@@ -40,18 +44,99 @@ void SmallStages::pose(int k, int s, double t, double h, Nodes nodes) {
   std::fill(times_.data() + k, times_.data() + method_->stage_stride, times_.data()[k - 1]);
 }
 
+// Leaves the polynomial part of values at the nodes.
+void SmallStages::smooth(double* rows, int count) {
+  project_rows(*method_, false, {0, count}, 1, rows, ones_.data(), gradient_coefficients_.data());
+  evaluate_rows(*method_, {0, count}, gradient_coefficients_.data(), method_->values.data(),
+                method_->s, rows);
+}
+
 // PHBVM applies S to the polynomial part of ∇H. That keeps S's skewness in the discrete equations.
 void SmallStages::evaluate(int half, const Stages& at, bool projected) {
   if (!poisson_ || !projected) return model_.rates(half, at, rates_.data());
   model_.gradient(at, gradients_.data());
-  project_rows(*method_, false, {0, size_}, 1, gradients_.data(), ones_.data(),
-               gradient_coefficients_.data());
-  evaluate_rows(*method_, {0, size_}, gradient_coefficients_.data(), method_->values.data(),
-                method_->s, gradients_.data());
+  smooth(gradients_.data(), size_);
   model_.apply_structure(at, gradients_.data(), rates_.data());
 }
 
+void SmallStages::begin_step(double t, std::span<const double> y) {
+  multipliers_of_ = nullptr;
+  if (model_.kept() != nullptr) keeper_.begin_step(t, y);
+}
+
+// With k = s the nodes are independent. Otherwise the multipliers need an iteration of their own,
+// which goes along with the sweeps unless it is wanted `in_full`.
+void SmallStages::add_constraint_forces(const Stages& at, bool projected, bool in_full) {
+  constexpr int most_passes = 40;
+  Constraints& constraints = *model_.constraints();
+  constraints.linearise(at);
+  const bool smooths = projected && method_->k > method_->s;
+  const auto smooth_rows = [&](double* rows, int count) { smooth(rows, count); };
+  const FunctionRef<void(double*, int)> smoother = smooth_rows;
+  const bool is_known =
+      std::exchange(multipliers_of_, smooths ? method_ : nullptr) == method_ && smooths;
+  if (is_known) {
+    constraints.add_forces(multipliers_.data(), rates_.data(), &smoother);
+  } else {
+    multipliers_.zeroed(2 * Index{constraints.count()}, at.stride);
+  }
+  double last = INFINITY;
+  for (int pass = 0; pass < most_passes; ++pass) {
+    const double change =
+        constraints.improve(multipliers_.data(), rates_.data(), smooths ? &smoother : nullptr);
+    if ((is_known && !in_full) || !(change > round_off && change < last)) break;
+    last = change;
+  }
+}
+
+double SmallStages::sweep_keeping_more(const LaneState& start, double* z, bool in_full,
+                                       bool exact) {
+  const LaneMethod& method = *method_;
+  const Stages at{times_.data(), stages_.data(), method.k, method.stage_stride};
+  const Index length = Index{size_} * stride_;
+  expand_rows(method, exact, {0, size_}, start.y, start.carry, z, stages_.data());
+  evaluate(0, at, true);
+  if (split_ > 0) evaluate(1, at, false);
+  if (Constraints* constraints = model_.constraints()) {
+    add_constraint_forces(at, true, in_full);
+    std::ranges::fill(cancelled_, 0.0);
+    constraints->add_force_sizes(multipliers_.data(), std::abs(h_), cancelled_);
+  }
+  for (int i = 0; i < size_; ++i) floor_[i] = start.floor[i] + cancelled_[i];
+  if (model_.kept() == nullptr)
+    return std::sqrt(project_rows(method, exact, {0, size_}, h_, rates_.data(), floor_.data(), z));
+
+  double* image = image_.zeroed(size_, stride_);
+  project_rows(method, exact, {0, size_}, h_, rates_.data(), floor_.data(), image);
+  for (Index i = 0; i < size_; ++i)
+    floor_[i] += std::abs(image[i * stride_]) + std::abs(image[i * stride_ + 1]);
+  keeper_.correct(method, at, h_, floor_.data(), image);
+  double squares = 0;
+  for (Index i = 0; i < length; ++i)
+    squares += std::pow((image[i] - std::exchange(z[i], image[i])) / floor_[i / stride_], 2);
+  return std::sqrt(squares);
+}
+
+Failure SmallStages::fault(bool has_failed) {
+  // An iteration may fail long before a solve has lost its digits.
+  const double least =
+      has_failed ? std::sqrt(SmallModel::least_regularity) : SmallModel::least_regularity;
+  const Constraints* constraints = model_.constraints();
+  if (model_.regularity() <= least) return Failure::irregular_lagrangian;
+  if (constraints != nullptr && constraints->weakest().share <= least)
+    return Failure::dependent_constraints;
+  if (has_failed || model_.kept() == nullptr) return Failure::none;
+  // The stages lie only near the constraints, so there the step's end gives the strict test.
+  constexpr double near_constraints = 0.1;
+  const Stages at{times_.data(), stages_.data(), method_->k, method_->stage_stride};
+  return model_.kept()->breach_at(
+             at, constraints != nullptr ? near_constraints : KeptInvariants::rounding_share)
+             ? Failure::not_conserved
+             : Failure::none;
+}
+
 double SmallStages::sweep(const LaneState& start, double* z, bool in_turn, bool exact) {
+  if (model_.keeps_more()) return sweep_keeping_more(start, z, !in_turn, exact);
   const LaneMethod& method = *method_;
   const Stages at{times_.data(), stages_.data(), method.k, method.stage_stride};
   const auto expand = [&](RowRange rows) {
@@ -101,8 +186,13 @@ void SmallStages::from_lanes(const double* lanes, Columns out) const {
 void SmallStages::rates(std::span<const double> times, ConstColumns y, Columns f) {
   alignas(64) double lane_times[whole_vectors(max_k + 1)];
   const Stages at = to_lanes(times, y, lane_times);
-  evaluate(0, at, method_ != nullptr && method_->k == y.count && y.count > 1);
+  const bool projected = method_ != nullptr && method_->k == y.count && y.count > 1;
+  evaluate(0, at, projected);
   if (split_ > 0) evaluate(1, at, false);
+  if (model_.constraints() != nullptr) {
+    multipliers_of_ = nullptr;
+    add_constraint_forces(at, projected, true);
+  }
   from_lanes(rates_.data(), f);
 }
 
@@ -116,7 +206,7 @@ void SmallStages::gradient(std::span<const double> times, ConstColumns y, Column
 SmallMatrix SmallStages::jacobian(double t, std::span<const double> y,
                                   std::span<const double> sizes) {
   SmallMatrix g(size_, size_);
-  if (!model_.jacobian(t, y, g)) {
+  if (model_.constraints() != nullptr || !model_.jacobian(t, y, g)) {
     const auto f = [&](In times, std::span<const In> in, std::span<const Out> out) {
       rates(times, {in[0].data(), size_, 1}, {out[0].data(), size_, 1});
     };
@@ -139,9 +229,10 @@ class FirstOrderView final : public FirstOrderModel, public EnergyGradient {
     traits_ = model.traits();
   }
 
-  // A Poisson system's rates depend on the method.
+  // The rates of a Poisson system, and the forces of constraints, depend on the method.
   void expect_nodes(const Coefficients& method) override {
-    if (model_.is_poisson()) stages_.pose(method.k, method.s, 0, 0, method.nodes);
+    if (model_.is_poisson() || model_.constraints() != nullptr)
+      stages_.pose(method.k, method.s, 0, 0, method.nodes);
   }
 
   bool has_rest() const override { return true; }

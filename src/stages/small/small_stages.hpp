@@ -1,5 +1,7 @@
 #pragma once
 
+#include "stages/convergence.hpp"
+#include "stages/small/invariant_keeper.hpp"
 #include "stages/small/nystrom_iteration.hpp"
 #include "system/small_model.hpp"
 
@@ -16,6 +18,16 @@ class SmallStages {
 
   void pose(int k, int s, double t, double h, Nodes nodes = Nodes::gauss);
 
+  // Before the first sweep of a step from this state, if the model keeps more than the energy.
+  void begin_step(double t, std::span<const double> y);
+
+  // For each variable, the size of the constraints' forces in its rate, times h, in the last sweep.
+  // They cancel others, whose rounding stays.
+  std::span<const double> cancelled_terms() const { return cancelled_; }
+
+  // Of the last sweep: why the stages cannot stand, or are likely to have failed.
+  Failure fault(bool has_failed);
+
   // Replaces Z by its image, and returns the relative change. `in_turn` lets the second half of a
   // split system use the new first half. For `exact`, see expand_rows.
   double sweep(const LaneState& start, double* z, bool in_turn, bool exact = false);
@@ -26,7 +38,8 @@ class SmallStages {
   // serve.
   bool solve_positions(const LaneState& start, const Guess& guess, double accuracy, double* z,
                        int& iterations) {
-    return nystrom_.solve(*method_, {start, times_.data(), h_, accuracy}, guess, z, iterations);
+    return !model_.keeps_more() &&
+           nystrom_.solve(*method_, {start, times_.data(), h_, accuracy}, guess, z, iterations);
   }
 
   // The rates at stages given as columns.
@@ -43,6 +56,9 @@ class SmallStages {
   Stages to_lanes(std::span<const double> times, ConstColumns y, double* lane_times);
   void from_lanes(const double* lanes, Columns out) const;
   void evaluate(int half, const Stages& at, bool projected);
+  void smooth(double* rows, int count);
+  void add_constraint_forces(const Stages& at, bool projected, bool in_full);
+  double sweep_keeping_more(const LaneState& start, double* z, bool in_full, bool exact);
 
   SmallModel& model_;
   int size_;
@@ -57,6 +73,12 @@ class SmallStages {
   ZeroedArray gradients_, gradient_coefficients_;  // of a Poisson system
   std::vector<double> ones_;
   NystromIteration nystrom_;
+
+  // For a model that keeps more than the energy.
+  LaneRows multipliers_, image_;
+  const LaneMethod* multipliers_of_ = nullptr;  // at whose nodes they are known
+  std::vector<double> cancelled_, floor_;
+  InvariantKeeper keeper_;
 };
 
 // A small model as the solvers for large systems see it. Null for any other model.

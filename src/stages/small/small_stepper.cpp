@@ -8,12 +8,14 @@
 #include "base/dense.hpp"
 #include "linalg/block_ops.hpp"
 #include "stages/coupling.hpp"
+#include "system/mechanics/constraints.hpp"
 
 namespace hbvm {
 namespace {
 
 // Past this size, dense factors cost more than the short steps of fixed-point iteration.
-constexpr int largest_dense_jacobian = 1200;
+// With constraints it comes from differences, and costs a sweep for each variable as well.
+constexpr int largest_dense_jacobian = 1200, largest_constrained_jacobian = 200;
 
 // Fixed-point iteration contracts by about the stiffness, h · rate · max |λ|, so it fails past 1.
 // The way back from Newton lies a little lower, or the two would take turns.
@@ -66,7 +68,9 @@ void SmallStepper::include_sizes() {
 
 // Also updates the sizes that come from the Jacobian. True if the matrix itself is new.
 bool SmallStepper::refresh_jacobian(double t, double h) {
-  if (size_ > largest_dense_jacobian && options_.nonlinear != Nonlinear::simplified_newton)
+  if (size_ > (model_.constraints() != nullptr ? largest_constrained_jacobian
+                                               : largest_dense_jacobian) &&
+      options_.nonlinear != Nonlinear::simplified_newton)
     return false;
   const bool stale = jacobian_time_ != t;
   if (stale) {
@@ -172,6 +176,8 @@ double SmallStepper::improve(double* z, bool newton, int s, bool exact) {
   }
   std::copy_n(z, all_of(image_).size(), image_.data());
   stages_.sweep(start(), image_.data(), false, exact);
+  const std::span<const double> cancelled = stages_.cancelled_terms();
+  for (size_t i = 0; i < cancelled.size(); ++i) floor_[i] = std::max(floor_[i], cancelled[i]);
   return solver->correct(z, image_.data(), stages_.stride(), floor_);
 }
 
@@ -283,7 +289,11 @@ Failure SmallStepper::solve_step(int k, double t, double h) {
   singular_start_ = false;
   retrying_ = true;
   stages_.pose(k, s_, t, h);
-  if (const Failure failure = solve_stages(); failure != Failure::none) return failure;
+  stages_.begin_step(t, y());
+  const Failure failure = solve_stages();
+  if (const Failure fault = stages_.fault(failure != Failure::none); fault != Failure::none)
+    return fault;
+  if (failure != Failure::none) return failure;
   statistics_.note_solver(escalation_.current, MatrixEquation::direct);
 
   const LaneState from = start();
@@ -294,7 +304,24 @@ Failure SmallStepper::solve_step(int k, double t, double h) {
     end[i] = sum.value();
     end_carry[i] = sum.error - (end[i] - sum.rounded);
   }
-  return Failure::none;
+  const bool breaks_invariant = model_.constraints() != nullptr && model_.kept() != nullptr &&
+                                model_.kept()->breach_at(t + h, state_.end()[0]);
+  return breaks_invariant ? Failure::not_conserved : Failure::none;
+}
+
+// Whether the step has moved a constraint or a kept invariant by more than its rounding.
+bool SmallStepper::shows_drift() {
+  const auto moves = [&](LaneFunctions& functions) {
+    const std::span<const double> before = functions.at(t_, state_.start()[0]).values;
+    drifts_.assign(before.begin(), before.end());
+    const auto [after, sizes] = functions.at(t_ + h_, state_.end()[0]);
+    for (size_t i = 0; i < after.size(); ++i) {
+      if (std::abs(after[i] - drifts_[i]) > round_off * sizes[i]) return true;
+    }
+    return false;
+  };
+  return (model_.constraints() != nullptr && moves(model_.constraints()->functions())) ||
+         (model_.kept() != nullptr && moves(model_.kept()->functions()));
 }
 
 void SmallStepper::accept() {

@@ -30,6 +30,7 @@ class SmallStepper final : public Stepper,
   double time_scale(double t) override;
   bool is_stiff() const override;
   bool needs_more_nodes(int k) override;
+  bool shows_drift() override;
   void branch_from(const Stepper& other, double h, double accuracy) override;
 
  private:
@@ -73,7 +74,7 @@ class SmallStepper final : public Stepper,
   std::vector<double> largest_, driven_;
   std::vector<double> floor_;         // see LaneState
   std::vector<double> hidden_terms_;  // of h f, where they cancel and the Jacobian misses them
-  std::vector<double> errors_;
+  std::vector<double> errors_, drifts_;
   std::vector<double> changes_;  // twice the first two coefficients of each variable
   int k_ = 0;
   double t_ = 0, h_ = 0;

@@ -1,4 +1,4 @@
-#include "models/named/state_formulas.hpp"
+#include "system/mechanics/state_formulas.hpp"
 
 namespace hbvm {
 
