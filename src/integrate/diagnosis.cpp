@@ -25,7 +25,8 @@ const char* cause_of(Failure failure) {
       "a shifted matrix is singular",
       "the solver of the matrix equation did not converge",
       "the Krylov iteration did not converge",
-      "the configuration is singular: the gradients of the constraints have become dependent",
+      "the configuration is singular: the gradients of the constraints have become dependent, or "
+      "one has vanished",
       "the configuration is singular: L's second derivatives by the velocities lose their rank",
       "the equations no longer conserve an invariant of method.keep"};
   static_assert(causes.back() != nullptr);

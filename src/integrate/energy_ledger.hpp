@@ -17,6 +17,9 @@ class EnergyLedger {
     note_size(initial);
   }
 
+  // The size of terms that H lacks, but whose rounding reaches it.
+  void allow_for(double terms) { hidden_terms_ = terms; }
+
   // Of the stepper's latest step, whose energy and work are in the report.
   Removal removal(Stepper& stepper, const StepReport& step) const {
     if (const std::optional<double> amount = stepper.removed_energy()) return {*amount};
@@ -58,7 +61,7 @@ class EnergyLedger {
   // The largest error over the size of H. Where H is small as a difference, as on a parabola, the
   // least size of its terms stands in; their largest would excuse what a close encounter loses.
   double relative_error() const {
-    const double size = std::max(largest_, least_terms_);
+    const double size = std::max({largest_, least_terms_, hidden_terms_});
     return size > 0 ? largest_error_ / size : 0;
   }
   double error_in_terms() const { return largest_terms_ > 0 ? largest_error_ / largest_terms_ : 0; }
@@ -119,6 +122,7 @@ class EnergyLedger {
   double largest_ = 0;
   double largest_terms_ = 0;
   double least_terms_ = 0;
+  double hidden_terms_ = 0;
   double largest_error_ = 0;
   std::optional<Walls> walls_;
 };

@@ -8,6 +8,9 @@
 namespace hbvm {
 namespace {
 
+// Of a pivot: the gradients of the constraints are within about a fifth of a degree of dependence.
+constexpr double nearly_singular = 1e-5;
+
 // Whether a run keeps an invariant that no one can evaluate, and so none can restore in an output.
 bool has_hidden_invariant(const Model::Traits& traits, const Options& options) {
   if (options.method.spectral_radius < 1) return false;
@@ -31,6 +34,8 @@ StepIntegrator::StepIntegrator(Model& model, std::span<const double> initial,
   stepper_->set_state(initial);
   diagnosis_.note_size();
   ledger_.open(initial_energy(model, time.start, stepper_->state()));
+  if (Constraints* constraints = constraints_of(model))
+    ledger_.allow_for(constraints->size_of_work(time.start, initial));
 
   if (dynamic_cast<Retaker*>(stepper_.get()) != nullptr)
     dense_.emplace(model, *stepper_, method_, options.solver,
@@ -57,6 +62,10 @@ bool StepIntegrator::step() {
   const StepReport report = taker_->take(record_.t, diagnosis_.steps, ledger_);
   diagnosis_.enter(report);
   if (report.taken) {
+    const Constraints* constraints = constraints_of(model_);
+    if (constraints != nullptr && constraints->weakest().share < nearly_singular &&
+        std::isnan(singular_time_))
+      singular_time_ = report.step.end;
     ledger_before_step_ = ledger_;
     ledger_.enter(report.energy, report.work, report.removal);
     fill_record(report.step.end, report.step.h);
@@ -207,6 +216,13 @@ Summary StepIntegrator::summary() const {
   if (model_.traits().has_energy)
     result.energy = ledger_.summary(keeps_energy(), method_.is_damped());
   if (constraints_of(model_) != nullptr) result.constraints = {constraint_error_};
+  if (!failed && !std::isnan(singular_time_)) {
+    result.warnings.push_back(
+        fmt::format("Near t = {:.6g} the configuration was almost singular: the gradients of the "
+                    "constraints were nearly "
+                    "dependent. The motion may branch there, and the run has followed one branch.",
+                    singular_time_));
+  }
   return result;
 }
 
@@ -219,7 +235,8 @@ void StepIntegrator::exchange(Archive& archive) {
   diagnosis_.exchange(archive);
   archive.numbers("nodes", method_.k, method_.k_capped);
   ledger_.exchange(archive);
-  if (constraints_of(model_) != nullptr) archive.numbers("constraints", constraint_error_);
+  if (constraints_of(model_) != nullptr)
+    archive.numbers("constraints", constraint_error_, singular_time_);
   if (archive.reading()) fill_record(record_.t, record_.h);
 }
 

@@ -67,6 +67,7 @@ class StepIntegrator final : public Integrator {
   std::optional<DenseOutput> dense_;
   EnergyCorrection correction_;
   double constraint_error_ = 0;  // the largest so far
+  double singular_time_ = NAN;   // the first at which the constraints were nearly singular
   EnergyLedger ledger_, ledger_before_step_;
   double previous_time_ = 0;
   LastOutput output_;

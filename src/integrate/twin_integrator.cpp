@@ -32,11 +32,12 @@ constexpr double fair_iterations = 20, most_lost_iterations = 100, failed_iterat
 
 constexpr double bytes_per_unknown = 600, usable_memory = 0.5;
 
-// Whether the shortest waves of a line hold more than the tolerance. Plain steps would then have to
-// be nearly as short as explicit ones. An eighth difference, over 2⁸, leaves little but those
-// waves.
+// Whether the shortest waves of a line hold far more than the tolerance. Plain steps would then
+// have to be nearly as short as explicit ones. An eighth difference, over 2⁸, leaves little but
+// those waves.
 bool is_rough(std::vector<double> values, double tolerance) {
   constexpr int differences = 8;
+  constexpr double tolerances = 100;
   constexpr double rounding = 1e-10;  // of a slope, on a fine grid
   const auto size = [&] {
     return std::sqrt(std::inner_product(values.begin(), values.end(), values.begin(), 0.0));
@@ -46,7 +47,7 @@ bool is_rough(std::vector<double> values, double tolerance) {
     for (size_t i = 0; i + 1 < values.size(); ++i) values[i] = (values[i + 1] - values[i]) / 2;
     values.pop_back();
   }
-  return size() > std::max(tolerance, rounding) * whole;
+  return size() > std::max(tolerances * tolerance, rounding) * whole;
 }
 
 bool is_rough_wave(std::span<const double> state, double tolerance) {
@@ -95,7 +96,7 @@ TwinIntegrator::TwinIntegrator(Model& model, std::span<const double> initial,
   const auto& offer = dynamic_cast<const TwinOffer&>(model);
   const double tolerance = tolerance_of(options.time);
   twin_ = offer.make_twin();
-  cells_ = is_adaptive(options.time) ? twin_->cells_for(initial, tolerance) : twin_->all_cells();
+  cells_ = is_adaptive(options.time) ? twin_->cells_for(initial) : twin_->all_cells();
   needs_few_cells_ = offer.twin_gain == TwinOffer::Gain::at_dearer_iterations &&
                      !is_rough_wave(initial, tolerance);
 }
@@ -228,6 +229,26 @@ void TwinIntegrator::go_on_from(Snapshot snapshot, const Cells& cells) {
   steps_->restore(snapshot);
 }
 
+// Where a step changes the state by this much, it is the solution that makes the iteration slow,
+// and a Jacobian from the start of the step would not help.
+void TwinIntegrator::note_slowness(std::int64_t failures) {
+  constexpr double great_change = 0.05;
+  double lost = record_.nonlinear_iterations - fair_iterations +
+                failed_iterations * static_cast<double>(failures);
+  if (lost > 0) {
+    std::vector<double> before(series_.size());
+    steps_->interpolate(record_.t - record_.h, before);
+    steps_->state(series_);
+    double change = 0, size = 0;
+    for (size_t i = 0; i < before.size(); ++i) {
+      change += std::pow(series_[i] - before[i], 2);
+      size += std::pow(series_[i], 2);
+    }
+    if (change > great_change * great_change * size) lost = 0;
+  }
+  slowness_ = std::max(0.0, slowness_ + lost);
+}
+
 bool TwinIntegrator::step() {
   if (!running()) return false;
   if (twin_ && !pays_with(cells_)) go_on_from(steps_->save(), cells_);
@@ -248,9 +269,7 @@ bool TwinIntegrator::step() {
   follow_steps();
   if (!taken) return false;
   now_.clear();
-  slowness_ = std::max(
-      0.0, slowness_ + record_.nonlinear_iterations - fair_iterations +
-               failed_iterations * static_cast<double>(steps_->failed_attempts() - failures));
+  if (twin_) note_slowness(steps_->failed_attempts() - failures);
   return true;
 }
 
@@ -263,7 +282,9 @@ void TwinIntegrator::stop_at(double t) {
 
 Summary TwinIntegrator::summary() const {
   if (!message_.empty()) steps_->fail(message_);
-  return steps_->summary();
+  Summary summary = steps_->summary();
+  summary.unknowns = size_;
+  return summary;
 }
 
 Snapshot TwinIntegrator::save() const {

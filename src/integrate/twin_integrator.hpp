@@ -47,6 +47,7 @@ class TwinIntegrator final : public Integrator {
   void use(const Cells& cells, std::span<const double> state);
   void go_on_from(Snapshot snapshot, const Cells& cells);
   Cells cells_after_step(bool is_retaken);
+  void note_slowness(std::int64_t failures);
   bool pays_with(const Cells& cells) const;
   void exchange(Archive& /*archive*/) override {}  // save() and restore() pass the steps' own on
   void follow_steps();

@@ -40,7 +40,7 @@ class QuadratureCheck {
   // Whether k − 2 nodes in place of k would change the trial by more than round-off.
   virtual bool needs_more_nodes(int k) = 0;
 
-  // Whether the trial has moved something that it keeps beside the energy.
+  // Whether the trial has moved a constraint by more than its rounding.
   virtual bool shows_drift() { return false; }
 };
 

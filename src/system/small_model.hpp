@@ -67,21 +67,15 @@ class SmallModel : public Model {
   // `degree` is theirs, if they are polynomials in the state.
   void keep(std::shared_ptr<Constraints> constraints, std::optional<int> degree) {
     constraints_ = std::move(constraints);
-    raise_degree(degree);
+    traits_.linear = false;
+    traits_.degree = degree && traits_.degree ? std::max(degree, traits_.degree) : std::nullopt;
   }
-  void keep(std::shared_ptr<KeptInvariants> invariants, std::optional<int> degree) {
+  void keep(std::shared_ptr<KeptInvariants> invariants) {
     kept_ = std::move(invariants);
-    raise_degree(degree);
+    traits_.linear = false;  // so that it takes steps
   }
 
  private:
-  void raise_degree(std::optional<int> degree) {
-    traits_.linear = traits_.takes_caputo = false;
-    if (!traits_.has_energy) traits_.degree = 2;
-    traits_.degree =
-        degree && traits_.degree ? std::optional(std::max(*degree, *traits_.degree)) : std::nullopt;
-  }
-
   std::shared_ptr<Constraints> constraints_;
   std::shared_ptr<KeptInvariants> kept_;
 };

@@ -222,6 +222,43 @@ def test_few_waves_serve_a_fine_grid_in_two_dimensions(boundary):
     assert_energy_kept(result)
 
 
+@pytest.mark.parametrize("grid", [{"cells": [512]}, {"cells": "auto", "accuracy": "spectral"}])
+def test_the_seed_of_an_instability_is_not_lost(grid):
+    """A ripple of wavenumber k on ψ = 1 grows as cosh(γt) in its size, with γ² = k² − k⁴/4."""
+    model = {"kind": "schrodinger", "potential": "-rho^2 / 2", "boundary": "periodic"}
+    model |= {"domain": [[0, "40 * pi"]]} | grid
+    result = run(model, {"re": "1 + 1e-10 * cos(1.4 * x)"}, 14, tolerance=1e-7)
+    k = 1.4 if "accuracy" in grid else np.sin(0.7 * (dx := 40 * np.pi / 512)) * 2 / dx
+    ripple = np.hypot(*np.split(result.final, 2)).max() - 1
+    assert ripple == pytest.approx(1e-10 * np.cosh(14 * np.sqrt(k**2 - k**4 / 4)), rel=0.01)
+
+
+def test_long_steps_do_not_pass_over_a_steep_wall():
+    model = {"kind": "wave", "cells": [1024], "potential": "1e-6 * exp((u - 0.999) / 1e-4)"} | RING
+    chosen, plain = (
+        run(model, {"v": "sin(x + 0.1)"}, 1.7, **settings).final
+        for settings in ({"tolerance": 1e-6}, {"step": 0.005, "s": 3})
+    )
+    assert np.linalg.norm(chosen - plain) <= 1e-5 * np.linalg.norm(plain)
+
+
+def test_errors_in_the_mean_velocity_count_for_the_whole_run():
+    """u² pushes the mean of u by −a²t²/8, while a is small."""
+    model = {"kind": "wave", "cells": [256], "potential": "u^3 / 3"} | RING
+    result = run(model, {"u": "1e-4 * cos(40 * x)"}, 20, tolerance=1e-6)
+    assert result.final[:256].mean() == pytest.approx(-1e-8 * 20**2 / 8, rel=0.004)
+    assert result.summary["unknowns"] == 512
+
+
+@pytest.mark.parametrize(("walls", "mode"), [(WALLS[3], "sin"), (WALLS[4], "cos")])
+def test_automatic_cells_and_probes_between_mixed_walls(walls, mode):
+    model = {"kind": "wave", "domain": [[0, "pi"]], "boundary": [walls]}
+    model |= {"cells": "auto", "accuracy": "spectral"}
+    result = run(model, {"u": f"{mode}(4.5 * x)"}, 2, probes=[[1]])
+    assert result.summary["cells"][0] <= 16
+    assert result.probes["u(1)"][-1] == pytest.approx(getattr(np, mode)(4.5) * np.cos(9), abs=1e-8)
+
+
 def test_a_stiff_wall_is_handed_over_to_the_true_jacobian():
     model = {"kind": "wave", "domain": [[0, 1]] * 2, "cells": [10, 10]}
     model |= {"potential": "1e7 * (x * y)^6 * u^2 + u^4"}

@@ -5,9 +5,9 @@
 #include "integrate/control/fractional.hpp"
 #include "stages/abilities.hpp"
 #include "stages/caputo/caputo_stepper.hpp"
+#include "system/mechanics/constraints.hpp"
 #include "system/series/mapped_term.hpp"
 #include "system/series/paired_model.hpp"
-#include "system/small_model.hpp"
 
 namespace hbvm {
 namespace {
@@ -121,7 +121,7 @@ MethodChoice choose_method(Model& model, const Options& options) {
     choice.k = std::max(s, (*traits.degree * s + 1) / 2);
     choice.reasons.push_back(
         fmt::format("k = {} keeps an energy of degree {} exactly.", choice.k, *traits.degree));
-  } else if (!keeps_more(model) &&
+  } else if (constraints_of(model) == nullptr &&
              (traits.linear || !traits.hamiltonian || traits.energy_depends_on_time)) {
     choice.k = s;
     choice.reasons.push_back(fmt::format(

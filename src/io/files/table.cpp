@@ -440,10 +440,11 @@ double TextTable::number(const Row& row, Index column) const {
              : finite_number(plain_spelling(text, decimal_mark_), row.line);
 }
 
-std::vector<double> TextTable::numbers(Index column) const {
+std::vector<double> TextTable::numbers(Index column, bool takes_inf) const {
   std::vector<double> values;
   values.reserve(rows_.size());
-  for (const Row& row : rows_) values.push_back(number(row, column));
+  for (const Row& row : rows_)
+    values.push_back(takes_inf && cell(row, column) == "inf" ? INFINITY : number(row, column));
   return values;
 }
 

@@ -38,7 +38,7 @@ class TextTable {
 
   bool is_empty(Index column) const;     // in all rows
   bool has_numbers(Index column) const;  // in any row
-  std::vector<double> numbers(Index column) const;
+  std::vector<double> numbers(Index column, bool takes_inf = false) const;
   // Row after row, if they are one series that was wrapped: only the last row is short.
   std::optional<std::vector<double>> wrapped_numbers() const;
   std::vector<std::string> words(Index column) const;

@@ -28,7 +28,8 @@ std::vector<Body> parse_bodies(std::string_view bytes) {
     const std::vector<double> values = table.numbers(table.column(column));
     for (size_t i = 0; i < bodies.size(); ++i) bodies[i].*member = values[i];
   };
-  fill("mass", &Body::mass);
+  const std::vector<double> masses = table.numbers(table.column("mass"), true);
+  for (size_t i = 0; i < bodies.size(); ++i) bodies[i].mass = masses[i];
   for (size_t field = 0; field < body_members.size(); ++field)
     fill(body_fields[field], body_members[field]);
   return bodies;
@@ -160,10 +161,14 @@ struct MemberReader {
 
   // A table with the keys of the file's columns. A coordinate or velocity left out is 0.
   void operator()(Body* body) const {
-    Keys keys{{"name", Key::Special{}}, {"mass", &body->mass, Key::required}};
+    Keys keys{{"name", Key::Special{}}, {"mass", Key::Special{}}};
     for (size_t field = 0; field < body_members.size(); ++field)
       keys.push_back({body_fields[field], &(body->*body_members[field])});
-    body->name = read_keys(setting, keys, facts)["name"].text();
+    const Setting table = read_keys(setting, keys, facts), mass = table["mass"];
+    body->name = table["name"].text();
+    const auto* real = mass.get_if<double>();
+    body->mass =
+        mass.is_word("inf") || (real != nullptr && *real == INFINITY) ? INFINITY : mass.number();
   }
 
   void operator()(std::vector<Body>* bodies) const {

@@ -6,7 +6,7 @@
 namespace hbvm {
 
 LaneLdl::LaneLdl(int size, std::span<const std::array<int, 2>> entries)
-    : size_(size), row_count_(3 * size), inverses_(size), diagonal_(2 * size) {
+    : size_(size), row_count_(3 * size), inverses_(size), diagonal_(2 * size), remembered_(size) {
   using enum LaneProgram::Action;
   std::vector<std::set<int>> neighbours(size);
   const auto join = [&](int i, int j) {
@@ -46,8 +46,9 @@ LaneLdl::LaneLdl(int size, std::span<const std::array<int, 2>> entries)
     solve_.append(subtract_product, (*one)[0], (*one)[2], (*one)[1]);
 }
 
-void LaneLdl::factor() {
+void LaneLdl::factor(double scale) {
   double* rows = rows_.data();
+  for (Index i = 0; i < row_count_ * stride_ && scale != 1; ++i) rows[i] *= scale;
   std::copy_n(rows, size_ * stride_, rows + diagonal_ * stride_);
   factor_.run(rows, rows, rows, stride_);
 }
@@ -59,11 +60,19 @@ LaneLdl::Pivot LaneLdl::weakest(int lanes) const {
     for (int l = 0; l < lanes; ++l) {
       const double pivot = rows_.data()[i * stride_ + l];
       const double share =
-          pivot == 0 ? 0 : std::abs(pivot / rows_.data()[(diagonal_ + i) * stride_ + l]);
+          pivot == 0
+              ? 0
+              : std::abs(pivot) /
+                    std::max(remembered_[i], std::abs(rows_.data()[(diagonal_ + i) * stride_ + l]));
       if (share < least.share) least = {i, share};
     }
   }
   return least;
+}
+
+void LaneLdl::remember_diagonal() {
+  for (int i = 0; i < size_; ++i)
+    remembered_[i] = std::abs(rows_.data()[(diagonal_ + i) * stride_]);
 }
 
 bool LaneLdl::is_definite() const {

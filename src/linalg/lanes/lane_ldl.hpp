@@ -39,15 +39,17 @@ class LaneLdl {
   int place(int i, int j) const { return i == j ? i : places_.at(std::minmax(i, j)); }
   double* cleared(Index stride) { return rows_.zeroed(row_count_, stride_ = stride); }
 
-  void factor();
+  void factor(double scale = 1);  // of the matrix times this
   void solve(double* x) const { solve_.run(x, rows_.data(), x, stride_); }
 
-  // The row that elimination has shrunk most in the first lanes: its pivot over its diagonal entry.
+  // The row that elimination has shrunk most in the first lanes: its pivot over its diagonal entry,
+  // or over the one that it had at the last call of remember_diagonal(), if that is larger.
   struct Pivot {
     int row = 0;
     double share = 1;
   };
   Pivot weakest(int lanes) const;
+  void remember_diagonal();
   bool is_definite() const;  // in the first lane
 
  private:
@@ -58,6 +60,7 @@ class LaneLdl {
   LaneProgram factor_, solve_;
   LaneRows rows_;
   Index stride_ = 0;
+  std::vector<double> remembered_;
 };
 
 }  // namespace hbvm

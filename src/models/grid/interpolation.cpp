@@ -31,6 +31,15 @@ PointWeights series_weights(const Axis& axis, Index whole, double part) {
       weights.values[j] = cardinal(axis.cells, whole - j, part);
       continue;
     }
+    if (axis.walls) {  // the line changes its sign over twice its length
+      const auto odd_over = [&](Index distance) {
+        return cardinal(4 * axis.cells, distance, part) -
+               cardinal(4 * axis.cells, distance + 2 * axis.cells, part);
+      };
+      weights.values[j] = odd_over(whole - j) +
+                          (axis.wall(0) == Boundary::dirichlet ? -1 : 1) * odd_over(whole + j + 1);
+      continue;
+    }
     const double image = cardinal(2 * axis.cells, whole + j + axis.half_cells(0), part);
     weights.values[j] = cardinal(2 * axis.cells, whole - j, part) +
                         (axis.boundary == Boundary::dirichlet ? -image : image);

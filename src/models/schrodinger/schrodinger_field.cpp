@@ -44,9 +44,11 @@ Setup build_schrodinger_field(const SchrodingerInput& model) {
 
 // On one axis, a banded solve takes in any potential for next to nothing.
 TwinOffer twin_offer_of(const SchrodingerInput& model) {
-  const bool prefers_band = model.grid.axes.size() == 1 && model.potential.depends_on("x");
-  return {.make_twin = [field = field_of(model)] { return twin_of(field, TwinOrder::by_point); },
-          .twin_gain = prefers_band ? TwinOffer::Gain::never : TwinOffer::Gain::always};
+  const FieldInput field = field_of(model);
+  const bool loses = may_step_over_peaks(field) ||
+                     (model.grid.axes.size() == 1 && model.potential.depends_on("x"));
+  return {.make_twin = [field] { return twin_of(field, TwinOrder::by_point); },
+          .twin_gain = loses ? TwinOffer::Gain::never : TwinOffer::Gain::always};
 }
 
 }  // namespace hbvm

@@ -232,8 +232,8 @@ KnownFormulas::Forces LocalDensity::known_forces() {
   };
   std::vector<Formula> formulas = given_.further_slopes;
   formulas.push_back(given_.density);
-  return {std::move(formulas), names_of(inputs_), sites_.variables, may_hide_peaks(sites_),
-          visit_sites};
+  return {std::move(formulas), names_of(inputs_), sites_.variables,
+          points() <= most_points_to_search, visit_sites};
 }
 
 }  // namespace hbvm

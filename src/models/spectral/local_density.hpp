@@ -23,6 +23,10 @@ class LocalDensity final : public MappedTerm {
     std::optional<Formula> factor{};  // of `rho`: the w of evaluate_factor(), if the norm is kept
   };
 
+  // Steps in series are so long that the nodes can miss a peak at all points together. Past this
+  // many points, a search for peaks would cost more than the steps.
+  static constexpr Index most_points_to_search = 20'000;
+
   // The series must outlive this.
   LocalDensity(const Series& series, Input input);
 

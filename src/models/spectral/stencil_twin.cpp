@@ -15,10 +15,9 @@ namespace {
 using Cells = SeriesTwin::Cells;
 constexpr double round_off = std::numeric_limits<double>::epsilon();
 
-// The waves that are left out of a state may hold this part of the tolerance. They hold at most the
-// second figure, so that their energy is below round-off, and may always hold the third, which is
-// the transforms' own noise.
-constexpr double dropped_share = 0.01, most_dropped = 1e-10, noise = 8 * round_off;
+// The waves that are left out of a state hold no more than the transforms' own noise, whatever the
+// tolerance: an instability may grow from any seed that is larger.
+constexpr double noise = 16 * round_off;
 
 // The nonlinear term makes shorter waves, so the first cells are this many times those needed.
 constexpr double margin = 1.2;
@@ -36,16 +35,18 @@ int rung_from(double cells, int all) {
                   3 * power / 4 >= std::max<double>(cells, least_cells) ? 3 * power / 4 : power);
 }
 
-// Few points can stand for many only where all formulas are smooth, and the same everywhere.
-bool is_uniform(const FieldInput& field) {
+std::vector<Formula> formulas_of(const FieldInput& field) {
   std::vector<Formula> formulas = field.further_slopes;
   formulas.insert(formulas.end(), {field.density, field.potential});
-  const auto is_of_place = [](const Formula& formula) {
-    return formula.depends_on("x") || formula.depends_on("y") || formula.depends_on("z");
-  };
+  return formulas;
+}
+
+// Few points can stand for many only where all formulas are smooth, and the same everywhere.
+bool is_uniform(const FieldInput& field) {
+  const std::vector<Formula> formulas = formulas_of(field);
   const Features features = features_of(formulas, field.layout.fields, 0);
-  return std::ranges::none_of(formulas, is_of_place) && features.branches.empty() &&
-         features.samples.empty();
+  return highest_degree(formulas, {"x", "y", "z"}) == 0 && features.branches.empty() &&
+         features.samples.empty() && features.heights.empty();
 }
 
 // For each mode of a series, the same wave in a finer one.
@@ -107,16 +108,15 @@ class StencilTwin final : public SeriesTwin {
     return cells;
   }
 
-  Cells cells_for(std::span<const double> state, double tolerance) override {
+  Cells cells_for(std::span<const double> state) override {
     Cells cells = all_cells();
     if (!is_uniform(field_)) return cells;
     analyse(state);
     const std::vector<double> sizes = sizes_of(coefficients_);
-    const double allowed = std::clamp(dropped_share * tolerance, noise, most_dropped);
     for (int a = 0; a < std::ssize(cells); ++a) {
       const std::vector<double> power = power_along(*all_, a, coefficients_, sizes);
       Index last = std::ssize(power) - 1;
-      for (double sum = power[last]; last > 0 && sum <= allowed * allowed;) sum += power[--last];
+      for (double sum = power[last]; last > 0 && sum <= noise * noise;) sum += power[--last];
       cells[a] = rung_from(
           margin * static_cast<double>((all_->axes()[a].is_periodic() ? 2 : 1) * (last + 1)),
           cells[a]);
@@ -278,6 +278,11 @@ class StencilTwin final : public SeriesTwin {
 };
 
 }  // namespace
+
+bool may_step_over_peaks(const FieldInput& field) {
+  return field.layout.grid.points() > LocalDensity::most_points_to_search &&
+         !features_of(formulas_of(field), field.layout.fields, 0).heights.empty();
+}
 
 std::unique_ptr<SeriesTwin> twin_of(const FieldInput& field, TwinOrder order) {
   return std::make_unique<StencilTwin>(field, order);

@@ -65,10 +65,13 @@ const char* obstacle_to_twin(const WaveInput& wave) {
 TwinOffer twin_offer_of(const WaveInput& wave) {
   using enum TwinOffer::Gain;
   if (const char* obstacle = obstacle_to_twin(wave)) return {.twin_obstacle = obstacle};
-  return {.make_twin = [field = field_of(wave)] { return twin_of(field, TwinOrder::by_field); },
-          .twin_gain = wave.grid.axes.size() > 1        ? always
-                       : wave.potential.depends_on("x") ? never
-                                                        : at_dearer_iterations};
+  const FieldInput field = field_of(wave);
+  const bool is_line = wave.grid.axes.size() == 1;
+  const bool loses = may_step_over_peaks(field) || (is_line && wave.potential.depends_on("x"));
+  return {.make_twin = [field] { return twin_of(field, TwinOrder::by_field); },
+          .twin_gain = loses     ? never
+                       : is_line ? at_dearer_iterations
+                                 : always};
 }
 
 Setup build_spectral_wave(const WaveInput& wave) {

@@ -44,9 +44,22 @@ constexpr double margin_for_kinks = 30;
 constexpr std::array sampled_times{0.0, 0.137, 0.419, 0.683, 0.971};
 constexpr double any_value = 0.613;
 
-constexpr double rounding_power = 1e-31;  // of the whole, in a single wave
+constexpr double rounding_power = 1e-31;    // of the whole, in a single wave
+constexpr double least_seed_power = 1e-26;  // clear of the rounding of the formulas too
 
 double sum_of(std::span<const double> values) { return std::reduce(values.begin(), values.end()); }
+
+// A wave that stands far above the tail before it was put there on purpose, however small it is.
+double waves_to_last_seed(std::span<const double> power) {
+  constexpr size_t window = 8;  // wider than the gaps that symmetry leaves
+  constexpr double prominence = 1e6;
+  const double least = least_seed_power * sum_of(power);
+  for (size_t k = power.size() - 1; k > 2 * window; --k) {
+    if (power[k] > least && power[k] > prominence * sum_of(power.subspan(k - 2 * window, window)))
+      return waves_holding(power.first(k + 1), 0);
+  }
+  return 0;
+}
 
 // One entry of the demands, along one axis.
 class AxisDemand {
@@ -69,7 +82,7 @@ class AxisDemand {
       spectrum = lines_.spectrum(cells);
       if (const auto place = std::isfinite(spectrum.aliased) ? std::nullopt : lines_.fault(cells))
         throw OptionError(formulas_.key, fmt::format("is not finite at {} = {:g}", name_, *place));
-      if (!(spectrum.aliased > allowed(spectrum.power))) break;
+      if (!(spectrum.aliased > allowed_with_seeds(spectrum.power))) break;
       if (static_cast<double>(cells) >= limit_) refuse(cells, true);
     }
     std::vector<double>& power = spectrum.power;
@@ -79,6 +92,8 @@ class AxisDemand {
     const auto half = static_cast<size_t>(waves / 2);
     const bool is_rough = half < power.size() && sum_of(std::span(power).subspan(half)) <
                                                      smooth_gain * smooth_gain * allowed(power);
+    waves = std::max(
+        {waves, waves_holding(power, allowed_with_seeds(power)), waves_to_last_seed(power)});
     if (formulas_.with_slope) {
       for (size_t k = 0; k < power.size(); ++k) power[k] *= static_cast<double>(k * k);
       waves = std::max(waves, waves_holding(power, allowed(power)));
@@ -122,6 +137,16 @@ class AxisDemand {
     return tolerance_ * tolerance_ * sum_of(power);
   }
 
+  // A uniform state or a single wave is there for its ripple, from which an instability may grow.
+  // So that is held to a few digits of its own.
+  double allowed_with_seeds(std::span<const double> power) const {
+    constexpr double ripple_accuracy = 1e-2;
+    const auto carrier = static_cast<size_t>(std::ranges::max_element(power) - power.begin());
+    const double ripple = sum_of(power.first(carrier)) + sum_of(power.subspan(carrier + 1));
+    return std::min(allowed(power), std::max(ripple_accuracy * ripple_accuracy * ripple,
+                                             least_seed_power * sum_of(power)));
+  }
+
   [[noreturn]] void refuse(Index cells, bool ends_count) const {
     const FormulaLines::Roughness rough = lines_.roughness(cells);
     std::string cause = fmt::format("has a kink, a jump or too fine a detail near {} = {:.4g}",
@@ -129,6 +154,7 @@ class AxisDemand {
     if (ends_count && rough.across_ends > rough.inside) {
       cause = fmt::format("does not continue {} across the ends of the {} axis",
                           axis_.boundary == Boundary::periodic    ? "periodically"
+                          : axis_.walls                           ? "smoothly, as its walls ask,"
                           : axis_.boundary == Boundary::dirichlet ? "as a smooth odd function"
                                                                   : "as a smooth even function",
                           name_);
@@ -261,16 +287,18 @@ Cells first_cells(const GridDemands& demands) {
 // At a Dirichlet wall the solution vanishes, and its own tail is then the larger error.
 std::vector<RoughEnds> rough_ends(const GridDemands& demands, const Cells& cells) {
   Grid coarse = demands.grid;
-  for (Axis& axis : coarse.axes) axis.cells = least_lines;
+  for (Axis& axis : coarse.axes) axis = {axis.low, axis.high, least_lines, axis.boundary};
   std::vector<RoughEnds> found;
   for (const GridDemands::Formulas& formulas : demands.coefficients) {
     for (int a = 0; a < std::ssize(cells); ++a) {
       if (!demands.is_free[a] || coarse.axes[a].boundary == Boundary::dirichlet ||
           !varies_along(formulas, a))
         continue;
-      const double error =
-          FormulaLines(formulas.parts, coarse, a).roughness(oversampling * cells[a]).across_ends;
-      if (error > demands.tolerance) found.push_back({formulas.key, a, error});
+      const FormulaLines::Roughness rough =
+          FormulaLines(formulas.parts, coarse, a).roughness(oversampling * cells[a]);
+      // The stencil misses a short wave everywhere, also where the series holds it.
+      if (rough.across_ends > std::max(demands.tolerance, rough.inside))
+        found.push_back({formulas.key, a, rough.across_ends});
     }
   }
   return found;

@@ -30,12 +30,12 @@ FormulaLines::FormulaLines(const std::vector<Formula>& formulas, Grid grid, int 
 }
 
 Index FormulaLines::period(Index cells) const {
-  return along().boundary == Boundary::periodic ? cells : 2 * cells;
+  return along().boundary == Boundary::periodic ? cells : along().walls ? 4 * cells : 2 * cells;
 }
 
 // Of a place in the period, in cells.
 double FormulaLines::coordinate(double place, Index cells) const {
-  const double part = place / static_cast<double>(cells);
+  const double part = std::fmod(place / static_cast<double>(cells), 2);
   return along().low + (along().high - along().low) * (part > 1 ? 2 - part : part);
 }
 
@@ -59,7 +59,10 @@ void FormulaLines::for_each_line(Index cells, Visitor visit) const {
     }
     for (const Evaluator& evaluator : evaluators_) {
       evaluator.strided(inputs.data(), values.data(), 2 * n, 2 * n);
-      for (Index j = cells; j < n && along().boundary == Boundary::dirichlet; ++j) {
+      // The first mirror is the high wall, and the next the low one.
+      const auto is_odd = [&](int end) { return along().wall(end) == Boundary::dirichlet; };
+      for (Index j = cells; j < n; ++j) {
+        if ((j < 3 * cells && is_odd(1)) == (j >= 2 * cells && is_odd(0))) continue;
         values[j] = -values[j];
         values[n + j] = -values[n + j];
       }
@@ -89,6 +92,10 @@ FormulaLines::Spectrum FormulaLines::spectrum(Index cells) const {
       spectrum.aliased += both_signs * std::norm(second - turns[k] * first);
     }
   });
+  if (!along().walls) return spectrum;
+  // Between mixed walls only the odd multiples of a quarter wave are there.
+  for (Index k = 0; k < cells; ++k) spectrum.power[k] = spectrum.power[2 * k + 1];
+  spectrum.power.resize(cells);
   return spectrum;
 }
 

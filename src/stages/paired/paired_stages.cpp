@@ -2,6 +2,7 @@
 
 #include <bit>
 
+#include "stages/error_norm.hpp"
 #include "stages/paired/pair_kernels.hpp"
 
 namespace hbvm {
@@ -139,6 +140,20 @@ void PairedStages::solve_tiles(int count, TileSource right_side, TileSink soluti
     tiles_from(x)(tile, values);
     solution(tile, values);
   });
+}
+
+void PairedStages::let_grow(Columns error, double time) {
+  const Index rows = in_pairs(error).rows;
+  double* e = form_.basis ? paired_rows_.tile(0) : error.data;
+  const double* cross = form_.cross.tile(0);
+  for (Index row = 0; row < rows; row += 2) {
+    if (std::abs(cross[row]) == std::abs(cross[row + 1])) continue;  // it only turns
+    const double lasts = std::min(time, 1 / std::sqrt(frequency_square(form_.cross, row)));
+    const double first = lasts * cross[row] * e[row + 1], second = lasts * cross[row + 1] * e[row];
+    e[row] = larger_error(e[row], first);
+    e[row + 1] = larger_error(e[row + 1], second);
+  }
+  if (form_.basis) form_.basis->from_basis(paired_rows_.slice(0, 1), error);
 }
 
 double PairedStages::usual_frequency() {

@@ -33,6 +33,10 @@ class PairedStages final : public FirstOrderStages {
   // x ← F'⁻¹ x, for a method with this many coefficients: s, or one more.
   void solve_tiles(int count, TileSource right_side, TileSink solution);
 
+  // Replaces each row of an error by the most that it becomes within this time. In a slow wave, an
+  // error in the velocity moves the displacement for long.
+  void let_grow(Columns error, double time);
+
   // The root mean square of the state's frequencies.
   double usual_frequency();
 

@@ -86,7 +86,14 @@ void PairedStepper::sweep_until_settled(ConstColumns solved, int done) {
 double PairedStepper::error_from(ConstColumns solved, Columns error) {
   copy(solved.slice(0, 1), error);
   add(-1, stages_->unknowns().slice(0, 1), 1, error);
-  return measure_.of(error);
+  return measure_.of(grown(error));
+}
+
+ConstColumns PairedStepper::grown(ConstColumns error) {
+  const Columns result = grown_.reserve(error.rows, 1);
+  copy(error, result);
+  paired_.let_grow(result, norm_.tolerance().span);
+  return result;
 }
 
 // The other form's error is this one's, plus the difference between their solutions.
@@ -99,7 +106,7 @@ double PairedStepper::error_of_other_form(ConstColumns solved, ConstColumns erro
   error_from(solved, other);
   add(1, error, -1, other);
   copy(solved, stages_->unknowns());
-  return measure_.of(other);
+  return measure_.of(grown(other));
 }
 
 // Exact steps are the default, since they lose nothing on free waves. Plain ones are tried where
@@ -173,7 +180,7 @@ double PairedStepper::local_error() {
   }
   stages_->pose(method, t, h);
   copy(solved, z);
-  double found = is_calibrated ? scaled : measure_.judge(error, {}, tail);
+  double found = is_calibrated ? scaled : measure_.judge(grown(error), {}, tail);
   if (!is_calibrated && is_time_to_compare(found)) {
     constexpr int comparison_spacing = 4;
     next_comparison_ = comparison_spacing * (steps_ + 1);

@@ -30,6 +30,7 @@ class PairedStepper final : public BlockStepper {
   Failure solve_step(int k, double t, double h) override;
   double sweep();
   void sweep_until_settled(ConstColumns solved, int done);
+  ConstColumns grown(ConstColumns error);
   double error_from(ConstColumns solved, Columns error);
   double error_of_other_form(ConstColumns solved, ConstColumns error);
   bool is_time_to_compare(double error) const;
@@ -38,6 +39,7 @@ class PairedStepper final : public BlockStepper {
 
   PairedStages& paired_;
   LinearPart linear_;
+  Block grown_;
   Estimate calibration_;  // the last that was worked out in full
   std::int64_t steps_ = 0, calibrated_at_ = 0, next_comparison_ = 0;
   bool changes_form_ = false;  // with the next trial

@@ -8,108 +8,130 @@
 namespace hbvm {
 namespace {
 
-// Near a relative equilibrium, such as a circular orbit, the gradients are nearly parallel. A move
-// is then a miss over the small angle between them, and it would carry the miss's rounding with it.
-// So below this angle, a miss at round-off is left alone.
-constexpr double narrow_angle = 0.25;
+// At an extremum of an invariant among the states of one energy, each iteration only halves the
+// way.
+constexpr int most_iterations = 40;
 
-// The gradients turn as Z moves, so a move must be well below that angle. Where it cannot be, the
-// invariant is at an extremum among the states of this energy, and errs by only the square of the
-// rest.
-constexpr double largest_move = 0.25;  // in angles
+// A gradient with less than this part outside the others adds no direction. Its invariant is then a
+// function of theirs, up to the square of this.
+constexpr double least_angle = 1e-8;
 
-// A gradient with less than this part outside the others adds no direction.
-constexpr double least_angle = 1e-9;
+// Past this many angles, the gradients would turn too far for a Newton step to mean anything.
+constexpr double largest_move = 2;
+
+bool keeps_energy(const SmallModel& model) {
+  return model.has_gradient() && !model.traits().energy_depends_on_time;
+}
 
 }  // namespace
 
-void InvariantKeeper::begin_step(double t, std::span<const double> y) {
-  KeptInvariants& kept = *model_.kept();
-  const auto [values, sizes] = kept.functions().at(t, y);
-  misses_.resize(values.size());
-  noise_.resize(values.size());
-  for (size_t i = 0; i < values.size(); ++i) {
-    noise_[i] = round_off * sizes[i];
-    misses_[i] = values[i] - kept.targets()[i];
+// Returns the largest, in roundings. The first call of a move sets the targets.
+double InvariantKeeper::find_misses(double t) {
+  misses_.clear();
+  noise_.clear();
+  if (keeps_energy(model_)) {
+    const Energy energy = model_.energy(t, {y_.data(), std::ssize(y_), 1});
+    misses_.push_back(energy.sum.value());
+    noise_.push_back(energy.terms);
   }
-  moves_.assign(values.size(), 0);
-}
-
-// The last row is the derivative by t.
-const double* InvariantKeeper::gradient_of(const LaneFunctions& functions, const double* slopes,
-                                           int function, Index stride) {
-  double* rows = gradient_.zeroed(model_.traits().rows + 1, stride);
-  for (const auto [own, variable] : functions.slopes()) {
-    if (own == function) std::copy_n(slopes, stride, rows + variable * stride);
-    slopes += stride;
-  }
-  return rows;
-}
-
-// In units of each variable's size, so that no choice of units changes the move.
-void InvariantKeeper::project(const LaneMethod& method, const double* gradient, const double* sizes,
-                              double* out) {
-  const auto rows = static_cast<int>(model_.traits().rows);
-  project_rows(method, true, {0, rows}, 1, gradient, sizes, out);
-  for (Index i = 0; i < length_; ++i) out[i] *= sizes[i / method.coefficient_stride];
-}
-
-void InvariantKeeper::correct(const LaneMethod& method, const Stages& at, double h,
-                              const double* sizes, double* z) {
-  const Index rows = model_.traits().rows, stride = method.coefficient_stride;
-  Constraints* constraints = model_.constraints();
-  LaneFunctions& kept = model_.kept()->functions();
-  length_ = rows * stride;
-  directions_.zeroed(
-      (2 + kept.count() + (constraints != nullptr ? 2 * constraints->count() : 0)) * rows, stride);
-  const auto dot = [&](const double* a, const double* b) {
-    return std::inner_product(a, a + length_, b, 0.0);
+  const auto add = [&](LaneFunctions& functions) {
+    const auto [values, sizes] = functions.at(t, y_);
+    misses_.insert(misses_.end(), values.begin(), values.end());
+    noise_.insert(noise_.end(), sizes.begin(), sizes.end());
   };
+  if (model_.constraints() != nullptr) add(model_.constraints()->functions());
+  if (targets_.empty()) {
+    targets_ = misses_;
+    std::ranges::copy(model_.kept()->targets(), std::back_inserter(targets_));
+  }
+  add(model_.kept()->functions());
+  double largest = 0;
+  for (size_t i = 0; i < misses_.size(); ++i) {
+    misses_[i] -= targets_[i];
+    noise_[i] *= round_off;
+    if (misses_[i] != 0 && !(std::abs(misses_[i]) <= largest * noise_[i]))
+      largest = std::abs(misses_[i]) / noise_[i];
+  }
+  return largest;
+}
 
-  // Makes the next direction orthonormal to those before it, and returns its angle to them.
-  Index count = 0;
-  const auto orthonormalise = [&](double length) {
-    double* own = direction(count);
-    for (int pass = 0; pass < 2; ++pass) {
-      for (Index other = 0; other < count; ++other) {
-        const double part = dot(own, direction(other));
-        for (Index i = 0; i < length_; ++i) own[i] -= part * direction(other)[i];
+void InvariantKeeper::find_gradients(double t, std::span<const double> sizes) {
+  const Stages& at = single_(t, y_);
+  const auto rows = static_cast<int>(y_.size());
+  gradients_ = SmallMatrix(rows, static_cast<int>(misses_.size()));
+  int first = 0;
+  if (keeps_energy(model_)) {
+    model_.gradient(at, lanes_.reserve(rows, at.stride));
+    for (int i = 0; i < rows; ++i)
+      gradients_(i, 0) = sizes[i] * lanes_.data()[Index{i} * at.stride];
+    first = 1;
+  }
+  const auto add = [&](LaneFunctions& functions) {
+    const double* slope = functions.slopes_at(at);
+    for (const auto [function, variable] : functions.slopes()) {
+      if (variable < rows) gradients_(variable, first + function) = sizes[variable] * *slope;
+      slope += at.stride;
+    }
+    first += functions.count();
+  };
+  if (model_.constraints() != nullptr) add(model_.constraints()->functions());
+  add(model_.kept()->functions());
+}
+
+// Each quantity in turn is put right along the part of its gradient that leaves those before it
+// alone. Of the invariants, that with the largest such part goes next, so that any which depend on
+// the others come last.
+void InvariantKeeper::take_newton_step(std::span<const double> sizes) {
+  const int rows = gradients_.rows(), count = gradients_.columns();
+  const auto dot = [&](int a, int b) {
+    return std::inner_product(&gradients_(0, a), &gradients_(0, a) + rows, &gradients_(0, b), 0.0);
+  };
+  std::vector<double> step(rows), lengths(count);
+  for (int j = 0; j < count; ++j) lengths[j] = std::sqrt(dot(j, j));
+  const auto angle_of = [&](int j) {
+    return lengths[j] > 0 ? std::sqrt(dot(j, j)) / lengths[j] : 0;
+  };
+  std::vector<int> waiting(count);
+  std::iota(waiting.begin(), waiting.end(), 0);
+  while (!waiting.empty()) {
+    const bool are_invariants = std::ssize(waiting) <= model_.kept()->functions().count();
+    const auto next =
+        are_invariants ? std::ranges::max_element(waiting, {}, angle_of) : waiting.begin();
+    const int j = *next;
+    waiting.erase(next);
+    const double angle = angle_of(j), square = dot(j, j);
+    if (!(angle > least_angle)) continue;
+    const double move =
+        std::abs(misses_[j]) < largest_move * angle * angle * lengths[j] ? -misses_[j] / square : 0;
+    for (int i = 0; i < rows; ++i) step[i] += move * gradients_(i, j);
+    for (const int other : waiting) {
+      misses_[other] += move * dot(j, other);
+      for (int pass = 0; pass < 2; ++pass) {  // twice over, for the rounding
+        const double part = dot(j, other) / square;
+        for (int i = 0; i < rows; ++i) gradients_(i, other) -= part * gradients_(i, j);
       }
     }
-    const double left = std::sqrt(dot(own, own));
-    if (!(left > least_angle * length)) return 0.0;
-    for (Index i = 0; i < length_; ++i) own[i] /= left;
-    ++count;
-    return left / length;
-  };
-  const auto add_direction = [&](const double* gradient) {
-    project(method, gradient, sizes, direction(count));
-    orthonormalise(std::sqrt(dot(direction(count), direction(count))));
-  };
-  if (model_.has_gradient() && !model_.traits().energy_depends_on_time) {
-    model_.gradient(at, gradient_.reserve(rows + 1, at.stride));
-    add_direction(gradient_.data());
   }
-  for (int a = 0; constraints != nullptr && a < 2 * constraints->count(); ++a)
-    add_direction(gradient_of(constraints->functions(), constraints->slopes(), a, at.stride));
+  for (int i = 0; i < rows; ++i) move_[i] += sizes[i] * step[i];
+}
 
-  const double* slopes = kept.slopes_at(at);
-  for (int i = 0; i < kept.count(); ++i) {
-    const double* gradient = gradient_of(kept, slopes, i, at.stride);
-    double* own = direction(count);
-    project(method, gradient, sizes, own);
-    AccurateSum miss{misses_[i]};
-    for (Index e = 0; e < length_; ++e) miss += own[e] / sizes[e / stride] * z[e];
-    for (Index l = 0; l < at.count; ++l)
-      miss += h * method.weighted.data()[l * stride] * gradient[rows * at.stride + l];
-    const double length = std::sqrt(dot(own, own)), angle = orthonormalise(length);
-    if (angle == 0) continue;
-    const double left = miss.value() + moves_[i] * angle * length, move = -left / (angle * length);
-    if (angle > narrow_angle ||
-        (std::abs(left) > noise_[i] && std::abs(move) < largest_move * angle))
-      moves_[i] += move;
-    for (Index e = 0; e < length_; ++e) z[e] += moves_[i] * own[e] * sizes[e / stride];
+std::span<const double> InvariantKeeper::move_from(double t, std::span<const double> end,
+                                                   std::span<const double> sizes) {
+  y_.assign(end.begin(), end.end());
+  move_.assign(end.size(), 0);
+  best_ = move_;
+  targets_.clear();
+  double least = find_misses(t);
+  for (int count = 0; count < most_iterations && least > 1; ++count) {
+    find_gradients(t, sizes);
+    take_newton_step(sizes);
+    for (size_t i = 0; i < y_.size(); ++i) y_[i] = end[i] + move_[i];
+    const double miss = find_misses(t);
+    if (!(miss < least)) break;
+    least = miss;
+    best_ = move_;
   }
+  return best_;
 }
 
 }  // namespace hbvm

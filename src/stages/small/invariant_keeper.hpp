@@ -1,35 +1,38 @@
 #pragma once
 
-#include "stages/small/lane_method.hpp"
 #include "system/mechanics/kept_invariants.hpp"
 
 namespace hbvm {
 
-// Moves a step's Z so that it keeps a model's KeptInvariants. With φ the Legendre coefficients of
-// an invariant's gradient along the step, the invariant changes by Σ φ_jᵀ z_j. So Z moves along φ,
-// less its parts along the φ of the energy, of the constraints and of the invariants before it.
-// That move is as small as the step's error, so the order stays.
+// Moves the end of a step to where a model's KeptInvariants have their initial values, while the
+// energy and the constraints keep the values that the step gave them. The move is as small as the
+// step's error, so the order stays.
+//
+// It is Newton's method on the gradients at that end. Those along the step would not do near a
+// relative equilibrium, such as a circular orbit: there the gradients are nearly parallel, and the
+// angle between them is of the size of the step's error.
 class InvariantKeeper {
  public:
   explicit InvariantKeeper(SmallModel& model) : model_(model) {}
 
-  void begin_step(double t, std::span<const double> y);
-
-  // After a sweep that evaluated the model at these stages. `sizes` are those of the variables.
-  void correct(const LaneMethod& method, const Stages& at, double h, const double* sizes,
-               double* z);
+  // `sizes` are those of the variables. The move lasts until the next call.
+  std::span<const double> move_from(double t, std::span<const double> end,
+                                    std::span<const double> sizes);
 
  private:
-  double* direction(Index i) const { return directions_.data() + i * length_; }
-  void project(const LaneMethod& method, const double* gradient, const double* sizes, double* out);
-  const double* gradient_of(const LaneFunctions& functions, const double* slopes, int function,
-                            Index stride);
+  double find_misses(double t);
+  void find_gradients(double t, std::span<const double> sizes);
+  void take_newton_step(std::span<const double> sizes);
 
   SmallModel& model_;
-  Index length_ = 0;                    // of a Z
-  std::vector<double> misses_, noise_;  // of each invariant at the step's start
-  std::vector<double> moves_;           // along each one's direction, from sweep to sweep
-  LaneRows gradient_, directions_;
+  std::vector<double> y_, move_, best_;
+
+  // For the energy, the constraints and then the invariants.
+  std::vector<double> targets_, misses_, noise_;
+  SmallMatrix gradients_;  // a column for each, in units of the variables' sizes
+
+  SingleStage single_;
+  LaneRows lanes_;
 };
 
 }  // namespace hbvm

@@ -26,10 +26,10 @@ void expand_lanes(const LaneMethod& m, bool exact, RowRange rows, const double* 
   fill_spare_stages(m, rows, stages);
 }
 
-void evaluate_lanes(const LaneMethod& m, RowRange rows, const double* z, const double* values,
-                    int terms, double* stages) {
+void evaluate_lanes(const LaneMethod& m, bool exact, RowRange rows, const double* z,
+                    const double* values, int terms, double* stages) {
   const int stride = m.stage_stride;
-  multiply_rows({z, m.coefficient_stride, values, stride, terms, stride}, rows,
+  multiply_rows({z, m.coefficient_stride, values, stride, terms, stride, exact}, rows,
                 [&](Index row, Index column, V sum)
                     HWY_ATTR { hn::Store(sum, d, stages + row * stride + column); });
 }
@@ -78,6 +78,14 @@ HWY_EXPORT(evaluate_lanes);
 HWY_EXPORT(project_lanes);
 HWY_EXPORT(extrapolate_lanes);
 
+// What rounding took from P_j at a node, which is b P_j over b.
+static double low_of_value(const Coefficients& method, int node, int j) {
+  const double value = method.values(node, j), weight = method.weighted(node, 0);
+  return (std::fma(-value, weight, method.weighted(node, j)) + method.weighted_low(node, j) -
+          value * method.weighted_low(node, 0)) /
+         weight;
+}
+
 LaneMethod::LaneMethod(const Coefficients& method, int coefficient_stride)
     : k(method.k),
       s(method.s),
@@ -88,7 +96,7 @@ LaneMethod::LaneMethod(const Coefficients& method, int coefficient_stride)
       nodes(stage_stride),
       weighted(2 * Index{k} * coefficient_stride),
       integrals(2 * Index{s} * stage_stride),
-      values(Index{s} * stage_stride),
+      values(2 * Index{s} * stage_stride),
       beyond_(Index{s} * stage_stride) {
   for (int j = 0; j < s; ++j) {
     rise_[j] = 1 / ((j + 1) * xi[j + 1]);
@@ -103,6 +111,7 @@ LaneMethod::LaneMethod(const Coefficients& method, int coefficient_stride)
       weighted.data()[(k + node) * coefficient_stride + j] = method.weighted_low(node, j);
       integrals.data()[(s + j) * stage_stride + l] = method.integrals_low(node, j);
       values.data()[j * stage_stride + l] = method.values(node, j);
+      values.data()[(s + j) * stage_stride + l] = low_of_value(method, node, j);
     }
   }
 }
@@ -124,7 +133,13 @@ void expand_rows(const LaneMethod& method, bool exact, RowRange rows, const doub
 
 void evaluate_rows(const LaneMethod& method, RowRange rows, const double* z, const double* values,
                    int terms, double* stages) {
-  HWY_DYNAMIC_DISPATCH(evaluate_lanes)(method, rows, z, values, terms, stages);
+  HWY_DYNAMIC_DISPATCH(evaluate_lanes)(method, false, rows, z, values, terms, stages);
+}
+
+void evaluate_rows_exactly(const LaneMethod& method, RowRange rows, const double* z,
+                           double* stages) {
+  HWY_DYNAMIC_DISPATCH(evaluate_lanes)
+  (method, true, rows, z, method.values.data(), method.s, stages);
 }
 
 double project_rows(const LaneMethod& method, bool exact, RowRange rows, double h,

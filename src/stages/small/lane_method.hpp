@@ -29,7 +29,7 @@ class LaneMethod {
   ZeroedArray nodes;
   ZeroedArray weighted;   // row l: b_l P_j(c_l); then as many rows of their rounding errors
   ZeroedArray integrals;  // row j: ∫ P_j to each node; likewise
-  ZeroedArray values;     // row j: P_j at each node
+  ZeroedArray values;     // row j: P_j at each node; likewise
 
  private:
   std::array<double, max_s + 1> rise_{};  // the two factors in the recurrence of the P_j
@@ -69,6 +69,8 @@ void expand_rows(const LaneMethod& method, bool exact, RowRange rows, const doub
 // stages = the first `terms` columns of Z, times rows of P_j such as `values` or values_beyond().
 void evaluate_rows(const LaneMethod& method, RowRange rows, const double* z, const double* values,
                    int terms, double* stages);
+void evaluate_rows_exactly(const LaneMethod& method, RowRange rows, const double* z,
+                           double* stages);
 
 // Z ← h · rates · B W. Returns Σ (change / size)², where a row's size is floor + |z_0| + |z_1|.
 double project_rows(const LaneMethod& method, bool exact, RowRange rows, double h,

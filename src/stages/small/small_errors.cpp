@@ -43,7 +43,7 @@ void SmallStepper::enter_motion() {
     if (const Index q = i - std::ssize(inverse_masses);
         !inverse_masses.empty() && q >= 0 && inverse_masses[q] != 0)
       rounding += round_off * std::abs(y()[q] / (h_ * inverse_masses[q]));
-    if (model_.keeps_more()) rounding += 4 * round_off * stages_.cancelled_terms()[i];
+    if (model_.constraints() != nullptr) rounding += 4 * round_off * stages_.cancelled_terms()[i];
     norm_.enter(i, {natural ? ends_[1][i] : y()[i], ends_[natural ? 2 : 0][i], swing,
                     std::abs(pace), rounding});
   }
@@ -73,7 +73,7 @@ void SmallStepper::change_to_next_order() {
     }
     // The new coefficient changes one further coefficient in each half sweep, from the last down.
     // So the first, which gives the error, says nothing until that change has arrived.
-    const int halves = model_.split() > 0 && !model_.keeps_more() ? 2 : 1;
+    const int halves = model_.split() > 0 && model_.constraints() == nullptr ? 2 : 1;
     const auto has_arrived = [&](int sweeps) { return uses_newton() || sweeps * halves > s; };
     if (update >= negligible && !has_arrived(count + 2)) continue;
     for (int i = 0; i < size_; ++i) errors_[i] = row(trial_, i)[0] - row(z_, i)[0];

@@ -5,6 +5,7 @@
 #include "stages/coupling.hpp"
 #include "system/energy_gradient.hpp"
 #include "system/mechanics/constraints.hpp"
+#include "system/mechanics/kept_invariants.hpp"
 
 namespace hbvm {
 
@@ -17,9 +18,8 @@ SmallStages::SmallStages(SmallModel& model, int s)
       gradient_coefficients_(make_unknowns()),
       ones_(size_, 1.0),
       nystrom_(model),
-      cancelled_(model.keeps_more() ? size_ : 0),
-      floor_(cancelled_.size()),
-      keeper_(model) {}
+      cancelled_(model.constraints() != nullptr ? size_ : 0),
+      floor_(cancelled_.size()) {}
 
 void SmallStages::reserve(int stage_stride) {
   if (stage_stride <= reserved_) return;
@@ -46,7 +46,10 @@ void SmallStages::pose(int k, int s, double t, double h, Nodes nodes) {
 
 // Leaves the polynomial part of values at the nodes.
 void SmallStages::smooth(double* rows, int count) {
-  project_rows(*method_, false, {0, count}, 1, rows, ones_.data(), gradient_coefficients_.data());
+  project_rows(*method_, is_exact_, {0, count}, 1, rows, ones_.data(),
+               gradient_coefficients_.data());
+  if (is_exact_)
+    return evaluate_rows_exactly(*method_, {0, count}, gradient_coefficients_.data(), rows);
   evaluate_rows(*method_, {0, count}, gradient_coefficients_.data(), method_->values.data(),
                 method_->s, rows);
 }
@@ -57,11 +60,6 @@ void SmallStages::evaluate(int half, const Stages& at, bool projected) {
   model_.gradient(at, gradients_.data());
   smooth(gradients_.data(), size_);
   model_.apply_structure(at, gradients_.data(), rates_.data());
-}
-
-void SmallStages::begin_step(double t, std::span<const double> y) {
-  multipliers_of_ = nullptr;
-  if (model_.kept() != nullptr) keeper_.begin_step(t, y);
 }
 
 // With k = s the nodes are independent. Otherwise the multipliers need an iteration of their own,
@@ -89,35 +87,20 @@ void SmallStages::add_constraint_forces(const Stages& at, bool projected, bool i
   }
 }
 
-double SmallStages::sweep_keeping_more(const LaneState& start, double* z, bool in_full,
-                                       bool exact) {
+double SmallStages::constrained_sweep(const LaneState& start, double* z, bool in_full, bool exact) {
   const LaneMethod& method = *method_;
   const Stages at{times_.data(), stages_.data(), method.k, method.stage_stride};
-  const Index length = Index{size_} * stride_;
   expand_rows(method, exact, {0, size_}, start.y, start.carry, z, stages_.data());
   evaluate(0, at, true);
   if (split_ > 0) evaluate(1, at, false);
-  if (Constraints* constraints = model_.constraints()) {
-    add_constraint_forces(at, true, in_full);
-    std::ranges::fill(cancelled_, 0.0);
-    constraints->add_force_sizes(multipliers_.data(), std::abs(h_), cancelled_);
-  }
+  add_constraint_forces(at, true, in_full);
+  std::ranges::fill(cancelled_, 0.0);
+  model_.constraints()->add_force_sizes(multipliers_.data(), std::abs(h_), cancelled_);
   for (int i = 0; i < size_; ++i) floor_[i] = start.floor[i] + cancelled_[i];
-  if (model_.kept() == nullptr)
-    return std::sqrt(project_rows(method, exact, {0, size_}, h_, rates_.data(), floor_.data(), z));
-
-  double* image = image_.zeroed(size_, stride_);
-  project_rows(method, exact, {0, size_}, h_, rates_.data(), floor_.data(), image);
-  for (Index i = 0; i < size_; ++i)
-    floor_[i] += std::abs(image[i * stride_]) + std::abs(image[i * stride_ + 1]);
-  keeper_.correct(method, at, h_, floor_.data(), image);
-  double squares = 0;
-  for (Index i = 0; i < length; ++i)
-    squares += std::pow((image[i] - std::exchange(z[i], image[i])) / floor_[i / stride_], 2);
-  return std::sqrt(squares);
+  return std::sqrt(project_rows(method, exact, {0, size_}, h_, rates_.data(), floor_.data(), z));
 }
 
-Failure SmallStages::fault(bool has_failed) {
+Failure SmallStages::fault(const LaneState& start, const double* z, bool has_failed) {
   // An iteration may fail long before a solve has lost its digits.
   const double least =
       has_failed ? std::sqrt(SmallModel::least_regularity) : SmallModel::least_regularity;
@@ -129,6 +112,7 @@ Failure SmallStages::fault(bool has_failed) {
   // The stages lie only near the constraints, so there the step's end gives the strict test.
   constexpr double near_constraints = 0.1;
   const Stages at{times_.data(), stages_.data(), method_->k, method_->stage_stride};
+  expand_rows(*method_, false, {0, size_}, start.y, start.carry, z, stages_.data());
   return model_.kept()->breach_at(
              at, constraints != nullptr ? near_constraints : KeptInvariants::rounding_share)
              ? Failure::not_conserved
@@ -136,7 +120,8 @@ Failure SmallStages::fault(bool has_failed) {
 }
 
 double SmallStages::sweep(const LaneState& start, double* z, bool in_turn, bool exact) {
-  if (model_.keeps_more()) return sweep_keeping_more(start, z, !in_turn, exact);
+  is_exact_ = exact;
+  if (model_.constraints() != nullptr) return constrained_sweep(start, z, !in_turn, exact);
   const LaneMethod& method = *method_;
   const Stages at{times_.data(), stages_.data(), method.k, method.stage_stride};
   const auto expand = [&](RowRange rows) {

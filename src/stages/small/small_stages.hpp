@@ -1,7 +1,7 @@
 #pragma once
 
+#include "linalg/lanes/lane_ldl.hpp"
 #include "stages/convergence.hpp"
-#include "stages/small/invariant_keeper.hpp"
 #include "stages/small/nystrom_iteration.hpp"
 #include "system/small_model.hpp"
 
@@ -18,15 +18,15 @@ class SmallStages {
 
   void pose(int k, int s, double t, double h, Nodes nodes = Nodes::gauss);
 
-  // Before the first sweep of a step from this state, if the model keeps more than the energy.
-  void begin_step(double t, std::span<const double> y);
+  // Before the first sweep of a step.
+  void begin_step() { multipliers_of_ = nullptr; }
 
   // For each variable, the size of the constraints' forces in its rate, times h, in the last sweep.
   // They cancel others, whose rounding stays.
   std::span<const double> cancelled_terms() const { return cancelled_; }
 
   // Of the last sweep: why the stages cannot stand, or are likely to have failed.
-  Failure fault(bool has_failed);
+  Failure fault(const LaneState& start, const double* z, bool has_failed);
 
   // Replaces Z by its image, and returns the relative change. `in_turn` lets the second half of a
   // split system use the new first half. For `exact`, see expand_rows.
@@ -38,7 +38,7 @@ class SmallStages {
   // serve.
   bool solve_positions(const LaneState& start, const Guess& guess, double accuracy, double* z,
                        int& iterations) {
-    return !model_.keeps_more() &&
+    return model_.constraints() == nullptr &&
            nystrom_.solve(*method_, {start, times_.data(), h_, accuracy}, guess, z, iterations);
   }
 
@@ -58,7 +58,7 @@ class SmallStages {
   void evaluate(int half, const Stages& at, bool projected);
   void smooth(double* rows, int count);
   void add_constraint_forces(const Stages& at, bool projected, bool in_full);
-  double sweep_keeping_more(const LaneState& start, double* z, bool in_full, bool exact);
+  double constrained_sweep(const LaneState& start, double* z, bool in_full, bool exact);
 
   SmallModel& model_;
   int size_;
@@ -66,6 +66,7 @@ class SmallStages {
   bool poisson_;
   int stride_;
   double h_ = 0;
+  bool is_exact_ = false;  // the last sweep was
   std::list<LaneMethod> methods_;
   LaneMethod* method_ = nullptr;
   int reserved_ = 0;
@@ -74,11 +75,10 @@ class SmallStages {
   std::vector<double> ones_;
   NystromIteration nystrom_;
 
-  // For a model that keeps more than the energy.
-  LaneRows multipliers_, image_;
+  // For a model with constraints.
+  LaneRows multipliers_;
   const LaneMethod* multipliers_of_ = nullptr;  // at whose nodes they are known
   std::vector<double> cancelled_, floor_;
-  InvariantKeeper keeper_;
 };
 
 // A small model as the solvers for large systems see it. Null for any other model.

@@ -48,6 +48,7 @@ SmallStepper::SmallStepper(SmallModel& model, int s, const SolverOptions& option
       options_(options),
       stages_(model, s),
       size_(stages_.size()),
+      keeper_(model),
       ends_(size_, 3),
       changes_(4 * Index{size_}) {
   for (ZeroedArray* z : {&z_, &trial_, &image_, &jittered_, &known_z_})
@@ -276,6 +277,36 @@ Failure SmallStepper::solve_stages() {
                            renew, [&] { return room_to_grow_ >= worthwhile_room && renew(); });
 }
 
+// The rounding errors in the constraints' rates do not quite cancel over many steps. To take them
+// out costs no energy, since the velocity has no part along the forces.
+void SmallStepper::settle_rates() {
+  constexpr double roundings = 2;
+  Constraints& constraints = *model_.constraints();
+  const std::span<double> end = ends_[0], settled = ends_[1];
+  for (int i = 0; i < size_; ++i)
+    end[i] = settled[i] = y()[i] + (state_.carry()[0][i] + row(z_, i)[0]);
+  const auto [values, sizes] = constraints.functions().at(t_ + h_, end);
+  bool strays = false;
+  for (size_t a = constraints.count(); a < values.size(); ++a)
+    strays = strays || std::abs(values[a]) > roundings * round_off * sizes[a];
+  if (!strays) return;
+  constraints.move_towards(1, t_ + h_, settled);
+  for (int i = 0; i < size_; ++i) row(z_, i)[0] += settled[i] - end[i];
+}
+
+// False if the equations do not conserve them at the step's end.
+bool SmallStepper::keep_invariants() {
+  const std::span<double> end = ends_[0], sizes = ends_[1];
+  for (int i = 0; i < size_; ++i) {
+    end[i] = y()[i] + (state_.carry()[0][i] + row(z_, i)[0]);
+    sizes[i] = std::max(reach(i), std::abs(end[i]));
+  }
+  if (model_.constraints() != nullptr && model_.kept()->breach_at(t_ + h_, end)) return false;
+  const std::span<const double> move = keeper_.move_from(t_ + h_, end, sizes);
+  for (int i = 0; i < size_; ++i) row(z_, i)[0] += move[i];
+  return true;
+}
+
 Failure SmallStepper::solve_step(int k, double t, double h) {
   JacobianAge age{quick_newton, quick_newton};
   if (uses_newton()) age.enter(iterations_);
@@ -289,13 +320,16 @@ Failure SmallStepper::solve_step(int k, double t, double h) {
   singular_start_ = false;
   retrying_ = true;
   stages_.pose(k, s_, t, h);
-  stages_.begin_step(t, y());
+  stages_.begin_step();
   const Failure failure = solve_stages();
-  if (const Failure fault = stages_.fault(failure != Failure::none); fault != Failure::none)
+  if (const Failure fault = stages_.fault(start(), z_.data(), failure != Failure::none);
+      fault != Failure::none)
     return fault;
   if (failure != Failure::none) return failure;
   statistics_.note_solver(escalation_.current, MatrixEquation::direct);
 
+  if (model_.constraints() != nullptr) settle_rates();
+  if (model_.kept() != nullptr && !keep_invariants()) return Failure::not_conserved;
   const LaneState from = start();
   double *end = state_.end().data, *end_carry = state_.end_carry().data;
   for (int i = 0; i < size_; ++i) {
@@ -304,24 +338,20 @@ Failure SmallStepper::solve_step(int k, double t, double h) {
     end[i] = sum.value();
     end_carry[i] = sum.error - (end[i] - sum.rounded);
   }
-  const bool breaks_invariant = model_.constraints() != nullptr && model_.kept() != nullptr &&
-                                model_.kept()->breach_at(t + h, state_.end()[0]);
-  return breaks_invariant ? Failure::not_conserved : Failure::none;
+  return Failure::none;
 }
 
-// Whether the step has moved a constraint or a kept invariant by more than its rounding.
+// Whether the step has moved a constraint by more than its rounding.
 bool SmallStepper::shows_drift() {
-  const auto moves = [&](LaneFunctions& functions) {
-    const std::span<const double> before = functions.at(t_, state_.start()[0]).values;
-    drifts_.assign(before.begin(), before.end());
-    const auto [after, sizes] = functions.at(t_ + h_, state_.end()[0]);
-    for (size_t i = 0; i < after.size(); ++i) {
-      if (std::abs(after[i] - drifts_[i]) > round_off * sizes[i]) return true;
-    }
-    return false;
-  };
-  return (model_.constraints() != nullptr && moves(model_.constraints()->functions())) ||
-         (model_.kept() != nullptr && moves(model_.kept()->functions()));
+  if (model_.constraints() == nullptr) return false;
+  LaneFunctions& functions = model_.constraints()->functions();
+  const std::span<const double> before = functions.at(t_, state_.start()[0]).values;
+  drifts_.assign(before.begin(), before.end());
+  const auto [after, sizes] = functions.at(t_ + h_, state_.end()[0]);
+  for (size_t i = 0; i < after.size(); ++i) {
+    if (std::abs(after[i] - drifts_[i]) > round_off * sizes[i]) return true;
+  }
+  return false;
 }
 
 void SmallStepper::accept() {

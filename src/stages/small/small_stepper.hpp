@@ -3,6 +3,7 @@
 #include "stages/abilities.hpp"
 #include "stages/escalation.hpp"
 #include "stages/small/dense_newton.hpp"
+#include "stages/small/invariant_keeper.hpp"
 #include "stages/small/small_stages.hpp"
 
 namespace hbvm {
@@ -45,6 +46,8 @@ class SmallStepper final : public Stepper,
 
   Failure solve_step(int k, double t, double h) override;
   Failure solve_stages();
+  void settle_rates();
+  bool keep_invariants();
   void include_sizes();
   bool refresh_jacobian(double t, double h);
   double stiffness(double h) const { return std::abs(h) * rate_ * legendre_spectrum(s_).largest; }
@@ -65,6 +68,7 @@ class SmallStepper final : public Stepper,
   SolverOptions options_;
   SmallStages stages_;
   int size_;
+  InvariantKeeper keeper_;
   Block ends_;  // y at the end of a step, then the model's own sizes at both ends
   ZeroedArray z_, trial_, image_, jittered_;
 

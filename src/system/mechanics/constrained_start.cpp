@@ -123,6 +123,7 @@ void constrain(Setup& setup, const Constraints::Input& input, double start,
                                   names.noun));
   }
   check_independent(*constraints, start, y, names);
+  constraints->remember_gradients();
   if (y == given) return;
   const size_t half = y.size() / 2;
   setup.notes.push_back(

@@ -1,11 +1,17 @@
 #include "system/mechanics/constraints.hpp"
 
 #include <cmath>
+#include <numbers>
 
 namespace hbvm {
 namespace {
 
 using enum LaneProgram::Action;
+
+// The pivot of a rod stays close to a constant, which is often a power of two. The reciprocals of
+// such numbers all round the same way, and the rod's rate would drift. So the matrix is taken times
+// this.
+constexpr double no_round_number = std::numbers::ln2;
 
 std::vector<Formula> with_rates(const Constraints::Input& input) {
   std::vector<Formula> functions = input.constraints;
@@ -101,7 +107,7 @@ void Constraints::linearise(const Stages& at) {
     weigh_.run(weighted, slopes_, lane_weights_.data(), stride_);
     assemble_.run(matrix_.cleared(stride_), weighted, slopes_, stride_);
   }
-  matrix_.factor();
+  matrix_.factor(no_round_number);
 }
 
 void Constraints::add_forces(const double* multipliers, double* rates, Smoother smooth) {
@@ -126,7 +132,7 @@ double Constraints::improve(double* multipliers, double* rates, Smoother smooth)
     matrix_.solve(change);
     if (smooth != nullptr) (*smooth)(change, count_);
     double* own = multipliers + (1 - part) * size;
-    const double sign = part == 0 ? -1 : 1;
+    const double sign = part == 0 ? -no_round_number : no_round_number;
     for (Index i = 0; i < size; ++i) own[i] += change[i] *= sign;
     for (Index i = 0; i < size && part == 1 && smooth != nullptr; ++i) {
       largest_change = std::max(largest_change, std::abs(change[i]));
@@ -165,12 +171,20 @@ std::span<const double> Constraints::forces_at(double t, std::span<const double>
   return forces_;
 }
 
+double Constraints::size_of_work(double t, std::span<const double> y) {
+  const std::span<const double> forces = forces_at(t, y), sizes = functions_.at(t, y).sizes;
+  double sum = 0;
+  for (int a = 0; a < count_; ++a) sum += std::abs(forces[a]) * sizes[a];
+  return sum;
+}
+
 void Constraints::move_towards(int part, double t, std::span<double> y) {
   linearise_at(t, y);
   const std::span<const double> values = functions_.at(t, y).values;
   double* change = change_.zeroed(count_, stride_);
   for (Index a = 0; a < count_; ++a)
-    change[a * stride_] = (part == 0 ? -1 : 1) * values[Index{part} * count_ + a];
+    change[a * stride_] =
+        (part == 0 ? -no_round_number : no_round_number) * values[Index{part} * count_ + a];
   matrix_.solve(change);
   across_[1 - part].run(gradient_.zeroed(2 * Index{half_}, stride_), slopes_, change, stride_);
   double* move = smoothed_.zeroed(2 * Index{half_} + 1, stride_);

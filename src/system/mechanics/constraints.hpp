@@ -32,7 +32,7 @@ class Constraints {
   // At the stages where the model's rates were last evaluated. All that follows refers to them.
   void linearise(const Stages& at);
   LaneLdl::Pivot weakest() const { return matrix_.weakest(lanes_); }
-  const double* slopes() const { return slopes_; }
+  void remember_gradients() { matrix_.remember_diagonal(); }  // one that fades then counts as weak
 
   // The multipliers have a row for each of the functions. The first adds their forces to the rates.
   void add_forces(const double* multipliers, double* rates, Smoother smooth);
@@ -45,6 +45,9 @@ class Constraints {
   // the size of those forces in its rate. The second is at the stages, with these multipliers.
   std::span<const double> forces_at(double t, std::span<const double> y);
   void add_force_sizes(const double* multipliers, double factor, std::span<double> sizes);
+
+  // Σ |λ| times the size at which g is rounded.
+  double size_of_work(double t, std::span<const double> y);
 
   // One of Newton's steps from a state towards g = 0 (part 0), or towards a rate of 0 (part 1), by
   // the least move in the metric of the kinetic energy.

@@ -85,7 +85,7 @@ void keep_invariants(Setup& setup, const std::vector<Observable>& invariants,
                                     probe == 0 ? "at" : "near"));
     }
   }
-  model.keep(kept, highest_degree(formulas, with(variables, {"t"})));
+  model.keep(kept);
 }
 
 }  // namespace hbvm

@@ -19,7 +19,7 @@ class SeriesTwin {
   virtual Cells all_cells() const = 0;
 
   // The fewest that hold this state of the model, by a margin.
-  virtual Cells cells_for(std::span<const double> state, double tolerance) = 0;
+  virtual Cells cells_for(std::span<const double> state) = 0;
 
   // A PairedModel with so many. It lasts until the next call, and all that follows refers to it.
   virtual Model& use(const Cells& cells) = 0;
