@@ -22,6 +22,7 @@ add_custom_target(bench_linear_programs)
 add_dependencies(bench_linear_programs central_differences layered_explicit modal_arpack
                  newmark_cholmod)
 
+add_peer(chain_rattle chain_rattle)
 add_peer(beam_hbvm beam_hbvm hbvm)
 add_peer(beam_newmark beam_newmark hbvm)
 
