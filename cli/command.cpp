@@ -122,6 +122,7 @@ int study_convergence(const Arguments& arguments) {
     return failed;
   };
   return io::with_places(file.document, [&] {
+    file.problem.options.sensitivities = {};  // the studies compare states
     if (arguments.grid) return show(converge_in_space(std::move(file.problem), arguments.halvings));
     return show(converge(prepare(std::move(file.problem)),
                          arguments.halvings.value_or(halvings_of_the_step)));

@@ -1,6 +1,6 @@
 #include "describe.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
@@ -119,6 +119,11 @@ std::string describe_outcome(const Summary& summary, const Options& options,
     facts.push_back({"invariant", fmt::format("{} = {:.12g}, largest drift {:.1e}", drift.name,
                                               drift.initial, drift.max_abs_drift)});
   }
+  if (!summary.lyapunov.empty())
+    facts.push_back({"lyapunov", fmt::format("{:.6g}", fmt::join(summary.lyapunov, ", "))});
+  if (const std::vector<std::string>& names = options.sensitivities.of; !names.empty())
+    facts.push_back(
+        {"derivatives", fmt::format("by {}, in sensitivities.csv", fmt::join(names, ", "))});
   if (summary.events) {
     const bool stopped = summary.status == Status::ok && !summary.message.empty();
     facts.push_back(

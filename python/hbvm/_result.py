@@ -36,6 +36,8 @@ class Result:
         labels: For a structure whose rows have labels, each row's, such as "112.3".
         history: The columns of history.csv by name: step sizes, energy error and invariants.
         probes: The columns of probes.csv by name.
+        sensitivities: The columns of sensitivities.csv by name, such as "du/da", each shaped as
+            the grid. `jacobian` has them as one matrix.
         events: The `Occurrences` of each event by name.
     """
 
@@ -57,6 +59,16 @@ class Result:
             own = rows[rows[:, 0] == names.index(name)]
             self.events[name] = Occurrences(own[:, 1], own[:, 2:])
         self._field_shape: list[int] = parts["shape"]
+        self.sensitivities: dict[str, Array] = {
+            name: column.reshape(self._field_shape)
+            for name, column in _by_column(*parts["sensitivities"]).items()
+        }
+
+    @property
+    def jacobian(self) -> Array:
+        """The derivatives of `final`: a row for each entry, and a column for each name."""
+        columns = [column.ravel() for column in self.sensitivities.values()]
+        return np.reshape(columns, (-1, self.final.size)).T
 
     def __getitem__(self, field: Any) -> Array:
         name = name_of(field)
@@ -96,6 +108,8 @@ class Result:
             if (removed := energy.get("removed")) is not None:  # earlier versions have none
                 kept += f", {removed:.6g} removed by damping"
             facts.append(("energy", f"{energy['initial']:.15g}{kept}"))
+        if exponents := summary.get("lyapunov"):
+            facts.append(("lyapunov", ", ".join(f"{exponent:.6g}" for exponent in exponents)))
         facts += [("event", f"{name}: {len(own.t)} times") for name, own in self.events.items()]
         peaks = list(summary.get("peaks", {}).items())  # results of earlier versions have none
         facts += [

@@ -2,7 +2,7 @@
 
 import difflib
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypedDict
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from hbvm import _core
 from hbvm._arrays import Array
+from hbvm._symbolic import name_of
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class Settings(TypedDict, total=False):
     quantities: Sequence[str] | None
     forces: bool | None  # of the constraints, as the invariants force1, force2 and so on
     checkpoint_seconds: float | None
+    sensitivities: Sequence[Any] | str | None  # sensitivities.of: names, or SymPy symbols
+    lyapunov: int | None
     records: Mapping[str, Mapping[str, Any]]
     solver: Mapping[str, Any]
     invariants: Mapping[str, Any]  # formulas, or functions of t and the state
@@ -69,6 +72,13 @@ _TABLE_OF = {
 }
 
 
+def _names(given: Any) -> list[str]:
+    if isinstance(given, Mapping):
+        raise TypeError("sensitivities must be a list of names; lyapunov is a keyword of its own")
+    is_one = isinstance(given, str) or not isinstance(given, Iterable)
+    return [name_of(symbol) for symbol in ([given] if is_one else given)]
+
+
 def to_keys(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Those settings that belong to the problem, by keys such as "time.end"."""
     keys = {}
@@ -81,6 +91,10 @@ def to_keys(settings: Mapping[str, Any]) -> dict[str, Any]:
             keys["output.probes"] = value.tolist()
         elif name in _TABLE_OF:
             keys[f"{_TABLE_OF[name]}.{name}"] = value
+        elif name == "sensitivities":
+            keys["sensitivities.of"] = None if value is None else _names(value)
+        elif name == "lyapunov":
+            keys["sensitivities.lyapunov"] = value
         elif name == "initial_rate":
             keys["initial.rate"] = value
         elif name in ("solver", "invariants", "records") and value is not None:

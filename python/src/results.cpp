@@ -62,6 +62,7 @@ nb::dict result_of(Result result, const std::string& summary) {
   parts["y"] = stacked(std::move(result.y), width);
   parts["final"] = to_numpy(std::move(result.final));
   parts["history"] = named_rows(std::move(result.history));
+  parts["sensitivities"] = named_rows(std::move(result.sensitivities));
   parts["events"] = named_rows(names, std::move(events), event_table + width);
   for (const auto [name, member] : table_kinds) parts[name] = named_rows(std::move(result.*member));
   return parts;

@@ -100,7 +100,8 @@ nb::dict run(nb::handle request) {
     return load(request.attr("out"), nb::slice(nb::none(), nb::none(), nb::none()));
   }
   Result result = io::with_places(file.document, [&] {
-    return without_gil([&] { return integrate(std::move(file.problem)); });
+    const Reread reread = io::reread_of(file);
+    return without_gil([&] { return integrate(std::move(file.problem), reread); });
   });
   listener.rethrow(result.summary);
   result.summary.seconds.setup += file.seconds;

@@ -25,11 +25,6 @@ auto* cells_in(Any& model) {
       model);
 }
 
-Problem with_cells(Problem problem, const Cells& cells) {
-  *cells_in(problem.model) = cells;
-  return problem;
-}
-
 void require_formulas(const Problem& problem, const Keys& keys) {
   for (const auto& [name, values] : problem.initial) {
     if (std::holds_alternative<std::vector<double>>(values.data))
@@ -112,6 +107,7 @@ std::string note_on(const std::vector<Cells>& grids) {
 struct Recipe {
   Problem problem;
   GridDemands demands;
+  Reread reread;
 };
 
 Job job_from(const std::shared_ptr<const Recipe>& recipe, const std::vector<Cells>& grids,
@@ -122,7 +118,8 @@ Job job_from(const std::shared_ptr<const Recipe>& recipe, const std::vector<Cell
   };
   Job job = build_job(with_cells(recipe->problem, grids.back()), facts,
                       AutomaticCells{recipe->demands.is_free, grids,
-                                     rough_ends(recipe->demands, grids.back()), job_on});
+                                     rough_ends(recipe->demands, grids.back()), job_on},
+                      recipe->reread);
   job.setup.notes.push_back(note_on(grids));
   job.seconds = seconds + seconds_since(started);
   return job;
@@ -130,17 +127,23 @@ Job job_from(const std::shared_ptr<const Recipe>& recipe, const std::vector<Cell
 
 }  // namespace
 
+Problem with_cells(Problem problem, const Cells& cells) {
+  *cells_in(problem.model) = cells;
+  return problem;
+}
+
 bool has_automatic_cells(const models::Any& model) {
   const Cells* cells = cells_in(model);
   return cells != nullptr && std::ranges::count(*cells, models::automatic) > 0;
 }
 
-Job on_automatic_grid(Problem problem, Facts* facts) {
+Job on_automatic_grid(Problem problem, Facts* facts, const Reread& reread) {
   const Clock::time_point started = Clock::now();
   GridDemands demands = demands_of(problem);
   const Cells cells = first_cells(demands);
-  return job_from(std::make_shared<const Recipe>(Recipe{std::move(problem), std::move(demands)}),
-                  {cells}, seconds_since(started), facts);
+  return job_from(
+      std::make_shared<const Recipe>(Recipe{std::move(problem), std::move(demands), reread}),
+      {cells}, seconds_since(started), facts);
 }
 
 GridStudy converge_in_space(Problem problem, std::optional<int> halvings) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "api/problem.hpp"
 #include "run/grid_study.hpp"
 
 // A problem on grids that its user has not named.
@@ -10,9 +11,10 @@ inline constexpr const char* needs_formula_for_new_grids =
     "grid";
 
 bool has_automatic_cells(const models::Any& model);
+Problem with_cells(Problem problem, const Cells& cells);
 
 // As prepare(), on the grid that the problem's formulas ask for.
-Job on_automatic_grid(Problem problem, Facts* facts);
+Job on_automatic_grid(Problem problem, Facts* facts, const Reread& reread);
 
 // Without `halvings`, the fewer the more axes there are. Throws OptionError.
 GridStudy converge_in_space(Problem problem, std::optional<int> halvings);

@@ -43,8 +43,10 @@ Result run(models::Any model, Initial initial, const Options& options, const Out
 
 }  // namespace
 
-Result integrate(Problem problem) {
-  Job job = prepare(std::move(problem));
+Result integrate(Problem problem) { return integrate(std::move(problem), Reread{}); }
+
+Result integrate(Problem problem, const Reread& reread) {
+  Job job = prepare(std::move(problem), nullptr, reread);
   if (job.output.observer) job = on_lasting_grid(std::move(job));
   return run_in_memory(job);
 }

@@ -5,6 +5,7 @@
 #include <set>
 
 #include "api/grid_problem.hpp"
+#include "api/variations.hpp"
 #include "base/option_error.hpp"
 #include "run/timer.hpp"
 #include "system/mesh_rows.hpp"
@@ -66,15 +67,22 @@ Scope scope_of(const models::Any& model) {
   return std::visit([](const auto& chosen) { return names_in(chosen); }, model);
 }
 
-Job prepare(Problem problem, Facts* facts) {
-  if (has_automatic_cells(problem.model)) return on_automatic_grid(std::move(problem), facts);
-  return build_job(std::move(problem), facts);
+Job prepare(Problem problem, Facts* facts, const Reread& reread) {
+  if (has_automatic_cells(problem.model))
+    return on_automatic_grid(std::move(problem), facts, reread);
+  return build_job(std::move(problem), facts, std::nullopt, reread);
 }
 
-Job build_job(Problem problem, Facts* facts, std::optional<AutomaticCells> automatic) {
+Job build_job(Problem problem, Facts* facts, std::optional<AutomaticCells> automatic,
+              const Reread& reread) {
   const Clock::time_point started = Clock::now();
   check_options(problem.options);  // first, since the builders use the start
   check_mesh_of(problem.model);
+  std::optional<Problem> whole;  // building takes its arrays
+  if (asks_for_tangents(problem.options)) {
+    problem.options.method.linear = LinearPart::pade;
+    whole = problem;
+  }
   const Kind kind = kind_of_any(problem.model);
   check_initial_names(problem.initial, kind.layout(problem.initial));
   ModelInput input{scope_of(problem.model),    std::move(problem.initial),
@@ -87,6 +95,7 @@ Job build_job(Problem problem, Facts* facts, std::optional<AutomaticCells> autom
   if (setup.layout.mesh) match_mesh(setup);
   Job job = make_job(std::move(setup), std::move(problem.options), std::move(problem.output), input,
                      std::move(automatic));
+  if (whole) job.variations = variations_of(std::move(*whole), job, reread);
   job.seconds = seconds_since(started);
   return job;
 }

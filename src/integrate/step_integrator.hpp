@@ -35,6 +35,13 @@ class StepIntegrator final : public Integrator {
   void move_to(std::span<const double> state);
   double next_step() const { return taker_->next_step(); }
 
+  // Before the first step, or before a saved run goes on.
+  void accompany(StepCompanion& companion) {
+    const ComputeScope scope(threads_);
+    companion.join(*stepper_, method_);
+    taker_->accompany(companion);
+  }
+
   // For an integrator that wraps this one.
   const std::string& failure() const { return message_; }
   bool is_stopped() const { return stopped_; }

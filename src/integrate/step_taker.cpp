@@ -48,9 +48,11 @@ StepReport StepTaker::take(double t, std::int64_t count, const EnergyLedger& led
   shortenings_for_energy_ = 0;
   report_ = {};
   while (!control_->exhausted()) {
-    const Attempt outcome = attempt();
+    Attempt outcome = attempt();
+    if (outcome == Attempt::accepted && companion_ != nullptr) outcome = ask_companion();
     if (outcome == Attempt::accepted) {
       stepper_.accept();
+      if (companion_ != nullptr) companion_->accept();
       control_->note_stiffness(estimator_ != nullptr && estimator_->is_stiff());
       control_->accept(report_.step);
       report_.taken = true;
@@ -75,6 +77,8 @@ StepTaker::Attempt StepTaker::attempt() {
   StepControl::Step& step = report_.step = control_->propose();
   if (const std::optional<double> peak = time_features_.hidden_peak(t_, step.h))
     step = step.part(t_, *peak);
+  if (const auto part = companion_ != nullptr ? companion_->cut(t_, step.h) : std::nullopt)
+    step = step.part(t_, *part);
   report_.failure = stepper_.solve(method_.k, t_, step.h);
   if (report_.failure == Failure::none && !state_features_.empty())
     report_.failure = end_on_feature();
@@ -100,6 +104,15 @@ StepTaker::Attempt StepTaker::attempt() {
       !quadrature_->shows_drift())
     return Attempt::accepted;
   return check_quadrature();
+}
+
+StepTaker::Attempt StepTaker::ask_companion() {
+  const auto [failure, error] = companion_->follow(t_, report_);
+  if (report_.failure = failure; failure != Failure::none) return Attempt::failed;
+  if (!control_->needs_error()) return Attempt::accepted;
+  report_.error =
+      larger_error(report_.error, error * time_features_.weight_of_errors(report_.step.end));
+  return control_->approve(report_.step, report_.error) ? Attempt::accepted : Attempt::rejected;
 }
 
 // Takes the solved step again, shorter, until it ends on the first kink or peak along its path.

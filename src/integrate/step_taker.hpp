@@ -4,6 +4,7 @@
 #include "integrate/energy_ledger.hpp"
 #include "integrate/features/state_features.hpp"
 #include "integrate/features/time_features.hpp"
+#include "integrate/step_companion.hpp"
 #include "stages/abilities.hpp"
 
 namespace hbvm {
@@ -21,6 +22,8 @@ class StepTaker {
   // Takes step number `count` from t. If it cannot, the stepper's state is as it was.
   StepReport take(double t, std::int64_t count, const EnergyLedger& ledger);
 
+  void accompany(StepCompanion& companion) { companion_ = &companion; }
+
   void exchange(Archive& archive, double t);
 
  private:
@@ -29,6 +32,7 @@ class StepTaker {
   Attempt attempt();
   Failure end_on_feature();
   Attempt check_quadrature();
+  Attempt ask_companion();
   bool shows_balance() const { return model_.traits().has_energy && !report_.removal.inferred; }
 
   Model& model_;
@@ -41,6 +45,7 @@ class StepTaker {
   TimeFeatures time_features_;
   StateFeatures state_features_;
   std::unique_ptr<StepControl> control_;
+  StepCompanion* companion_ = nullptr;
   Path path_;
   bool on_kink_ = false;  // the state lies on one
 

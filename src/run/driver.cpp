@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "integrate/step_integrator.hpp"
+
 namespace hbvm {
 namespace {
 
@@ -33,6 +35,7 @@ Driver::Driver(const Job& job)
       choice_{*job.setup.model, job.setup.initial, job.options, watched_entries(job),
               first_output(job)},
       integrator_(choice_.plan()),
+      tangents_(make_tangents(job)),
       invariants_(job.setup, job.options.time.start),
       resolution_(job),
       informs_user_(on_any_rank(job.output.progress || job.output.warn)),
@@ -42,6 +45,7 @@ Driver::Driver(const Job& job)
 void Driver::start(Store& store) {
   if (!choice_.begin(integrator_, [this] { return may_go_on(); })) halt_ = Halt::progress;
   recorder_.emplace(job_, integrator_->plan(), store);
+  add_tangents();
   prepare_watching();
   observe();
 }
@@ -51,10 +55,17 @@ void Driver::resume(Store& store, SavedRun& saved) {
     halt_ = Halt::progress;
   recorder_.emplace(job_, integrator_->plan(), store);
   if (!saved.failure.empty()) integrator_->fail(saved.failure);
+  add_tangents();
+  if (tangents_) tangents_->exchange(saved.snapshot, true);
   prepare_watching();
   Archive archive(std::as_const(saved.snapshot));
   exchange(archive);
   recorder_->restore(saved);
+}
+
+// A job with tangents takes plain steps.
+void Driver::add_tangents() {
+  if (tangents_) dynamic_cast<StepIntegrator&>(*integrator_).accompany(*tangents_);
 }
 
 void Driver::prepare_watching() {
@@ -133,6 +144,7 @@ void Driver::find_events() {
         events, [&](const Event& wanted) { return wanted.stop && wanted.name == found.name; });
     if (stop != events.end()) stopped_by_ = stop - events.begin();
   }
+  if (tangents_ && stopped_by_ >= 0) tangents_->stop_at(stopped_by_, integrator_->record().t);
 }
 
 void Driver::observe() {
@@ -165,6 +177,7 @@ void Driver::warn_of(const Summary& summary) const {
 void Driver::release() {
   finder_.reset();
   recorder_.reset();
+  tangents_.reset();
   integrator_.reset();
 }
 
@@ -197,6 +210,7 @@ Summary Driver::summary() const {
         fmt::format("The invariant \"{}\" became infinite or NaN.", drift.name));
   }
   resolution_.add_to(summary);
+  if (tangents_) tangents_->add_to(summary);
   if (finder_) summary.events = occurrences_;
   recorder_->add_to(summary);
   summary.seconds = seconds();
@@ -216,7 +230,9 @@ SavedRun Driver::save(bool with_integrator) {
     saved.snapshot = integrator_->save();
     Archive archive(saved.snapshot);
     exchange(archive);
+    if (tangents_) tangents_->exchange(saved.snapshot, false);
   }
+  if (tangents_) saved.sensitivities = tangents_->table();
   recorder_->save(*integrator_, saved);
   return saved;
 }

@@ -10,6 +10,7 @@
 #include "run/invariant_log.hpp"
 #include "run/recorder.hpp"
 #include "run/resolution_watch.hpp"
+#include "run/tangents/tangents.hpp"
 #include "run/timer.hpp"
 
 namespace hbvm {
@@ -58,6 +59,7 @@ class Driver {
  private:
   enum class Halt { none, observer, progress, out_of_memory };
 
+  void add_tangents();
   void prepare_watching();
   void find_events();
   void observe();
@@ -71,6 +73,7 @@ class Driver {
   Clock::time_point created_ = Clock::now();
   IntegratorChoice choice_;
   std::unique_ptr<Integrator> integrator_;
+  std::unique_ptr<Tangents> tangents_;  // null if none are asked for
   InvariantLog invariants_;
   ResolutionWatch resolution_;
   std::optional<WatchedValues> watched_;  // only of an exact integrator

@@ -26,6 +26,7 @@ struct Probe {
 };
 
 class Observables;
+struct Variations;
 
 // A problem that is ready to run: its model is built, and all that Output names has been looked up.
 struct Job {
@@ -40,6 +41,7 @@ struct Job {
   double seconds = 0;                      // that it took to get ready
   std::shared_ptr<Observables> probed_invariants{};  // of numbered places; null if there are none
   std::optional<AutomaticCells> automatic{};
+  std::shared_ptr<const Variations> variations{};  // if the options ask for tangents
 };
 
 // `input` gives the names that formulas may use. Throws OptionError.

@@ -83,6 +83,7 @@ Result MemoryStore::finish(Driver& run) {
   result_.final = std::move(saved.last);
   result_.final.erase(result_.final.begin(), result_.final.begin() + state_table);
   result_.history.values = std::move(saved.history);
+  result_.sensitivities = std::move(saved.sensitivities);
   result_.summary = run.summary();
   if (!result_.summary.energy) result_.energy.clear();
   run.warn_of(result_.summary);

@@ -68,6 +68,7 @@ struct SavedRun {
   std::vector<double> history;        // by rows; NaN where a value does not apply
   std::vector<double> probe_outline;  // see Outline::points()
   Snapshot snapshot;                  // of the integrator and of all that watches it
+  Table sensitivities;                // see Result::sensitivities
 };
 
 }  // namespace hbvm

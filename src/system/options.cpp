@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "base/option_error.hpp"
@@ -97,7 +98,40 @@ void check_solver(const SolverOptions& solver) {
   }
 }
 
+void check_sensitivities(const Options& options) {
+  const auto& [names, lyapunov] = options.sensitivities;
+  require("sensitivities.lyapunov", std::optional(lyapunov), is_not_negative, "zero or positive");
+  for (const std::string& name : names) {
+    if (std::ranges::count(names, name) > 1)
+      throw OptionError("sensitivities.of", fmt::format("'{}' is listed twice", name));
+  }
+  if (!asks_for_tangents(options)) return;
+  if (lyapunov > 0 && options.time.caputo.value_or(1) != 1) {
+    throw OptionError("sensitivities.lyapunov",
+                      "has no meaning for a Caputo equation, whose state is its whole past");
+  }
+  if (options.method.linear == LinearPart::exact)
+    throw OptionError("method.linear",
+                      "cannot be \"exact\" with sensitivities, which need plain steps");
+  const SolverOptions& solver = options.solver;
+  for (const auto& [key, given] : {std::pair{"solver.abs_tol", solver.abs_tol},
+                                   {"solver.rel_tol", solver.rel_tol},
+                                   {"solver.matrix_equation_tol", solver.matrix_equation_tol}}) {
+    if (given)
+      throw OptionError(
+          key, "cannot be given with sensitivities, which need each step solved to round-off");
+  }
+}
+
 }  // namespace
+
+OptionError tangents_need_formulas() {
+  return {"sensitivities", "need a model given by formulas, and this one is given by functions"};
+}
+
+Keys keys_of(SensitivityOptions& sensitivities) {
+  return {{"of", &sensitivities.of}, {"lyapunov", &sensitivities.lyapunov}};
+}
 
 Keys keys_of(TimeOptions& time) {
   return {{"start", &time.start},
@@ -145,6 +179,7 @@ void check_options(const Options& options) {
   check_time(options.time);
   check_method(options.method);
   check_solver(options.solver);
+  check_sensitivities(options);
   if (options.method.spectral_radius < 1 && options.time.caputo.value_or(1) != 1) {
     throw OptionError("method.spectral_radius",
                       "must be 1 with time.caputo, whose method has no numerical damping");

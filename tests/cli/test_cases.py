@@ -22,6 +22,10 @@ RUNS = [(case, "auto") for case in CASES] + [
 ]
 
 
+def member(parent, name):
+    return parent[int(name) if isinstance(parent, list) else name]
+
+
 @pytest.mark.parametrize(("case", "linear"), RUNS, ids=lambda value: getattr(value, "stem", value))
 def test_case(hbvm, request, case, linear):
     text = case.read_text("utf-8")
@@ -32,7 +36,7 @@ def test_case(hbvm, request, case, linear):
     assert len(claims) == text.count("# right:") > 0
     for file, key, row, sign, right, within in claims:
         if file == "summary.json":
-            value = functools.reduce(dict.get, key.split("."), summary)
+            value = functools.reduce(member, key.split("."), summary)
         else:
             value = float(hbvm.rows(f"out/{file}")[int(row) - 1][key])
         if sign == "<=":

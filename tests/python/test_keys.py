@@ -60,6 +60,8 @@ KEYS = {
     "method.k": Key("ode", 20),
     "method.linear": Key("linear", "exact", cpp="method.linear = LinearPart::exact"),
     "method.spectral_radius": Key("structure", 0.5),
+    "sensitivities.of": Key("ode", ["b"], 'options.sensitivities.of = {"b"}'),
+    "sensitivities.lyapunov": Key("structure", 1, "options.sensitivities.lyapunov = 1"),
     "method.keep": Key("schrodinger", ["norm"], others=("schrodinger.potential",)),
     "method.s": Key("ode", 2),
     "solver.nonlinear": Key(
@@ -210,6 +212,7 @@ def fingerprint(result):
     numbers += [len(result.t), len(result.history["t"]), len(result.probes.get("t", ()))]
     numbers += [drift["final"] for drift in summary["invariants"].values()]
     numbers += [peak["value"] for peak in summary["peaks"].values()]
+    numbers += [*(summary["lyapunov"] or ()), *result.jacobian.ravel()]
     return [*numbers, len(summary["notes"]), *result.final]
 
 
@@ -238,6 +241,8 @@ void print(const Result& result) {
   add(result.probes.columns.empty() ? 0 : result.probes.column("t").size());
   for (const auto& drift : summary.invariants) add(drift.final);
   for (const auto& peak : summary.peaks) add(peak.value);
+  for (double value : summary.lyapunov) add(value);
+  for (double value : result.sensitivities.values) add(value);
   add(summary.notes.size());
   for (double value : result.final) add(value);
   std::puts("");
@@ -317,6 +322,8 @@ def from_python(kind, keys):
     keywords = {name: problem.pop(name, None) for name in ("solver", "records", "invariants")}
     keywords["events"] = [hbvm.Event(**event) for event in problem.pop("events", ())]
     keywords["initial_rate"] = problem["initial"].pop("rate", None)
+    asked = problem.pop("sensitivities", {})
+    keywords |= {"sensitivities": asked.get("of"), "lyapunov": asked.get("lyapunov")}
     for table in ("time", "method", "output"):
         keywords |= problem.pop(table, {})
     return fingerprint(hbvm.run(problem, threads=1, **keywords))

@@ -112,6 +112,7 @@ Options read_options(const Setting& root, Facts& facts) {
   options.method.gauss = k.is_word("s");
   if (k && !options.method.gauss && !k.is_word("auto")) options.method.k = k.integer();
   options.solver = read_solver(root["solver"], facts);
+  read_keys(root["sensitivities"], keys_of(options.sensitivities), facts);
   check_options(options);  // before any large file is read
   return options;
 }
@@ -160,9 +161,10 @@ void refuse_arrays_for_automatic_cells(const Setting& root, const Keys& keys) {
 void read_tables(ProblemFile& file, bool has_model) {
   Problem& problem = file.problem;
   Scope scope;
-  const Setting root = Setting(file.document, scope)
-                           .with_keys({"model", "initial", "time", "method", "solver", "parameters",
-                                       "definitions", "records", "invariants", "events", "output"});
+  const Setting root =
+      Setting(file.document, scope)
+          .with_keys({"model", "initial", "time", "method", "solver", "parameters", "definitions",
+                      "records", "invariants", "events", "output", "sensitivities"});
   read_names(root, scope, file.facts);
   if (!has_model) problem.model = read_kind(root["model"]);
   problem.options = read_options(root, file.facts);
@@ -194,6 +196,16 @@ ProblemFile read_problem(Document document, std::optional<Problem> given) {
   return file;
 }
 
+Reread reread_of(const ProblemFile& file) {
+  if (file.problem.options.sensitivities.of.empty()) return {};
+  return [document = std::make_shared<const Document>(file.document)](const std::string& parameter,
+                                                                      double value) {
+    Document other = *document;
+    value_at(other, "parameters." + parameter) = {value};
+    return read_problem(std::move(other)).problem;
+  };
+}
+
 SolverOptions read_solver_options(const Document& document) {
   const Scope scope;
   Facts unused;
@@ -209,6 +221,7 @@ std::vector<std::string> all_keys() {
   add("time", keys_of(problem.options.time));
   add("method", keys_of(problem.options.method));
   add("solver", keys_of(problem.options.solver));
+  add("sensitivities", keys_of(problem.options.sensitivities));
   add("output", keys_of(problem.output));
   for (models::Any& model : one_of_each(problem.model)) {
     const Kind kind = kind_of_any(model);

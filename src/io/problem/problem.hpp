@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "api/problem.hpp"
 #include "base/option_error.hpp"
 #include "io/problem/document.hpp"
 #include "system/kind.hpp"
@@ -20,6 +21,9 @@ struct ProblemFile {
 // Throws InputError, with the file, the line, the key and the cause. `given` has a model and
 // initial values that no document can hold, as a system of callbacks has.
 ProblemFile read_problem(Document document, std::optional<Problem> given = std::nullopt);
+
+// For prepare(). Empty unless the problem asks for sensitivities.
+Reread reread_of(const ProblemFile& file);
 
 SolverOptions read_solver_options(const Document& document);
 

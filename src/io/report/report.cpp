@@ -143,6 +143,27 @@ std::string solution(const StoredRun& run) {
   return small ? variables_solution(run) : field_solution(run);
 }
 
+// For each of the first columns, its value of largest size, with the row and what that row is.
+std::string sensitivity_data(const StoredRun& run) {
+  constexpr Index most_columns = 400;
+  const StoredArray& stored = run.sensitivities.values;
+  const Index width = std::ssize(run.sensitivities.columns);
+  const std::vector<double> values = stored.read();
+  const std::string items = list(std::min(width, most_columns), [&](Index column) {
+    Index row = 0;
+    for (Index i = 1; i < stored.rows(); ++i) {
+      if (!(std::abs(values[i * width + column]) <= std::abs(values[row * width + column])))
+        row = i;
+    }
+    const std::string place =
+        run.shape.bodies.empty() ? std::to_string(row + 1) : run.shape.bodies[row];
+    return fmt::format(R"({{"name":{},"value":{},"row":{}}})",
+                       json_text(run.sensitivities.columns[column]),
+                       packed({values[row * width + column]}), json_text(place));
+  });
+  return fmt::format(R"({{"count":{},"rows":{},"columns":{}}})", width, stored.rows(), items);
+}
+
 // The invariants and the peaks are what can make a summary long. The page takes the first from the
 // history, and shows only the first peaks.
 std::string short_summary(std::string summary) {
@@ -170,12 +191,13 @@ void write_report(const std::string& path, const StoredRun& run, Outlast outlast
   OutputFile file(path);
   file.write(report_page.substr(0, place));
   file.write(fmt::format(R"({{"title":{},"problem":{},"summary":{},"states":{},"motion":{},)"
-                         R"("history":{},"probes":{},"loads":{},"solution":)",
+                         R"("history":{},"probes":{},"loads":{},"sensitivities":{},"solution":)",
                          json_text(run.title), json_text(run.problem, longest_text),
                          json_text(short_summary(run.summary), longest_text), run.t.rows(),
                          run.shape.form == StateShape::Form::unknowns &&
                              run.shape.pairing == StateShape::Pairing::motion,
-                         history_curves(run.history), probe_data(run), load_curves(run)));
+                         history_curves(run.history), probe_data(run), load_curves(run),
+                         sensitivity_data(run)));
   file.write(solution(run));
   file.write("}");
   file.write(report_page.substr(place + slot.size()));

@@ -81,14 +81,21 @@ class CsvFile : public CsvText {
   OutputFile file_;
 };
 
-// `values` is by rows, from row `first` on.
-void add_state_rows(const Layout& layout, Index first, std::span<const double> values,
-                    CsvText& text) {
+// The columns that say which row of the table it is, and then these.
+Names header_of(const Layout& layout, const Names& columns) {
+  if (!layout.labels.empty()) return with({"node", "direction"}, columns);
+  return with(
+      layout.form != Layout::Form::bodies ? coordinate_names(layout.grid) : Names{"name", "mass"},
+      columns);
+}
+
+// `values` is by rows of so many `fields`, from row `first` on.
+void add_state_rows(const Layout& layout, size_t fields, Index first,
+                    std::span<const double> values, CsvText& text) {
   const Grid& grid = layout.grid;
   std::array<Index, 3> point{};
   for (size_t a = 0; a < grid.axes.size(); ++a)
     point[a] = first / grid.stride(a) % grid.axes[a].points();
-  const size_t fields = layout.fields.size();
   for (Index row = first; !values.empty(); ++row, values = values.subspan(fields)) {
     if (layout.form == Layout::Form::bodies) {
       text.add(layout.bodies[row]);
@@ -137,19 +144,13 @@ void write_final_state(const std::string& path, const Checkpoint& checkpoint, Ou
   const Layout& layout = checkpoint.description.layout;
   const RecordShape shape = record_of(layout, state_table);
   std::optional<CsvFile> file;
-  if (is_first_rank()) {
-    Names header =
-        layout.form != Layout::Form::bodies ? coordinate_names(layout.grid) : Names{"name", "mass"};
-    if (!layout.labels.empty()) header = {"node", "direction"};
-    header.insert(header.end(), layout.fields.begin(), layout.fields.end());
-    file.emplace(path).add_row(header);
-  }
+  if (is_first_rank()) file.emplace(path).add_row(header_of(layout, layout.fields));
   std::string lines;
   std::optional<CsvText> for_first_rank;
   CsvText& text =
       file ? *file : for_first_rank.emplace([&](std::string_view more) { lines += more; });
   for (Index first = 0; first < layout.rows(); first += batch * ranks().size()) {
-    add_state_rows(layout, first + batch * ranks().rank(),
+    add_state_rows(layout, layout.fields.size(), first + batch * ranks().rank(),
                    deal_rows(shape, checkpoint.run.last, first, batch), text);
     text.flush();
     send_to_first_rank(lines, [&](std::string_view more) { file->add_lines(more); });
@@ -202,6 +203,12 @@ void write_csv_files(const Folder& folder, const Checkpoint& checkpoint, const J
   write_final_state(folder.file(files::final_state), checkpoint, outlast);
   if (!is_first_rank()) return;
   write_history(folder.file(files::history), checkpoint, outlast);
+  if (const auto& [columns, values] = checkpoint.run.sensitivities; !columns.empty()) {
+    CsvFile file(folder.file(files::sensitivities));
+    file.add_row(header_of(description.layout, columns));
+    add_state_rows(description.layout, columns.size(), 0, values, file);
+    file.commit(outlast);
+  }
   for (const auto& [name, journal] : journals.tables) {
     CsvFile file(folder.file(name + files::csv));
     file.add_row(description.tables.at(name));

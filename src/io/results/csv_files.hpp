@@ -4,7 +4,7 @@
 
 namespace hbvm::io {
 
-// final.csv and history.csv, and probes.csv and events.csv if the run has them.
+// final.csv and history.csv, and probes.csv, events.csv and sensitivities.csv if the run has them.
 void write_csv_files(const Folder& folder, const Checkpoint& checkpoint, const Journals& journals,
                      Outlast outlast);
 

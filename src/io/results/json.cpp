@@ -63,6 +63,7 @@ std::string to_json(const Summary& summary) {
   }
   json["constraints"] =
       summary.constraints ? Json{{"max_abs_error", summary.constraints->max_abs_error}} : Json();
+  json["lyapunov"] = summary.lyapunov.empty() ? Json() : Json(summary.lyapunov);
   json["events"] = summary.events ? Json(*summary.events) : Json();
   json["peaks"] = by_name(summary.peaks);
   json["iterations"] = {{"nonlinear", counts(summary.iterations.nonlinear)},

@@ -185,7 +185,8 @@ Summary run_into(FunctionRef<const Folder&(const Names& notes)> open_folder, Pro
                  const std::atomic<bool>& interrupted) {
   return with_places(file.document, [&] {
     const std::vector<NamedLoad> loads = loads_of(file.problem);
-    Job job = prepare(std::move(file.problem));
+    const Reread reread = reread_of(file);
+    Job job = prepare(std::move(file.problem), nullptr, reread);
     job.seconds += file.seconds;
     auto driver = std::make_unique<Driver>(job);
     std::optional<Stopwatch> opening(driver->writing_seconds());

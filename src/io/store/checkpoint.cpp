@@ -152,6 +152,8 @@ Extras extras_of(const Checkpoint& checkpoint) {
   Extras extras;
   if (!layout.labels.empty()) extras["labels"] = pairs_of(layout.labels);
   if (!checkpoint.loads.points.empty()) extras["load_outline"] = checkpoint.loads.points;
+  if (const Table& table = checkpoint.run.sensitivities; !table.columns.empty())
+    extras["sensitivities"] = table.values;
   if (layout.mesh) {
     extras["points"] = coordinates_of(*layout.mesh);
     extras["nodes"].assign(layout.mesh->nodes.begin(), layout.mesh->nodes.end());
@@ -181,6 +183,7 @@ void exchange(auto& entry, auto& checkpoint, auto& grid, auto& extras) {
   entry.flag("last_is_stored", checkpoint.run.last_is_stored);
   entry("probe_outline", checkpoint.run.probe_outline);
   entry("load_names", checkpoint.loads.names);
+  entry("sensitivity_columns", checkpoint.run.sensitivities.columns);
   entry.all("extras/", extras);
   entry.all("columns/", description.tables);
   entry.all("fingerprint/", checkpoint.fingerprint);
@@ -220,6 +223,9 @@ void take_extras(Extras& extras, Checkpoint& checkpoint) {
     layout.mesh =
         std::make_shared<Mesh>(mesh_of(extras["points"], extras["nodes"], extras["topology"]));
   }
+  Table& sensitivities = checkpoint.run.sensitivities;
+  sensitivities.values = std::move(extras["sensitivities"]);
+  require(sensitivities.values.size() == layout.rows() * sensitivities.columns.size());
   LoadOutline& loads = checkpoint.loads;
   loads.points = std::move(extras["load_outline"]);
   require(loads.names.empty() ||

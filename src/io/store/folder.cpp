@@ -21,8 +21,9 @@ namespace {
 
 // The journal of the states comes last: see Folder::clear().
 Names result_files() {
-  Names names{files::summary,    files::final_state, files::history, files::events,
-              files::trajectory, files::xdmf,        files::report,  files::checkpoint};
+  Names names{files::summary, files::final_state, files::history,
+              files::events,  files::trajectory,  files::xdmf,
+              files::report,  files::checkpoint,  files::sensitivities};
   for (const TableKind& table : table_kinds) {
     for (const char* ending : {files::csv, files::journal})
       names.push_back(std::string(table.name) + ending);

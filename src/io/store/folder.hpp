@@ -8,6 +8,7 @@ namespace hbvm::io {
 namespace files {
 constexpr const char* summary = "summary.json";
 constexpr const char* final_state = "final.csv";
+constexpr const char* sensitivities = "sensitivities.csv";
 constexpr const char* history = "history.csv";
 constexpr const char* events = "events.csv";
 constexpr const char* trajectory = "trajectory.h5";

@@ -99,6 +99,10 @@ StoredRun read_trajectory(const std::string& path) {
   for (const TableKind& kind : table_kinds) {
     if (file->has(kind.name)) run.tables[kind.name] = table(kind.name);
   }
+  if (file->has("sensitivities")) {
+    run.sensitivities = table("sensitivities");
+    require(run.sensitivities.values.rows() == rows, "sensitivities");
+  }
   if (file->has("outline")) {
     const Index curves = outlined_probes(std::ssize(run.table("probes").columns) - 1);
     run.outline = shaped("outline", {StoredArray(file, "outline").rows(), curves, 2});
@@ -144,6 +148,7 @@ Result read_result(const StoredRun& run, Index first, Index count, Index stride)
   for (const StoredArray& axis : run.coordinates) result.coordinates.push_back(axis.read());
   for (const auto [name, member] : table_kinds)
     result.*member = {run.table(name).columns, run.table(name).values.read()};
+  result.sensitivities = {run.sensitivities.columns, run.sensitivities.values.read()};
   const std::vector<double> events = run.events.read();
   for (auto record = events.begin(); record != events.end(); record += run.events.width()) {
     const double place = record[event_index];

@@ -62,6 +62,7 @@ struct StoredRun {
   StoredMesh mesh;
 
   StoredTable history;
+  StoredTable sensitivities;
   std::map<std::string, StoredTable> tables;
   StoredArray outline;  // of the first probes; see Outline::points()
   std::vector<std::string> load_names;

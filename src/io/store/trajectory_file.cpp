@@ -145,6 +145,11 @@ void write_contents(Hdf5File& file, const Checkpoint& checkpoint, const Journals
   file.write_texts("history/columns", description.history_columns);
   file.create("history/values", {std::ssize(checkpoint.run.history) / columns, columns});
   file.write_values("history/values", 0, checkpoint.run.history);
+  if (const auto& [names, values] = checkpoint.run.sensitivities; !names.empty()) {
+    file.write_texts("sensitivities/columns", names);
+    file.create("sensitivities/values", {layout.rows(), std::ssize(names)});
+    file.write_values("sensitivities/values", 0, values);
+  }
   for (const auto& [name, journal] : journals.tables) {
     file.write_texts(name + "/columns", description.tables.at(name));
     copy(journal, file, name + "/values");

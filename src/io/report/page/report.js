@@ -50,6 +50,10 @@ function showSummary(summary) {
   }
   if ((summary.energy?.removed ?? null) !== null)
     add("Energy removed", number(summary.energy.removed, 3), "by numerical damping");
+  if (summary.lyapunov) {
+    const [first, ...others] = summary.lyapunov.map((exponent) => number(exponent, 4));
+    add("Largest Lyapunov exponent", first, others.length ? `then ${others.slice(0, 5).join(", ")}${others.length > 5 ? ", …" : ""}` : "");
+  }
   if (summary.events !== null) add("Events", count(summary.events), "in events.csv");
   const total = seconds.setup + seconds.integrate;
   add("Time", total < 1 ? `${number(1000 * total, 3)} ms` : `${number(total, 3)} s`,
@@ -88,6 +92,18 @@ function showHistory(history, summary, probed) {
   if (history.count > history.curves.length) addNotice("note", "history.csv has more invariants than are drawn here.");
 }
 
+function showSensitivities({ count: all, rows, columns }) {
+  if (all === 0) return;
+  const line = (tag, name, place, value) => element("tr", "",
+    element(tag, "", name), ...(rows > 1 ? [element(tag, "", place)] : []), element(tag, "figure", value));
+  const card = addCard("Sensitivities", "half");
+  card.append(element("div", "scrolling", element("table", "peaks",
+    line("th", "column", "in row", rows > 1 ? "largest" : "value"),
+    ...columns.map(({ name, row, value }) => line("td", name, row, number(doublesOf(value)[0], 8))))));
+  addCaption(card, "The derivatives of the last state, from sensitivities.csv.",
+    all > columns.length && `These are the first ${columns.length} of its ${count(all)} columns.`);
+}
+
 function showPage() {
   const data = JSON.parse(document.getElementById("data").textContent);
   document.title = `${data.title} · hbvm report`;
@@ -99,6 +115,7 @@ function showPage() {
   const show = { field: showField, variables: showVariables, bodies: showBodies, shape: showShape,
     none: () => addNotice("note", "No state was stored: the run reached none of output.times.") };
   show[data.solution.kind](data.solution, { stored: data.states, steps: summary?.time.steps });
+  showSensitivities(data.sensitivities);
   showLoads(data.loads);
   showProbes(data.probes, summary, data.motion);
   showHistory(data.history, summary, data.probes.curves.map(({ name }) => name));
