@@ -53,7 +53,8 @@ def poles(options: Options, equation: str, name: str, solver: Settings) -> Row:
             return row | {f"N = {cells}": "stalls"}
         counts = summary["iterations"]
         solves = counts["nonlinear"]["mean"] * max(1, counts["krylov"]["mean"])
-        row[f"N = {cells}"] = f"{solves:.0f} × {counts['matrix_equation']['mean']:.1f}"
+        inner = counts["matrix_equation"]["mean"]
+        row[f"N = {cells}"] = f"{solves:.0f}" + (f" × {inner:.1f}" if inner else "")
         seconds = summary["seconds"]["integrate"]
     return row | {"ms a step": 1e3 * seconds / STEPS}
 

@@ -229,13 +229,14 @@ void TwinIntegrator::go_on_from(Snapshot snapshot, const Cells& cells) {
   steps_->restore(snapshot);
 }
 
-// Where a step changes the state by this much, it is the solution that makes the iteration slow,
-// and a Jacobian from the start of the step would not help.
+// Where a step changes ψ by this much, it is the solution that makes the iteration slow, and a
+// Jacobian from the start of the step would not help. A wave's Jacobian does not turn with a phase,
+// so it helps over long steps too.
 void TwinIntegrator::note_slowness(std::int64_t failures) {
   constexpr double great_change = 0.05;
   double lost = record_.nonlinear_iterations - fair_iterations +
                 failed_iterations * static_cast<double>(failures);
-  if (lost > 0) {
+  if (lost > 0 && dynamic_cast<const SecondOrderModel*>(&model_) == nullptr) {
     std::vector<double> before(series_.size());
     steps_->interpolate(record_.t - record_.h, before);
     steps_->state(series_);

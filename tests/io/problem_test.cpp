@@ -62,7 +62,8 @@ TEST(Problem, EveryOptionIsRead) {
                "krylov='gmres', abs_tol=1e-3, rel_tol=1e-4, max_iterations=7, max_basis=40, "
                "matrix_equation_tol=1e-5, inverse_powers=true, poles=[2, [3, 4]], "
                "forcing_max=0.25, forcing_gamma=0.5, warm_start=false}");
-  const auto [time, method, solver, threads, rate] = read_problem(document).problem.options;
+  const Options options = read_problem(document).problem.options;
+  const auto [time, method, solver] = std::tie(options.time, options.method, options.solver);
   EXPECT_EQ(std::tuple(time.start, time.end, time.step, time.tolerance, time.max_step),
             std::tuple(1, 2, 0.25, 1e-6, 0.5));
   EXPECT_TRUE(method.gauss && method.s == 3 && !method.k);

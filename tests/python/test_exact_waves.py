@@ -259,13 +259,18 @@ def test_automatic_cells_and_probes_between_mixed_walls(walls, mode):
     assert result.probes["u(1)"][-1] == pytest.approx(getattr(np, mode)(4.5) * np.cos(9), abs=1e-8)
 
 
-def test_a_stiff_wall_is_handed_over_to_the_true_jacobian():
+@pytest.mark.parametrize(
+    "wall", ["1e7 * (x * y)^6", "1e9 * (x * y)^8", "1e7 * (x * y)^6 * u^2 / (u^2 + 1e-20)"]
+)
+def test_a_stiff_wall_gets_the_true_jacobian(wall):
+    """The last is not seen at u = 0, so the run starts in series and is handed over."""
     model = {"kind": "wave", "domain": [[0, 1]] * 2, "cells": [10, 10]}
-    model |= {"potential": "1e7 * (x * y)^6 * u^2 + u^4"}
+    model |= {"potential": f"{wall} * u^2 + u^4"}
     start = {"u": "sin(pi * x) * sin(pi * y) * exp(-300 * (x * y)^2)"}
     chosen, plain = (run(model, start, 0.5, tolerance=1e-5, linear=way) for way in ("auto", "pade"))
     assert form_of(chosen) == "pade"
     assert chosen.summary["factorizations"] > 0
+    assert chosen.summary["time"]["steps"] <= 2 * plain.summary["time"]["steps"]
     assert_allclose(chosen.final[:81], plain.final[:81], atol=1e-4)
     assert_energy_kept(chosen)
 

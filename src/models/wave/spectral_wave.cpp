@@ -59,6 +59,23 @@ const char* obstacle_to_twin(const WaveInput& wave) {
   return nullptr;
 }
 
+// Whether the potential is stiffer in some places than in others by more than the shortest wave is.
+// In series that stiffness joins all waves, and the steps would have to follow it.
+bool has_stiff_places(const WaveInput& wave) {
+  const Formula curvature = wave.potential.derivative("u").derivative("u").substitute("u", 0);
+  if (curvature.constant()) return false;
+  double of_waves = 0;
+  for (const Axis& axis : wave.grid.axes)
+    of_waves += *wave.density.constant() * std::pow(2 * *wave.speed.constant() / axis.spacing(), 2);
+  try {
+    const auto [least, most] =
+        std::ranges::minmax(sample(curvature, grid_sites(wave.grid), "model.potential"));
+    return most - least > of_waves;
+  } catch (const OptionError&) {
+    return true;  // it is infinite somewhere
+  }
+}
+
 }  // namespace
 
 // On one axis a banded solve costs less than the transforms.
@@ -67,7 +84,8 @@ TwinOffer twin_offer_of(const WaveInput& wave) {
   if (const char* obstacle = obstacle_to_twin(wave)) return {.twin_obstacle = obstacle};
   const FieldInput field = field_of(wave);
   const bool is_line = wave.grid.axes.size() == 1;
-  const bool loses = may_step_over_peaks(field) || (is_line && wave.potential.depends_on("x"));
+  const bool loses = may_step_over_peaks(field) ||
+                     (is_line ? wave.potential.depends_on("x") : has_stiff_places(wave));
   return {.make_twin = [field] { return twin_of(field, TwinOrder::by_field); },
           .twin_gain = loses     ? never
                        : is_line ? at_dearer_iterations
