@@ -12,7 +12,7 @@ namespace {
 // steps are the quicker.
 constexpr size_t most_bodies = 12;
 
-// Null for the kinds that have no such equations.
+// None for the kinds that have no such equations.
 std::optional<Names> variables_of(const models::Any& model) {
   if (const auto* ode = std::get_if<models::Ode>(&model)) return ode->variables;
   if (const auto* poisson = std::get_if<models::Poisson>(&model)) return poisson->variables;
@@ -183,6 +183,22 @@ void differentiate(VariationalEquations::Part& part, const Names& inputs,
   part.by_input = partial_derivatives(part.values, inputs);
 }
 
+// The derivative of y^a by a has no value at y = 0, though differences give its limit. `point` has
+// a value for each of the inputs, and then t.
+bool has_values_at(const VariationalEquations& equations, const std::vector<double>& point) {
+  std::vector<Formula> slopes;
+  for (const VariationalEquations::Part* part : {&equations.rates, &equations.gradient}) {
+    for (const std::vector<Partials>* rows : {&part->by_input, &part->by_variation}) {
+      for (const Partials& row : *rows) {
+        for (const auto& [place, slope] : row) slopes.push_back(slope);
+      }
+    }
+  }
+  std::vector<double> values(slopes.size());
+  Evaluator(slopes, with(equations.inputs, {"t"})).strided(point.data(), values.data(), 1, 1);
+  return std::ranges::all_of(values, [](double value) { return std::isfinite(value); });
+}
+
 }  // namespace
 
 std::optional<VariationalEquations> variational_equations(
@@ -236,7 +252,10 @@ std::optional<VariationalEquations> variational_equations(
   }
   differentiate(equations.rates, equations.inputs, symbols);
   differentiate(equations.gradient, *variables, symbols);
-  return equations;
+  std::vector<double> start = numbers_of(problem, *variables);
+  start.resize(equations.inputs.size());  // the slopes are linear in ∇H, so any values serve for it
+  start.push_back(problem.options.time.start);
+  return has_values_at(equations, start) ? std::optional(std::move(equations)) : std::nullopt;
 } catch (const InputError&) {  // differences of steps may still serve, or will say why not
   return std::nullopt;
 }

@@ -148,7 +148,7 @@ KEYS = {
     "particles.bodies": Key("particles", [*BODIES, {"name": "c", "mass": 2, "z": 3}]),
     "particles.pair": Key("particles", "r^2"),
     "particles.potential": Key("particles", "mass * y"),
-    "particles.rods": Key("particles", [["a", "b"]], 'model.rods = {Names{"a", "b"}}'),
+    "particles.rods": Key("particles", [["a", "b"]], 'model.rods = {models::Names{"a", "b"}}'),
     "hamiltonian.constraints": Key("hamiltonian", ["q - 2"]),
     "lagrangian.q": Key("lagrangian", ["v"], others=("lagrangian.v", "lagrangian.L"), shows=False),
     "lagrangian.v": Key("lagrangian", ["q"], others=("lagrangian.q", "lagrangian.L"), shows=False),

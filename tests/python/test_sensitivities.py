@@ -110,6 +110,16 @@ KINDS = {
         fixed=[1],
         load=[{"unknown": 2, "amplitude": "sin(a * t)"}],
     ),
+    "singular mass": problem(
+        "structure",
+        {"u": [1, 0.5, 0]},
+        {"a": 1},
+        3,
+        stiffness=SPRINGS,
+        mass=[1, 0, 1],
+        load=[{"unknown": 2, "amplitude": "a * sin(t)^2"}],
+    ),
+    "power of zero": ode(["x^a", "a - y"], {"x": 0, "y": 0}, {"a": 2}, 1),
     "wave": problem(
         "wave",
         {"u": "sin(pi * x)"},
@@ -310,6 +320,12 @@ def test_a_resumed_run_has_the_same_bits(kind, tmp_path):
 def test_bad_requests(kind, settings, words):
     with pytest.raises(hbvm.InputError, match=words):
         hbvm.run(KINDS[kind], **settings)
+
+
+@both_roads
+def test_an_overflow_is_named(events):
+    with pytest.raises(hbvm.IntegrationError, match="sensitivities have grown past"):
+        hbvm.run(ode(["y"], {"y": 0}, {}, 800), sensitivities="y", events=events)
 
 
 def test_functions_are_refused():

@@ -61,6 +61,8 @@ constexpr double fixed_step_accuracy = 1e-10;  // stands in for the tolerance
 
 constexpr double harmless_share = 0.01;  // of that, as an error of the differences
 
+constexpr double followed_radians_per_s = 2;  // a step does not follow a faster mode
+
 constexpr int most_event_iterations = 12;
 
 double power_of_two(double x) { return std::copysign(std::exp2(std::ilogb(x)), x); }
@@ -156,6 +158,7 @@ class DifferencedTangents final : public Tangents {
   void difference(const Family& family, std::span<const double> run, Vector& out,
                   FunctionRef<std::span<const double>(const Shadow&)> values) const;
   void read(size_t d, std::span<const double> run, Vector& out);
+  void drop_massless(Vector& change);
   double gap(const Family& family, std::span<const double> (Shadow::*values)() const);
   Failure move(size_t d, bool in_full);
   double better_distance(size_t d);
@@ -168,6 +171,7 @@ class DifferencedTangents final : public Tangents {
   double distance_;
   std::vector<Family> families_;
   Vector start_, end_, scratch_;  // the first two are the run's states around the step in hand
+  Block weighed_;  // the sum of each row of M, and then room for a state and its product with M
   Shadow::Lead lead_;
   std::int64_t steps_ = 0;
   double last_step_ = 0;     // the length of the last that was accepted
@@ -266,6 +270,22 @@ void DifferencedTangents::difference(
   }
 }
 
+// Errors stay for good in the directions that have no mass, and the output computes those anew. So
+// each entry is replaced by its mean over its row of M.
+void DifferencedTangents::drop_massless(Vector& change) {
+  const auto* model = dynamic_cast<const SecondOrderModel*>(job_.setup.model.get());
+  const Operator* mass = model != nullptr ? model->mass() : nullptr;
+  if (mass == nullptr) return;
+  const Index rows = model->traits().rows;
+  if (weighed_.columns() == 0) mass->bound_rows((weighed_ = Block(rows, 5)).slice(0, 1));
+  copy_in(change, weighed_.slice(1, 2));
+  mass->apply(weighed_.slice(1, 2), weighed_.slice(3, 2));
+  for (int field = 0; field < 2; ++field) {
+    for (Index i = 0; i < rows; ++i)
+      change[field * rows + i] = weighed_[0][i] > 0 ? weighed_[3 + field][i] / weighed_[0][i] : 0;
+  }
+}
+
 // The tangent where the shadows are, and how far they are from a straight line through the run.
 void DifferencedTangents::read(size_t d, std::span<const double> run, Vector& out) {
   Family& family = families_[d];
@@ -273,17 +293,23 @@ void DifferencedTangents::read(size_t d, std::span<const double> run, Vector& ou
   const std::span<const double> a = family.shadows[0]->state(), b = family.shadows[1]->state();
   const double second = stencil(family).offsets[1];
   for (size_t e = 0; e < run.size(); ++e) scratch_[e] = (a[e] - run[e]) - (b[e] - run[e]) / second;
+  drop_massless(scratch_);
   const double bent = measure(scratch_);
   const double straight = std::abs(family.epsilon) * std::max(measure(out), largest_of(d));
   family.bend = bent > most_noise ? bent / std::max(bent, straight) : 0;
 }
 
-// Between the first two shadows, for a distance of ε.
+// Between the first two shadows, for a distance of ε. In second-order form, v counts only as far as
+// u shows it within the step. The rest lies in the stiff modes that the run itself passes over.
 double DifferencedTangents::gap(const Family& family,
                                 std::span<const double> (Shadow::*values)() const) {
   const std::span<const double> a = (*family.shadows[0].*values)(),
                                 b = (*family.shadows[1].*values)();
   std::ranges::transform(a, b, scratch_.begin(), std::minus());
+  drop_massless(scratch_);
+  const double fastest = followed_radians_per_s * method_->s / std::abs(lead_.step.h);
+  for (size_t rows = stepper_->state().rows, e = rows; e < scratch_.size(); ++e)
+    scratch_[e] = std::min(std::abs(scratch_[e]), fastest * std::abs(scratch_[e - rows]));
   return measure(scratch_) / std::abs(1 - stencil(family).offsets[1]);
 }
 

@@ -100,10 +100,14 @@ double Tangents::size_of(size_t tangent) const {
 StepCompanion::Outcome Tangents::follow(double t, const StepReport& trial) {
   include_in_scales(stepper_->end());
   next_t_ = trial.step.end;
-  return advance(t, trial);
+  const Outcome outcome = advance(t, trial);
+  has_objected_ = has_objected_ || outcome.failure != Failure::none ||
+                  !(outcome.error <= tolerance_.value_or(0));
+  return outcome;
 }
 
 void Tangents::accept() {
+  has_objected_ = false;
   for (size_t d = 0; d < named(); ++d) {
     for (size_t i = 0; i < scales_.size(); ++i)
       largest_[d][i] = std::max({largest_[d][i], std::abs(now_[d][i]), std::abs(next_[d][i])});
@@ -155,6 +159,18 @@ Table Tangents::table() {
 }
 
 void Tangents::add_to(Summary& summary) const {
+  constexpr double nearly_overflowing = 1e280;
+  const auto overflows = [](const Vector& tangent) {
+    return largest_magnitude(tangent) > nearly_overflowing;
+  };
+  if (summary.status == Status::failed && std::ranges::any_of(now_, overflows)) {
+    summary.message = fmt::format(
+        "at t = {}, the sensitivities have grown past 1e280, as they do in a chaotic motion. "
+        "sensitivities.lyapunov gives the rate of such growth",
+        t_);
+  } else if (summary.status == Status::failed && has_objected_) {
+    summary.message += ". This was found in the sensitivities; the state alone may go on";
+  }
   if (growth_.elapsed == 0) return;
   for (const double sum : growth_.logarithms) summary.lyapunov.push_back(sum / growth_.elapsed);
   std::ranges::sort(summary.lyapunov, std::greater());

@@ -64,6 +64,7 @@ class Tangents : public StepCompanion {
   void include_in_scales(ConstColumns state);
   void orthonormalise();
 
+  bool has_objected_ = false;    // to a trial of the step in hand
   Vector reached_;               // the largest size of each entry of the state
   std::vector<Vector> largest_;  // the same, of each named tangent
 
