@@ -1,6 +1,7 @@
 """Kepler's state transition matrix, beside heyoka's variational equations."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ def exact_matrix() -> Array:
     """
     force = -START[:2] / np.linalg.norm(START[:2]) ** 3
     rate, gradient = np.hstack([START[2:], force]), np.hstack([-force, START[2:]])
-    return np.eye(4) - 3 * END * np.outer(rate, gradient)
+    return np.asarray(np.eye(4) - 3 * END * np.outer(rate, gradient))
 
 
 def by_hbvm(options: Options, tolerance: float, names: list[str]) -> tuple[float, Array]:
@@ -53,7 +54,10 @@ def run(options: Options) -> list[Table]:
     exact = exact_matrix()
     rows: list[Row] = []
     best: dict[str, tuple[float, float]] = {}
-    solvers = {"hbvm": functools.partial(by_hbvm, options, names=NAMES), "heyoka": by_heyoka}
+    solvers: dict[str, Callable[[float], tuple[float, Array]]] = {
+        "hbvm": functools.partial(by_hbvm, options, names=NAMES),
+        "heyoka": by_heyoka,
+    }
     for name, solve in solvers.items():
         for tolerance in TOLERANCES:
             runs = [solve(tolerance) for _ in range(1 if options.quick else REPEATS)]

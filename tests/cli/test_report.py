@@ -129,6 +129,19 @@ def test_users_text_stays_text(hbvm, browse):
     assert "</script><img" in seen["problem"]
 
 
+def test_sensitivities_and_exponents_are_shown(hbvm, browse):
+    settings = "--set=sensitivities={of=['q'], lyapunov=2}", "--out=out"
+    lines = hbvm("run", "oscillator.toml", *settings).stdout
+    exponent = json.loads((hbvm.folder / "out/summary.json").read_text("utf-8"))["lyapunov"][0]
+    assert f"{exponent:.6g}" in lines
+    assert "by q, in sensitivities.csv" in lines
+    seen = browse()
+    assert "Sensitivities" in seen["cards"]
+    shown = {name: float(value.replace("−", "-")) for name, value in seen["peaks"][1:]}
+    written = {name: float(value) for name, value in hbvm.rows("out/sensitivities.csv")[0].items()}
+    assert shown == pytest.approx(written, rel=1e-7)
+
+
 def test_failed_run_without_a_step(hbvm, browse):
     settings = "solver.nonlinear=fixed-point", "solver.max_iterations=1", "model.stiffness=[[1e30]]"
     assert hbvm.run("structure.toml", *settings, status=3)["time"]["steps"] == 0
