@@ -276,6 +276,19 @@ def test_a_lagrangian_that_is_not_regular_is_refused():
         hbvm.lagrangian("(u + w)^2 - x^2", {"x": 1, "y": 0}, {"u": 0, "w": 0}, end=1)
 
 
+@pytest.mark.parametrize(
+    "term", ["step(t - 1) * v^2", "where(x > 1, 3, 0) * v^2", "step(t - 1) * v"]
+)
+def test_a_momentum_that_jumps_is_refused(term):
+    with pytest.raises(hbvm.InputError, match="model.L.*by v can jump"):
+        hbvm.lagrangian(f"v^2 / 2 + {term}", {"x": 0}, {"v": 1}, end=2)
+
+
+def test_a_mass_with_a_kink_keeps_the_momentum():
+    result = hbvm.lagrangian("max(t, 1) * v^2 / 2", {"x": 0}, {"v": 1}, end=3)
+    assert_allclose(result.final, [1 + np.log(3), 1 / 3], rtol=1e-8)
+
+
 def test_sympy_may_write_a_velocity_as_a_derivative():
     import sympy
 

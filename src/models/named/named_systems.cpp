@@ -4,6 +4,7 @@
 
 #include <cmath>
 
+#include "formula/features.hpp"
 #include "formula/parser.hpp"
 #include "models/named/formula_model.hpp"
 #include "models/named/lagrangian_model.hpp"
@@ -155,13 +156,21 @@ Setup build_lagrangian(const Formula& lagrangian, const NamedState& initial,
   const Names& variables = initial.variables;
   const int n = static_cast<int>(variables.size() / 2);
   const LagrangianParts parts(lagrangian, variables);
+  const Names positions(variables.begin(), variables.begin() + n), places = with(positions, {"t"});
+  for (int i = 0; i < n; ++i) {
+    if (!can_jump(parts.momenta[i], places)) continue;
+    throw OptionError("model.L",
+                      fmt::format("its derivative by {0} can jump, and {0} would have to jump with "
+                                  "it. Write a continuous change with min, max or abs, or use the "
+                                  "kind hamiltonian",
+                                  variables[n + i]));
+  }
   Constraints::Input held{variables, constraints, {}, {}};
   for (int i = 0; i < n; ++i) held.velocities.push_back(Formula::variable(variables[n + i]));
   std::unique_ptr<SmallModel> model;
   if (const std::optional<std::vector<double>> masses = parts.constant_masses()) {
     std::vector<Formula> rates = held.velocities;
-    const std::vector<Formula> forces =
-        gradient_of(lagrangian, {variables.begin(), variables.begin() + n});
+    const std::vector<Formula> forces = gradient_of(lagrangian, positions);
     for (int i = 0; i < n; ++i) {
       held.weights.push_back(1 / (*masses)[i]);
       rates.push_back(held.weights[i] * forces[i]);
