@@ -62,7 +62,8 @@ sanitized-programs:
 
 # Left out are long runs, the drawing of reports, and tests of memory, which the sanitizer takes over.
 SANITIZED_TESTS := bad_input cases fixtures input_files kinds records report results survival trajectory
-LONG_CASES := field_kdv or field_manakov or field_driven or field_breather or engineer_abaqus or plane_wave
+LONG_CASES := field_kdv or field_manakov or field_driven or field_breather or engineer_abaqus \
+              or plane_wave or mechanics_lyapunov
 
 LONG_TESTS := Sweeps.* Energy.IsKeptAtSteps* Energy.IsKeptForEveryS LowRankSolvers.Cope* \
               MatrixFree.* NewtonKrylov.TakesOver* Tolerance.HoldsWherever* \

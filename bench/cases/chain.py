@@ -45,7 +45,8 @@ def by_angles() -> Array:
 
     start = np.concatenate([np.full(RODS, np.pi / 2), np.zeros(RODS)])
     angles = solve_ivp(rate, (0, END), start, "DOP853", rtol=3e-14, atol=1e-14).y[:RODS, -1]
-    return np.concatenate([np.sin(angles).cumsum(), -np.cos(angles).cumsum()]) / RODS
+    positions: Array = np.concatenate([np.sin(angles).cumsum(), -np.cos(angles).cumsum()]) / RODS
+    return positions
 
 
 def against_rattle(options: Options) -> list[Table]:
@@ -92,7 +93,7 @@ def growth(options: Options) -> Table:
 
 
 def walk(options: Options) -> Table:
-    """The root mean square of the largest errors so far, over four steps of slightly other sizes."""
+    """The root mean square of the largest errors so far, over four slightly different steps."""
     rows = []
     for steps in (10**4, 10**5) if options.quick else (10**3, 10**4, 10**5, 10**6):
         errors = []

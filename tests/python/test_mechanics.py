@@ -1,4 +1,4 @@
-"""Constraints, Lagrangians and kept invariants, against closed forms and SciPy in free coordinates."""
+"""Constraints, Lagrangians and kept invariants, against closed forms and SciPy."""
 
 from pathlib import Path
 

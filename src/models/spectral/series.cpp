@@ -26,10 +26,10 @@ double seen_angle(double angle, int accuracy) {
 
 AxisSeries::AxisSeries(const Axis& axis, int accuracy, Index seen_cells) : axis_(axis) {
   const double spacing = (axis.high - axis.low) / static_cast<double>(seen_cells);
-  const Index period = is_periodic() ? axis.cells : 2 * axis.cells;
-  for (Index index = 0; 2 * index <= period; ++index) {
+  const Index lengths = is_periodic() ? 1 : 2;  // of the axis, in a period
+  for (Index index = 0; 2 * index <= lengths * axis.cells; ++index) {
     const double angle = std::numbers::pi * static_cast<double>(2 * index + (is_mixed() ? 1 : 0)) /
-                         static_cast<double>(period / axis.cells * seen_cells);
+                         static_cast<double>(lengths * seen_cells);
     wavenumbers_.push_back(seen_angle(angle, accuracy) / spacing);
   }
 }

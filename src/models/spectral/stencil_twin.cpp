@@ -29,10 +29,10 @@ constexpr double energy_roundings = 4;
 // Powers of two, and one and a half times those: their transforms are the quickest.
 int rung_from(double cells, int all) {
   constexpr int least_cells = 16;
-  const auto power =
-      static_cast<int>(std::bit_ceil(static_cast<unsigned>(std::max<double>(cells, least_cells))));
-  return std::min(all,
-                  3 * power / 4 >= std::max<double>(cells, least_cells) ? 3 * power / 4 : power);
+  const double wanted = std::max<double>(cells, least_cells);
+  const auto power = static_cast<int>(std::bit_ceil(static_cast<unsigned>(wanted)));
+  const int below = 3 * power / 4;
+  return std::min(all, below >= wanted ? below : power);
 }
 
 std::vector<Formula> formulas_of(const FieldInput& field) {

@@ -35,7 +35,10 @@ void Predictor::remember(int iterations, bool with_jacobian) {
   const bool predicted = std::exchange(has_predicted_, false);
   if (predicted) next_wait_ = 0;
   terms_ = 0;
-  if (wait_ > 0 && wait_-- > 0) return;
+  if (wait_ > 0) {
+    --wait_;
+    return;
+  }
   if (iterations < (predicted ? least_predicted_iterations : least_iterations)) return;
   const Columns z = stages_.unknowns();
   const Columns remainder = remainder_.reserve(z.rows, terms_ = z.count);
